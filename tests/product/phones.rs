@@ -18,7 +18,7 @@ pub fn ann() -> Phone {
 }
 
 fn hash(text: &str) -> String {
-    ring::digest::digest(&ring::digest::SHA256, text.as_bytes())
+    aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, text.as_bytes())
         .as_ref()
         .iter()
         .map(|byte| format!("{byte:02x}"))

@@ -54,8 +54,7 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 fn random<const N: usize>() -> [u8; N] {
     let mut bytes = [0; N];
-    ring::rand::SecureRandom::fill(&ring::rand::SystemRandom::new(), &mut bytes)
-        .expect("the system gives random bytes");
+    getrandom::fill(&mut bytes).expect("the system gives random bytes");
     bytes
 }
 
@@ -66,8 +65,8 @@ fn new_id() -> String {
 
 /// Takes the same time wherever the two differ.
 fn is_same(a: &str, b: &str) -> bool {
-    let key = ring::hmac::Key::new(ring::hmac::HMAC_SHA256, &random::<32>());
-    ring::hmac::verify(&key, a.as_bytes(), ring::hmac::sign(&key, b.as_bytes()).as_ref()).is_ok()
+    let key = aws_lc_rs::hmac::Key::new(aws_lc_rs::hmac::HMAC_SHA256, &random::<32>());
+    aws_lc_rs::hmac::verify(&key, a.as_bytes(), aws_lc_rs::hmac::sign(&key, b.as_bytes()).as_ref()).is_ok()
 }
 
 fn cores() -> usize {

@@ -9,8 +9,7 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::{ClientConfig, RootCertStore, ServerConfig};
 use rustls_platform_verifier::Verifier;
 
-#[expect(deprecated, reason = "ring builds with a C compiler alone, and the rest of the program uses it too")]
-static PROVIDER: LazyLock<Arc<CryptoProvider>> = LazyLock::new(|| rustls::crypto::ring::default_provider().into());
+static PROVIDER: LazyLock<Arc<CryptoProvider>> = LazyLock::new(|| rustls::crypto::aws_lc_rs::default_provider().into());
 
 pub(crate) fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
     let found = CertificateDer::pem_file_iter(path).and_then(Iterator::collect::<Result<Vec<_>, _>>);
@@ -30,7 +29,7 @@ pub(crate) fn server(certificate: &Path, key: &Path) -> Result<Arc<ServerConfig>
 /// Trusts the system's authorities, and `extra`. On a machine that has none, no peer is trusted.
 pub(crate) fn client(extra: Vec<CertificateDer<'static>>) -> ClientConfig {
     let builder = ClientConfig::builder_with_provider(PROVIDER.clone()).with_safe_default_protocol_versions();
-    let builder = builder.expect("ring has the default versions");
+    let builder = builder.expect("the provider has the default versions");
     match Verifier::new_with_extra_roots(extra, PROVIDER.clone()) {
         Ok(verifier) => builder.dangerous().with_custom_certificate_verifier(Arc::new(verifier)),
         Err(_) => builder.with_root_certificates(RootCertStore::empty()),

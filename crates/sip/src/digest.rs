@@ -6,7 +6,7 @@ use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
 use dialtree_address::{quote, split_outside_quotes, unquote};
-use ring::hmac;
+use aws_lc_rs::hmac;
 
 use crate::ids::hex;
 use crate::{Ids, Message};
@@ -33,7 +33,7 @@ impl Algorithm {
         let text = parts.join(":");
         match self {
             Self::Md5 => hex(&md5::compute(text).0),
-            Self::Sha256 => hex(ring::digest::digest(&ring::digest::SHA256, text.as_bytes()).as_ref()),
+            Self::Sha256 => hex(aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, text.as_bytes()).as_ref()),
         }
     }
 }

@@ -160,11 +160,10 @@ async fn within<T, E: Into<Error>>(time: Duration, work: impl Future<Output = st
 }
 
 /// Trusts the system's authorities.
-#[expect(deprecated, reason = "the rest of the program uses ring too")]
 fn tls() -> rustls::ClientConfig {
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
     let builder = rustls::ClientConfig::builder_with_provider(provider.clone()).with_safe_default_protocol_versions();
-    let builder = builder.expect("ring has the default versions");
+    let builder = builder.expect("the provider has the default versions");
     match Verifier::new(provider) {
         Ok(verifier) => builder.dangerous().with_custom_certificate_verifier(Arc::new(verifier)),
         Err(_) => builder.with_root_certificates(rustls::RootCertStore::empty()),

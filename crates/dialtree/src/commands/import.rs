@@ -144,6 +144,6 @@ impl Import<'_> {
 
 /// An id from the content, since Asterisk renumbers its files.
 fn fingerprint(parts: &[&[u8]]) -> String {
-    let digest = ring::digest::digest(&ring::digest::SHA256, &parts.join(&0));
+    let digest = aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, &parts.join(&0));
     digest.as_ref()[..8].iter().map(|byte| format!("{byte:02x}")).collect()
 }

@@ -51,7 +51,7 @@ pub(crate) struct Page {
 
 impl Page {
     pub fn new(url: Url, content_type: Option<String>, bytes: Bytes) -> Self {
-        let digest = ring::digest::digest(&ring::digest::SHA256, &bytes);
+        let digest = aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, &bytes);
         Self { url, content_type, bytes, digest: *digest.as_ref().first_chunk().expect("SHA-256 has 32 bytes") }
     }
 }

@@ -20,7 +20,7 @@ const LOGIN_SCRIPT: &str = include_str!("../../console/login.js");
 /// The login page carries its style and script, since nothing else is served before a login.
 static POLICY: LazyLock<HeaderValue> = LazyLock::new(|| {
     let [script, style] = [LOGIN_SCRIPT, STYLE].map(|text| {
-        base64::prelude::BASE64_STANDARD.encode(ring::digest::digest(&ring::digest::SHA256, text.as_bytes()))
+        base64::prelude::BASE64_STANDARD.encode(aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, text.as_bytes()))
     });
     let policy = format!(
         "default-src 'none'; script-src 'self' 'sha256-{script}'; style-src 'self' 'sha256-{style}'; connect-src 'self'; \

@@ -5,7 +5,7 @@ use std::time::Duration;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use dialtree_store::Message;
-use ring::hmac;
+use aws_lc_rs::hmac;
 
 use crate::Site;
 use crate::fetch::Fetch;

@@ -163,7 +163,7 @@ impl Speaker {
             let (mut files, mut weight) = (HashSet::new(), 0);
             for recipe in documents.flat_map(|it| it.fixed_prompts()).flat_map(|phrases| site.recipes(phrases.clone()))
             {
-                let digest = ring::digest::digest(&ring::digest::SHA256, format!("{recipe:?}").as_bytes());
+                let digest = aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, format!("{recipe:?}").as_bytes());
                 let file = folder.join(format!("{}.wav", crate::hex(&digest.as_ref()[..16])));
                 if weight < CACHE_BYTES / 2 && files.insert(file.clone()) {
                     weight += speaker.clip(Piece::Made(recipe), Some(&file)).weight();

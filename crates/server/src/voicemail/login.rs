@@ -3,7 +3,7 @@
 use std::num::NonZeroU32;
 
 use dialtree_store::Login;
-use ring::pbkdf2;
+use aws_lc_rs::pbkdf2;
 use serde_json::json;
 
 use super::owner::Owner;
