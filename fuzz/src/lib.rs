@@ -25,7 +25,7 @@ pub fn sip(data: &[u8]) {
     let (mut now, flow, ids) = (Instant::now(), Flow::new(Transport::Udp, peer(), peer()), || Ids::new([0; 32]));
     let sound = Message::parse(INVITE).expect("it is sound");
     let first = messages.next_if(|it| it.is_request() && it.method() == "INVITE").unwrap_or(sound.clone());
-    let media = MediaSetup { codecs: Codec::ALL.into(), encryption: Encryption::Accepted, keys_by_info: false };
+    let media = MediaSetup { codecs: Codec::ALL.into(), encryption: Encryption::Accepted, dtmf_info: false };
     let mut answered = Call::incoming(now, first, flow.clone(), media.clone(), ids());
     answered.set_media_address(peer());
     answered.proceed(now, 200);
@@ -80,9 +80,9 @@ fn line(mut data: &[u8], srtp: Option<(Protection, Protection)>) {
         sends: true,
         receives: true,
         srtp,
-        keys_by_info: false,
+        dtmf_info: false,
     });
-    session.start_recording();
+    let _tap = session.tap();
     while let Some((length, rest)) = data.split_first() {
         let (datagram, rest) =
             rest.split_at(if *length == 255 { rest.len() } else { rest.len().min((*length).into()) });

@@ -157,7 +157,8 @@ fn a_webhook_is_signed_and_tried_again() {
     let request = until("a second try", || web.requests().into_iter().nth(1));
     let header = |name: &str| request.lines().find_map(|line| line.strip_prefix(&format!("webhook-{name}: "))).unwrap();
     let signed = format!("{}.{}.{}", header("id"), header("timestamp"), request.split_once("\r\n\r\n").unwrap().1);
-    let signature = aws_lc_rs::hmac::sign(&aws_lc_rs::hmac::Key::new(aws_lc_rs::hmac::HMAC_SHA256, b"key"), signed.as_bytes());
+    let signature =
+        aws_lc_rs::hmac::sign(&aws_lc_rs::hmac::Key::new(aws_lc_rs::hmac::HMAC_SHA256, b"key"), signed.as_bytes());
     assert_eq!(
         header("signature"),
         format!("v1,{}", base64::Engine::encode(&base64::prelude::BASE64_STANDARD, signature))

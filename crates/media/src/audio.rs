@@ -4,7 +4,7 @@ use std::f32::consts::TAU;
 use std::time::Duration;
 
 use rubato::audioadapter_buffers::direct::InterleavedSlice;
-use rubato::{Fft, FixedSync, Resampler};
+use rubato::{Fft, FixedSync, Resampler as _};
 
 /// The sample rate of G.711 and of recordings.
 pub const NARROW: u32 = 8000;
@@ -65,7 +65,7 @@ impl Converter {
     pub fn new(from: u32, rate: u32) -> Self {
         let resampler =
             (from != rate).then(|| Fft::new(from as usize, rate as usize, 1024, 1, FixedSync::Both).ok()).flatten();
-        let scratch = vec![0.0; resampler.as_ref().map_or(0, Resampler::output_frames_max)];
+        let scratch = vec![0.0; resampler.as_ref().map_or(0, rubato::Resampler::output_frames_max)];
         Self { resampler, from, pending: Vec::new(), scratch, taken: 0, output: Audio { rate, samples: Vec::new() } }
     }
 
@@ -93,7 +93,7 @@ impl Converter {
     }
 
     pub fn finish(mut self) -> Audio {
-        let Some(delay) = self.resampler.as_ref().map(Resampler::output_delay) else { return self.output };
+        let Some(delay) = self.resampler.as_ref().map(rubato::Resampler::output_delay) else { return self.output };
         let wanted = delay + (self.taken * u64::from(self.output.rate) / u64::from(self.from)) as usize;
         while self.output.samples.len() < wanted {
             self.push(0.0);
@@ -106,9 +106,9 @@ impl Converter {
 
 /// Converts a live stream to another rate, with no allocation after the first frame.
 #[derive(Default)]
-pub struct RateChange(Option<(u32, audio_codec::BoxedResampler)>, Vec<i16>);
+pub struct Resampler(Option<(u32, audio_codec::BoxedResampler)>, Vec<i16>);
 
-impl RateChange {
+impl Resampler {
     pub fn apply<'a>(&'a mut self, samples: &'a [i16], from: u32, to: u32) -> &'a [i16] {
         if from == to {
             return samples;

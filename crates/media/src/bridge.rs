@@ -1,9 +1,9 @@
 //! One direction of a bridge. The leg that hears puts frames in, in the codec of the leg that takes them out.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
-use crate::audio::RateChange;
+use crate::audio::Resampler;
 use crate::codec::Encoder;
 use crate::{Codec, KeyMethod};
 
@@ -26,7 +26,7 @@ pub(crate) struct Contents {
 
 impl Pipe {
     pub(crate) fn lock(&self) -> MutexGuard<'_, Contents> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        crate::lock(&self.0)
     }
 }
 
@@ -69,7 +69,7 @@ impl Contents {
 pub(crate) struct Transcoder {
     pub codec: Codec,
     encoder: Encoder,
-    rate: RateChange,
+    rate: Resampler,
     pending: Vec<i16>,
     payload: Vec<u8>,
 }
@@ -79,7 +79,7 @@ impl Transcoder {
         Self {
             codec,
             encoder: Encoder::new(codec),
-            rate: RateChange::default(),
+            rate: Resampler::default(),
             pending: Vec::new(),
             payload: Vec::new(),
         }

@@ -6,17 +6,28 @@ mod audio;
 mod bridge;
 mod clip;
 mod codec;
+mod feed;
 mod file;
 mod keys;
-mod listen;
 mod rtp;
 mod session;
+mod tap;
+mod vad;
 
-pub use audio::{Audio, NARROW, RateChange, WIDE};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub use audio::{Audio, NARROW, Resampler, WIDE};
 pub use bridge::Pipe;
 pub use clip::Clip;
 pub use codec::Codec;
-pub use file::{Unplayable, WavFile};
+pub use feed::Feed;
+pub use file::{Trimmed, Unplayable, WavFile, trim_recording};
 pub use keys::{KeyMethod, ToneDetector};
 pub use rtp::{Protection, Quality, Suite};
 pub use session::{Agreement, Event, Session, TICK};
+pub use tap::{Tap, TapWriter};
+
+/// A panic on one side of a pipe, a tap or a feed must not take the other side with it.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

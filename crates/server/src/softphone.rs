@@ -6,7 +6,7 @@ use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
 use dialtree_address::{Address, Uri};
-use dialtree_media::{Audio, Clip, Codec, NARROW, Session, TICK};
+use dialtree_media::{Audio, Clip, Codec, Feed, NARROW, Session, TICK, Tap};
 use dialtree_sip::{Call, Cause, Credentials, Encryption, Event, Flow, Ids, MediaSetup, Message, Transport};
 use tokio::net::UdpSocket;
 use tokio::time::{Interval, MissedTickBehavior};
@@ -17,8 +17,8 @@ use crate::new_id;
 use crate::site::values::Host;
 
 const CODECS: [Codec; 2] = [Codec::Pcmu, Codec::Pcma];
-/// Of live speech, more than this many frames are not kept waiting.
-const MAX_BEHIND: usize = 10;
+/// Of live speech, more than this is not kept waiting.
+const MAX_BEHIND: Duration = Duration::from_millis(200);
 const FAREWELL: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -38,8 +38,8 @@ pub struct Softphone {
     call: Call,
     session: Session,
     ticks: Interval,
-    /// Live speech that does not yet fill a frame.
-    unsent: Vec<i16>,
+    microphone: Feed,
+    earpiece: Tap,
     events: VecDeque<PhoneEvent>,
 }
 
@@ -68,15 +68,16 @@ impl Softphone {
         sip.writable().await?;
         let flow = Flow::new(Transport::Udp, remote, sip.local_addr()?);
         let media = (
-            MediaSetup { codecs: CODECS.into(), encryption: Encryption::Accepted, keys_by_info: false },
+            MediaSetup { codecs: CODECS.into(), encryption: Encryption::Accepted, dtmf_info: false },
             rtp.local_addr()?,
         );
         let call = Call::outgoing(Instant::now(), invite, flow.clone(), media, credentials, Ids::new(crate::random()));
         let (mut session, mut ticks) =
             (Session::new(u128::from_be_bytes(crate::random())), tokio::time::interval(TICK));
-        session.start_recording();
+        let microphone = session.feed(MAX_BEHIND);
+        let earpiece = session.tap();
         ticks.set_missed_tick_behavior(MissedTickBehavior::Burst);
-        Ok(Self { sip, rtp, flow, call, session, ticks, unsent: Vec::new(), events: VecDeque::new() })
+        Ok(Self { sip, rtp, flow, call, session, ticks, microphone, earpiece, events: VecDeque::new() })
     }
 
     pub fn press(&mut self, key: char) {
@@ -92,13 +93,7 @@ impl Softphone {
 
     /// Takes 8 kHz audio from a microphone.
     pub fn speak(&mut self, samples: &[i16]) {
-        self.unsent.extend(samples);
-        let unsent = std::mem::take(&mut self.unsent);
-        let frames = unsent.chunks_exact(NARROW as usize / 50);
-        self.unsent = frames.remainder().into();
-        for frame in frames.take(MAX_BEHIND.saturating_sub(self.session.queued().len())) {
-            self.play(Audio { rate: NARROW, samples: frame.into() });
-        }
+        self.microphone.write(samples);
     }
 
     /// It can be cancelled without losing anything.
@@ -139,7 +134,7 @@ impl Softphone {
             self.session.receive(from, &buffer[..size]);
         }
         self.session.tick(|packet, to| drop(self.rtp.try_send_to(packet, to)));
-        self.events.push_back(PhoneEvent::Heard(Audio { rate: NARROW, samples: self.session.take_recorded(false) }));
+        self.events.push_back(PhoneEvent::Heard(Audio { rate: NARROW, samples: self.earpiece.read() }));
     }
 
     fn flush(&mut self) {

@@ -5,8 +5,8 @@ use std::fmt;
 use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
-use dialtree_address::{quote, split_outside_quotes, unquote};
 use aws_lc_rs::hmac;
+use dialtree_address::{quote, split_outside_quotes, unquote};
 
 use crate::ids::hex;
 use crate::{Ids, Message};

@@ -20,7 +20,7 @@ impl Store {
         let (copy, mut copied) = (Self::open(folder)?, 0);
         let ids = "SELECT id FROM messages UNION ALL SELECT id FROM greetings";
         for id in copy.local.query(ids, &[], |row| row.get::<String>("id"))? {
-            if let Some(wav) = self.local_audio(&id)? {
+            if let Some(wav) = self.local_audio(&crate::AudioId::Kept(id.clone()))? {
                 copied += copy.write_audio(&id, &wav[..]).map(|()| 1)?;
             } else {
                 // It was deleted after the database was copied.

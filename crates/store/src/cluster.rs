@@ -112,7 +112,7 @@ impl Store {
         }
         let mut copies: Vec<_> = rows.iter().map(|row| insertion(table, row)).collect();
         let removals = if let Some(id) = &audio {
-            copies.extend(self.local_audio(id)?.map(|wav| keeping(id, wav)));
+            copies.extend(self.local_audio(&crate::AudioId::Kept(id.clone()))?.map(|wav| keeping(id, wav)));
             let notices = "SELECT kind, message, payload, created, coalesce(due, ?2) AS due, attempts FROM outbox WHERE message = ?1";
             let latest = Timestamp::now().as_millisecond() + LONGEST_HOLD;
             copies.extend(self.local.query(notices, params![id, latest], |row| Ok(insertion("outbox", row)))?);
@@ -125,7 +125,7 @@ impl Store {
         };
         shared.run(copies)?;
         self.local.run(removals)?;
-        audio.iter().try_for_each(|id| self.remove_file(id)).map(|()| rows.len())
+        audio.iter().try_for_each(|id| self.remove_file(&crate::AudioId::Kept(id.clone()))).map(|()| rows.len())
     }
 
     /// While this is held, no other thread or process moves the message `id`.

@@ -3,6 +3,7 @@
 //! Audio is in files, and the rest in SQLite; or all is in PostgreSQL. Every method blocks. `docs/store.md` describes the format.
 
 mod audio;
+mod audio_file;
 mod backup;
 mod bindings;
 mod calls;
@@ -15,15 +16,20 @@ mod outbox;
 mod postgres;
 mod sql;
 
+use std::collections::HashMap;
 use std::fs::{DirBuilder, File};
 use std::io;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use crate::audio_file::SharedBytes;
 use crate::cluster::Shared;
 use crate::sql::Database;
 
+pub use audio::AudioId;
+pub use audio_file::AudioFile;
 pub use bindings::Binding;
 pub use calls::{CallFilter, CallRecord, LegRecord, TraceEntry};
 pub use controls::Change;
@@ -63,6 +69,8 @@ pub struct Store {
     shared: Option<Shared>,
     /// Held by the one server that writes recordings here.
     lock: Option<File>,
+    /// Stands in for the folder, in a store that keeps nothing.
+    audio_in_memory: Option<Mutex<HashMap<AudioId, SharedBytes>>>,
 }
 
 impl Store {
@@ -86,7 +94,27 @@ impl Store {
         migrate::run(&mut database)?;
         database.pragma_update(None, "synchronous", "FULL")?;
         make_folder(&folder.join(AUDIO))?;
-        Ok(Self { folder: folder.into(), local: Database::Sqlite(database.into()), shared: None, lock: None })
+        Ok(Self {
+            folder: folder.into(),
+            local: Database::Sqlite(database.into()),
+            shared: None,
+            lock: None,
+            audio_in_memory: None,
+        })
+    }
+
+    /// An empty store that touches no disk, and is gone when it is dropped.
+    pub fn in_memory() -> Result<Self> {
+        let mut database = Connection::open_in_memory()?;
+        migrate::run(&mut database)?;
+
+        Ok(Self {
+            folder: PathBuf::new(),
+            local: Database::Sqlite(database.into()),
+            shared: None,
+            lock: None,
+            audio_in_memory: Some(Mutex::default()),
+        })
     }
 
     /// Opens the store for a server, which has it alone.
@@ -106,16 +134,14 @@ impl Store {
         self.folder.join("prompts")
     }
 
-    /// A file that lasts no longer than the server.
-    pub fn create_scratch(&self, id: &str) -> Result<(File, PathBuf)> {
-        let path = self.folder.join(SCRATCH).join(format!("{id}.wav"));
-        Ok((create_file(&path)?, path))
-    }
-
     /// Where all but this node's newest messages and records are.
     fn main(&self) -> &Database {
         self.shared.as_ref().map_or(&self.local, |shared| &shared.main)
     }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 fn make_folder(path: &Path) -> io::Result<()> {

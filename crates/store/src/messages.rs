@@ -1,6 +1,5 @@
 //! Voicemail. A message has its row before it has any audio, so that a crash at any moment leaves a draft to finish.
 
-use std::fs::File;
 use std::io::Read;
 
 use crate::sql::params;
@@ -8,7 +7,7 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use crate::sql::{Row, Statement};
-use crate::{Result, Store};
+use crate::{AudioFile, AudioId, Result, Store};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 pub struct Message {
@@ -84,9 +83,9 @@ impl Store {
     }
 
     /// Makes a draft, and gives the file to record it into.
-    pub fn begin_message(&self, message: &Message) -> Result<File> {
+    pub fn begin_message(&self, message: &Message) -> Result<AudioFile> {
         self.insert_message(message, true)?;
-        self.create_audio(&message.id)
+        self.create_audio(&AudioId::Kept(message.id.clone()))
     }
 
     /// Makes a draft a message, and in the same step queues a notice of each kind, held until [`Store::release`].

@@ -74,7 +74,7 @@ fn files_are_the_owners_alone_and_one_server_has_them() {
     let (folder, store) = local();
     store.add_message(&message("a"), &b"audio"[..], &[], at(0)).unwrap();
     let data = folder.path().join("data");
-    for path in data.read_dir().unwrap().map(|it| it.unwrap().path()).chain([store.audio_path("a"), data.clone()]) {
+    for path in data.read_dir().unwrap().map(|it| it.unwrap().path()).chain([data.join("audio/a.wav"), data.clone()]) {
         assert_eq!(path.metadata().unwrap().permissions().mode() & 0o77, 0, "{path:?}");
     }
     assert!(matches!(Store::serve(&data), Err(Error::InUse)));

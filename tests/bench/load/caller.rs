@@ -81,8 +81,7 @@ impl Caller {
             Message::request("INVITE", uri.parse().map_err(std::io::Error::other)?, &from, &format!("<{uri}>"), &id, 1);
         let codecs = vec![if plan.media == "opus" { Codec::Opus } else { Codec::Pcmu }];
         let encryption = if plan.media == "srtp" { Encryption::Required } else { Encryption::Accepted };
-        let (media, began) =
-            ((MediaSetup { codecs, encryption, keys_by_info: false }, rtp.local_addr()?), Instant::now());
+        let (media, began) = ((MediaSetup { codecs, encryption, dtmf_info: false }, rtp.local_addr()?), Instant::now());
         let call =
             Call::outgoing(began, invite, flow.clone(), media, None, Ids::new([0; 32].map(|_| fastrand::u8(..))));
         let mut session = Session::new(fastrand::u128(..));

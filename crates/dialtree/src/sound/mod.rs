@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use dialtree_media::{Audio, NARROW, RateChange, TICK};
+use dialtree_media::{Audio, NARROW, Resampler, TICK};
 
 /// Samples on their way to or from a device, at its own rate.
 #[derive(Clone, Default)]
@@ -23,8 +23,8 @@ impl Line {
 }
 
 pub struct Devices {
-    speaker: (Line, RateChange),
-    microphone: Option<(Line, RateChange)>,
+    speaker: (Line, Resampler),
+    microphone: Option<(Line, Resampler)>,
     _streams: Box<dyn Send>,
 }
 
@@ -40,7 +40,7 @@ impl Devices {
         let (speaker, playing) = device::speaker().map_err(|why| format!("the speaker cannot be used: {why}"))?;
         let (microphone, listening) =
             device::microphone().inspect_err(|why| eprintln!("There is no microphone: {why}")).ok().unzip();
-        let with_rate = |line| (line, RateChange::default());
+        let with_rate = |line| (line, Resampler::default());
         Ok(Self {
             speaker: with_rate(speaker),
             microphone: microphone.map(with_rate),

@@ -1,8 +1,6 @@
 //! Writing WAV files, and mending the headers that other programs write.
 
-use std::fs::File;
 use std::io::{self, BufReader, BufWriter, Cursor, Read, Seek, SeekFrom, Write};
-use std::path::Path;
 use std::time::Duration;
 
 use hound::{SampleFormat, WavSpec, WavWriter};
@@ -47,57 +45,70 @@ impl Audio {
     }
 }
 
-/// A recording on disk, which is a whole WAV file after each piece.
-pub struct WavFile {
-    writer: WavWriter<BufWriter<File>>,
-    file: File,
-}
+/// A recording that is being written, which is a whole WAV file after each piece.
+pub struct WavFile<F: Write + Seek>(WavWriter<BufWriter<F>>);
 
-impl WavFile {
-    pub fn new(file: File) -> io::Result<Self> {
-        let mut writer = WavWriter::new(BufWriter::new(file.try_clone()?), spec(NARROW)).map_err(io_error)?;
+impl<F: Write + Seek> WavFile<F> {
+    pub fn new(file: F) -> io::Result<Self> {
+        let mut writer = WavWriter::new(BufWriter::new(file), spec(NARROW)).map_err(io_error)?;
         writer.flush().map_err(io_error)?;
-        Ok(Self { writer, file })
+        Ok(Self(writer))
     }
 
     pub fn append(&mut self, samples: &[i16]) -> io::Result<()> {
-        samples.iter().try_for_each(|sample| self.writer.write_sample(*sample)).map_err(io_error)?;
-        self.writer.flush().map_err(io_error)
+        samples.iter().try_for_each(|sample| self.0.write_sample(*sample)).map_err(io_error)?;
+        self.0.flush().map_err(io_error)
     }
+}
 
-    /// Returns once the disk has all of it.
-    pub fn finish(self) -> io::Result<()> {
-        self.writer.finalize().map_err(io_error)?;
-        self.file.sync_all()
-    }
+/// What is left of a recording without the silence at its end.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Trimmed {
+    /// Zero if nothing was said.
+    pub duration: Duration,
+    /// The size to cut the file to.
+    pub bytes: u64,
+}
 
-    /// Cuts the silence off the end of a recording, mends its header, and gives what is left: nothing if nothing was
-    /// said. It needs no more space on the disk, and it takes a file whose writer was killed.
-    pub fn trim(path: &Path) -> io::Result<Duration> {
-        let mut file = File::options().read(true).write(true).open(path)?;
-        let (mut reader, mut frame) = (BufReader::new(&file), [0; FRAME_BYTES]);
-        reader.seek(SeekFrom::Start(HEADER_BYTES))?;
-        let (mut frames, mut loud, mut last_loud) = (0, 0, 0);
-        while reader
-            .read_exact(&mut frame)
-            .map(|()| true)
-            .or_else(|it| (it.kind() == io::ErrorKind::UnexpectedEof).then_some(false).ok_or(it))?
-        {
-            let squares = frame.as_chunks().0.iter().map(|sample| f32::from(i16::from_le_bytes(*sample)).powi(2));
-            frames += 1;
-            if squares.sum::<f32>() > QUIET.powi(2) * (FRAME_BYTES / 2) as f32 {
-                (loud, last_loud) = (loud + 1, frames);
-            }
+/// Finds the end of what was said in a recording, and makes its header say so.
+///
+/// It needs no more space on the disk, and it takes a file whose writer was killed.
+pub fn trim_recording(file: &mut (impl Read + Write + Seek)) -> io::Result<Trimmed> {
+    let kept = frames_until_silence(file)?;
+    let size = kept * FRAME_BYTES as u32;
+
+    let mut header = Audio::silence(Duration::ZERO).to_wav();
+    header[4..8].copy_from_slice(&(size + 36).to_le_bytes());
+    header[40..].copy_from_slice(&size.to_le_bytes());
+    file.rewind()?;
+    file.write_all(&header)?;
+
+    Ok(Trimmed { duration: crate::TICK * kept, bytes: HEADER_BYTES + u64::from(size) })
+}
+
+fn frames_until_silence(file: &mut (impl Read + Seek)) -> io::Result<u32> {
+    let mut reader = BufReader::new(file);
+    reader.seek(SeekFrom::Start(HEADER_BYTES))?;
+
+    let mut frame = [0; FRAME_BYTES];
+    let mut frames = 0;
+    let mut loud = 0;
+    let mut last_loud = 0;
+    loop {
+        match reader.read_exact(&mut frame) {
+            Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => break,
+            read => read?,
         }
-        let kept: u32 = if loud < LEAST_LOUD_FRAMES { 0 } else { frames.min(last_loud + TAIL_FRAMES) };
-        let (mut header, size) = (Audio::silence(Duration::ZERO).to_wav(), kept * FRAME_BYTES as u32);
-        header[4..8].copy_from_slice(&(size + 36).to_le_bytes());
-        header[40..].copy_from_slice(&size.to_le_bytes());
-        file.rewind()?;
-        file.write_all(&header)?;
-        file.set_len(HEADER_BYTES + u64::from(size))?;
-        file.sync_all().map(|()| crate::TICK * kept)
+        frames += 1;
+
+        let squares = frame.as_chunks().0.iter().map(|sample| f32::from(i16::from_le_bytes(*sample)).powi(2));
+        if squares.sum::<f32>() > QUIET.powi(2) * (FRAME_BYTES / 2) as f32 {
+            loud += 1;
+            last_loud = frames;
+        }
     }
+
+    Ok(if loud < LEAST_LOUD_FRAMES { 0 } else { frames.min(last_loud + TAIL_FRAMES) })
 }
 
 /// Rewrites a WAV file as its format and its data alone, with true sizes, and says what it holds. Recorders that are

@@ -10,9 +10,9 @@ use std::time::Duration;
 
 use self::receiver::Receiver;
 use self::sender::Sender;
-use crate::listen::{Recorder, SpeechDetector};
 use crate::rtp::{Cipher, JitterBuffer, Latch, Origin, Packet, Statistics};
-use crate::{Clip, Codec, KeyMethod, Pipe, Protection, Quality};
+use crate::vad::Vad;
+use crate::{Clip, Codec, Feed, KeyMethod, Pipe, Protection, Quality, Tap};
 
 pub const TICK: Duration = Duration::from_millis(20);
 const COMFORT_NOISE: u8 = 13;
@@ -36,7 +36,7 @@ pub struct Agreement {
     pub receives: bool,
     /// Ours and theirs.
     pub srtp: Option<(Protection, Protection)>,
-    pub keys_by_info: bool,
+    pub dtmf_info: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -178,7 +178,7 @@ impl Session {
 
     /// Reports speech, with a sensitivity from 0 to 1, or with `None` stops.
     pub fn detect_speech(&mut self, sensitivity: Option<f32>) {
-        self.receiver.speech = sensitivity.map(SpeechDetector::new);
+        self.receiver.speech = sensitivity.map(Vad::new);
     }
 
     /// The 8 kHz audio of the speech that was reported this long ago.
@@ -186,19 +186,28 @@ impl Session {
         self.receiver.speech.as_ref().map(|speech| speech.utterance(ago)).unwrap_or_default()
     }
 
-    pub fn start_recording(&mut self) {
-        self.receiver.recorder = Some(Recorder::new());
+    /// Opens a tap on what arrives from now on.
+    pub fn tap(&mut self) -> Tap {
+        let tap = Tap::default();
+        self.receiver.taps.push(tap.writer());
+        tap
     }
 
-    /// The 8 kHz audio since the last time. With `is_last`, the recording ends.
-    pub fn take_recorded(&mut self, is_last: bool) -> Vec<i16> {
-        if let Some((agreement, _)) = self.agreed.as_ref().filter(|_| is_last) {
-            let (receiver, events, now) = (&mut self.receiver, &mut self.events, self.ticks);
-            self.order.flush(&mut |packet, after_loss| receiver.take_audio(packet, agreement, after_loss, now, events));
-        }
-        let samples = self.receiver.recorder.as_mut().map(|recorder| recorder.take(is_last));
-        self.receiver.recorder.take_if(|_| is_last);
-        samples.unwrap_or_default()
+    /// Passes on the packets that wait for an earlier one, so that a tap which is about to close has them.
+    pub fn flush_received(&mut self) {
+        let Some((agreement, _)) = &self.agreed else { return };
+        let now = self.ticks;
+
+        self.order.flush(&mut |packet, after_loss| {
+            self.receiver.take_audio(packet, agreement, after_loss, now, &mut self.events)
+        });
+    }
+
+    /// Opens a feed that holds up to `capacity` of audio, in place of any other.
+    pub fn feed(&mut self, capacity: Duration) -> Feed {
+        let (feed, reader) = Feed::new(capacity);
+        self.sender.feed = Some(Box::new(reader));
+        feed
     }
 
     /// Sends what comes out of `hears`, and puts what arrives into `speaks`.

@@ -2,13 +2,13 @@
 
 use std::collections::VecDeque;
 
-use crate::audio::RateChange;
+use crate::audio::Resampler;
 use crate::bridge::Transcoder;
 use crate::codec::Decoder;
 use crate::keys::{Copies, EventReceiver};
-use crate::listen::{Recorder, SpeechDetector};
 use crate::rtp::Packet;
-use crate::{Agreement, Clip, Codec, Event, KeyMethod, NARROW, Pipe, ToneDetector};
+use crate::vad::Vad;
+use crate::{Agreement, Clip, Codec, Event, KeyMethod, NARROW, Pipe, TapWriter, ToneDetector};
 
 /// After this long with no audio, listeners hear silence on the clock.
 const SILENT_TICKS: u64 = 10;
@@ -23,12 +23,12 @@ pub(super) struct Receiver {
     /// Once a peer has sent a key as an event, a tone from it is an echo or a leak.
     pub has_events: bool,
     pub has_info: bool,
-    pub speech: Option<SpeechDetector>,
-    pub recorder: Option<Recorder>,
+    pub speech: Option<Vad>,
+    pub taps: Vec<TapWriter>,
     pub pipe: Option<Pipe>,
     decoder: Option<(Codec, Decoder)>,
     transcoder: Option<Transcoder>,
-    narrowing: RateChange,
+    narrowing: Resampler,
     /// The last frame, and a made-up one.
     samples: Vec<i16>,
     filler: Vec<i16>,
@@ -72,7 +72,7 @@ impl Receiver {
         // Tones are cheap to look for in G.711, where gateways send them even after agreeing on events.
         let needs_tones = !self.has_events && (codec.is_g711() || agreed.event_type.is_none());
         let needs_tones = needs_tones && self.tones.needs(codec, packet.payload);
-        if needs_tones || self.speech.is_some() || self.recorder.is_some() || self.transcoder.is_some() {
+        if needs_tones || self.speech.is_some() || !self.taps.is_empty() || self.transcoder.is_some() {
             self.fill(
                 gap as usize * codec.sample_rate() as usize / codec.clock_rate() as usize,
                 codec,
@@ -156,7 +156,8 @@ impl Receiver {
 
     fn listen(&mut self, narrow: &[i16], events: &mut VecDeque<Event>) {
         let has_tone = self.tones.is_down();
-        self.recorder.iter_mut().for_each(|recorder| recorder.feed(narrow, has_tone));
+        self.taps.retain(TapWriter::is_open);
+        self.taps.iter().for_each(|tap| tap.write(narrow, has_tone));
         if let Some(speech) = self.speech.as_mut().filter(|_| !has_tone) {
             speech.feed(narrow, self.echo, events);
         }

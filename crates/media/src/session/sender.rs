@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use crate::feed::FeedReader;
 use crate::keys::{EventSender, tone_of};
 use crate::rtp::{Cipher, Packet};
 use crate::{Agreement, Clip, Codec, Event, KeyMethod, Pipe};
@@ -26,6 +27,7 @@ pub(super) struct Sender {
     pub keys: VecDeque<char>,
     event: Option<EventSender>,
     tone: Option<(Arc<Clip>, usize)>,
+    pub feed: Option<Box<FeedReader>>,
     pub pipe: Option<Pipe>,
     starved: u32,
     relayed: Vec<u8>,
@@ -49,6 +51,7 @@ impl Sender {
             keys: VecDeque::new(),
             event: None,
             tone: None,
+            feed: None,
             pipe: None,
             starved: STARVED_TICKS,
             relayed: Vec::new(),
@@ -84,7 +87,7 @@ impl Sender {
         send: &mut impl FnMut(&[u8]),
     ) {
         let method = match agreed.event_type {
-            _ if agreed.keys_by_info => KeyMethod::Info,
+            _ if agreed.dtmf_info => KeyMethod::Info,
             Some(_) => KeyMethod::Event,
             None if peer_uses_info => KeyMethod::Info,
             None => KeyMethod::Tone,
@@ -98,7 +101,7 @@ impl Sender {
         }
         self.begin_key(method, agreed.codec, events);
         self.send_event(agreed, send);
-        if self.play_tone(agreed, send) || self.play_clip(agreed, events, send) {
+        if self.play_tone(agreed, send) || self.play_clip(agreed, events, send) || self.play_feed(agreed, send) {
             // What the far side says meanwhile is dropped, or it would be heard late.
             while self.pipe.as_ref().is_some_and(|pipe| pipe.lock().pop(&mut self.relayed).is_some()) {}
         } else if !self.relay(agreed, send) {
@@ -151,6 +154,19 @@ impl Sender {
             self.queue.push_front((clip, token, repeats));
         }
         true
+    }
+
+    fn play_feed(&mut self, agreed: &Agreement, send: &mut impl FnMut(&[u8])) -> bool {
+        let Some(feed) = &mut self.feed else { return false };
+
+        let mut payload = std::mem::take(&mut self.relayed);
+        let has_frame = feed.next_frame(agreed.codec, &mut payload);
+        if has_frame {
+            self.send_audio(&payload, agreed, send);
+        }
+        self.relayed = payload;
+
+        has_frame
     }
 
     /// Passes frames on as they come, since the far phone has a jitter buffer of its own.

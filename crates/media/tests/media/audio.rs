@@ -19,12 +19,12 @@ fn audio_crosses_a_bridge_between_any_two_codecs() {
         near.bridge(None, Some(pipe.clone()));
         far.bridge(Some(pipe), None);
         play(&mut caller, tone(1000, &[600.0]));
-        callee.start_recording();
+        let tap = callee.tap();
         for _ in 0..60 {
             carry(&mut far, &mut callee);
             carry(&mut caller, &mut near);
         }
-        let frames = frames_of(&recorded(&mut callee), 600.0);
+        let frames = frames_of(&recorded(&mut callee, tap), 600.0);
         assert!(frames >= 45, "{from:?} to {to:?}: {frames}");
         assert_eq!(caller.poll_event(), Some(Event::Played(9)));
     }
@@ -48,9 +48,9 @@ fn a_recording_is_put_in_order_and_keeps_its_length_through_loss() {
     let said = tone(2000, &[613.0]);
     let record = |packets: &[Vec<u8>]| {
         let mut session = session(agreement(Codec::Pcmu));
-        session.start_recording();
+        let tap = session.tap();
         feed(&mut session, packets);
-        (recorded(&mut session), session.quality().lost)
+        (recorded(&mut session, tap), session.quality().lost)
     };
     let (clean, _) = record(&packets(&said));
     for seed in 0..50 {
@@ -146,7 +146,7 @@ fn damaged_packets_are_counted_and_harm_nothing() {
     let mut random = fastrand::Rng::with_seed(1);
     for codec in Codec::ALL {
         let mut session = session(agreement(codec));
-        session.start_recording();
+        let _tap = session.tap();
         for n in 0..2000_u16 {
             let payload: Vec<_> = (0..random.usize(..200)).map(|_| random.u8(..)).collect();
             let mut bytes = packet(0, n, random.u32(..), 1, &payload);
@@ -157,5 +157,25 @@ fn damaged_packets_are_counted_and_harm_nothing() {
         }
         let quality = session.quality();
         assert_eq!(quality.received + quality.dropped, 2000);
+    }
+}
+
+#[test]
+fn a_feed_is_paced_and_bounded_in_any_codec_and_each_tap_hears_it() {
+    for codec in Codec::ALL {
+        let [mut near, mut far] = [codec; 2].map(|codec| session(agreement(codec)));
+        let feed = near.feed(Duration::from_secs(1));
+        let taps = [far.tap(), far.tap()];
+        assert_eq!(feed.write(&tone(3000, &[600.0]).samples), 8000);
+
+        (0..25).for_each(|_| carry(&mut near, &mut far));
+        let room = feed.write(&[0; 8000]);
+        assert!((4000..=4160).contains(&room), "{codec:?}: {room}");
+
+        (0..75).for_each(|_| carry(&mut near, &mut far));
+        for tap in taps {
+            let frames = frames_of(&recorded(&mut far, tap), 600.0);
+            assert!((45..=50).contains(&frames), "{codec:?}: {frames}");
+        }
     }
 }

@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use dialtree_media::{Audio, Codec, WavFile};
+use dialtree_media::{Audio, Codec, WavFile, trim_recording};
 
 use crate::line::{frames_of, tone};
 
@@ -65,8 +65,13 @@ fn a_recording_is_trimmed_even_if_its_writer_was_killed() {
     writer.append(&tone(1000, &[600.0]).samples).unwrap();
     writer.append(&[3; 40_000]).unwrap();
     std::mem::forget(writer);
-    assert_eq!(WavFile::trim(file.path()).unwrap(), Duration::from_millis(2200));
+    let trim = || {
+        let trimmed = trim_recording(&mut file.reopen().unwrap()).unwrap();
+        file.as_file().set_len(trimmed.bytes).unwrap();
+        trimmed.duration
+    };
+    assert_eq!(trim(), Duration::from_millis(2200));
     assert_eq!(frames_of(&Audio::decode(std::fs::read(file.path()).unwrap(), "", None).unwrap(), 600.0), 50);
     std::fs::write(file.path(), Audio::silence(Duration::from_secs(3)).to_wav()).unwrap();
-    assert_eq!(WavFile::trim(file.path()).unwrap(), Duration::ZERO);
+    assert_eq!(trim(), Duration::ZERO);
 }

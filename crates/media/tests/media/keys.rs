@@ -128,9 +128,9 @@ fn a_key_tone_is_cut_from_a_recording() {
     said.append(&tone(100, &[941.0, 1477.0]));
     said.append(&pause(200_000));
     let mut session = session(agreement(Codec::Pcmu));
-    session.start_recording();
+    let tap = session.tap();
     feed(&mut session, &packets(&said));
-    let recording = recorded(&mut session);
+    let recording = recorded(&mut session, tap);
     assert_eq!((keys(&mut session), detected(std::slice::from_ref(&recording))), ("#".into(), String::new()));
     assert!(frames_of(&recording, 600.0) >= 21);
 }
@@ -139,7 +139,7 @@ fn a_key_tone_is_cut_from_a_recording() {
 fn keys_cross_a_bridge_between_any_two_methods() {
     let by = |method: usize| Agreement {
         event_type: (method == 0).then_some(EVENTS),
-        keys_by_info: method == 1,
+        dtmf_info: method == 1,
         ..agreement(Codec::Pcmu)
     };
     for (from, to) in (0..9).map(|n| (n / 3, n % 3)) {

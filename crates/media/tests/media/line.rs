@@ -24,7 +24,7 @@ pub fn agreement(codec: Codec) -> Agreement {
         sends: true,
         receives: true,
         srtp: None,
-        keys_by_info: false,
+        dtmf_info: false,
     }
 }
 
@@ -79,6 +79,7 @@ pub fn frames_of(audio: &Audio, hertz: f32) -> usize {
     audio.samples.chunks_exact(audio.rate as usize / 50).filter(is_tone).count()
 }
 
-pub fn recorded(session: &mut Session) -> Audio {
-    Audio { rate: 8000, samples: session.take_recorded(true) }
+pub fn recorded(session: &mut Session, tap: dialtree_media::Tap) -> Audio {
+    session.flush_received();
+    Audio { rate: 8000, samples: tap.finish() }
 }

@@ -1,11 +1,11 @@
 //! What a dialog can play.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
 use dialtree_markup::Phrase;
 use dialtree_media::{Audio, Clip, Codec};
+use dialtree_store::{AudioId, Store};
 use dialtree_vxml::Event;
 
 /// An audio file, a system phrase or a recording.
@@ -19,29 +19,23 @@ pub(crate) enum Stuff {
     Recorded(Arc<Recorded>),
 }
 
-/// A WAV file in the store.
+/// A WAV file in the store. A scratch file goes with the last use of it.
 pub(crate) struct Recorded {
-    pub path: PathBuf,
-    /// With none, the file goes with the last use of it.
-    pub kept_in: Option<(Arc<dialtree_store::Store>, String)>,
+    pub store: Arc<Store>,
+    pub id: AudioId,
     /// The G.711 law to submit it in, with no header.
     pub raw: Option<Codec>,
 }
 
 impl std::fmt::Debug for Recorded {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.path.fmt(f)
+        self.id.fmt(f)
     }
 }
 
 impl Recorded {
-    pub fn stored(store: Arc<dialtree_store::Store>, id: &str, raw: Option<Codec>) -> Self {
-        Self { path: store.audio_path(id), kept_in: Some((store, id.into())), raw }
-    }
-
     pub fn read(&self) -> Result<Vec<u8>, String> {
-        let bytes = self.kept_in.as_ref().map_or_else(|| Ok(std::fs::read(&self.path)?), |(store, id)| store.audio(id));
-        bytes.map_err(|why| format!("the recording cannot be read: {why}"))
+        self.store.read_audio(&self.id).map_err(|why| format!("the recording cannot be read: {why}"))
     }
 
     pub fn decode(&self) -> Result<Audio, String> {
@@ -52,8 +46,8 @@ impl Recorded {
 impl Drop for Recorded {
     fn drop(&mut self) {
         // One that stays is cleared at the next start.
-        if self.kept_in.is_none() {
-            let _ = std::fs::remove_file(&self.path);
+        if matches!(self.id, AudioId::Scratch(_)) {
+            let _ = self.store.remove_file(&self.id);
         }
     }
 }

@@ -61,7 +61,7 @@ impl Site {
     fn media_setup(&self, srtp: bool, keys_by_info: bool, preferred: Option<Codec>) -> MediaSetup {
         let mut codecs: Vec<_> = self.settings.media.codecs.iter().map(|codec| codec.0).collect();
         codecs.sort_by_key(|codec| Some(*codec) != preferred);
-        MediaSetup { codecs, encryption: encryption(srtp), keys_by_info }
+        MediaSetup { codecs, encryption: encryption(srtp), dtmf_info: keys_by_info }
     }
 }
 

@@ -86,8 +86,10 @@ impl Logins {
                 "{token}"
             )?;
         }
-        let cookie_name =
-            format!("dialtree-{}", hex(&aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, token.as_bytes()).as_ref()[..4]));
+        let cookie_name = format!(
+            "dialtree-{}",
+            hex(&aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, token.as_bytes()).as_ref()[..4])
+        );
         let (by_cookie, by_code, throttles) = Default::default();
         Ok(Self { token, cookie_name, by_cookie, by_code, throttles })
     }

@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
+use aws_lc_rs::hmac;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use dialtree_store::Message;
-use aws_lc_rs::hmac;
 
 use crate::Site;
 use crate::fetch::Fetch;

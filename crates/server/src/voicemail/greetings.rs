@@ -56,8 +56,8 @@ impl Visit {
         }
         self.store(move |store| {
             let Some(recorded) = recorded else { return store.remove_greeting(&mailbox, &kind) };
-            dialtree_media::WavFile::trim(&recorded.path)?;
-            store.set_greeting(&mailbox, &Greeting { kind, id: new_id() }, std::fs::File::open(&recorded.path)?, until)
+            super::trim(store, &recorded.id)?;
+            store.set_greeting(&mailbox, &Greeting { kind, id: new_id() }, &store.read_audio(&recorded.id)?[..], until)
         })
         .await?;
         Ok(fields(json!({ "ok": true })))

@@ -2,8 +2,8 @@
 
 use std::num::NonZeroU32;
 
-use dialtree_store::Login;
 use aws_lc_rs::pbkdf2;
+use dialtree_store::Login;
 use serde_json::json;
 
 use super::owner::Owner;

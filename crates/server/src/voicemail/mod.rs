@@ -11,8 +11,7 @@ use std::collections::HashSet;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use dialtree_media::WavFile;
-use dialtree_store::{Error, Message, Store};
+use dialtree_store::{AudioId, Error, Message, Store};
 
 pub(crate) use self::visit::Visit;
 use crate::outbox::Kind;
@@ -91,6 +90,17 @@ impl Drop for Held {
     }
 }
 
+/// Cuts the silence off the end of a recording, and gives what is left. It returns once the disk has that.
+fn trim(store: &Store, id: &AudioId) -> Result<Duration, Error> {
+    let Some(mut file) = store.edit_audio(id)? else { return Ok(Duration::ZERO) };
+
+    let trimmed = dialtree_media::trim_recording(&mut file)?;
+    file.truncate(trimmed.bytes)?;
+    file.sync()?;
+
+    Ok(trimmed.duration)
+}
+
 impl Site {
     /// The kinds of notice that a message in this mailbox needs.
     fn notices(&self, mailbox: Option<&Mailbox>) -> Vec<&'static str> {
@@ -118,10 +128,7 @@ impl Server {
         let (site, id) = (self.site(), draft.id.clone());
         let notices = site.notices(site.mailbox(&draft.mailbox));
         let length = self.with_store(move |store| {
-            let length = match WavFile::trim(&store.audio_path(&id)) {
-                Err(error) if error.kind() == std::io::ErrorKind::NotFound => Duration::ZERO,
-                length => length?,
-            };
+            let length = trim(store, &AudioId::Kept(id.clone()))?;
             if !keep || length.is_zero() {
                 return store.delete_message(&id).map(|_| None);
             }

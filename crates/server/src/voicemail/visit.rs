@@ -77,7 +77,8 @@ impl Visit {
 
     /// The stored audio with this id, as a dialog can play it.
     pub(super) fn audio(&self, id: &str, length: f64) -> Datum<Sound> {
-        let recorded = Recorded::stored(self.call.server.store.clone(), id, None);
+        let recorded =
+            Recorded { store: self.call.server.store.clone(), id: dialtree_store::AudioId::Kept(id.into()), raw: None };
         let duration = Duration::try_from_secs_f64(length).unwrap_or_default();
         Datum::Recording(Recording {
             audio: Sound(Stuff::Recorded(recorded.into())),

@@ -32,7 +32,7 @@ pub struct MediaSetup {
     /// In the order to offer them.
     pub codecs: Vec<Codec>,
     pub encryption: Encryption,
-    pub keys_by_info: bool,
+    pub dtmf_info: bool,
 }
 
 pub(crate) struct Negotiator {
@@ -176,7 +176,7 @@ impl Negotiator {
             sends: they_receive && !remote.ip().is_unspecified() && !remote.ip().is_multicast(),
             receives: they_send,
             srtp: self.protection().map(|(_, ours)| ours).zip(section.crypto().map(|(_, theirs)| theirs)),
-            keys_by_info: self.setup.keys_by_info,
+            dtmf_info: self.setup.dtmf_info,
         }
     }
 

@@ -18,7 +18,7 @@ pub fn flow(side: usize) -> Flow {
 }
 
 pub fn setup() -> MediaSetup {
-    MediaSetup { codecs: Codec::ALL.into(), encryption: Encryption::Accepted, keys_by_info: false }
+    MediaSetup { codecs: Codec::ALL.into(), encryption: Encryption::Accepted, dtmf_info: false }
 }
 
 pub fn invite() -> Message {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dialtree_media::{Codec, NARROW, WavFile};
-use dialtree_store::Message;
+use dialtree_store::{AudioId, Message};
 use dialtree_vxml::{Event, Recording};
 use tokio::sync::oneshot;
 
@@ -41,24 +41,19 @@ impl Recorder {
         message: Option<Message>,
         raw: Option<Codec>,
     ) -> Result<Self, Event> {
-        stream.with(|session| session.start_recording());
+        let tap = stream.with(|session| session.tap());
         let draft = message.as_ref().map(|message| call.server.claim_draft(&message.id));
         let (row, kept_in) = (message.clone(), call.server.store.clone());
         let opened = call.server.with_store(move |store| {
-            let (file, path) = match &row {
-                Some(message) => (store.begin_message(message)?, store.audio_path(&message.id)),
-                None => store.create_scratch(&new_id())?,
-            };
-            let recorded = Recorded { path, kept_in: row.map(|message| (kept_in, message.id)), raw };
+            let id = row.as_ref().map_or_else(|| AudioId::Scratch(new_id()), |it| AudioId::Kept(it.id.clone()));
+            let file = row.as_ref().map_or_else(|| store.create_audio(&id), |it| store.begin_message(it))?;
+            let recorded = Recorded { store: kept_in, id, raw };
             Ok::<_, dialtree_store::Error>((WavFile::new(file)?, recorded))
         });
-        let (file, recorded) = opened.await.map_err(|why| {
-            stream.with(|session| session.take_recorded(true));
-            failure(call, why)
-        })?;
+        let (file, recorded) = opened.await.map_err(|why| failure(call, why))?;
         let ((stop, mut stopped), (report, outcome), call) = (oneshot::channel(), oneshot::channel(), call.clone());
         call.server.clone().spawn(async move {
-            let (written, keep) = write(&stream, file, &mut stopped).await;
+            let (written, keep) = write(&stream, tap, file, &mut stopped).await;
             let (held, duration) = match &message {
                 Some(message) => match call.server.deliver(message, keep).await {
                     Ok(delivered) => delivered.unzip(),
@@ -98,23 +93,22 @@ impl Recorder {
 /// Gives the length, and whether the recording is wanted.
 async fn write(
     stream: &Stream,
-    mut file: WavFile,
+    tap: dialtree_media::Tap,
+    mut file: WavFile<dialtree_store::AudioFile>,
     stopped: &mut oneshot::Receiver<bool>,
 ) -> (io::Result<Duration>, bool) {
-    let mut length = 0;
+    let (mut length, mut tap) = (0, Some(tap));
     loop {
         let keep = tokio::time::timeout(INTERVAL, &mut *stopped).await.ok().map(|keep| keep.unwrap_or(true));
-        let samples = stream.with(|session| session.take_recorded(keep.is_some()));
+        keep.inspect(|_| stream.with(|session| session.flush_received()));
+        let last = tap.take_if(|_| keep.is_some()).map(|tap| tap.finish());
+        let samples = last.or_else(|| tap.as_ref().map(|tap| tap.read())).unwrap_or_default();
         length += samples.len();
         let appended = blocking(move || file.append(&samples).map(|()| file)).await;
         file = match (appended, keep) {
             (Ok(file), None) => file,
-            (Ok(file), Some(keep)) => {
-                let finished = blocking(move || file.finish()).await;
-                return (finished.map(|()| Duration::from_secs_f64(length as f64 / f64::from(NARROW))), keep);
-            }
+            (Ok(_), Some(keep)) => return (Ok(Duration::from_secs_f64(length as f64 / f64::from(NARROW))), keep),
             (Err(why), _) => {
-                stream.with(|session| session.take_recorded(true));
                 stopped.close();
                 return (Err(why), true);
             }

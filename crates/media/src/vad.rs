@@ -1,4 +1,4 @@
-//! What listens to a caller's decoded audio: the detector of speech, and the recorder.
+//! Voice activity detection (VAD): when a caller begins to speak, and when they pause.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -11,18 +11,16 @@ const BLOCKS_TO_PAUSE: u32 = 20;
 /// Root mean squares. A steady sound louder than the noise can be is a caller, and no line noise.
 const QUIETEST_SPEECH: f32 = 120.0;
 const LOUDEST_NOISE: f32 = 400.0;
-/// A tone is known only after 40 ms of it, so this much is held back from the recording.
-const HELD_BACK: usize = 480;
-/// Audio that nobody takes is dropped past this.
-const MAX_WAITING: usize = 60 * NARROW as usize;
 
 /// What is kept from before speech, whose soft beginning the detector misses.
 const LEAD: usize = NARROW as usize * 2 / 5;
 /// After this much quiet, what was said before it is forgotten.
 const BLOCKS_TO_FORGET: u32 = 500;
+/// Of a longer utterance, only so much is kept.
+const LONGEST_UTTERANCE: usize = 60 * NARROW as usize;
 
 /// Tells speech from the noise of the line, which it follows.
-pub(crate) struct SpeechDetector {
+pub(crate) struct Vad {
     /// From 0 to 1.
     sensitivity: f32,
     noise: f32,
@@ -36,7 +34,7 @@ pub(crate) struct SpeechDetector {
     quiet_blocks: u32,
 }
 
-impl SpeechDetector {
+impl Vad {
     pub fn new(sensitivity: f32) -> Self {
         Self {
             sensitivity,
@@ -58,7 +56,7 @@ impl SpeechDetector {
 
     /// `echo` is the level below which a sound may be our own prompt coming back.
     pub fn feed(&mut self, samples: &[i16], echo: f32, events: &mut VecDeque<Event>) {
-        let kept = if self.quiet_blocks < BLOCKS_TO_FORGET { MAX_WAITING } else { LEAD };
+        let kept = if self.quiet_blocks < BLOCKS_TO_FORGET { LONGEST_UTTERANCE } else { LEAD };
         self.recent.drain(..self.recent.len().saturating_sub(kept));
         self.recent.extend(samples);
         for sample in samples {
@@ -94,28 +92,5 @@ impl SpeechDetector {
         } else {
             Event::SpeechPaused(Duration::from_millis(10) * BLOCKS_TO_PAUSE)
         })
-    }
-}
-
-/// Audio on its way to a file or a recogniser, with key tones cut out.
-pub(crate) struct Recorder(Vec<i16>);
-
-impl Recorder {
-    pub fn new() -> Self {
-        Self(Vec::with_capacity(NARROW as usize))
-    }
-
-    pub fn feed(&mut self, samples: &[i16], has_tone: bool) {
-        if self.0.len() < MAX_WAITING {
-            self.0.extend_from_slice(samples);
-        }
-        if has_tone {
-            let start = self.0.len().saturating_sub(samples.len() + HELD_BACK);
-            self.0[start..].fill(0);
-        }
-    }
-
-    pub fn take(&mut self, is_last: bool) -> Vec<i16> {
-        self.0.drain(..self.0.len().saturating_sub(if is_last { 0 } else { HELD_BACK })).collect()
     }
 }
