@@ -6,8 +6,10 @@ use std::time::{Duration, Instant};
 
 use dialtree_grammar::{Linker, Matcher, Syntax};
 use dialtree_markup::Source;
-use dialtree_media::{Agreement, Audio, Codec, Protection, Session, Suite};
-use dialtree_sip::{Algorithm, Call, Credentials, Encryption, Flow, Framing, Gate, Ids, MediaSetup, Message};
+use dialtree_media::{Audio, Codec, NegotiatedMedia, Protection, Session, Suite};
+use dialtree_sip::{
+    Algorithm, Call, Credentials, DigestAuthenticator, Encryption, Flow, Framing, Ids, MediaSetup, Message,
+};
 use dialtree_sip::{Registration, Transport};
 
 const INVITE: &[u8] = b"INVITE sip:a@b SIP/2.0\r\nv: SIP/2.0/UDP 192.0.2.1;branch=1\r\nf: <sip:c@d>;tag=1\r\n\
@@ -32,7 +34,7 @@ pub fn sip(data: &[u8]) {
     let (uri, login) = (sound.uri().expect("it has one"), Credentials { username: "a".into(), password: "b".into() });
     let invite = Message::request("INVITE", uri.clone(), "<sip:a@b>;tag=2", "<sip:c@d>", "1", 1);
     let mut calls = [answered, Call::outgoing(now, invite, flow.clone(), (media, peer()), Some(login), ids())];
-    let (mut gate, mut last_sent) = (Gate::new(now, &mut ids()), [None, None]);
+    let (mut gate, mut last_sent) = (DigestAuthenticator::new(now, &mut ids()), [None, None]);
     for mut message in messages {
         if message.is_request() {
             message.arrive(flow.clone());
@@ -68,7 +70,7 @@ pub fn rtp(data: &[u8]) {
 fn line(mut data: &[u8], srtp: Option<(Protection, Protection)>) {
     let codecs = [(0, Codec::Pcmu), (8, Codec::Pcma), (9, Codec::G722), (111, Codec::Opus)];
     let mut session = Session::new(1);
-    session.configure(Agreement {
+    session.configure(NegotiatedMedia {
         codec: Codec::Pcmu,
         payload_type: 0,
         event_type: Some(101),

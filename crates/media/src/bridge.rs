@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use crate::audio::Resampler;
 use crate::codec::Encoder;
-use crate::{Codec, KeyMethod};
+use crate::{Codec, DtmfMethod};
 
 /// More than this, and the oldest frame is dropped.
 const MAX_FRAMES: usize = 25;
@@ -17,7 +17,7 @@ pub struct Pipe(Arc<Mutex<Contents>>);
 #[derive(Default)]
 pub(crate) struct Contents {
     /// What the far leg sends in, and how it sends keys.
-    pub wanted: Option<(Codec, KeyMethod)>,
+    pub wanted: Option<(Codec, DtmfMethod)>,
     /// Each with the ticks of the RTP clock that were skipped before it.
     frames: VecDeque<(Vec<u8>, u32)>,
     spare: Vec<Vec<u8>>,
@@ -31,7 +31,7 @@ impl Pipe {
 }
 
 impl Contents {
-    pub fn want(&mut self, codec: Codec, keys: KeyMethod) {
+    pub fn want(&mut self, codec: Codec, keys: DtmfMethod) {
         if self.wanted.replace((codec, keys)).is_some_and(|(earlier, _)| earlier != codec) {
             self.frames.clear();
         }
@@ -45,16 +45,16 @@ impl Contents {
         self.frames.push_back((buffer, skipped));
     }
 
-    pub fn press(&mut self, key: char, method: KeyMethod) {
+    pub fn press(&mut self, key: char, method: DtmfMethod) {
         // A tone that goes on as a tone is already in the audio.
-        let is_in_audio = method == KeyMethod::Tone && !self.takes_tones_out();
+        let is_in_audio = method == DtmfMethod::Tone && !self.takes_tones_out();
         if !is_in_audio && self.keys.len() < MAX_KEYS {
             self.keys.push_back(key);
         }
     }
 
     pub fn takes_tones_out(&self) -> bool {
-        self.wanted.is_some_and(|(_, keys)| keys != KeyMethod::Tone)
+        self.wanted.is_some_and(|(_, keys)| keys != DtmfMethod::Tone)
     }
 
     /// Swaps the next frame into `payload`, and gives the ticks to skip before it.

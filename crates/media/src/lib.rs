@@ -6,9 +6,9 @@ mod audio;
 mod bridge;
 mod clip;
 mod codec;
+mod dtmf;
 mod feed;
 mod file;
-mod keys;
 mod rtp;
 mod session;
 mod tap;
@@ -20,11 +20,11 @@ pub use audio::{Audio, NARROW, Resampler, WIDE};
 pub use bridge::Pipe;
 pub use clip::Clip;
 pub use codec::Codec;
+pub use dtmf::{DtmfMethod, ToneDetector};
 pub use feed::Feed;
 pub use file::{Trimmed, Unplayable, WavFile, trim_recording};
-pub use keys::{KeyMethod, ToneDetector};
 pub use rtp::{Protection, Quality, Suite};
-pub use session::{Agreement, Event, Session, TICK};
+pub use session::{Event, NegotiatedMedia, Session, TICK};
 pub use tap::{Tap, TapWriter};
 
 /// A panic on one side of a pipe, a tap or a feed must not take the other side with it.

@@ -3,7 +3,7 @@
 use dialtree_vxml::{Datum, Event, Fields};
 use serde_json::Value;
 
-use crate::Sound;
+use crate::content::Sound;
 
 const MAX_KEYS: usize = 64;
 

@@ -10,14 +10,13 @@ use jiff::Timestamp;
 use serde::Deserialize;
 use url::Url;
 
-use crate::controls::Scripts;
-use crate::site::{Service, Target, Visited};
-use crate::{Canned, Site};
+use crate::content::MockReply;
+use crate::site::{NamedScript, Scripts, Service, Site, Target, Visited};
 
 /// What a phone does when it is rung.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Manner {
+pub enum CalleeBehaviour {
     #[default]
     Answer,
     Busy,
@@ -56,15 +55,15 @@ pub struct Rehearsal {
     /// The users who have a phone.
     pub registered: Vec<String>,
     /// By a user's name, a number or an address. Any other answers.
-    pub phones: HashMap<String, Manner>,
-    pub replies: Vec<Canned>,
+    pub phones: HashMap<String, CalleeBehaviour>,
+    pub replies: Vec<MockReply>,
     pub acts: Vec<Act>,
     visited: Visited,
     owner: Option<String>,
     was_busy: bool,
 }
 
-struct Running<'a>(&'a mut Rehearsal, &'a crate::controls::Named);
+struct Running<'a>(&'a mut Rehearsal, &'a NamedScript);
 
 impl Site {
     /// A number, a user's name or a whole address, as a party to a call.
@@ -142,7 +141,7 @@ impl Rehearsal {
         rung.or_else(|refusal| fallback.map(|service| self.serve(service)).ok_or(refusal))
     }
 
-    async fn run(&mut self, script: Option<crate::controls::Named>) -> Option<Routed> {
+    async fn run(&mut self, script: Option<NamedScript>) -> Option<Routed> {
         let (named, call) = (script?, self.call.clone());
         named.run(&call, &mut Running(self, &named)).await
     }
@@ -151,12 +150,12 @@ impl Rehearsal {
         let described = self.phones.iter().find(|(name, _)| self.site.canonical(name) == phone);
         let manner = described.map(|(_, manner)| *manner).unwrap_or_default();
         self.acts.push(Act::Ring(phone.clone()));
-        self.was_busy = manner == Manner::Busy;
+        self.was_busy = manner == CalleeBehaviour::Busy;
         match manner {
-            Manner::Answer => Ok(Reached::Phone(phone)),
-            Manner::Busy => Err(Refusal::new(486, "")),
-            Manner::NoAnswer => Err(Refusal::new(408, "")),
-            Manner::Failure => Err(Refusal::new(500, "")),
+            CalleeBehaviour::Answer => Ok(Reached::Phone(phone)),
+            CalleeBehaviour::Busy => Err(Refusal::new(486, "")),
+            CalleeBehaviour::NoAnswer => Err(Refusal::new(408, "")),
+            CalleeBehaviour::Failure => Err(Refusal::new(500, "")),
         }
     }
 
@@ -221,7 +220,7 @@ impl Router for Running<'_> {
             return Ok(phone.map(|uri| Location::new(uri, 1.0, Provenance::Registration)).collect());
         };
         acts.push(Act::Request(format!("GET {url}")));
-        let reply = Canned::find(replies, url.as_str()).filter(|reply| reply.status < 300);
+        let reply = MockReply::find(replies, url.as_str()).filter(|reply| reply.status < 300);
         Location::from_uri_list(&reply.ok_or("a rehearsal fetches nothing")?.body)
     }
 

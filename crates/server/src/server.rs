@@ -1,41 +1,42 @@
 //! What all calls share.
 
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::{Arc, Mutex};
 
 use dialtree_store::{CallRecord, Store};
 use tokio::sync::mpsc;
 
 use crate::call::Bridges;
-use crate::front::Front;
-use crate::health::Health;
-use crate::net::Net;
-use crate::outbox::Outbox;
-use crate::speech::Speaker;
-use crate::trunks::Trunks;
-use crate::voicemail::Voicemail;
-use crate::workers::Workers;
-use crate::{Site, blocking, lock, media};
+use crate::content::{Asr, Tts};
+use crate::http::{Keypads, Logins};
+use crate::inbound::Front;
+use crate::serve::{Load, Loading};
+use crate::services::{Outbox, Trunks, Voicemail};
+use crate::site::{Controls, Site};
+use crate::support::{Health, Workers, blocking, lock};
+use crate::trace::CallTrace;
+use crate::transport::{MediaEngine, Net};
 
 pub(crate) struct Server {
     pub site: Mutex<Arc<Site>>,
-    pub loading: crate::upkeep::Loading,
-    pub last_load: Mutex<crate::upkeep::Load>,
-    pub controls: Mutex<crate::controls::Controls>,
+    pub loading: Loading,
+    pub last_load: Mutex<Load>,
+    pub controls: Mutex<Controls>,
     /// The machine's name.
     pub node: String,
     pub started: jiff::Timestamp,
-    pub logins: crate::http::Logins,
-    pub keypads: crate::http::Keypads,
+    pub logins: Logins,
+    pub keypads: Keypads,
     /// The calls under way, by id.
-    pub live: Mutex<std::collections::HashMap<String, Arc<crate::call::Journal>>>,
+    pub live: Mutex<std::collections::HashMap<String, Arc<CallTrace>>>,
     pub net: Net,
     pub front: Front,
     pub trunks: Trunks,
-    pub media: media::Engine,
+    pub media: MediaEngine,
     pub workers: Workers,
-    pub speaker: Arc<Speaker>,
-    pub ears: crate::Ears,
+    pub tts: Arc<Tts>,
+    pub asr: Asr,
     pub bridges: Bridges,
     pub store: Arc<Store>,
     pub voicemail: Voicemail,

@@ -123,7 +123,7 @@ impl Credentials {
 }
 
 /// Checks logins. A challenge leaves no state behind, so strangers cost no memory.
-pub struct Gate {
+pub struct DigestAuthenticator {
     key: hmac::Key,
     epoch: Instant,
     issued: u32,
@@ -142,7 +142,7 @@ pub enum Verdict {
     Valid(String),
 }
 
-impl Gate {
+impl DigestAuthenticator {
     pub fn new(now: Instant, ids: &mut Ids) -> Self {
         let key = hmac::Key::new(hmac::HMAC_SHA256, &ids.bytes::<32>());
         Self { key, epoch: now, issued: 0, used: HashMap::new(), forgotten: None }

@@ -15,7 +15,7 @@ mod transport;
 
 pub use call::{Call, Cause, Event};
 pub use dialog::Dialog;
-pub use digest::{Algorithm, Credentials, Gate, Verdict};
+pub use digest::{Algorithm, Credentials, DigestAuthenticator, Verdict};
 pub use exchange::Exchange;
 pub use ids::Ids;
 pub use message::{Framing, Malformed, Message, reason_phrase};

@@ -1,4 +1,4 @@
-//! Several nodes on one PostgreSQL. Each writes messages and records to its own disk first, and ships them from there.
+//! Several nodes on one PostgreSQL. Each writes messages and records to its own disk first, and replicates them from there.
 
 use std::fs::File;
 use std::io;
@@ -27,16 +27,16 @@ const SHIPPED: [(&str, &str, u32); 8] = [
 const LONGEST_HOLD: i64 = 15 * 60_000;
 /// Of one table, in one round.
 const MOST_FAILURES: u32 = 3;
-/// The file that says that a data folder is a node's, and that is locked while it ships.
+/// The file that says that a data folder is a node's, and that is locked while it replicates.
 const MARK: &str = "shared";
-/// The file in which one byte is locked for each message that is being shipped or changed.
+/// The file in which one byte is locked for each message that is being replicated or changed.
 const MOVES: &str = "moves";
 
 /// Three connections, so that long audio on a slow link keeps no caller waiting.
 pub(crate) struct Shared {
     pub main: Database,
     pub audio: Database,
-    shipping: Database,
+    replicating: Database,
 }
 
 fn insertion(table: &str, row: &Row) -> Statement {
@@ -65,7 +65,7 @@ impl Store {
             };
         };
         let link = |seconds| Postgres::new(url, Duration::from_secs(seconds)).map(|it| Database::Postgres(it.into()));
-        let shared = Shared { main: link(3)?, audio: link(120)?, shipping: link(10)? };
+        let shared = Shared { main: link(3)?, audio: link(120)?, replicating: link(10)? };
         open_to_lock(&self.folder.join(MOVES))?;
         open_to_lock(&mark)?;
         Ok(Self { shared: Some(shared), ..self })
@@ -77,7 +77,7 @@ impl Store {
 
     /// Moves what is on this node's disk into the shared database, and gives how many rows that was. Stopped at any
     /// point, it loses nothing. What fails does not hold up the rest.
-    pub fn ship(&self) -> Result<usize> {
+    pub fn replicate(&self) -> Result<usize> {
         let Some(shared) = &self.shared else { return Ok(0) };
         // A command may ship beside the server.
         let turn = open_to_lock(&self.folder.join(MARK))?;
@@ -88,7 +88,7 @@ impl Store {
             while failures < MOST_FAILURES {
                 let range = format!("ORDER BY rowid LIMIT {most} OFFSET {}", failures * most);
                 let sql = format!("SELECT rowid AS place, * FROM {table} WHERE {condition} {range}");
-                match self.ship_some(&shared.shipping, table, &sql) {
+                match self.ship_some(&shared.replicating, table, &sql) {
                     Ok(0) => break,
                     Ok(moved) => total += moved,
                     Err(why) => (failures, failure) = (failures + 1, failure.or(Some(why))),

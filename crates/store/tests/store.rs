@@ -86,7 +86,7 @@ fn a_draft_becomes_one_message_whose_notices_wait_for_release() {
     store.begin_message(&message("a")).unwrap();
     assert_eq!(store.messages(None).unwrap(), []);
     (0..2).for_each(|_| store.finish_message("a", 1.5, &["mail"], at(0)).unwrap());
-    store.ship().unwrap();
+    store.replicate().unwrap();
     assert_eq!(store.messages(None).unwrap(), [message("a")]);
     assert!(store.next_entry("mail").unwrap().is_none_or(|entry| entry.due > Timestamp::now()));
     store.release(Some("a"), Timestamp::UNIX_EPOCH).unwrap();
@@ -114,14 +114,14 @@ fn calls_are_filtered_and_only_heard_messages_expire() {
         |n: i64| CallRecord { id: n.to_string(), started: at(n), caller: (n % 2).to_string(), ..CallRecord::default() };
     store.add_calls(&(0..10).map(call).collect::<Vec<_>>()).unwrap();
     let filter = CallFilter { caller: Some("1".into()), until: Some(at(9)), limit: 10, ..CallFilter::default() };
-    store.ship().unwrap();
+    store.replicate().unwrap();
     let search =
         CallFilter { search: Some("8 0".into()), number: Some(String::new()), limit: 10, ..CallFilter::default() };
     assert_eq!((store.calls(&search).unwrap(), store.call("8").unwrap()), (vec![call(8)], Some(call(8))));
     store.expire_calls(at(2)).unwrap();
     assert_eq!(store.calls(&filter).unwrap(), [7, 5, 3].map(call));
     ["new", "old"].iter().for_each(|id| assert!(store.add_message(&message(id), &b""[..], &[], at(0)).unwrap()));
-    store.ship().unwrap();
+    store.replicate().unwrap();
     store.mark_heard("old").unwrap();
     assert_eq!(store.counts("300").unwrap(), dialtree_store::Counts { new: 1, saved: 1, ..Default::default() });
     store.expire_messages(at(0) + 1.hour()).unwrap();
@@ -191,7 +191,7 @@ fn a_command_finds_and_deletes_a_message_while_the_server_ships_it() {
         let id = format!("m{round}");
         server.add_message(&message(&id), &b"audio"[..], &[], at(0)).unwrap();
         std::thread::scope(|scope| {
-            scope.spawn(|| server.ship().unwrap());
+            scope.spawn(|| server.replicate().unwrap());
             (0..round * 5).for_each(|_| assert!(command.message(&id).unwrap().is_some()));
             assert!(command.delete_message(&id).unwrap());
         });

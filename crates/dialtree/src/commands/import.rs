@@ -53,7 +53,7 @@ pub fn run(place: &Place, folder: &Path, into: Option<&str>, is_json: bool) -> O
             Err(why) => faults.push(format!("{}: {why}", file.display())),
         }
     }
-    import.store.ship()?;
+    import.store.replicate()?;
     if messages + greetings + known + faults.len() == 0 {
         return Err(format!(
             "{} holds no msgNNNN.txt; name Asterisk's voicemail spool, or a folder in it",

@@ -21,7 +21,7 @@ pub fn run(Args { place }: Args) -> Outcome {
     let store = Store::serve(&place.folder()).and_then(|store| store.sharing(Some(url)));
     let store = store.map_err(|why| place.unusable(why))?;
     let moved =
-        store.ship().map_err(|why| format!("{why}; nothing is lost, and running this again goes on from here"))?;
+        store.replicate().map_err(|why| format!("{why}; nothing is lost, and running this again goes on from here"))?;
     print(format_args!("Moved {} into PostgreSQL.", count(moved, "row")))?;
     Ok(ExitCode::SUCCESS)
 }

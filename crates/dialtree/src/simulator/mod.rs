@@ -11,7 +11,7 @@ use std::time::Duration;
 use dialtree_grammar::Grammar;
 use dialtree_markup::Source;
 use dialtree_script::Code;
-use dialtree_server::{Browser, Ears, Site, Sound};
+use dialtree_server::{Asr, Browser, Site, Sound};
 use dialtree_vxml::{
     Document, Event, Fields, GrammarRequest, Hypothesis, Listening, Part, Platform, Prompt, Record, Recording, Request,
     Resource, Signal, Step, Transfer,
@@ -37,7 +37,7 @@ pub struct Simulator<P> {
     /// The mailbox that was last opened, and the one that is being recorded into.
     mailboxes: (String, Option<String>),
 
-    ears: Ears,
+    ears: Asr,
     listening: Listening,
     pub party: P,
     /// When each part that is playing ends.
@@ -47,7 +47,7 @@ pub struct Simulator<P> {
 
 impl<P: Party> Simulator<P> {
     pub fn new(site: Arc<Site>, party: P) -> Self {
-        let (browser, ears) = (Browser::new(site.clone(), false), Ears::new(&site));
+        let (browser, ears) = (Browser::new(site.clone(), false), Asr::new(&site));
         let (now, began, mailboxes, listening, playing, caller) = Default::default();
         Self { browser, site, now, began, mailboxes, ears, listening, party, playing, caller }
     }

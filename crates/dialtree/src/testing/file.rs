@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use dialtree_markup::{Diagnostic, Source, suggest};
-use dialtree_server::{Canned, Manner};
+use dialtree_server::{CalleeBehaviour, MockReply};
 use serde::Deserialize;
 use toml::Spanned;
 
@@ -31,9 +31,9 @@ pub struct Test {
     #[serde(default)]
     pub registered: Vec<String>,
     #[serde(default)]
-    pub phones: HashMap<String, Manner>,
+    pub phones: HashMap<String, CalleeBehaviour>,
     #[serde(default)]
-    pub http: Vec<Canned>,
+    pub http: Vec<MockReply>,
     pub steps: Vec<Spanned<String>>,
 }
 

@@ -12,14 +12,14 @@ use self::receiver::Receiver;
 use self::sender::Sender;
 use crate::rtp::{Cipher, JitterBuffer, Latch, Origin, Packet, Statistics};
 use crate::vad::Vad;
-use crate::{Clip, Codec, Feed, KeyMethod, Pipe, Protection, Quality, Tap};
+use crate::{Clip, Codec, DtmfMethod, Feed, Pipe, Protection, Quality, Tap};
 
 pub const TICK: Duration = Duration::from_millis(20);
 const COMFORT_NOISE: u8 = 13;
 
 /// What offer and answer settled.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Agreement {
+pub struct NegotiatedMedia {
     pub codec: Codec,
     /// The payload types to send with.
     pub payload_type: u8,
@@ -52,7 +52,7 @@ pub enum Event {
 }
 
 pub struct Session {
-    agreed: Option<(Agreement, Latch)>,
+    agreed: Option<(NegotiatedMedia, Latch)>,
     sender: Sender,
     receiver: Receiver,
     order: JitterBuffer,
@@ -85,7 +85,7 @@ impl Session {
     }
 
     /// Clips that are queued should be prepared for the new codec first.
-    pub fn configure(&mut self, agreement: Agreement) {
+    pub fn configure(&mut self, agreement: NegotiatedMedia) {
         let earlier = self.agreed.as_ref().map(|(_, latch)| latch);
         let latch = Latch::new(agreement.remote, agreement.signalling, earlier, self.ticks);
         Cipher::update(&mut self.opener, agreement.srtp.as_ref().map(|(_, theirs)| theirs));
@@ -173,7 +173,7 @@ impl Session {
     /// Takes a key that came by SIP INFO.
     pub fn take_info_key(&mut self, key: char) {
         self.receiver.has_info = true;
-        self.receiver.press(key, KeyMethod::Info, self.ticks, &mut self.events);
+        self.receiver.press(key, DtmfMethod::Info, self.ticks, &mut self.events);
     }
 
     /// Reports speech, with a sensitivity from 0 to 1, or with `None` stops.
@@ -255,7 +255,7 @@ impl Session {
     }
 }
 
-impl Agreement {
+impl NegotiatedMedia {
     fn kind_of(&self, payload_type: u8) -> Option<Option<Codec>> {
         self.receivable.iter().find(|(known, _)| *known == payload_type).map(|(_, codec)| *codec)
     }

@@ -5,10 +5,10 @@ use std::collections::VecDeque;
 use crate::audio::Resampler;
 use crate::bridge::Transcoder;
 use crate::codec::Decoder;
-use crate::keys::{Copies, EventReceiver};
+use crate::dtmf::{Copies, EventReceiver};
 use crate::rtp::Packet;
 use crate::vad::Vad;
-use crate::{Agreement, Clip, Codec, Event, KeyMethod, NARROW, Pipe, TapWriter, ToneDetector};
+use crate::{Clip, Codec, DtmfMethod, Event, NARROW, NegotiatedMedia, Pipe, TapWriter, ToneDetector};
 
 /// After this long with no audio, listeners hear silence on the clock.
 const SILENT_TICKS: u64 = 10;
@@ -42,12 +42,12 @@ impl Receiver {
     pub fn take_event(&mut self, packet: &Packet<'_>, tick: u32, now: u64, events: &mut VecDeque<Event>) {
         if let Some(key) = self.events.receive(packet, tick) {
             self.has_events = true;
-            self.press(key, KeyMethod::Event, now, events);
+            self.press(key, DtmfMethod::Event, now, events);
         }
         self.copies.still_down(now);
     }
 
-    pub fn press(&mut self, key: char, method: KeyMethod, now: u64, events: &mut VecDeque<Event>) {
+    pub fn press(&mut self, key: char, method: DtmfMethod, now: u64, events: &mut VecDeque<Event>) {
         if self.copies.is_new(key, method, now) {
             events.push_back(Event::Key(key));
             self.pipe.iter().for_each(|pipe| pipe.lock().press(key, method));
@@ -58,7 +58,7 @@ impl Receiver {
     pub fn take_audio(
         &mut self,
         packet: &Packet<'_>,
-        agreed: &Agreement,
+        agreed: &NegotiatedMedia,
         after_loss: bool,
         now: u64,
         events: &mut VecDeque<Event>,
@@ -146,7 +146,7 @@ impl Receiver {
             let mut pressed = None;
             self.tones.feed(piece, |key| pressed = Some(key));
             if let Some(key) = pressed.filter(|_| !self.has_events) {
-                self.press(key, KeyMethod::Tone, now, events);
+                self.press(key, DtmfMethod::Tone, now, events);
             }
         }
         if self.tones.is_down() {

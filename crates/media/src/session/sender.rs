@@ -3,10 +3,10 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use crate::dtmf::{EventSender, tone_of};
 use crate::feed::FeedReader;
-use crate::keys::{EventSender, tone_of};
 use crate::rtp::{Cipher, Packet};
-use crate::{Agreement, Clip, Codec, Event, KeyMethod, Pipe};
+use crate::{Clip, Codec, DtmfMethod, Event, NegotiatedMedia, Pipe};
 
 /// A bridge that brings nothing for this long is filled with silence.
 const STARVED_TICKS: u32 = 6;
@@ -61,7 +61,7 @@ impl Sender {
         }
     }
 
-    pub fn configure(&mut self, agreement: &Agreement) {
+    pub fn configure(&mut self, agreement: &NegotiatedMedia) {
         Cipher::update(&mut self.sealer, agreement.srtp.as_ref().map(|(ours, _)| ours));
         self.quiet = Clip::quiet(agreement.codec);
         self.pending.clear();
@@ -81,16 +81,16 @@ impl Sender {
 
     pub fn tick(
         &mut self,
-        agreed: &Agreement,
+        agreed: &NegotiatedMedia,
         peer_uses_info: bool,
         events: &mut VecDeque<Event>,
         send: &mut impl FnMut(&[u8]),
     ) {
         let method = match agreed.event_type {
-            _ if agreed.dtmf_info => KeyMethod::Info,
-            Some(_) => KeyMethod::Event,
-            None if peer_uses_info => KeyMethod::Info,
-            None => KeyMethod::Tone,
+            _ if agreed.dtmf_info => DtmfMethod::Info,
+            Some(_) => DtmfMethod::Event,
+            None if peer_uses_info => DtmfMethod::Info,
+            None => DtmfMethod::Tone,
         };
         if let Some(pipe) = &self.pipe {
             let mut pipe = pipe.lock();
@@ -109,21 +109,21 @@ impl Sender {
         }
     }
 
-    fn begin_key(&mut self, method: KeyMethod, codec: Codec, events: &mut VecDeque<Event>) {
+    fn begin_key(&mut self, method: DtmfMethod, codec: Codec, events: &mut VecDeque<Event>) {
         self.event.take_if(|event| event.is_done());
         if self.event.is_some() || self.tone.is_some() {
             return;
         }
         let Some(key) = self.keys.pop_front() else { return };
         match method {
-            KeyMethod::Event => self.event = EventSender::new(key, self.timestamp),
-            KeyMethod::Info => events.push_back(Event::SendInfo(key)),
+            DtmfMethod::Event => self.event = EventSender::new(key, self.timestamp),
+            DtmfMethod::Info => events.push_back(Event::SendInfo(key)),
             // A tone is short, and is encoded once in the life of the process.
-            KeyMethod::Tone => self.tone = tone_of(key).inspect(|tone| tone.prepare(codec)).map(|tone| (tone, 0)),
+            DtmfMethod::Tone => self.tone = tone_of(key).inspect(|tone| tone.prepare(codec)).map(|tone| (tone, 0)),
         }
     }
 
-    fn send_event(&mut self, agreed: &Agreement, send: &mut impl FnMut(&[u8])) {
+    fn send_event(&mut self, agreed: &NegotiatedMedia, send: &mut impl FnMut(&[u8])) {
         let Some(event) = &mut self.event else { return };
         if let Some(((payload, marker), payload_type)) =
             event.next(agreed.codec.clock_rate() / 50).zip(agreed.event_type)
@@ -137,14 +137,19 @@ impl Sender {
         }
     }
 
-    fn play_tone(&mut self, agreed: &Agreement, send: &mut impl FnMut(&[u8])) -> bool {
+    fn play_tone(&mut self, agreed: &NegotiatedMedia, send: &mut impl FnMut(&[u8])) -> bool {
         let Some((tone, n)) = self.tone.take().filter(|(tone, n)| *n < tone.frames()) else { return false };
         self.send_audio(tone.frame(agreed.codec, n).unwrap_or(self.quiet), agreed, send);
         self.tone = Some((tone, n + 1));
         true
     }
 
-    fn play_clip(&mut self, agreed: &Agreement, events: &mut VecDeque<Event>, send: &mut impl FnMut(&[u8])) -> bool {
+    fn play_clip(
+        &mut self,
+        agreed: &NegotiatedMedia,
+        events: &mut VecDeque<Event>,
+        send: &mut impl FnMut(&[u8]),
+    ) -> bool {
         let Some((clip, token, repeats)) = self.queue.pop_front() else { return false };
         self.send_audio(clip.frame(agreed.codec, self.position).unwrap_or(self.quiet), agreed, send);
         self.position = (self.position + 1) % clip.frames().max(1);
@@ -156,7 +161,7 @@ impl Sender {
         true
     }
 
-    fn play_feed(&mut self, agreed: &Agreement, send: &mut impl FnMut(&[u8])) -> bool {
+    fn play_feed(&mut self, agreed: &NegotiatedMedia, send: &mut impl FnMut(&[u8])) -> bool {
         let Some(feed) = &mut self.feed else { return false };
 
         let mut payload = std::mem::take(&mut self.relayed);
@@ -170,7 +175,7 @@ impl Sender {
     }
 
     /// Passes frames on as they come, since the far phone has a jitter buffer of its own.
-    fn relay(&mut self, agreed: &Agreement, send: &mut impl FnMut(&[u8])) -> bool {
+    fn relay(&mut self, agreed: &NegotiatedMedia, send: &mut impl FnMut(&[u8])) -> bool {
         let mut payload = std::mem::take(&mut self.relayed);
         self.starved = self.starved.saturating_add(1);
         while let Some(skipped) = self.pipe.as_ref().and_then(|pipe| pipe.lock().pop(&mut payload)) {
@@ -191,7 +196,7 @@ impl Sender {
         self.timestamp = self.timestamp.wrapping_add(ticks);
     }
 
-    fn send_audio(&mut self, payload: &[u8], agreed: &Agreement, send: &mut impl FnMut(&[u8])) {
+    fn send_audio(&mut self, payload: &[u8], agreed: &NegotiatedMedia, send: &mut impl FnMut(&[u8])) {
         let size = agreed.packet_time as usize * 8;
         if agreed.codec == Codec::Opus || (self.pending.is_empty() && payload.len() == size) {
             return self.send_packet(payload, agreed, send);
@@ -203,7 +208,7 @@ impl Sender {
         self.pending = pending;
     }
 
-    fn send_packet(&mut self, payload: &[u8], agreed: &Agreement, send: &mut impl FnMut(&[u8])) {
+    fn send_packet(&mut self, payload: &[u8], agreed: &NegotiatedMedia, send: &mut impl FnMut(&[u8])) {
         let (payload_type, marker) = (agreed.payload_type, std::mem::replace(&mut self.marks, !agreed.sends));
         self.emit(
             Packet { payload_type, marker, sequence: 0, timestamp: self.timestamp, ssrc: 0, payload },
@@ -214,7 +219,7 @@ impl Sender {
     }
 
     /// Gives the packet its source and its place in the sequence.
-    fn emit(&mut self, packet: Packet<'_>, agreed: &Agreement, send: &mut impl FnMut(&[u8])) {
+    fn emit(&mut self, packet: Packet<'_>, agreed: &NegotiatedMedia, send: &mut impl FnMut(&[u8])) {
         let mut buffer = [0; 1500];
         let packet = Packet { sequence: self.sequence, ssrc: self.ssrc, ..packet };
         let Some(bytes) = packet.write(&mut buffer).filter(|_| agreed.sends) else { return };

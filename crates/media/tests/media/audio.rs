@@ -1,7 +1,7 @@
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use dialtree_media::{Agreement, Audio, Clip, Codec, Event, Pipe, Protection, Session, Suite};
+use dialtree_media::{Audio, Clip, Codec, Event, NegotiatedMedia, Pipe, Protection, Session, Suite};
 
 use crate::line::{agreement, carry, feed, frames_of, packet, packets, peer, recorded, session, tone};
 
@@ -33,7 +33,7 @@ fn audio_crosses_a_bridge_between_any_two_codecs() {
 #[test]
 fn silence_flows_at_each_packet_time() {
     for packet_time in [10, 20, 30, 40, 60] {
-        let (mut session, mut sent) = (session(Agreement { packet_time, ..agreement(Codec::Pcmu) }), Vec::new());
+        let (mut session, mut sent) = (session(NegotiatedMedia { packet_time, ..agreement(Codec::Pcmu) }), Vec::new());
         (0..60).for_each(|_| session.tick(|packet, _| sent.push(packet.to_vec())));
         assert_eq!(sent.len() as u32, 1200 / packet_time);
         for (packet, n) in sent.iter().zip(0..) {
@@ -98,7 +98,7 @@ fn destination(session: &mut Session) -> SocketAddr {
 
 #[test]
 fn media_locks_onto_its_source_until_a_new_offer() {
-    let behind_nat = Agreement { remote: ([10, 0, 0, 2], 4000).into(), ..agreement(Codec::Pcmu) };
+    let behind_nat = NegotiatedMedia { remote: ([10, 0, 0, 2], 4000).into(), ..agreement(Codec::Pcmu) };
     let (mut session, said) = (session(behind_nat.clone()), packets(&tone(200, &[600.0])));
     let [mapped, moved]: [SocketAddr; 2] = [50_000, 50_002].map(|port| (peer().ip(), port).into());
     let stranger = ([198, 51, 100, 9], 4000).into();
@@ -121,7 +121,7 @@ fn srtp_takes_only_what_the_right_key_sealed() {
     for suite in Suite::ALL {
         let keyed = |ours: u8, theirs: u8| {
             let [ours, theirs] = [ours, theirs].map(|byte| Protection { suite, key: [byte; 30] });
-            session(Agreement { srtp: Some((ours, theirs)), ..agreement(Codec::Pcmu) })
+            session(NegotiatedMedia { srtp: Some((ours, theirs)), ..agreement(Codec::Pcmu) })
         };
         for (mut sender, wanted) in [(keyed(1, 2), 10), (keyed(3, 2), 0), (session(agreement(Codec::Pcmu)), 0)] {
             let mut receiver = keyed(2, 1);

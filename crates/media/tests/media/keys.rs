@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use dialtree_media::{Agreement, Audio, Codec, Event, Pipe, ToneDetector};
+use dialtree_media::{Audio, Codec, Event, NegotiatedMedia, Pipe, ToneDetector};
 
 use crate::line::{EVENTS, agreement, carry, feed, frames_of, keys, packet, packets, recorded, session, tone};
 
@@ -137,7 +137,7 @@ fn a_key_tone_is_cut_from_a_recording() {
 
 #[test]
 fn keys_cross_a_bridge_between_any_two_methods() {
-    let by = |method: usize| Agreement {
+    let by = |method: usize| NegotiatedMedia {
         event_type: (method == 0).then_some(EVENTS),
         dtmf_info: method == 1,
         ..agreement(Codec::Pcmu)

@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use dialtree_media::{Agreement, Audio, Codec, Event, Session};
+use dialtree_media::{Audio, Codec, Event, NegotiatedMedia, Session};
 
 pub const EVENTS: u8 = 101;
 
@@ -11,8 +11,8 @@ pub fn peer() -> SocketAddr {
     ([192, 0, 2, 1], 4000).into()
 }
 
-pub fn agreement(codec: Codec) -> Agreement {
-    Agreement {
+pub fn agreement(codec: Codec) -> NegotiatedMedia {
+    NegotiatedMedia {
         codec,
         payload_type: 0,
         event_type: Some(EVENTS),
@@ -28,7 +28,7 @@ pub fn agreement(codec: Codec) -> Agreement {
     }
 }
 
-pub fn session(agreement: Agreement) -> Session {
+pub fn session(agreement: NegotiatedMedia) -> Session {
     let mut session = Session::new(7);
     session.configure(agreement);
     session

@@ -9,8 +9,8 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::route::{Routed, Routing};
 use super::{Call, Winner};
-use crate::leg::{Leg, LegEvent};
-use crate::lock;
+use crate::support::lock;
+use crate::transport::{Leg, LegEvent};
 
 /// A request for the far party of a bridge: which leg is being replaced, and where to send the other.
 type Claim = (usize, oneshot::Sender<Leg>);
@@ -49,8 +49,8 @@ impl Bridges {
 impl Call {
     /// Gives the party that is left, and what now takes it, if there was a transfer.
     pub(super) async fn bridge(self: &Arc<Self>, legs: [Leg; 2]) -> Option<(Leg, Winner)> {
-        self.journal.note(format!("connected to {}", legs[1].party().uri.bare()));
-        self.journal.set_outcome("connected", legs[1].party().uri.bare().into());
+        self.trace.note(format!("connected to {}", legs[1].party().uri.bare()));
+        self.trace.set_outcome("connected", legs[1].party().uri.bare().into());
         loop {
             legs[0].join(&legs[1]);
             let (listed, mut claims) = self.server.bridges.list(&legs);
@@ -59,7 +59,7 @@ impl Call {
                     event = legs[0].next_event() => (0, event),
                     event = legs[1].next_event() => (1, event),
                     Some((side, reply)) = claims.recv() => {
-                        self.journal.note("another call has taken this one over".into());
+                        self.trace.note("another call has taken this one over".into());
                         return reply.send(legs[1 - side].clone()).ok().and(None);
                     }
                 };
@@ -88,7 +88,7 @@ impl Call {
         referrer: &Address,
         target: &Address,
     ) -> Routed {
-        self.journal.note(format!("a phone transfers the call to {}", target.uri.bare()));
+        self.trace.note(format!("a phone transfers the call to {}", target.uri.bare()));
         waiting.quieten();
         let replaces = target
             .uri

@@ -13,10 +13,12 @@ use tokio::time::timeout;
 use super::Winner;
 use super::ringing::Branch;
 use super::route::{Routed, Routing};
-use crate::leg::{Leg, LegEvent, Terms};
-use crate::new_id;
+use crate::inbound::Origin;
+use crate::site::TRUNK;
 use crate::site::settings::{Trunk, User, seconds};
 use crate::site::values::Host;
+use crate::support::{hex, new_id};
+use crate::transport::{Leg, LegEvent, LegOptions};
 
 /// Of one call, over all its forks, redirects and transfers.
 const MAX_BRANCHES: u32 = 256;
@@ -44,7 +46,7 @@ impl Routing {
             (Host::of(uri).ok_or(Refusal::new(404, ""))?, Transport::of(uri).unwrap_or(Transport::Udp));
         let flows = self.call.server.flows_to(&host, transport).await;
         if flows.is_empty() {
-            self.call.journal.warn(format!("{host} has no address that [sip] listen can reach"));
+            self.call.trace.warn(format!("{host} has no address that [sip] listen can reach"));
         }
         self.dial(flows.into_iter().map(|flow| (uri.without(&["confirm", "maddr"]), flow, Via::Open)).collect()).await
     }
@@ -53,7 +55,7 @@ impl Routing {
     pub async fn dial_number(&self, number: &Number) -> Routed {
         let server = &self.call.server;
         let mut trunks: Vec<_> = self.call.site.settings.trunk.iter().filter(|trunk| trunk.host.is_some()).collect();
-        trunks.retain(|trunk| !server.is_blocked(crate::controls::TRUNK, trunk.name.get_ref()));
+        trunks.retain(|trunk| !server.is_blocked(TRUNK, trunk.name.get_ref()));
         trunks.sort_by_key(|trunk| server.trunks.is_down(trunk));
         let found = futures_util::future::join_all(trunks.iter().map(|trunk| server.flows_of(trunk))).await;
         let ways = trunks.into_iter().zip(found).flat_map(|(trunk, flows)| {
@@ -62,7 +64,7 @@ impl Routing {
         let ways: Vec<_> = ways.collect();
         if ways.is_empty() {
             self.call
-                .journal
+                .trace
                 .warn(format!("no [[trunk]] has a `host` that can be reached, to call {} by", number.as_str()));
         }
         self.dial(ways).await
@@ -71,7 +73,7 @@ impl Routing {
     /// Tries each way until one gives an answer that speaks for the callee.
     async fn dial(&self, ways: Vec<(Uri, Flow, Via<'_>)>) -> Routed {
         if let Err(why) = self.ringing.leg.codec() {
-            self.call.journal.warn(why);
+            self.call.trace.warn(why);
             return Err(Refusal::new(488, ""));
         }
         let (mut last, count) = (Refusal::new(503, ""), ways.len());
@@ -82,7 +84,7 @@ impl Routing {
                 Ok(leg) => return Ok(Winner::Leg(leg)),
                 Err(refusal) => last = refusal,
             }
-            self.call.journal.note(format!("{} gave {} {}", uri.bare(), last.status, last.reason));
+            self.call.trace.note(format!("{} gave {} {}", uri.bare(), last.status, last.reason));
             if has_rung || ![408, 500, 502, 503, 504].contains(&last.status) {
                 break;
             }
@@ -93,7 +95,7 @@ impl Routing {
     fn place(&self, uri: &Uri, flow: Flow, via: Via<'_>) -> Result<Branch, Refusal> {
         let (call, limits) = (&self.call, &self.call.site.settings.limits);
         let refuse = |status, why: String| {
-            call.journal.warn(format!("{} is not called: {why}", uri.bare()));
+            call.trace.warn(format!("{} is not called: {why}", uri.bare()));
             Refusal::new(status, "")
         };
         let hops = call
@@ -115,7 +117,7 @@ impl Routing {
         // Ringing the site's own phones costs nothing, and is not capped.
         let accounts = [
             Some(call.origin.account(&call.site)),
-            owner.map(|n| crate::front::Origin::User(n).account(&call.site)),
+            owner.map(|n| Origin::User(n).account(&call.site)),
             trunk.map(|it| (format!("trunk {}", it.name), &it.limits)),
         ];
         let accounts: Vec<_> = accounts.iter().flatten().filter(|_| user.is_none()).collect();
@@ -133,8 +135,8 @@ impl Routing {
             .unwrap_or_default();
         let callee =
             user.and_then(|user| sip_uri(user.name.get_ref(), &flow)).unwrap_or_else(|| uri.without(&["transport"]));
-        let terms = Terms {
-            journal: call.journal.clone(),
+        let terms = LegOptions {
+            trace: call.trace.clone(),
             media: call.site.media_setup(srtp, keys_by_info, self.ringing.leg.codec().ok().flatten()),
             credentials: trunk.and_then(Trunk::credentials),
             party: callee.clone().into(),
@@ -148,7 +150,7 @@ impl Routing {
         if let Via::Phone(_, path) = via {
             path.iter().for_each(|hop| invite.add("Route", hop));
         }
-        call.journal.note(format!("calling {} at {flow}", uri.bare()));
+        call.trace.note(format!("calling {} at {flow}", uri.bare()));
         let leg = Leg::outgoing(&call.server, &invite, flow, terms).map_err(|why| refuse(503, why.to_string()))?;
         Ok(self.ringing.branch(leg))
     }
@@ -181,7 +183,7 @@ impl Routing {
             call.invite.list("Diversion").take(8).for_each(|earlier| invite.add("Diversion", earlier));
         }
         if let Some(aai) = &self.aai {
-            invite.add("User-to-User", &format!("{};encoding=hex", crate::hex(&aai.as_bytes()[..aai.len().min(512)])));
+            invite.add("User-to-User", &format!("{};encoding=hex", hex(&aai.as_bytes()[..aai.len().min(512)])));
         }
         invite
     }
@@ -216,13 +218,13 @@ impl Routing {
     /// Asks whoever has answered to press 1, which a mobile's own voicemail will not do.
     async fn is_accepted(&self, callee: &Leg) -> bool {
         self.ringing.ring();
-        let (site, speaker) = (&self.call.site, &self.call.server.speaker);
+        let (site, tts) = (&self.call.site, &self.call.server.tts);
         let Some((question, codec)) = site.phrase("confirm", None, &[]).zip(callee.codec().ok().flatten()) else {
             return false;
         };
         for _ in 0..ASKINGS {
             for piece in site.pieces(Part::Audio(question.clone(), None)) {
-                let clip = speaker.clone().prepare(piece, codec).await;
+                let clip = tts.clone().prepare(piece, codec).await;
                 callee.media(|session| session.play(clip, 0, false));
             }
             let reply = async {

@@ -8,9 +8,11 @@ use dialtree_cpl::{Fork, Location, Provenance, Refusal};
 use jiff::{SignedDuration, Timestamp};
 
 use super::route::{IntoResult, Routing};
-use super::{Call, Journal, Winner};
-use crate::leg::Leg;
+use super::{Call, Winner};
 use crate::site::Service;
+use crate::support::clock;
+use crate::trace::CallTrace;
+use crate::transport::Leg;
 
 /// Holds the ticket of an errand.
 pub(crate) const ERRAND_HEADER: &str = "Dialtree-Errand";
@@ -28,10 +30,10 @@ pub(crate) struct Errand {
 
 impl Errand {
     /// Notes who asked, and gives how far the call's clock is from the real one.
-    pub(super) fn introduce(&self, journal: &Journal) -> SignedDuration {
+    pub(super) fn introduce(&self, trace: &CallTrace) -> SignedDuration {
         let pretended = self.at.map(|at| format!(", as if at {at}")).unwrap_or_default();
-        journal.note(format!("placed by {}{pretended}", self.who));
-        self.at.map(|at| at.duration_since(crate::now())).unwrap_or_default()
+        trace.note(format!("placed by {}{pretended}", self.who));
+        self.at.map(|at| at.duration_since(clock::now())).unwrap_or_default()
     }
 }
 

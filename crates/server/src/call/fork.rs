@@ -27,7 +27,7 @@ impl Routing {
                 self.call.site.settings.limits.fork_branches.into()
             };
             if fork.locations.len() > most && fork.ordering != Ordering::FirstOnly {
-                self.call.journal.warn(format!("only the first {most} locations are rung ([limits] fork_branches)"));
+                self.call.trace.warn(format!("only the first {most} locations are rung ([limits] fork_branches)"));
             }
             let locations = &fork.locations[..fork.locations.len().min(most)];
             let turns: Vec<_> =
@@ -90,7 +90,7 @@ impl Routing {
 
     pub fn target(&self, location: &Location) -> Result<Target, Refusal> {
         self.call.site.target(&self.localised(&location.uri), location.provenance).map_err(|(refusal, why)| {
-            self.call.journal.warn(why);
+            self.call.trace.warn(why);
             refusal
         })
     }
@@ -121,7 +121,7 @@ impl Routing {
             match routed {
                 Err(moved) if recurse && moved.status < 400 => {
                     if !self.visited.add(uri.to_string()) || moved.locations.is_empty() {
-                        call.journal.warn(format!("the redirects from {} lead nowhere, or in a loop", uri.bare()));
+                        call.trace.warn(format!("the redirects from {} lead nowhere, or in a loop", uri.bare()));
                         return Err(Refusal::new(482, ""));
                     }
                     self.fork(&Fork::new(moved.locations)).await.into_result()

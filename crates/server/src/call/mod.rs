@@ -5,7 +5,6 @@ mod dial;
 mod dialog;
 mod errand;
 mod fork;
-mod journal;
 mod ringing;
 mod route;
 
@@ -19,16 +18,16 @@ use dialtree_store::CallRecord;
 use futures_util::future::BoxFuture;
 
 pub(crate) use self::bridge::Bridges;
-pub use self::dialog::transfer::outcome_of as transfer_outcome;
+pub use self::dialog::transfer::transfer_outcome;
 pub(crate) use self::errand::{ERRAND_HEADER, Errand};
-pub(crate) use self::journal::Journal;
 use self::route::Routing;
-use crate::front::{Identity, Origin};
-use crate::leg::{Leg, Terms};
+use crate::inbound::{Identity, Origin};
 use crate::server::Server;
-use crate::site::Service;
 use crate::site::settings::{encryption, seconds};
-use crate::{Site, new_id};
+use crate::site::{Service, Site};
+use crate::support::{clock, lock, new_id};
+use crate::trace::CallTrace;
+use crate::transport::{Leg, LegOptions};
 
 /// Transfers that one call may go through, so that two dialogs cannot hand it to each other for ever.
 const MAX_HANDOVERS: usize = 100;
@@ -37,7 +36,7 @@ const MAX_HANDOVERS: usize = 100;
 pub(crate) struct Call {
     pub server: Arc<Server>,
     pub site: Arc<Site>,
-    pub journal: Arc<Journal>,
+    pub trace: Arc<CallTrace>,
     pub identity: Identity,
     origin: Origin,
     invite: Message,
@@ -92,7 +91,7 @@ pub(crate) fn begin(
     };
     let record = CallRecord {
         id: errand.as_ref().map_or_else(new_id, |errand| errand.id.clone()),
-        started: crate::now(),
+        started: clock::now(),
         caller: site.name_of(&identity.caller),
         caller_name: identity.caller.name.clone(),
         number: site.canonical(&identity.dialled),
@@ -101,14 +100,14 @@ pub(crate) fn begin(
         ended_by: "dialtree".into(),
         ..CallRecord::default()
     };
-    let journal = Arc::new(Journal::new(record, server.health.clone()));
-    crate::lock(&server.live).insert(journal.id.clone(), journal.clone());
-    let clock_shift = errand.as_ref().map(|errand| errand.introduce(&journal)).unwrap_or_default();
+    let trace = Arc::new(CallTrace::new(record, server.health.clone()));
+    lock(&server.live).insert(trace.id.clone(), trace.clone());
+    let clock_shift = errand.as_ref().map(|errand| errand.introduce(&trace)).unwrap_or_default();
     let (trunk, user) = (origin.trunk(&site), origin.user(&site));
     let (srtp, keys_by_info) =
         trunk.map(|it| (it.srtp, it.keys_by_info)).or(user.map(|it| (it.srtp, it.keys_by_info))).unwrap_or_default();
-    let terms = Terms {
-        journal: journal.clone(),
+    let terms = LegOptions {
+        trace: trace.clone(),
         media: site.media_setup(srtp, keys_by_info, None),
         credentials: trunk.and_then(|trunk| trunk.credentials()),
         party: identity.caller.clone(),
@@ -123,7 +122,7 @@ pub(crate) fn begin(
     let call = Arc::new(Call {
         server: server.clone(),
         site,
-        journal,
+        trace,
         identity,
         origin,
         invite,
@@ -144,12 +143,12 @@ pub(crate) fn begin(
 
 impl Call {
     fn now(&self) -> jiff::Timestamp {
-        crate::now().checked_add(self.clock_shift).unwrap_or_else(|_| crate::now())
+        clock::now().checked_add(self.clock_shift).unwrap_or_else(|_| clock::now())
     }
 
     async fn conduct(self: &Arc<Self>, leg: Leg) {
         if let Some(cause) = leg.end() {
-            return self.journal.set_outcome("rejected", cause.to_string());
+            return self.trace.set_outcome("rejected", cause.to_string());
         } else if let Some(replaced) = self.invite.header("Replaces") {
             leg.acknowledge();
             return self.replace(replaced, leg).await;
@@ -190,7 +189,7 @@ impl Call {
             _ => "rejected",
         };
         let phrase = if reason.is_empty() { dialtree_sip::reason_phrase(status) } else { &reason };
-        self.journal.set_outcome(outcome, format!("{status} {phrase}"));
+        self.trace.set_outcome(outcome, format!("{status} {phrase}"));
         leg.refuse(status, &reason, &contacts);
     }
 
@@ -200,7 +199,7 @@ impl Call {
             leg.proceed(200);
             for _ in 0..MAX_HANDOVERS {
                 if let Some(cause) = leg.end().filter(|_| !leg.is_answered()) {
-                    return self.journal.set_outcome("failed", cause.to_string());
+                    return self.trace.set_outcome("failed", cause.to_string());
                 }
                 let next = match winner {
                     Winner::Leg(other) => Box::pin(self.bridge([leg, other])).await,
@@ -211,13 +210,13 @@ impl Call {
                 let Some(next) = next else { return };
                 (leg, winner) = next;
             }
-            self.journal.warn(format!("the call was transferred {MAX_HANDOVERS} times, and is ended"));
+            self.trace.warn(format!("the call was transferred {MAX_HANDOVERS} times, and is ended"));
         })
     }
 
     fn finish(&self) {
-        crate::lock(&self.server.live).remove(&self.journal.id);
-        let record = self.journal.finish();
+        lock(&self.server.live).remove(&self.trace.id);
+        let record = self.trace.finish();
         let CallRecord { id, caller, number, source, outcome, detail, seconds, .. } = &record;
         tracing::info!("call {id} from {caller:?} to {number:?} by {source}: {outcome} ({detail}), {seconds} s");
         if self.site.settings.store.record_calls && self.server.records.try_send(record).is_err() {

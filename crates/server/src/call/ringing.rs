@@ -1,12 +1,13 @@
 //! What the waiting party hears while others are rung.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
 use dialtree_media::{Clip, Pipe};
 
-use crate::leg::{ANSWERED_ELSEWHERE, Leg};
-use crate::lock;
+use crate::support::lock;
+use crate::transport::{ANSWERED_ELSEWHERE, Leg, LegEvent};
 
 pub(super) struct Ringing {
     pub leg: Leg,
@@ -89,7 +90,7 @@ impl Branch {
         self.leg.media(|session| session.quality().received > 0)
     }
 
-    pub async fn next_event(&mut self) -> crate::leg::LegEvent {
+    pub async fn next_event(&mut self) -> LegEvent {
         while self.is_covered {
             if let Ok(event) = tokio::time::timeout(2 * dialtree_media::TICK, self.leg.next_event()).await {
                 return event;

@@ -10,10 +10,10 @@ use futures_util::future::BoxFuture;
 
 use super::ringing::Ringing;
 use super::{Call, Winner};
-use crate::fetch::Fetch;
-use crate::leg::Leg;
+use crate::content::Fetch;
 use crate::site::settings::User;
-use crate::site::{NOT_ALLOWED, Pattern, Service};
+use crate::site::{NOT_ALLOWED, NUMBER, NamedScript, Pattern, RING_TIME, Service, Site, Visited};
+use crate::transport::Leg;
 
 /// Over all the forks of a call.
 const MAX_ENTRIES: u32 = 1024;
@@ -26,7 +26,7 @@ pub(super) type Routed = Result<Winner, Refusal>;
 pub(super) struct Routing {
     pub call: Arc<Call>,
     pub ringing: Arc<Ringing>,
-    pub visited: crate::site::Visited,
+    pub visited: Visited,
     /// The user whose registered phones are meant.
     pub owner: Option<String>,
     /// Data for the callee, from `<transfer aai>`.
@@ -38,7 +38,7 @@ pub(super) struct Routing {
 /// A script's view of the server.
 struct Script<'a> {
     routing: &'a Routing,
-    named: &'a crate::controls::Named,
+    named: &'a NamedScript,
 }
 
 impl Routing {
@@ -77,10 +77,10 @@ impl Routing {
         let allowed = self.call.origin.trunk(site).map_or(&[][..], |trunk| &trunk.dialogs);
         let is_listed =
             |name: String| allowed.iter().any(|pattern| Pattern::new(pattern, site.numbering).matches(&name));
-        match crate::Site::url_of(&site.folder, url) {
+        match Site::url_of(&site.folder, url) {
             Some(url) if site.name_in_list(&url).is_some_and(is_listed) => Ok(Winner::Service(Service::Dialog(url))),
             _ => {
-                self.call.journal.warn(format!("the dialog {url:?} is not listed in the trunk's `dialogs`"));
+                self.call.trace.warn(format!("the dialog {url:?} is not listed in the trunk's `dialogs`"));
                 Err(Refusal::new(403, NOT_ALLOWED))
             }
         }
@@ -96,13 +96,13 @@ impl Routing {
             let is_first = self.visited.is_empty() && name == self.call.identity.dialled;
             let destination =
                 site.own_uri(&name).filter(|_| !is_first).unwrap_or(self.call.identity.destination.clone());
-            let journal = &self.call.journal;
+            let trace = &self.call.trace;
             let stages = site
                 .stages(&name, &mut self.visited)
-                .inspect_err(|_| journal.warn(format!("routing comes back to {name:?} in a loop")))?;
+                .inspect_err(|_| trace.warn(format!("routing comes back to {name:?} in a loop")))?;
             if let Some(pattern) = stages.pattern {
-                journal.reach(format_args!("number:{pattern}"));
-                if self.call.server.is_blocked(crate::controls::NUMBER, pattern) {
+                trace.reach(format_args!("number:{pattern}"));
+                if self.call.server.is_blocked(NUMBER, pattern) {
                     return Err(Refusal::new(480, "Number Blocked"));
                 }
             }
@@ -124,7 +124,7 @@ impl Routing {
     async fn user(mut self, user: &User, destination: &Uri) -> Routed {
         let name = user.name.get_ref();
         self.owner = Some(name.clone());
-        self.call.journal.reach(format_args!("user:{name}"));
+        self.call.trace.reach(format_args!("user:{name}"));
         let script = self.call.server.scripts().of(&self.call.site, user);
         let mailbox = self.call.site.last_resort(user).filter(|_| script.is_none());
         // A script that leads to its own user means that user's phones.
@@ -138,7 +138,7 @@ impl Routing {
             return Err(Refusal::new(482, ""));
         }
         let mut fork = Fork::new(self.call.server.front.registrar.locations(name));
-        fork.timeout = mailbox.as_ref().map(|_| crate::site::RING_TIME);
+        fork.timeout = mailbox.as_ref().map(|_| RING_TIME);
         match (self.fork(&fork).await.into_result(), mailbox) {
             (Err(_), Some(mailbox)) => Ok(self.service(mailbox)),
             (routed, _) => routed,
@@ -146,12 +146,7 @@ impl Routing {
     }
 
     /// Gives nothing if there is no script, or it decides nothing.
-    async fn run_script(
-        &self,
-        named: Option<crate::controls::Named>,
-        destination: &Uri,
-        is_outgoing: bool,
-    ) -> Option<Routed> {
+    async fn run_script(&self, named: Option<NamedScript>, destination: &Uri, is_outgoing: bool) -> Option<Routed> {
         let (call, named) = (&self.call, named?);
         let mut facts = dialtree_cpl::Call::new(self.ringing.leg.party().clone(), destination.clone(), call.now());
         (facts.original_destination, facts.outgoing) = (call.identity.original.clone(), is_outgoing);
@@ -183,7 +178,7 @@ impl Router for Script<'_> {
             }
             Lookup::Url(uri, timeout) => {
                 let found = Box::pin(self.routing.look_up(uri, timeout)).await;
-                found.inspect_err(|why| call.journal.warn(format!("{}: a lookup has failed: {why}", self.named.file)))
+                found.inspect_err(|why| call.trace.warn(format!("{}: a lookup has failed: {why}", self.named.file)))
             }
         }
     }
@@ -193,19 +188,19 @@ impl Router for Script<'_> {
     }
 
     fn log(&mut self, name: Option<&str>, comment: Option<&str>) {
-        let Call { journal, identity, .. } = &*self.routing.call;
+        let Call { trace, identity, .. } = &*self.routing.call;
         let (name, comment, caller) =
             (name.unwrap_or("default"), comment.unwrap_or_default(), identity.caller.to_string());
         tracing::info!(
             "call {}: {}: log {name:?}: {comment:?}, from {caller:?} to {:?}",
-            journal.id,
+            trace.id,
             self.named.file,
             identity.dialled
         );
     }
 
     fn trace(&mut self, step: Step) {
-        self.routing.call.journal.routing(&self.named.file, &step);
+        self.routing.call.trace.routing(&self.named.file, &step);
     }
 }
 

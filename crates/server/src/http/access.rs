@@ -1,6 +1,7 @@
 //! Who is asking, and whether they may.
 
-use std::io::{self, Write};
+use std::io;
+use std::io::Write;
 use std::net::IpAddr;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
@@ -12,11 +13,12 @@ use serde_json::json;
 
 use super::routes::Route;
 use super::{Asked, Fault, Peer, Reply, data, done};
-use crate::bounded::Bounded;
-use crate::front::Throttle;
 use crate::server::Server;
+use crate::site::Site;
 use crate::site::settings::Role;
-use crate::{Site, hex, is_same};
+use crate::support::cache::Bounded;
+use crate::support::{Throttle, hex, is_same, random};
+use crate::transport::reachable;
 
 const LOGIN_LIFE: Duration = Duration::from_secs(12 * 3600);
 const LINK_LIFE: Duration = Duration::from_secs(3600);
@@ -71,7 +73,7 @@ pub(crate) struct Logins {
 }
 
 fn new_secret() -> String {
-    hex(&crate::random::<24>())
+    hex(&random::<24>())
 }
 
 impl Logins {
@@ -238,6 +240,6 @@ impl Site {
     /// Where a browser finds the console that listens at `address`.
     pub(crate) fn console_url(&self, address: std::net::SocketAddr) -> String {
         let scheme = if self.https.is_some() { "https" } else { "http" };
-        self.public_url().map_or_else(|| format!("{scheme}://{}", crate::net::reachable(address)), String::from)
+        self.public_url().map_or_else(|| format!("{scheme}://{}", reachable(address)), String::from)
     }
 }

@@ -6,6 +6,8 @@ use std::time::Duration;
 use serde_json::Value;
 use url::Url;
 
+use crate::content::Failure;
+
 const CONNECTING: Duration = Duration::from_secs(5);
 
 #[derive(Clone)]
@@ -24,7 +26,7 @@ pub struct ApiFault {
 
 impl From<reqwest::Error> for ApiFault {
     fn from(error: reqwest::Error) -> Self {
-        Self { status: None, why: crate::fetch::Failure::from(error).why }
+        Self { status: None, why: Failure::from(error).why }
     }
 }
 
@@ -43,7 +45,7 @@ impl ApiClient {
             .filter(|url| url.scheme().starts_with("http"))
             .ok_or(format!("{address} is no http or https URL"))?;
         let http = reqwest::Client::builder()
-            .tls_backend_preconfigured(crate::tls::client(Vec::new()))
+            .tls_backend_preconfigured(crate::support::tls::client(Vec::new()))
             .no_proxy()
             .connect_timeout(CONNECTING);
         Ok(Self { http: http.build().map_err(|why| why.to_string())?, url, token: read("token").unwrap_or_default() })

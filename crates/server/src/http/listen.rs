@@ -16,9 +16,9 @@ use crate::server::Server;
 /// More wait to be accepted.
 const MAX_CONNECTIONS: usize = 1024;
 /// For a handshake, and for the head of each request.
-const PROMPTLY: Duration = Duration::from_secs(20);
+const TIMEOUT: Duration = Duration::from_secs(20);
 
-pub(crate) async fn listen(server: Arc<Server>, listener: TcpListener) {
+pub(crate) async fn serve_http(server: Arc<Server>, listener: TcpListener) {
     let (router, room) = (super::router(&server), Arc::new(Semaphore::new(MAX_CONNECTIONS)));
     while let Ok(place) = room.clone().acquire_owned().await {
         let Ok((local, (socket, remote))) = listener.accept().await.and_then(|it| Ok((it.0.local_addr()?, it))) else {
@@ -35,7 +35,7 @@ pub(crate) async fn listen(server: Arc<Server>, listener: TcpListener) {
             let (_place, _) = (place, socket.set_nodelay(true));
             let Some(config) = certificate else { return serve(socket, router).await };
             if let Ok(Ok(secured)) =
-                tokio::time::timeout(PROMPTLY, tokio_rustls::TlsAcceptor::from(config).accept(socket)).await
+                tokio::time::timeout(TIMEOUT, tokio_rustls::TlsAcceptor::from(config).accept(socket)).await
             {
                 serve(secured, router).await;
             }
@@ -45,7 +45,7 @@ pub(crate) async fn listen(server: Arc<Server>, listener: TcpListener) {
 
 async fn serve(stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static, router: Router) {
     let mut http = hyper::server::conn::http1::Builder::new();
-    http.timer(TokioTimer::new()).header_read_timeout(PROMPTLY);
+    http.timer(TokioTimer::new()).header_read_timeout(TIMEOUT);
     // A client that goes away is no news.
     let _ = http.serve_connection(TokioIo::new(stream), TowerToHyperService::new(router)).await;
 }

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use axum::response::IntoResponse;
 
 use super::{Asked, Reply};
-use crate::lock;
+use crate::support::lock;
 
 fn label(name: &str, value: &str) -> String {
     format!("{{{name}=\"{}\"}}", value.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n"))

@@ -25,10 +25,11 @@ use serde_json::{Value, json};
 pub(crate) use self::access::Logins;
 use self::access::{Access, Who};
 pub use self::client::{ApiClient, ApiFault};
-pub(crate) use self::listen::listen;
+pub(crate) use self::listen::serve_http;
 use self::routes::{ROUTES, Route, Takes};
 pub(crate) use self::webrtc::Keypads;
 use crate::server::Server;
+use crate::support::clock;
 
 const MAX_JSON_BYTES: usize = 64 << 10;
 const MAX_UPLOAD_BYTES: usize = 16 << 20;
@@ -178,7 +179,7 @@ async fn answer(
             server
                 .health
                 .publish(|| -> Value { json!({ "event": "change", "who": name, "door": door, "what": change }) });
-            let noted = server.with_store(move |store| store.audit(crate::now(), &name, door, &change)).await;
+            let noted = server.with_store(move |store| store.audit(clock::now(), &name, door, &change)).await;
             server.health.watch("audit", "a change is in the log alone", noted);
         }
         Ok(response)

@@ -2,9 +2,9 @@
 
 use futures_util::future::BoxFuture;
 
-use super::access::{self, Access};
+use super::access::Access;
 use super::ops::{calls, flow, mailboxes, site, status};
-use super::{Asked, Reply, metrics, openapi, pages, webrtc};
+use super::{Asked, Reply, access, metrics, openapi, pages, webrtc};
 
 /// Fields are listed with spaces between, and with `?` after each that may be left out.
 #[derive(Clone, Copy)]

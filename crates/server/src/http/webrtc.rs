@@ -19,8 +19,8 @@ use tokio::sync::mpsc;
 use super::{Asked, Fault, Reply, data, done, missing};
 use crate::call::{ERRAND_HEADER, Errand};
 use crate::server::Server;
-use crate::softphone::{PhoneEvent, Softphone, invitation};
-use crate::{lock, new_id};
+use crate::support::{lock, new_id};
+use crate::transport::{PhoneEvent, Softphone, invitation, reachable, unspecified};
 
 const MAX_CALLS: usize = 16;
 const MAX_KEYS: usize = 64;
@@ -72,7 +72,7 @@ pub(super) async fn connect(asked: Asked) -> Reply {
     let is_far = !dialtree_sip::is_private(asked.peer.remote) || site.settings.http.public_url.is_some();
     let (local, public) = (asked.peer.local.ip().to_canonical(), site.settings.sip.public_address.filter(|_| is_far));
     let busy = |why: &dyn std::fmt::Display| Fault(503, format!("no call can be taken from a browser now: {why}"));
-    let socket = bind(&server, public.map_or(local, crate::net::unspecified)).await.map_err(|why| busy(&why))?;
+    let socket = bind(&server, public.map_or(local, |ip| unspecified(ip))).await.map_err(|why| busy(&why))?;
     let address = SocketAddr::new(public.unwrap_or(local), socket.local_addr().map_err(|why| busy(&why))?.port());
     let mut rtc = RtcConfig::new().set_ice_lite(true).clear_codecs().enable_pcmu(true, false).build(Instant::now());
     rtc.add_local_candidate(Candidate::host(address, "udp").map_err(|why| busy(&why))?);
@@ -171,9 +171,7 @@ impl Gateway {
         let Some(((invite, errand), door)) = call.zip(door) else { return Ok(None) };
         let ticket = new_id() + &new_id() + &new_id();
         self.server.front.errands.insert(ticket.clone(), errand, 1, MAX_CALLS);
-        Ok(Some(
-            Softphone::start(invite.with(ERRAND_HEADER, &ticket), crate::net::reachable(door.address), None).await?,
-        ))
+        Ok(Some(Softphone::start(invite.with(ERRAND_HEADER, &ticket), reachable(door.address), None).await?))
     }
 
     fn play(&mut self, audio: &Audio) -> Outcome {

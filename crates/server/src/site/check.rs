@@ -6,8 +6,8 @@ use std::path::Path;
 use dialtree_markup::{Diagnostic, Position, Severity, Source};
 
 use super::crawl::Crawl;
+use super::resources::ResourceKind;
 use super::{SETTINGS_FILE, Site};
-use crate::browser::Kind;
 
 const AUDIO: [&str; 15] =
     ["wav", "au", "snd", "mp3", "ogg", "oga", "opus", "flac", "aif", "aiff", "ul", "ulaw", "al", "alaw", "m4a"];
@@ -24,7 +24,7 @@ pub struct CheckOptions {
 
 enum Content {
     Routing,
-    Other(Kind),
+    Other(ResourceKind),
 }
 
 /// The faults of a site, of one file, or of each file in a folder that is no site. It uses no network.
@@ -64,10 +64,10 @@ pub fn check(path: &Path, options: &CheckOptions) -> Vec<Diagnostic> {
 fn by_name(path: &Path) -> Option<Content> {
     Some(Content::Other(match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
         "cpl" => return Some(Content::Routing),
-        "vxml" => Kind::Document,
-        "js" | "es" => Kind::Script(None),
-        ending if GRAMMARS.contains(&ending) => Kind::grammar(&Default::default()),
-        ending if AUDIO.contains(&ending) => Kind::Audio,
+        "vxml" => ResourceKind::Document,
+        "js" | "es" => ResourceKind::Script(None),
+        ending if GRAMMARS.contains(&ending) => ResourceKind::grammar(&Default::default()),
+        ending if AUDIO.contains(&ending) => ResourceKind::Audio,
         _ => return None,
     }))
 }
@@ -77,13 +77,13 @@ fn by_content(path: &Path) -> Option<Content> {
     let mut head = Vec::new();
     std::fs::File::open(path).ok()?.take(1 << 16).read_to_end(&mut head).ok()?;
     if [&b"RIFF"[..], b".snd", b"OggS", b"fLaC", b"FORM", b"ID3"].iter().any(|magic| head.starts_with(magic)) {
-        return Some(Content::Other(Kind::Audio));
+        return Some(Content::Other(ResourceKind::Audio));
     }
     let text = Source::decode("", &head, None)
         .map_or_else(|_| String::from_utf8_lossy(&head).into(), |it| it.text().to_owned());
     let text = text.trim_start();
     if text.starts_with("#ABNF") || text.starts_with("#JSGF") {
-        return Some(Content::Other(Kind::grammar(&Default::default())));
+        return Some(Content::Other(ResourceKind::grammar(&Default::default())));
     }
     let outside_comments = text.starts_with('<').then_some(text)?.split("<!--").enumerate();
     let mut pieces =
@@ -91,8 +91,8 @@ fn by_content(path: &Path) -> Option<Content> {
     let tag = pieces.find_map(|piece| piece.split('<').skip(1).find(|tag| tag.starts_with(char::is_alphabetic)))?;
     match tag.split([' ', '\t', '\n', '>', '/']).next()?.rsplit(':').next()? {
         "cpl" | "call" => Some(Content::Routing),
-        "grammar" => Some(Content::Other(Kind::grammar(&Default::default()))),
-        "vxml" => Some(Content::Other(Kind::Document)),
-        _ => by_name(path).or(Some(Content::Other(Kind::Document))),
+        "grammar" => Some(Content::Other(ResourceKind::grammar(&Default::default()))),
+        "vxml" => Some(Content::Other(ResourceKind::Document)),
+        _ => by_name(path).or(Some(Content::Other(ResourceKind::Document))),
     }
 }

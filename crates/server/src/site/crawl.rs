@@ -12,10 +12,13 @@ use dialtree_script::tag_fault;
 use dialtree_vxml::{Document, Resource};
 use url::Url;
 
+use super::Site;
+use super::check::CheckOptions;
+use super::dial_plan::{Service, Target};
+use super::files::{Stamp, display_name, file_key};
+use super::resources::{Item, ResourceKind};
 use super::settings::Text;
 use super::toml_file::TomlFile;
-use super::{CheckOptions, Service, Site, Target};
-use crate::browser::{Item, Kind, Stamp, display_name};
 
 /// Where a file is named.
 #[derive(Clone)]
@@ -29,9 +32,9 @@ pub(super) struct Crawl<'a> {
     options: &'a CheckOptions,
     /// Whether the site has settings, against which destinations can be held.
     has_settings: bool,
-    queue: VecDeque<(Url, Kind, Option<Mention>)>,
+    queue: VecDeque<(Url, ResourceKind, Option<Mention>)>,
     /// Each file that was tried, and why it cannot be used.
-    tried: HashMap<(Url, Kind), Option<String>>,
+    tried: HashMap<(Url, ResourceKind), Option<String>>,
     /// Grammars to compile once all that they refer to is read.
     grammars: Vec<(Arc<Syntax>, Option<String>, Option<Mention>)>,
     faults: Vec<Diagnostic>,
@@ -75,7 +78,7 @@ impl<'a> Crawl<'a> {
     fn app(&mut self, app: &Text, toml: &mut TomlFile<'_>) {
         match self.site.service(app.get_ref()) {
             Ok(Service::Dialog(url)) if url.scheme() == "file" => match self.site.locate(&url) {
-                Ok(path) if path.is_file() => self.file(url, Kind::Document),
+                Ok(path) if path.is_file() => self.file(url, ResourceKind::Document),
                 Ok(path) => {
                     self.site.watched.push((path, None));
                     toml.error(
@@ -105,7 +108,7 @@ impl<'a> Crawl<'a> {
         }
         let recordings: Vec<_> =
             self.site.languages.recordings().filter_map(|path| Site::url_of(&self.site.folder, path)).collect();
-        recordings.into_iter().for_each(|url| self.file(url, Kind::Audio));
+        recordings.into_iter().for_each(|url| self.file(url, ResourceKind::Audio));
     }
 
     fn read(&self, path: &Path) -> Result<Source, Diagnostic> {
@@ -130,7 +133,9 @@ impl<'a> Crawl<'a> {
     fn destination(&mut self, uri: &Uri, mention: Mention) {
         match self.site.target(uri, Provenance::Script) {
             _ if !self.has_settings => {}
-            Ok(Target::Service(Service::Dialog(url))) => self.queue.push_back((url, Kind::Document, Some(mention))),
+            Ok(Target::Service(Service::Dialog(url))) => {
+                self.queue.push_back((url, ResourceKind::Document, Some(mention)))
+            }
             Ok(Target::Phone(_)) if self.site.settings.trunk.iter().all(|trunk| trunk.host.is_none()) => {
                 self.warn(&mention, format!("no trunk can take a call to {uri}"), "give a [[trunk]] a `host`");
             }
@@ -144,7 +149,7 @@ impl<'a> Crawl<'a> {
     }
 
     /// Adds a file that must be usable.
-    pub fn file(&mut self, url: Url, kind: Kind) {
+    pub fn file(&mut self, url: Url, kind: ResourceKind) {
         self.queue.push_back((url, kind, None));
     }
 
@@ -159,7 +164,7 @@ impl<'a> Crawl<'a> {
             let is_whole = std::iter::from_fn(|| {
                 let url = linker.missing()?;
                 let Some(Item::Grammar(found)) =
-                    self.site.files.get(&(url.clone(), Kind::grammar(&Default::default())))
+                    self.site.files.get(&(url.clone(), ResourceKind::grammar(&Default::default())))
                 else {
                     return Some(false);
                 };
@@ -180,8 +185,8 @@ impl<'a> Crawl<'a> {
         self.faults
     }
 
-    fn visit(&mut self, url: &Url, kind: Kind, mention: Option<Mention>) {
-        let key = (crate::browser::file_key(url), kind);
+    fn visit(&mut self, url: &Url, kind: ResourceKind, mention: Option<Mention>) {
+        let key = (file_key(url), kind);
         if !self.tried.contains_key(&key) {
             let fault = self.load(&key, mention.is_some()).err();
             self.tried.insert(key.clone(), fault);
@@ -210,11 +215,11 @@ impl<'a> Crawl<'a> {
     }
 
     /// Faults within the file are reported here. The error is for the place that names it.
-    fn load(&mut self, key: &(Url, Kind), is_mentioned: bool) -> Result<(), String> {
+    fn load(&mut self, key: &(Url, ResourceKind), is_mentioned: bool) -> Result<(), String> {
         let (url, kind) = key;
         let path = self.site.locate(url)?;
         self.site.watched.push((path.clone(), Stamp::of(&path)));
-        if *kind == Kind::Audio {
+        if *kind == ResourceKind::Audio {
             return self.site.load_file(url, kind).map(|item| drop(self.site.files.insert(key.clone(), item)));
         }
         let (bytes, name) = (self.site.read_file(&path, kind)?, display_name(&path));
@@ -222,7 +227,7 @@ impl<'a> Crawl<'a> {
             .extension()
             .is_some_and(|it| !["vxml", "xml", "txml"].iter().any(|known| it.eq_ignore_ascii_case(known)));
         let parsed = self.site.parse(bytes, url, &name, kind, None, Some(self.options.strict));
-        if parsed.item.is_none() && *kind == Kind::Document && is_program && is_mentioned {
+        if parsed.item.is_none() && *kind == ResourceKind::Document && is_program && is_mentioned {
             return Err(format!(
                 "{name} is no VoiceXML document; a program that makes one must be reached by its http URL"
             ));
@@ -242,7 +247,8 @@ impl<'a> Crawl<'a> {
                 }));
                 let others = syntax.references().into_iter();
                 self.queue.extend(
-                    others.map(|(url, at)| (url.clone(), Kind::grammar(&Default::default()), Some(mention(at)))),
+                    others
+                        .map(|(url, at)| (url.clone(), ResourceKind::grammar(&Default::default()), Some(mention(at)))),
                 );
             }
             _ => {}
@@ -256,7 +262,7 @@ impl<'a> Crawl<'a> {
         for reference in document.references().iter().filter(|reference| reference.kind != Resource::Data) {
             self.queue.push_back((
                 reference.url.clone(),
-                Kind::of(reference.kind, &reference.grammar),
+                ResourceKind::of(reference.kind, &reference.grammar),
                 Some(mention(reference.at)),
             ));
         }

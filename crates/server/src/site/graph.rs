@@ -9,10 +9,12 @@ use dialtree_vxml::Lead;
 use serde::Serialize;
 use url::Url;
 
+use super::Site;
+use super::controls::{NamedScript, Scripts};
+use super::dial_plan::{Service, Target};
+use super::files::file_key;
+use super::resources::{Item, ResourceKind};
 use super::settings::{Number, User};
-use super::{Service, Site, Target};
-use crate::browser::{Item, Kind, file_key};
-use crate::controls::{Named, Scripts};
 
 /// What lies beyond this many nodes is left out.
 const MAX_NODES: usize = 200;
@@ -133,7 +135,7 @@ impl Walk<'_> {
         )
     }
 
-    fn script(&mut self, named: &Named) -> Option<usize> {
+    fn script(&mut self, named: &NamedScript) -> Option<usize> {
         let (first, sketches) = named.script.outline();
         self.script_node(&named.file, &sketches, first?)
     }
@@ -180,7 +182,7 @@ impl Walk<'_> {
 
     fn dialog(&mut self, url: &Url) -> Option<usize> {
         let site = self.site;
-        let Some(Item::Document(document)) = site.files.get(&(file_key(url), Kind::Document)) else {
+        let Some(Item::Document(document)) = site.files.get(&(file_key(url), ResourceKind::Document)) else {
             return self.leaf("dialog", "fetched dialog", site.location_of(&Service::Dialog(url.clone())));
         };
         let (file, wanted) = (site.short_name(document.name()), url.fragment().filter(|id| !id.is_empty()));

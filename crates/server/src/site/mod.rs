@@ -1,13 +1,16 @@
 //! A site: `dialtree.toml` and all that it names, loaded and validated as a whole.
 
 mod check;
+mod controls;
 mod crawl;
+mod dial_plan;
+mod files;
 mod graph;
 mod numbers;
+mod resources;
 mod secret;
 pub(crate) mod settings;
 mod stages;
-mod targets;
 mod toml_file;
 mod validate;
 pub(crate) mod values;
@@ -24,16 +27,19 @@ use jiff::tz::TimeZone;
 use url::Url;
 
 pub use self::check::{CheckOptions, check};
+pub(crate) use self::controls::{Controls, NUMBER, NamedScript, SCRIPT, Scripts, TRUNK, uploaded_name};
 use self::crawl::Crawl;
+pub(crate) use self::dial_plan::{NOT_ALLOWED, Service, Target};
+use self::files::display_name;
+pub(crate) use self::files::{Stamp, file_key};
 pub(crate) use self::graph::Graph;
 use self::numbers::Numbers;
 pub(crate) use self::numbers::Pattern;
-pub(crate) use self::secret::Secret;
+pub(crate) use self::resources::{Item, PARSED, ResourceKind, Version};
+use self::secret::Secret;
 use self::settings::{Mailbox, Settings, User};
 pub(crate) use self::stages::{RING_TIME, Visited};
-pub(crate) use self::targets::{NOT_ALLOWED, Service, Target};
 use self::toml_file::TomlFile;
-use crate::browser::{Item, Kind, Stamp};
 
 pub(crate) const SETTINGS_FILE: &str = "dialtree.toml";
 
@@ -61,7 +67,7 @@ pub struct Site {
     /// What was found when it was loaded.
     pub(crate) faults: Vec<Diagnostic>,
     /// The local files that were found at load.
-    pub(crate) files: HashMap<(Url, Kind), Item>,
+    pub(crate) files: HashMap<(Url, ResourceKind), Item>,
     /// Each file that was read or missed, as it then was.
     pub(crate) watched: Vec<(PathBuf, Option<Stamp>)>,
     pub(crate) tls: Option<Arc<rustls::ServerConfig>>,
@@ -73,7 +79,7 @@ impl Site {
         let numbering =
             settings.country.as_ref().and_then(|it| Numbering::of_country(it.get_ref())).unwrap_or_default();
         Self {
-            shown_as: crate::browser::display_name(&folder),
+            shown_as: display_name(&folder),
             folder,
             timezone: settings
                 .timezone
@@ -187,7 +193,7 @@ impl Site {
         let url = Url::from_file_path(self.folder.join(name)).expect("a site's folder is absolute");
         let document =
             dialtree_vxml::Document::load(&Source::new(name, text), &url, &Default::default()).into_result()?;
-        self.files.insert((url.clone(), Kind::Document), Item::Document(document.into()));
+        self.files.insert((url.clone(), ResourceKind::Document), Item::Document(document.into()));
         Ok(url)
     }
 

@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use serde::de::{self, Deserialize, Deserializer, Visitor};
+use serde::de;
+use serde::de::{Deserialize, Deserializer, Visitor};
 
 /// A password, PIN or key. `{ env = … }` and `{ file = … }` are replaced by their text before this is read.
 #[derive(Clone, PartialEq, Eq)]

@@ -8,10 +8,8 @@ use dialtree_sip::{Algorithm, Credentials, Encryption, Transport};
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::Secret;
-use super::values::{Host, OneOrMore, Ports, Source, Word};
-
-use super::values::Range;
+use super::secret::Secret;
+use super::values::{Host, OneOrMore, Ports, Range, Source, Word};
 
 pub(crate) type Text = Spanned<String>;
 

@@ -6,8 +6,9 @@ use dialtree_cpl::Refusal;
 use serde_json::{Value, json};
 use url::Url;
 
+use super::Site;
+use super::dial_plan::Service;
 use super::settings::{Text, User};
-use super::{Service, Site};
 
 const MAX_REENTRIES: usize = 24;
 /// How long a user with a mailbox and no script is rung.

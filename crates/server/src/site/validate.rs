@@ -7,9 +7,9 @@ use dialtree_markup::{Severity, nearest};
 use jiff::tz::TimeZone;
 
 use super::Site;
+use super::files::Stamp;
 use super::settings::{Mailbox, Text, Trunk};
 use super::toml_file::TomlFile;
-use crate::browser::Stamp;
 
 impl Site {
     pub(super) fn validate(&mut self, toml: &mut TomlFile<'_>) {
@@ -143,12 +143,12 @@ impl Site {
             .map(path);
         self.watched.extend(files.map(|file| (file.clone(), Stamp::of(&file))));
         for name in authorities.into_iter().flatten() {
-            if let Err(why) = crate::tls::certificates(&path(name)) {
+            if let Err(why) = crate::support::tls::certificates(&path(name)) {
                 toml.error(name.span(), why, "paths are relative to the site's folder");
             }
         }
         let mut load = |certificate: &Option<Text>, key: &Option<Text>, is_needed: bool| match (certificate, key) {
-            (Some(certificate), Some(key)) => crate::tls::server(&path(certificate), &path(key))
+            (Some(certificate), Some(key)) => crate::support::tls::server(&path(certificate), &path(key))
                 .map_err(|why| toml.error(certificate.span(), why, "both must be PEM files"))
                 .ok(),
             (None, None) if !is_needed => None,

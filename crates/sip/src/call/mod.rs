@@ -11,7 +11,7 @@ use std::net::SocketAddr;
 use std::time::Instant;
 
 use dialtree_address::{Address, quote};
-use dialtree_media::Agreement;
+use dialtree_media::NegotiatedMedia;
 
 use self::answering::Reliable;
 use self::timer::SessionTimer;
@@ -28,7 +28,7 @@ pub enum Event {
     /// The callee has sent a provisional response, perhaps only 100.
     Progress(u16),
     /// Offer and answer have settled the media, for the first time or anew.
-    Media(Box<Agreement>),
+    Media(Box<NegotiatedMedia>),
     Answered,
     Key(char),
     /// The peer asks to be replaced by this target. [`Call::report_referral`] says how that went.

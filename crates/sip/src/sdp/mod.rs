@@ -4,7 +4,7 @@ mod description;
 
 use std::net::{IpAddr, SocketAddr};
 
-use dialtree_media::{Agreement, Codec, Protection, Suite};
+use dialtree_media::{Codec, NegotiatedMedia, Protection, Suite};
 
 use self::description::{Format, Section, crypto_line};
 use crate::Ids;
@@ -101,7 +101,7 @@ impl Negotiator {
         self.choose(&description::parse(offer)).map(|(.., codec)| codec)
     }
 
-    pub fn answer(&mut self, offer: &str, signalling: IpAddr) -> Result<(String, Agreement), String> {
+    pub fn answer(&mut self, offer: &str, signalling: IpAddr) -> Result<(String, NegotiatedMedia), String> {
         let sections = description::parse(offer);
         let (n, number, codec) = self.choose(&sections)?;
         let section = &sections[n];
@@ -144,14 +144,14 @@ impl Negotiator {
         format!("v=0\r\no=dialtree {} {} {}\r\n{}", self.session, self.version, self.connection(), self.sent)
     }
 
-    pub fn take_answer(&mut self, answer: &str, signalling: IpAddr) -> Result<Agreement, String> {
+    pub fn take_answer(&mut self, answer: &str, signalling: IpAddr) -> Result<NegotiatedMedia, String> {
         let sections = description::parse(answer);
         let (n, number, codec) = self.choose(&sections)?;
         self.crypto = self.crypto.and(sections[n].crypto()).map(|(tag, theirs)| (tag, theirs.suite));
         Ok(self.agreement(&sections[n], number, codec, signalling))
     }
 
-    fn agreement(&self, section: &Section<'_>, payload_type: u8, codec: Codec, signalling: IpAddr) -> Agreement {
+    fn agreement(&self, section: &Section<'_>, payload_type: u8, codec: Codec, signalling: IpAddr) -> NegotiatedMedia {
         let theirs = section.known_formats();
         let events = theirs.iter().filter(|(_, format)| matches!(format, Format::Events(_)));
         let event_type =
@@ -163,7 +163,7 @@ impl Negotiator {
         });
         let (remote, remote_reports) = section.addresses(signalling);
         let (they_send, they_receive) = section.direction();
-        Agreement {
+        NegotiatedMedia {
             codec,
             payload_type,
             event_type,

@@ -1,6 +1,6 @@
 use std::time::{Duration, Instant};
 
-use dialtree_media::{Agreement, Codec};
+use dialtree_media::{Codec, NegotiatedMedia};
 use dialtree_sip::{Call, Cause, Event, Ids, Message};
 
 use crate::network::{CALLEE, CALLER, Network, address, flow, invite, setup};
@@ -151,7 +151,7 @@ impl Scripted {
         self.output().pop()
     }
 
-    fn media(&mut self) -> Agreement {
+    fn media(&mut self) -> NegotiatedMedia {
         let events = std::iter::from_fn(|| self.call.poll_event());
         events.filter_map(|event| if let Event::Media(it) = event { Some(*it) } else { None }).last().unwrap()
     }

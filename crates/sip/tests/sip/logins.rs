@@ -1,6 +1,8 @@
 use std::time::{Duration, Instant};
 
-use dialtree_sip::{Algorithm, Credentials, Exchange, Gate, Ids, Message, Outcome, Registration, Verdict};
+use dialtree_sip::{
+    Algorithm, Credentials, DigestAuthenticator, Exchange, Ids, Message, Outcome, Registration, Verdict,
+};
 
 use crate::network::{CALLER, address, flow};
 
@@ -9,13 +11,19 @@ fn registration() -> Registration {
     Registration::new("sip:example.org".parse().unwrap(), record, 60, &mut Ids::new([1; 32]))
 }
 
-fn verify(gate: &mut Gate, now: Instant, request: &Message) -> Verdict {
+fn verify(gate: &mut DigestAuthenticator, now: Instant, request: &Message) -> Verdict {
     let account = |name: &str| (name == "ann").then_some(("right", &[Algorithm::Md5, Algorithm::Sha256][..]));
     gate.verify(now, address(CALLER).ip(), "example.org", request, account)
 }
 
 /// The request that answers a challenge, and its exchange.
-fn challenged(gate: &mut Gate, now: Instant, request: Message, password: &str, by: Algorithm) -> (Message, Exchange) {
+fn challenged(
+    gate: &mut DigestAuthenticator,
+    now: Instant,
+    request: Message,
+    password: &str,
+    by: Algorithm,
+) -> (Message, Exchange) {
     let credentials = Credentials { username: "ann".into(), password: password.into() };
     let mut exchange = Exchange::new(now, request, flow(CALLER), Some(credentials), Ids::new([2; 32]));
     let mut challenge = Message::parse(&exchange.poll_transmit().unwrap().bytes).unwrap().response(401, "t");
@@ -28,7 +36,7 @@ fn challenged(gate: &mut Gate, now: Instant, request: Message, password: &str, b
 fn a_login_counts_once_and_only_while_its_nonce_is_fresh() {
     for algorithm in [Algorithm::Md5, Algorithm::Sha256] {
         let now = Instant::now();
-        let gate = &mut Gate::new(now, &mut Ids::new([3; 32]));
+        let gate = &mut DigestAuthenticator::new(now, &mut Ids::new([3; 32]));
         let [right, late, wrong] = ["right", "right", "wrong"]
             .map(|password| challenged(gate, now, registration().request(&flow(CALLER)), password, algorithm).0);
         assert_eq!(verify(gate, now, &right), Verdict::Valid("ann".into()));
@@ -41,7 +49,7 @@ fn a_login_counts_once_and_only_while_its_nonce_is_fresh() {
 #[test]
 fn a_refused_password_is_not_tried_again() {
     let now = Instant::now();
-    let gate = &mut Gate::new(now, &mut Ids::new([3; 32]));
+    let gate = &mut DigestAuthenticator::new(now, &mut Ids::new([3; 32]));
     let (request, mut exchange) = challenged(gate, now, registration().request(&flow(CALLER)), "wrong", Algorithm::Md5);
     let mut challenge = request.response(401, "t");
     gate.challenge(now, address(CALLER).ip(), "example.org", &[Algorithm::Md5], false, &mut challenge);
@@ -53,7 +61,7 @@ fn a_refused_password_is_not_tried_again() {
 #[test]
 fn a_registration_lives_for_eight_hours_through_an_outage() {
     let (start, mut registration) = (Instant::now(), registration());
-    let gate = &mut Gate::new(start, &mut Ids::new([3; 32]));
+    let gate = &mut DigestAuthenticator::new(start, &mut Ids::new([3; 32]));
     let (mut now, mut bound_until, mut unbound) = (start, start, Duration::ZERO);
     let outage = start + Duration::from_secs(7200)..start + Duration::from_secs(10_800);
     while now < start + Duration::from_secs(8 * 3600) {

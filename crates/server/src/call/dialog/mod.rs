@@ -16,9 +16,9 @@ use self::platform::Live;
 use self::transfer::Handover;
 use super::route::Routing;
 use super::{Call, Winner};
-use crate::leg::{Leg, NORMAL};
-use crate::session_variables;
 use crate::site::Service;
+use crate::transport::{Leg, NORMAL};
+use crate::variables::session_variables;
 
 /// How long a dialog may go on after the caller has gone, to send what it has collected.
 const FINAL_PROCESSING: Duration = Duration::from_secs(120);
@@ -34,13 +34,13 @@ impl Call {
             Service::Leave { mailbox, .. } => format!("mailbox {mailbox}, with no message left"),
             Service::Listen(_) => "listening to voicemail".into(),
         };
-        self.journal.set_outcome("dialog", detail);
-        self.journal.reach(format_args!("{}", self.site.location_of(&service)));
+        self.trace.set_outcome("dialog", detail);
+        self.trace.reach(format_args!("{}", self.site.location_of(&service)));
         let (url, voicemail) = self.site.start_of(&service);
         let mut variables =
             session_variables(leg.party(), &Address::from(self.identity.destination.clone()), Some(&self.invite));
         variables["voicemail"] = voicemail;
-        variables["connection"]["id"] = json!(self.journal.id);
+        variables["connection"]["id"] = json!(self.trace.id);
         let (mut live, limits) = (Live::new(self.clone(), leg.clone(), depth), self.site.dialog_limits());
         let dialog = self.server.workers.run(STUCK + 20 * limits.script.cpu_time, async move {
             let end = dialtree_vxml::run(&mut live, &url, &variables, limits).await;
@@ -55,13 +55,13 @@ impl Call {
             () = abandoned => None,
         };
         let Some((end, handover)) = outcome else {
-            self.journal.warn("the dialog does not stop, or has crashed, and the call is ended".into());
-            self.journal.set_outcome("failed", "the dialog was stopped".into());
+            self.trace.warn("the dialog does not stop, or has crashed, and the call is ended".into());
+            self.trace.set_outcome("failed", "the dialog was stopped".into());
             leg.hang_up(NORMAL, "Application failure");
             return None;
         };
         if let Reason::Error(error) = end.reason {
-            self.journal.set_outcome("failed", format!("{}: {}", error.name, error.message));
+            self.trace.set_outcome("failed", format!("{}: {}", error.name, error.message));
         }
         match handover? {
             Handover::Answered(winner) => Some(winner),
@@ -73,7 +73,7 @@ impl Call {
                 };
                 routed
                     .map_err(|it| {
-                        self.journal.set_outcome("unanswered", format!("the transfer gave {} {}", it.status, it.reason))
+                        self.trace.set_outcome("unanswered", format!("the transfer gave {} {}", it.status, it.reason))
                     })
                     .ok()
             }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use dialtree_grammar::Grammar;
 use dialtree_markup::Source;
-use dialtree_media::{Event as Media, Session};
+use dialtree_media::{Audio, Event as Media, NARROW, Session};
 use dialtree_script::Code;
 use dialtree_vxml::{
     Document, Event, Fields, Filler, GrammarRequest, Hypothesis, Listening, Part, Platform, Prompt, Record, Recording,
@@ -17,12 +17,12 @@ use url::Url;
 use super::player::Player;
 use super::recorder::Recorder;
 use super::transfer::{Handover, Stage};
-use crate::browser::Stuff;
 use crate::call::Call;
-use crate::leg::{Leg, LegEvent, NORMAL};
-use crate::voicemail::Visit;
-use crate::{Browser, Sound, keys_to_send};
-use dialtree_media::{Audio, NARROW};
+use crate::content::{AudioSource, Browser, Sound};
+use crate::objects::keys_to_send;
+use crate::services::MailboxSession;
+use crate::support::blocking;
+use crate::transport::{Leg, LegEvent, NORMAL};
 
 /// How long a key that is sent takes, with the pause after it.
 const KEY_TIME: Duration = Duration::from_millis(220);
@@ -37,7 +37,7 @@ pub(super) struct Live {
     recorder: Option<Recorder>,
     /// The turn, if speech can be recognised in it, and the audio that was last recognised.
     turn: Option<(Listening, Option<Audio>)>,
-    mailbox: Visit,
+    mailbox: MailboxSession,
     pub transfer: Option<Stage>,
     pub handover: Option<Handover>,
 }
@@ -51,7 +51,7 @@ async fn or_never<T>(future: Option<impl Future<Output = T>>) -> T {
 
 /// Plays `fetchaudio` while a fetch takes its time.
 async fn with_filler<T>(leg: &Leg, filler: Option<Filler<Sound>>, fetch: impl Future<Output = T>) -> T {
-    let Some(Filler { audio: Sound(Stuff::Clip(clip)), delay, minimum, .. }) = filler else { return fetch.await };
+    let Some(Filler { audio: Sound(AudioSource::Clip(clip)), delay, minimum, .. }) = filler else { return fetch.await };
     let mut fetch = std::pin::pin!(fetch);
     if let Ok(fetched) = timeout(delay, &mut fetch).await {
         return fetched;
@@ -66,8 +66,8 @@ impl Live {
     pub fn new(call: Arc<Call>, leg: Leg, depth: u8) -> Self {
         Self {
             browser: Browser::new(call.site.clone(), false),
-            player: Player::new(leg.clone(), call.server.speaker.clone()),
-            mailbox: Visit::new(call.clone(), leg.party().clone()),
+            player: Player::new(leg.clone(), call.server.tts.clone()),
+            mailbox: MailboxSession::new(call.clone(), leg.party().clone()),
             call,
             leg,
             depth,
@@ -176,7 +176,7 @@ impl Platform for Live {
     fn listen(&mut self, listening: Option<&Listening>) {
         let Call { server, site, .. } = &*self.call;
         let listening =
-            listening.filter(|it| !it.grammars.is_empty() && server.ears.understands(site, it.language.as_deref()));
+            listening.filter(|it| !it.grammars.is_empty() && server.asr.understands(site, it.language.as_deref()));
         self.leg.media(|session| session.detect_speech(listening.map(|it| it.sensitivity as f32)));
         self.turn = listening.map(|it| (it.clone(), None));
     }
@@ -185,13 +185,12 @@ impl Platform for Live {
         let samples = self.leg.media(|session| session.utterance(self.now().saturating_sub(since)));
         let Some((listening, kept)) = &mut self.turn else { return Ok(Vec::new()) };
         let audio = kept.insert(Audio { rate: NARROW, samples }).clone();
-        self.call.server.ears.recognise(&self.call.site, listening, audio).await
+        self.call.server.asr.recognise(&self.call.site, listening, audio).await
     }
 
     async fn transcribe(&mut self, recording: Sound, language: Option<&str>) -> Result<Hypothesis, Event> {
-        let audio =
-            crate::blocking(move || recording.samples()).await.map_err(|why| Event::new("error.noresource", why))?;
-        self.call.server.ears.transcribe(&self.call.site, language, audio).await
+        let audio = blocking(move || recording.samples()).await.map_err(|why| Event::new("error.noresource", why))?;
+        self.call.server.asr.transcribe(&self.call.site, language, audio).await
     }
 
     fn utterance(&mut self) -> Option<Recording<Sound>> {
@@ -234,11 +233,11 @@ impl Platform for Live {
     }
 
     fn keep_secret(&mut self, text: &str) {
-        self.call.journal.keep_secret(text);
+        self.call.trace.keep_secret(text);
     }
 
     fn trace(&mut self, step: Step) {
-        self.call.journal.dialog(self.call.site.short_name(&step.file), &step);
+        self.call.trace.dialog(self.call.site.short_name(&step.file), &step);
     }
 
     fn pretended_time(&self) -> Option<i64> {

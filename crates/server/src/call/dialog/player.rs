@@ -2,20 +2,21 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use dialtree_media::{Clip, Codec};
 use futures_util::future::BoxFuture;
 
-use crate::leg::Leg;
-use crate::speech::{Piece, Speaker};
+use crate::content::{Piece, Tts};
+use crate::transport::Leg;
 
 /// Token 0 is for clips whose end nobody waits for.
 static NEXT_TOKEN: AtomicU64 = AtomicU64::new(1);
 
 pub(super) struct Player {
     leg: Leg,
-    speaker: Arc<Speaker>,
+    tts: Arc<Tts>,
     /// Each with whether it is the last of its part.
     waiting: VecDeque<(Piece, bool)>,
     /// The work on the first that waits.
@@ -25,8 +26,8 @@ pub(super) struct Player {
 }
 
 impl Player {
-    pub fn new(leg: Leg, speaker: Arc<Speaker>) -> Self {
-        Self { leg, speaker, waiting: VecDeque::new(), preparing: None, token: NEXT_TOKEN.fetch_add(1, Relaxed) }
+    pub fn new(leg: Leg, tts: Arc<Tts>) -> Self {
+        Self { leg, tts, waiting: VecDeque::new(), preparing: None, token: NEXT_TOKEN.fetch_add(1, Relaxed) }
     }
 
     /// Where the caller's offer is still to come, the leg encodes the clips again once it knows better.
@@ -42,9 +43,9 @@ impl Player {
 
     fn feed(&mut self) {
         while let Some((piece, _)) = self.waiting.front().filter(|_| self.preparing.is_none()) {
-            match self.speaker.ready(piece, self.codec()) {
+            match self.tts.ready(piece, self.codec()) {
                 Some(clip) => self.hand_over(clip),
-                None => self.preparing = Some(Box::pin(self.speaker.clone().prepare(piece.clone(), self.codec()))),
+                None => self.preparing = Some(Box::pin(self.tts.clone().prepare(piece.clone(), self.codec()))),
             }
         }
     }
@@ -71,7 +72,7 @@ impl Player {
     }
 
     pub fn stop(&mut self) {
-        *self = Self::new(self.leg.clone(), self.speaker.clone());
+        *self = Self::new(self.leg.clone(), self.tts.clone());
         self.leg.media(|session| session.stop_playing());
     }
 }

@@ -10,17 +10,17 @@ use dialtree_store::{AudioId, Message};
 use dialtree_vxml::{Event, Recording};
 use tokio::sync::oneshot;
 
-use crate::browser::{Recorded, Stuff};
 use crate::call::Call;
-use crate::media::Stream;
-use crate::voicemail::Held;
-use crate::{Sound, blocking, new_id};
+use crate::content::{AudioSource, Recorded, Sound};
+use crate::services::HeldMessage;
+use crate::support::{blocking, new_id};
+use crate::transport::Stream;
 
 /// A crash loses at most this much.
 const INTERVAL: Duration = Duration::from_millis(500);
 
 /// The recording if there is one, and the message that it has become.
-pub(super) type Outcome = Result<Option<(Recording<Sound>, Option<Held>)>, Event>;
+pub(super) type Outcome = Result<Option<(Recording<Sound>, Option<HeldMessage>)>, Event>;
 
 pub(super) struct Recorder {
     /// Takes whether to keep it. If this is dropped, it is kept.
@@ -63,11 +63,11 @@ impl Recorder {
             };
             drop(draft);
             if let Some(message) = message.filter(|_| held.is_some()) {
-                call.journal.set_outcome("voicemail", format!("message {} in mailbox {}", message.id, message.mailbox));
+                call.trace.set_outcome("voicemail", format!("message {} in mailbox {}", message.id, message.mailbox));
             }
             let recording = duration.map(|duration| {
                 let size = 44 + 2 * (duration.as_secs_f64() * f64::from(NARROW)).round() as u64;
-                (Recording { audio: Sound(Stuff::Recorded(recorded.into())), duration, size }, held)
+                (Recording { audio: Sound(AudioSource::Recorded(recorded.into())), duration, size }, held)
             });
             let _ = report.send(
                 written

@@ -8,12 +8,11 @@ use dialtree_vxml::{Event, Signal, Transfer, TransferKind, TransferOutcome};
 use futures_util::future::BoxFuture;
 
 use super::platform::Live;
-use crate::Sound;
-use crate::browser::Stuff;
-use crate::call::route::Routing;
+use crate::call::route::{Routed, Routing};
 use crate::call::{Call, Winner};
-use crate::leg::{Leg, LegEvent, NORMAL};
+use crate::content::{AudioSource, Sound};
 use crate::site::{NOT_ALLOWED, Target};
+use crate::transport::{Leg, LegEvent, NORMAL};
 
 /// Dialogs that wait, one within the other, for a bridge transfer to a dialog.
 const MAX_DEPTH: u8 = 8;
@@ -31,14 +30,14 @@ pub(super) enum Stage {
     Referred(Handover, tokio::time::Instant),
     Bridged(Leg),
     /// The callee is handing the caller on.
-    HandedOn(Leg, BoxFuture<'static, crate::call::route::Routed>),
+    HandedOn(Leg, BoxFuture<'static, Routed>),
     /// Another dialog has the caller, and takes the leg's events.
     Lent(BoxFuture<'static, ()>),
     Over(TransferOutcome),
 }
 
 /// What a dialog is told of a transfer that was refused.
-pub fn outcome_of(refusal: &Refusal) -> TransferOutcome {
+pub fn transfer_outcome(refusal: &Refusal) -> TransferOutcome {
     let error = |name: &str| {
         TransferOutcome::Failed(Event::new(name, format!("the transfer gave {} {}", refusal.status, refusal.reason)))
     };
@@ -65,7 +64,7 @@ impl Stage {
             Self::Over(outcome) => outcome.clone(),
             Self::Ringing(kind, ringing) => match ringing.await {
                 Attempt::NoAnswer => TransferOutcome::NoAnswer,
-                Attempt::Refused(refusal) => outcome_of(&refusal),
+                Attempt::Refused(refusal) => transfer_outcome(&refusal),
                 Attempt::Answered(winner) if *kind == TransferKind::Consultation => {
                     if let Winner::Leg(callee) = &winner {
                         leg.join(callee);
@@ -74,12 +73,12 @@ impl Stage {
                     TransferOutcome::Handed
                 }
                 Attempt::Answered(Winner::Leg(callee)) => {
-                    call.journal.set_outcome("connected", callee.party().uri.bare().into());
+                    call.trace.set_outcome("connected", callee.party().uri.bare().into());
                     leg.join(&callee);
                     *self = Self::Bridged(callee);
                     return Signal::Connected;
                 }
-                Attempt::Answered(_) if depth >= MAX_DEPTH => outcome_of(&Refusal::new(482, "")),
+                Attempt::Answered(_) if depth >= MAX_DEPTH => transfer_outcome(&Refusal::new(482, "")),
                 Attempt::Answered(service) => {
                     *self = Self::Lent(call.clone().serve(leg.clone(), service, depth + 1));
                     return Signal::Connected;
@@ -133,11 +132,12 @@ impl Live {
         let provenance =
             if transfer.document.scheme().starts_with("http") { Provenance::Elsewhere } else { Provenance::Script };
         let location = Location::new(uri, 1.0, provenance);
-        let audio = transfer.audio.and_then(|sound| if let Stuff::Clip(clip) = sound.0 { Some(clip) } else { None });
+        let audio =
+            transfer.audio.and_then(|sound| if let AudioSource::Clip(clip) = sound.0 { Some(clip) } else { None });
         let routing = Routing { aai: transfer.aai.clone(), ..Routing::new(&self.call, &self.leg, audio) };
         let target = routing.target(&location)?;
         if matches!(target, Target::Sip(_) | Target::Phone(_)) {
-            self.call.journal.reach(format_args!("{}", location.uri.bare()));
+            self.call.trace.reach(format_args!("{}", location.uri.bare()));
         }
         if transfer.kind != TransferKind::Blind {
             let mut fork = Fork::new(vec![location]);
@@ -164,7 +164,7 @@ impl Live {
     }
 
     pub(super) fn refuse_transfer(refusal: &Refusal) -> Stage {
-        Stage::Over(outcome_of(refusal))
+        Stage::Over(transfer_outcome(refusal))
     }
 
     /// Takes how a REFER has ended, and gives the end of its transfer if one is under way.
@@ -173,10 +173,10 @@ impl Live {
             return None;
         };
         if status < 300 {
-            self.call.journal.set_outcome("connected", "transferred by REFER".into());
+            self.call.trace.set_outcome("connected", "transferred by REFER".into());
             self.leg.hang_up(NORMAL, "Transferred");
         } else {
-            self.call.journal.note(format!("the REFER gave {status}, so the call is bridged"));
+            self.call.trace.note(format!("the REFER gave {status}, so the call is bridged"));
             self.handover = Some(handover);
         }
         Some(Signal::TransferEnded(TransferOutcome::Handed))

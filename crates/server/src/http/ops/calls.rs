@@ -6,17 +6,18 @@ use dialtree_store::{CallFilter, CallRecord};
 use serde_json::json;
 
 use crate::call::{Errand, begin};
-use crate::front::Origin;
 use crate::http::{Asked, Fault, Reply, data, done, missing};
+use crate::inbound::Origin;
 use crate::server::Server;
-use crate::softphone::invitation;
-use crate::{lock, new_id};
+use crate::site::Service;
+use crate::support::{lock, new_id};
+use crate::transport::invitation;
 
 const MAX_LISTED: u32 = 1000;
 
 pub async fn live(asked: Asked) -> Reply {
-    let journals: Vec<_> = lock(&asked.server.live).values().cloned().collect();
-    let mut calls: Vec<_> = journals.iter().map(|journal| journal.so_far(false)).collect();
+    let traces: Vec<_> = lock(&asked.server.live).values().cloned().collect();
+    let mut calls: Vec<_> = traces.iter().map(|trace| trace.so_far(false)).collect();
     calls.sort_by_key(|call| std::cmp::Reverse(call.started));
     data(calls)
 }
@@ -34,7 +35,7 @@ pub async fn list(asked: Asked) -> Reply {
 pub(super) async fn find(server: &Server, id: String) -> Result<CallRecord, Fault> {
     let live = lock(&server.live).get(&id).cloned();
     match live {
-        Some(journal) => Ok(journal.so_far(true)),
+        Some(trace) => Ok(trace.so_far(true)),
         None => server.with_store(move |store| store.call(&id)).await?.ok_or_else(|| missing("call")),
     }
 }
@@ -44,9 +45,9 @@ pub async fn show(asked: Asked) -> Reply {
 }
 
 pub async fn hang_up(asked: Asked) -> Reply {
-    let journal = lock(&asked.server.live).get(&asked.text("id")).cloned().ok_or_else(|| missing("call under way"))?;
-    journal.note(format!("{} has hung the call up", asked.who.name));
-    journal.hang_up();
+    let trace = lock(&asked.server.live).get(&asked.text("id")).cloned().ok_or_else(|| missing("call under way"))?;
+    trace.note(format!("{} has hung the call up", asked.who.name));
+    trace.hang_up();
     done()
 }
 
@@ -63,7 +64,7 @@ pub async fn place(asked: Asked) -> Reply {
         .map_err(|(refusal, why)| Fault(if refusal.status == 403 { 403 } else { 400 }, why))?;
     let dialog = asked.text("dialog");
     let service = site.service(&dialog).map_err(|why| Fault(400, why))?;
-    if let crate::site::Service::Dialog(url) = &service
+    if let Service::Dialog(url) = &service
         && !site.locate(url).is_ok_and(|path| path.is_file())
     {
         let listed =

@@ -7,8 +7,8 @@ use http::header;
 use serde_json::json;
 
 use crate::http::{Asked, Fault, Reply, data, done, missing};
-use crate::voicemail::GREETINGS;
-use crate::{blocking, new_id};
+use crate::services::GREETINGS;
+use crate::support::{blocking, clock, new_id};
 
 const LONGEST_GREETING: u64 = 180;
 
@@ -35,7 +35,7 @@ pub async fn list(Asked { server, who, .. }: Asked) -> Reply {
         let own = site.settings.mailbox.iter().filter(|mailbox| who.role.is_some() || *mailbox.id.get_ref() == who.name);
         own.map(|mailbox| {
             let (id, counts) = (mailbox.id.get_ref(), store.counts(mailbox.id.get_ref())?);
-            let greetings: Vec<_> = store.greetings(id, crate::now())?.into_iter().map(|it| it.kind).collect();
+            let greetings: Vec<_> = store.greetings(id, clock::now())?.into_iter().map(|it| it.kind).collect();
             Ok(json!({ "id": id, "name": mailbox.name, "new": counts.new, "saved": counts.saved, "greetings": greetings }))
         })
         .collect::<dialtree_store::Result<Vec<_>>>()
@@ -58,14 +58,14 @@ pub async fn audio(asked: Asked) -> Reply {
 pub async fn mark_heard(asked: Asked) -> Reply {
     let Message { id, mailbox, .. } = asked.message().await?;
     asked.server.with_store(move |store| store.mark_heard(&id)).await?;
-    asked.server.update_lamp(&mailbox).await;
+    asked.server.update_mwi(&mailbox).await;
     done()
 }
 
 pub async fn delete(asked: Asked) -> Reply {
     let Message { id, mailbox, .. } = asked.message().await?;
     asked.server.with_store(move |store| store.delete_message(&id)).await?;
-    asked.server.update_lamp(&mailbox).await;
+    asked.server.update_mwi(&mailbox).await;
     done()
 }
 

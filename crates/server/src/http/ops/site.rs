@@ -7,10 +7,11 @@ use dialtree_cpl::Provenance;
 use dialtree_markup::Source;
 use serde_json::json;
 
-use crate::controls::{NUMBER, SCRIPT, TRUNK, uploaded_name};
+use crate::VOICEMAIL_DIALOGS;
 use crate::http::{Asked, Fault, Reply, data, done, missing};
 use crate::rehearsal::{Act, Reached, Rehearsal};
-use crate::{blocking, lock};
+use crate::site::{NUMBER, SCRIPT, TRUNK, uploaded_name};
+use crate::support::{blocking, clock, lock};
 
 pub async fn reload(Asked { server, .. }: Asked) -> Reply {
     server.reload().await;
@@ -113,7 +114,7 @@ pub async fn phones(Asked { server, .. }: Asked) -> Reply {
 /// The phones that are registered now are taken to answer.
 pub async fn try_route(asked: Asked) -> Reply {
     let (server, site, (from, to)) = (&asked.server, asked.server.site(), asked.parties()?);
-    let mut rehearsal = Rehearsal::new(site.clone(), from, to, asked.time("at")?.unwrap_or_else(crate::now));
+    let mut rehearsal = Rehearsal::new(site.clone(), from, to, asked.time("at")?.unwrap_or_else(clock::now));
     let users = site.settings.user.iter().map(|user| user.name.get_ref().clone());
     rehearsal.registered = users.filter(|user| !server.front.registrar.bindings(user).is_empty()).collect();
     rehearsal.scripts = server.scripts();
@@ -136,8 +137,7 @@ pub async fn try_route(asked: Asked) -> Reply {
 pub async fn source(asked: Asked) -> Reply {
     let (site, file, scripts) = (asked.server.site(), asked.text("file"), asked.server.scripts());
     let uploaded = scripts.0.iter().find(|(user, _)| uploaded_name(user) == file).map(|(_, (text, _))| text.as_str());
-    let built_in =
-        crate::VOICEMAIL_DIALOGS.iter().find(|(name, _)| file.strip_prefix("dialtree://voicemail/") == Some(name));
+    let built_in = VOICEMAIL_DIALOGS.iter().find(|(name, _)| file.strip_prefix("dialtree://voicemail/") == Some(name));
     let text = uploaded.or(built_in.map(|(_, text)| *text)).or(site.sources.get(&file).map(|source| source.text()));
     data(json!({ "file": file, "text": text.ok_or_else(|| missing("script or dialog"))? }))
 }

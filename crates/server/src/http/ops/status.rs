@@ -9,8 +9,8 @@ use serde_json::json;
 use tokio::sync::broadcast::error::RecvError;
 
 use crate::http::{Asked, Fault, Reply, data, done, missing};
-use crate::lock;
 use crate::server::Server;
+use crate::support::{clock, lock};
 
 const LONGEST_MEASUREMENT: u32 = 3600;
 /// A stream then ends, so that a login which has been withdrawn does not go on hearing. Clients open another.
@@ -85,7 +85,7 @@ pub async fn traffic(asked: Asked) -> Reply {
     }
     let before = seconds.map(|_| health.traffic()).unwrap_or_default();
     tokio::time::sleep(Duration::from_secs(seconds.unwrap_or(0).into())).await;
-    let period = seconds.map_or_else(|| crate::now().duration_since(asked.server.started).as_secs_f64(), f64::from);
+    let period = seconds.map_or_else(|| clock::now().duration_since(asked.server.started).as_secs_f64(), f64::from);
     let row = |(outcome, (calls, length)): (String, (u64, f64))| {
         let (earlier, earlier_length) = before.get(&outcome).copied().unwrap_or_default();
         let (length, erlangs) =

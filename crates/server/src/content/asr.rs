@@ -1,0 +1,166 @@
+//! Recognisers: a few threads that each hold the local model, and Wyoming servers.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::sync::{Arc, Mutex, Once, OnceLock};
+use std::time::{Duration, Instant};
+
+use dialtree_media::Audio;
+use dialtree_speech::{Expected, Model, Wyoming, install};
+use dialtree_vxml::{Event, Hypothesis, Listening};
+use tokio::sync::{Semaphore, oneshot};
+
+use super::serves;
+use crate::site::Site;
+use crate::support::{Health, blocking, cores, lock};
+
+/// Utterances that may wait for each thread, and for how long. Past either, the caller is asked to use keys.
+const MAX_WAITING: usize = 16;
+const TIMEOUT: Duration = Duration::from_secs(3);
+const MAX_REMOTE: usize = 32;
+const BUSY: &str = "more callers are speaking than can be recognised ([speech] recognisers)";
+
+/// It is told when the model was loaded, as waiting for that is no sign of overload.
+type Job = Box<dyn FnOnce(Result<&mut Model, String>, Instant) + Send>;
+
+/// What turns callers' speech into words.
+pub struct Asr {
+    folder: PathBuf,
+    threads: usize,
+    /// The threads start, and load the model, when speech is first listened for.
+    jobs: OnceLock<SyncSender<Job>>,
+    remote_turns: Semaphore,
+    health: Arc<Health>,
+    advice: Once,
+}
+
+impl Site {
+    fn recogniser_for(&self, language: &str) -> Option<Wyoming> {
+        let found = self.settings.recogniser.iter().find(|it| serves(it.language.as_deref(), language))?;
+        Some(Wyoming { server: found.server.to_string(), name: found.id.clone() })
+    }
+
+    fn language_or<'a>(&'a self, given: Option<&'a str>) -> &'a str {
+        given.or(self.settings.language.as_deref()).unwrap_or("en")
+    }
+}
+
+impl Asr {
+    pub fn new(site: &Site) -> Self {
+        Self::reporting_to(site, Arc::default())
+    }
+
+    pub(crate) fn reporting_to(site: &Site, health: Arc<Health>) -> Self {
+        let threads = site.settings.speech.recognisers.map_or(cores() / 2, usize::from).max(1);
+        let (folder, remote_turns) = (dialtree_speech::model_folder(), Semaphore::new(MAX_REMOTE));
+        Self { folder, threads, jobs: OnceLock::new(), remote_turns, health, advice: Once::new() }
+    }
+
+    /// Whether a language can be recognised. If so it gets ready, and if not the log says once what is missing.
+    pub fn understands(&self, site: &Site, language: Option<&str>) -> bool {
+        let language = site.language_or(language);
+        if site.recogniser_for(language).is_some() {
+            return true;
+        }
+        let (is_english, is_installed) = (serves(Some("en"), language), install::is_installed(&self.folder));
+        match is_english && is_installed {
+            true => drop(self.jobs()),
+            false if is_english => self
+                .advice
+                .call_once(|| tracing::info!("no speech is recognised; `dialtree speech install` brings that")),
+            false => self
+                .advice
+                .call_once(|| tracing::info!("no speech is recognised in {language:?}; that needs a [[recogniser]]")),
+        }
+        is_english && is_installed
+    }
+
+    fn jobs(&self) -> SyncSender<Job> {
+        let start = || {
+            let (jobs, queue) = sync_channel(MAX_WAITING * self.threads);
+            let queue = Arc::new(Mutex::new(queue));
+            for _ in 0..self.threads {
+                let (queue, folder) = (queue.clone(), self.folder.clone());
+                // With no thread the queue closes, and each job is refused.
+                let _ = std::thread::Builder::new().name("recogniser".into()).spawn(move || work(&queue, &folder));
+            }
+            jobs
+        };
+        self.jobs.get_or_init(start).clone()
+    }
+
+    async fn with_model<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&mut Model) -> Result<T, String> + Send + 'static,
+    ) -> Result<T, String> {
+        let ((reply, outcome), asked) = (oneshot::channel(), Instant::now());
+        let job: Job = Box::new(move |model, loaded| {
+            let is_wanted = !reply.is_closed() && asked.max(loaded).elapsed() < TIMEOUT;
+            let _ = reply.send(model.and_then(|model| if is_wanted { work(model) } else { Err(BUSY.into()) }));
+        });
+        self.jobs().try_send(job).map_err(|_| BUSY)?;
+        outcome.await.map_err(|_| "the speech model has crashed")?
+    }
+
+    async fn ask(&self, server: Wyoming, audio: Audio, language: &str) -> Result<String, String> {
+        let (_turn, language) = (self.remote_turns.try_acquire().map_err(|_| BUSY)?, language.to_owned());
+        blocking(move || server.transcribe(&audio, &language)).await
+    }
+
+    fn watch<T>(&self, outcome: Result<T, String>) -> Result<T, Event> {
+        self.health.watch("recognition", "callers are asked to use keys", outcome.as_ref());
+        outcome.map_err(|why| Event::new("error.noresource", why))
+    }
+
+    /// What was said, within the grammars that are listening; the likeliest first.
+    pub async fn recognise(&self, site: &Site, listening: &Listening, audio: Audio) -> Result<Vec<Hypothesis>, Event> {
+        let language = site.language_or(listening.language.as_deref());
+        let expected = Expected::new(listening.grammars.clone(), &site.languages, Some(language));
+        let heard = match site.recogniser_for(language) {
+            Some(server) => match self.ask(server, audio, language).await {
+                Ok(text) => Ok(vec![blocking(move || expected.fit(&text)).await]),
+                Err(why) => Err(why),
+            },
+            None => self.with_model(move |model| model.recognise(&audio, &expected)).await,
+        };
+        Ok(self.watch(heard)?.into_iter().map(|it| Hypothesis { words: it.words, confidence: it.confidence }).collect())
+    }
+
+    /// Plain text. A long recording goes piece by piece, so that callers need not wait for all of it.
+    pub async fn transcribe(&self, site: &Site, language: Option<&str>, audio: Audio) -> Result<Hypothesis, Event> {
+        if !self.understands(site, language) {
+            let why = "there is no recogniser for this language; see `dialtree speech install`";
+            return Err(Event::new("error.unsupported.transcribe", why));
+        }
+        let (language, mut words, mut confidence) = (site.language_or(language), String::new(), 1.0_f64);
+        for piece in dialtree_speech::pieces(&audio) {
+            let (text, sureness) = self.watch(match site.recogniser_for(language) {
+                Some(server) => self.ask(server, piece, language).await.map(|text| (text, 1.0)),
+                None => {
+                    self.with_model(move |model| model.transcribe(&piece)).await.map(|it| (it.words, it.confidence))
+                }
+            })?;
+            if !text.is_empty() {
+                (words, confidence) = (format!("{words} {text}"), confidence.min(sureness));
+            }
+        }
+        Ok(Hypothesis { words: words.trim_start().into(), confidence })
+    }
+}
+
+fn work(queue: &Mutex<Receiver<Job>>, folder: &Path) {
+    // On Linux a thread has a priority of its own, and audio must come before recognition.
+    #[cfg(target_os = "linux")]
+    // SAFETY: the call takes a number alone.
+    unsafe {
+        libc::nice(10)
+    };
+    let mut model = Model::load(folder);
+    let loaded = Instant::now();
+    loop {
+        let Ok(job) = lock(queue).recv() else { return };
+        model = model.or_else(|_| Model::load(folder));
+        let _ = catch_unwind(AssertUnwindSafe(|| job(model.as_mut().map_err(|why| why.clone()), loaded)));
+    }
+}

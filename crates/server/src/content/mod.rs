@@ -1,0 +1,19 @@
+//! What calls play and hear: fetching and its cache, text to speech (TTS), and speech recognition (ASR).
+
+mod asr;
+mod browser;
+mod tts;
+mod web;
+
+pub use self::asr::Asr;
+pub(crate) use self::browser::{AudioSource, Recorded};
+pub use self::browser::{Browser, Sound};
+pub(crate) use self::tts::{Piece, Tts};
+pub use self::web::MockReply;
+pub(crate) use self::web::{Failure, Fetch};
+
+/// Whether a setting for the language `own` serves `wanted`: `de` serves `de-CH`, and the other way round.
+pub(crate) fn serves(own: Option<&str>, wanted: &str) -> bool {
+    let primary = |tag: &str| tag.split(['-', '_']).next().unwrap_or_default().to_ascii_lowercase();
+    own.is_none_or(|own| primary(own) == primary(wanted))
+}

@@ -1,0 +1,189 @@
+//! Turns what a dialog plays into clips: each sentence is synthesised once, away from the calls, and kept.
+
+mod voices;
+
+use std::collections::HashSet;
+use std::hash::Hash;
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use dialtree_markup::Phrase;
+use dialtree_media::{Audio, Clip, Codec, WIDE};
+use dialtree_speech::Sentence;
+use dialtree_vxml::Part;
+use tokio::sync::Semaphore;
+
+use self::voices::{Voice, Voices};
+use super::browser::{AudioSource, Recorded, Sound};
+use crate::site::{Item, Site};
+use crate::support::cache::Bounded;
+use crate::support::{Health, blocking, cores, hex};
+
+const CACHE_BYTES: usize = 128 << 20;
+/// About what a character of text takes as audio in a few codecs.
+const BYTES_A_CHARACTER: usize = 4000;
+/// What speech servers and the store are asked for at once.
+const MAX_REMOTE: usize = 32;
+
+/// Something that becomes one clip.
+#[derive(Clone)]
+pub(crate) enum Piece {
+    Clip(Arc<Clip>),
+    Made(Recipe),
+    Recorded(Arc<Recorded>),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Recipe {
+    Sentence(Voice, Sentence),
+    Silence(Duration),
+}
+
+pub(crate) struct Tts {
+    voices: Voices,
+    /// Calls that want one sentence at the same time share its synthesis.
+    cache: Bounded<Recipe, Arc<OnceLock<Arc<Clip>>>>,
+    /// A server that hangs must not hold up the work of this machine.
+    local_turns: Semaphore,
+    remote_turns: Semaphore,
+    warming: tokio::sync::Mutex<()>,
+}
+
+impl Site {
+    /// At least one piece, so that every part has an end.
+    pub(crate) fn pieces(&self, part: Part<Sound>) -> Vec<Piece> {
+        match part {
+            Part::Words(phrases) | Part::Audio(Sound(AudioSource::Words(phrases)), _) => {
+                let mut pieces: Vec<_> = self.recipes(phrases).into_iter().map(Piece::Made).collect();
+                pieces.extend(pieces.is_empty().then_some(Piece::Made(Recipe::Silence(Duration::ZERO))));
+                pieces
+            }
+            Part::Audio(Sound(AudioSource::Clip(clip)), _) => vec![Piece::Clip(clip)],
+            Part::Audio(Sound(AudioSource::Recorded(recorded)), _) => vec![Piece::Recorded(recorded)],
+            Part::Silence(length) => vec![Piece::Made(Recipe::Silence(length))],
+            Part::Beep => vec![Piece::Clip(Clip::beep())],
+        }
+    }
+
+    fn recipes(&self, mut phrases: Vec<Phrase>) -> Vec<Recipe> {
+        for phrase in phrases.iter_mut().filter(|phrase| phrase.style.language.is_none()) {
+            phrase.style.language = self.settings.language.as_deref().map(Arc::from);
+        }
+        let each = |mut sentence: Sentence| Recipe::Sentence(self.voice_for(&mut sentence.style), sentence);
+        self.languages.sentences(&phrases).into_iter().map(each).collect()
+    }
+
+    /// The audio of a prompt's parts, as a caller would hear it. It blocks, and logs each engine that fails.
+    pub fn speak(&self, parts: Vec<Part<Sound>>) -> Audio {
+        let (tts, mut audio) = (Tts::new(Arc::default()), Audio { rate: WIDE, samples: Vec::new() });
+        parts
+            .into_iter()
+            .flat_map(|part| self.pieces(part))
+            .for_each(|piece| audio.append(tts.clip(piece, None).audio()));
+        audio
+    }
+}
+
+impl Tts {
+    pub fn new(health: Arc<Health>) -> Arc<Self> {
+        Arc::new(Self {
+            voices: Voices::new(health),
+            cache: Bounded::default(),
+            local_turns: Semaphore::new(cores()),
+            remote_turns: Semaphore::new(MAX_REMOTE),
+            warming: Default::default(),
+        })
+    }
+
+    /// The clip, if it needs no more work.
+    pub fn ready(&self, piece: &Piece, codec: Codec) -> Option<Arc<Clip>> {
+        let clip = match piece {
+            Piece::Clip(clip) => clip.clone(),
+            Piece::Made(recipe) => self.cache.get(recipe)?.get()?.clone(),
+            Piece::Recorded(_) => return None,
+        };
+        clip.is_prepared(codec).then_some(clip)
+    }
+
+    /// What cannot be made is logged, and is silence.
+    pub async fn prepare(self: Arc<Self>, piece: Piece, codec: Codec) -> Arc<Clip> {
+        if let Some(clip) = self.ready(&piece, codec) {
+            return clip;
+        }
+        let is_remote = matches!(piece, Piece::Made(Recipe::Sentence(Voice::Wyoming(..), _)) | Piece::Recorded(_));
+        let _turn = if is_remote { &self.remote_turns } else { &self.local_turns }.acquire().await;
+        let tts = self.clone();
+        blocking(move || {
+            let clip = tts.clip(piece, None);
+            clip.prepare(codec);
+            clip
+        })
+        .await
+    }
+
+    /// With a `file`, a sentence is read from there, or else is written there.
+    fn clip(&self, piece: Piece, file: Option<&Path>) -> Arc<Clip> {
+        let recipe = match piece {
+            Piece::Clip(clip) => return clip,
+            Piece::Made(recipe) => recipe,
+            Piece::Recorded(recorded) => {
+                let audio = recorded.decode().inspect_err(|why| tracing::warn!("{why}"));
+                return Clip::new(audio.unwrap_or_else(|_| Audio::silence(Duration::ZERO)));
+            }
+        };
+        let slot = self.cache.get(&recipe).unwrap_or_else(|| {
+            let weight = match &recipe {
+                Recipe::Sentence(_, sentence) => sentence.text.len() * BYTES_A_CHARACTER,
+                Recipe::Silence(length) => length.as_millis() as usize * 32,
+            };
+            let slot = Arc::<OnceLock<_>>::default();
+            self.cache.insert(recipe.clone(), slot.clone(), weight + 1024, CACHE_BYTES);
+            slot
+        });
+        let kept = || Audio::decode(std::fs::read(file?).ok()?, "", None).ok();
+        let make = || match &recipe {
+            Recipe::Silence(length) => Audio::silence(*length),
+            Recipe::Sentence(voice, sentence) => kept().unwrap_or_else(|| {
+                let spoken =
+                    self.voices.speak(voice, sentence).inspect(|audio| drop(file.map(|file| keep(audio, file))));
+                // The next call asks the right voice again.
+                spoken.inspect_err(|_| drop(self.cache.remove(&recipe))).unwrap_or_else(|stand_in| stand_in)
+            }),
+        };
+        slot.get_or_init(|| Clip::new(make())).clone()
+    }
+
+    /// Synthesises a site's fixed prompts, one at a time, until half of the cache would be full. `folder` keeps them
+    /// over a restart, and nothing else: other prompts may hold a caller's data.
+    pub async fn warm(self: Arc<Self>, site: Arc<Site>, folder: PathBuf) {
+        let _alone = self.warming.lock().await;
+        let tts = self.clone();
+        blocking(move || {
+            let documents =
+                site.files.values().filter_map(|item| if let Item::Document(it) = item { Some(it) } else { None });
+            let (mut files, mut weight) = (HashSet::new(), 0);
+            for recipe in documents.flat_map(|it| it.fixed_prompts()).flat_map(|phrases| site.recipes(phrases.clone()))
+            {
+                let digest = aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, format!("{recipe:?}").as_bytes());
+                let file = folder.join(format!("{}.wav", hex(&digest.as_ref()[..16])));
+                if weight < CACHE_BYTES / 2 && files.insert(file.clone()) {
+                    weight += tts.clip(Piece::Made(recipe), Some(&file)).weight();
+                }
+            }
+            let unused = folder.read_dir().into_iter().flatten().flatten().filter(|it| !files.contains(&it.path()));
+            unused.for_each(|it| drop(std::fs::remove_file(it.path())));
+        })
+        .await;
+    }
+}
+
+/// A cache that cannot be written only costs time, so nobody looks at the outcome.
+fn keep(audio: &Audio, file: &Path) -> std::io::Result<()> {
+    std::fs::DirBuilder::new().recursive(true).mode(0o700).create(file.parent().unwrap_or(file))?;
+    let draft = file.with_extension("draft");
+    let mut output = std::fs::File::options().write(true).create(true).truncate(true).mode(0o600).open(&draft)?;
+    std::io::Write::write_all(&mut output, &audio.to_wav())?;
+    std::fs::rename(draft, file)
+}

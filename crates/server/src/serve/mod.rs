@@ -1,0 +1,214 @@
+//! Starting and stopping a server.
+
+mod upkeep;
+
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use dialtree_sip::Transport;
+use dialtree_store::Store;
+use tokio::net::TcpListener;
+use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::sync::{Notify, mpsc};
+use tokio::task::JoinHandle;
+
+pub(crate) use self::upkeep::{Load, Loading};
+use crate::content::{Asr, Tts};
+use crate::http::{Logins, serve_http};
+use crate::inbound::Front;
+use crate::server::Server;
+use crate::services::{NoticeKind, Registrar};
+use crate::site::Site;
+use crate::support::{Health, Workers, clock};
+use crate::transport::{Listener, Net, explain, reachable};
+
+const USUAL_HTTP: ([u8; 4], u16) = ([127, 0, 0, 1], 8060);
+const MAX_WAITING_RECORDS: usize = 20_000;
+/// How long a stop waits for calls to finish their work, and for peers to answer BYE.
+const WORK_GRACE: Duration = Duration::from_secs(10);
+const BYE_GRACE: Duration = Duration::from_secs(2);
+
+/// What the command line may set in place of the site's settings.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ServeOptions {
+    pub sip: Option<SocketAddr>,
+    pub http: Option<SocketAddr>,
+    pub data: Option<PathBuf>,
+}
+
+/// A server that is taking calls.
+pub struct Running {
+    server: Arc<Server>,
+    http: Option<SocketAddr>,
+    stops: [Signal; 2],
+    records: (JoinHandle<()>, Arc<Notify>),
+}
+
+fn bind_sip(site: &Site, options: &ServeOptions) -> Result<Vec<Listener>, String> {
+    let (sip, mut listeners) = (&site.settings.sip, Vec::new());
+    for address in options.sip.map_or(sip.listen.0.clone(), |address| vec![address]) {
+        listeners.extend(Listener::bind_both(address).map_err(|why| explain(&why, address, "--sip or [sip] listen"))?);
+    }
+    for address in &sip.tls_listen.0 {
+        listeners
+            .push(Listener::bind(Transport::Tls, *address).map_err(|why| explain(&why, *address, "[sip] tls_listen"))?);
+    }
+    if listeners.is_empty() { Err("[sip] listen has no address".into()) } else { Ok(listeners) }
+}
+
+/// The usual port being taken is no reason to take no calls. One that was asked for is.
+async fn bind_http(asked: Option<SocketAddr>) -> Result<Option<TcpListener>, String> {
+    let address = asked.unwrap_or(USUAL_HTTP.into());
+    match TcpListener::bind(address).await.map_err(|why| explain(&why, address, "--http or [http] listen")) {
+        Err(why) if asked.is_none() => {
+            tracing::warn!("there is no HTTP: {why}");
+            Ok(None)
+        }
+        bound => bound.map(Some),
+    }
+}
+
+/// Each call takes two sockets for each leg, and the usual limit is 1,024.
+fn raise_descriptor_limit() {
+    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    // SAFETY: both calls use `limit` alone, which lives through them.
+    unsafe {
+        if libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit) == 0 {
+            limit.rlim_cur = limit.rlim_cur.max(limit.rlim_max.min(1 << 20));
+            libc::setrlimit(libc::RLIMIT_NOFILE, &limit);
+        }
+    }
+}
+
+impl Running {
+    /// Starts serving `site`, which was loaded from `path`. The error is a sentence for the operator.
+    pub async fn start(site: Site, path: &Path, options: &ServeOptions) -> Result<Self, String> {
+        raise_descriptor_limit();
+        let listen = |kind| signal(kind).map_err(|why| format!("cannot listen for signals: {why}"));
+        let (stops, hangups) =
+            ([listen(SignalKind::terminate())?, listen(SignalKind::interrupt())?], listen(SignalKind::hangup())?);
+        let (listeners, http) =
+            (bind_sip(&site, options)?, bind_http(options.http.or(site.settings.http.listen)).await?);
+        let data = options.data.clone().unwrap_or_else(|| site.folder.join("data"));
+        let unusable = |why| format!("cannot use the data folder {}: {why}", data.display());
+        let store = Store::serve(&data).and_then(|store| store.sharing(site.database())).map_err(unusable)?;
+        // A node starts while the shared database is away, and catches up.
+        let bindings = if store.is_shared() { Vec::new() } else { store.bindings().map_err(unusable)? };
+        let (health, (records, queue)) = (Arc::<Health>::default(), mpsc::channel(MAX_WAITING_RECORDS));
+        health.watch("disk", "the outbox cannot be written", store.release(None, clock::now()));
+        let unwritable = |why: std::io::Error| format!("cannot write in the data folder {}: {why}", data.display());
+        let server = Arc::new(Server {
+            loading: Loading(path.into(), Arc::new(site.watched.clone()).into()),
+            last_load: Load { at: clock::now(), diagnostics: site.faults.clone() }.into(),
+            controls: Default::default(),
+            node: std::fs::read_to_string("/proc/sys/kernel/hostname")
+                .map_or("dialtree".into(), |name| name.trim().into()),
+            started: clock::now(),
+            logins: Logins::new(&data).map_err(unwritable)?,
+            keypads: Default::default(),
+            live: Default::default(),
+            is_draining: false.into(),
+            asr: Asr::reporting_to(&site, health.clone()),
+            site: Arc::new(site).into(),
+            net: Net::new(listeners),
+            front: Front::new(Registrar::new(bindings)),
+            trunks: Default::default(),
+            media: Default::default(),
+            workers: Workers::start(),
+            tts: Tts::new(health.clone()),
+            bridges: Default::default(),
+            store: store.into(),
+            voicemail: Default::default(),
+            outbox: Default::default(),
+            records,
+            health,
+            is_stopping: false.into(),
+            unfinished: 0.into(),
+        });
+        if server.store.is_shared() {
+            server.catch_up().await;
+            tokio::spawn(server.clone().keep_in_step());
+            tokio::spawn(server.clone().keep_replicating());
+        } else {
+            server.read_controls(true).await.map_err(unusable)?;
+        }
+        server.recover_drafts().await;
+        server.supervise_trunks();
+        server.net.listeners.iter().try_for_each(|listener| listener.start(&server)).map_err(|why| why.to_string())?;
+        NoticeKind::ALL.into_iter().for_each(|kind| drop(tokio::spawn(server.clone().empty_outbox(kind))));
+        tokio::spawn(server.tts.clone().warm(server.site(), server.store.prompts_folder()));
+        tokio::spawn(server.clone().watch_site(hangups));
+        tokio::spawn(server.clone().tidy());
+        tokio::spawn(crate::support::memory::keep_giving_back());
+        let address = http.as_ref().and_then(|listener| listener.local_addr().ok());
+        http.into_iter().for_each(|listener| drop(tokio::spawn(serve_http(server.clone(), listener))));
+        // For the commands that operate this server. Only a certificate needs the public name.
+        let site = server.site();
+        let url = address
+            .map(|at| if site.https.is_some() { site.console_url(at) } else { format!("http://{}", reachable(at)) });
+        server.health.watch(
+            "disk",
+            "`dialtree mml` will not find this server",
+            std::fs::write(data.join("url"), url.unwrap_or_default()),
+        );
+        let stop = Arc::<Notify>::default();
+        let records = (tokio::spawn(server.clone().write_records(queue, stop.clone())), stop);
+        // It does nothing unless systemd is listening.
+        let _ = sd_notify::notify(&[sd_notify::NotifyState::Ready]);
+        Ok(Self { server, http: address, stops, records })
+    }
+
+    /// Where it listens, and what there is to call.
+    pub fn greeting(&self) -> String {
+        const MAX_SHOWN: usize = 10;
+        let (site, listeners) = (self.server.site(), &self.server.net.listeners);
+        let describe = |it: &Listener| match it.transport {
+            Transport::Udp => Some(format!("SIP on {} (UDP and TCP)", it.address)),
+            Transport::Tls => Some(format!("SIP over TLS on {}", it.address)),
+            Transport::Tcp => None,
+        };
+        let mut lines: Vec<_> = listeners.iter().filter_map(describe).collect();
+        // Under systemd this text goes into the log, where a login must not.
+        let link = |url: String| {
+            if std::env::var_os("JOURNAL_STREAM").is_some() { url } else { self.server.logins.first_link(&url) }
+        };
+        lines.extend(self.http.map(|address| format!("Console at {}", link(site.console_url(address)))));
+        let address = reachable(listeners[0].address);
+        for number in site.settings.number.iter().take(MAX_SHOWN) {
+            lines.push(format!("Call sip:{}@{address} for {}", number.pattern, number.leads_to()));
+        }
+        lines.extend(
+            (site.settings.number.len() > MAX_SHOWN)
+                .then(|| format!("and {} more numbers", site.settings.number.len() - MAX_SHOWN)),
+        );
+        lines.join("\n")
+    }
+
+    /// Serves until SIGTERM or Ctrl-C. It then ends each call with BYE, and keeps its message and its record.
+    pub async fn until_stopped(self) {
+        let Self { server, stops: [mut terminate, mut interrupt], records: (writer, stop_writer), .. } = self;
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+        tracing::info!("stopping");
+        server.is_stopping.store(true, Relaxed);
+        let began = Instant::now();
+        loop {
+            let parties = server.net.parties();
+            parties.iter().for_each(|party| party.clone().hang_up("Server stopping"));
+            let is_working = server.unfinished.load(Relaxed) > 0 && began.elapsed() < WORK_GRACE;
+            if !is_working && (began.elapsed() > BYE_GRACE || !parties.iter().any(|party| party.is_busy())) {
+                break;
+            }
+            tokio::time::sleep(Duration::from_millis(20)).await;
+        }
+        stop_writer.notify_one();
+        let _ = writer.await;
+        server.replicate().await;
+    }
+}

@@ -1,0 +1,131 @@
+//! Work in the background: reloading, writing call records, and tidying up.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use dialtree_sip::Transmit;
+use dialtree_store::CallRecord;
+use jiff::SignedDuration;
+use tokio::signal::unix::Signal;
+use tokio::sync::mpsc;
+use tokio::time::{sleep, timeout};
+
+use crate::server::Server;
+use crate::site::{CheckOptions, Site, Stamp};
+use crate::support::{blocking, clock, lock};
+
+const WATCH_INTERVAL: Duration = Duration::from_millis(500);
+/// A site of many files is looked at less often, so that looking stays cheap.
+const WATCH_EACH_FILE: Duration = Duration::from_micros(500);
+/// An editor may save in several steps, and a deployment several files.
+const SETTLE: Duration = Duration::from_millis(200);
+const BATCH_TIME: Duration = Duration::from_millis(250);
+const MAX_BATCH: usize = 2000;
+const ROUND: Duration = Duration::from_secs(20);
+const ROUNDS_BETWEEN_EXPIRIES: u32 = 180;
+
+type Watched = Arc<Vec<(PathBuf, Option<Stamp>)>>;
+
+/// Where the site is, and its files as they were last read. A reload holds the lock.
+pub(crate) struct Loading(pub PathBuf, pub tokio::sync::Mutex<Watched>);
+
+/// How the site was last loaded.
+#[derive(Clone, serde::Serialize)]
+pub(crate) struct Load {
+    pub at: jiff::Timestamp,
+    pub diagnostics: Vec<dialtree_markup::Diagnostic>,
+}
+
+impl Server {
+    /// Reloads the site on SIGHUP, or when one of its files is saved.
+    pub async fn watch_site(self: Arc<Self>, mut hangups: Signal) {
+        loop {
+            let count = self.loading.1.lock().await.len();
+            let is_asked = timeout(WATCH_INTERVAL.max(WATCH_EACH_FILE * count as u32), hangups.recv()).await.is_ok();
+            let files = self.loading.1.lock().await.clone();
+            if is_asked || blocking(move || files.iter().any(|(path, stamp)| Stamp::of(path) != *stamp)).await {
+                sleep(if is_asked { Duration::ZERO } else { SETTLE }).await;
+                self.reload().await;
+            }
+        }
+    }
+
+    pub async fn reload(self: &Arc<Self>) {
+        let mut files = self.loading.1.lock().await;
+        let (path, watched) = (self.loading.0.clone(), files.clone());
+        let (site, faults, restamped) = blocking(move || {
+            let restamped: Vec<_> = watched.iter().map(|(path, _)| (path.clone(), Stamp::of(path))).collect();
+            let (site, faults) = Site::load_despite_faults(&path, &CheckOptions { needs_secrets: true, strict: false });
+            (site, faults, restamped)
+        })
+        .await;
+        *files = Arc::new(site.as_ref().map_or(restamped, |site| site.watched.clone()));
+        *lock(&self.last_load) = Load { at: clock::now(), diagnostics: faults.clone() };
+        let errors: Vec<_> = faults.iter().filter(|fault| fault.is_error()).collect();
+        errors.iter().for_each(|fault| tracing::error!("{fault}"));
+        let Some(site) = site.filter(|_| errors.is_empty()).map(Arc::new) else {
+            self.health.raise("reload", "the site has errors, so the one from before stays in service");
+            return;
+        };
+        faults.iter().for_each(|fault| tracing::warn!("{fault}"));
+        let old = std::mem::replace(&mut *lock(&self.site), site.clone());
+        let sockets = |site: &Site| {
+            (site.settings.sip.listen.clone(), site.settings.sip.tls_listen.clone(), site.settings.http.listen)
+        };
+        if sockets(&old) != sockets(&site) || old.database() != site.database() {
+            tracing::warn!("the database and the addresses to listen on change only at a restart");
+        }
+        self.supervise_trunks();
+        self.health.watch("store", "uploaded scripts cannot be read", self.read_controls(true).await);
+        tokio::spawn(self.tts.clone().warm(site, self.store.prompts_folder()));
+        self.health.clear("reload");
+        tracing::info!("the site is reloaded");
+    }
+
+    /// Writes records in batches, until the queue is closed and empty.
+    pub async fn write_records(self: Arc<Self>, mut queue: mpsc::Receiver<CallRecord>, stop: Arc<tokio::sync::Notify>) {
+        let mut is_open = true;
+        while is_open || !queue.is_empty() {
+            let mut batch = Vec::new();
+            tokio::select! {
+                () = async {
+                    queue.recv_many(&mut batch, MAX_BATCH).await;
+                    sleep(BATCH_TIME).await;
+                } => {}
+                () = stop.notified(), if is_open => is_open = false,
+            }
+            batch.extend(std::iter::from_fn(|| queue.try_recv().ok()).take(MAX_BATCH));
+            if !batch.is_empty() {
+                self.health.watch(
+                    "records",
+                    "call records cannot be written",
+                    self.with_store(move |store| store.add_calls(&batch)).await,
+                );
+            }
+        }
+    }
+
+    pub async fn tidy(self: Arc<Self>) {
+        for round in (0..ROUNDS_BETWEEN_EXPIRIES).cycle() {
+            if round == 0 {
+                let keep = self.site().settings.store.clone();
+                let limit = |days: u32| {
+                    (days > 0).then(|| clock::now() - SignedDuration::from_hours(24 * i64::from(days.min(36_500))))
+                };
+                let expired = self.with_store(move |store| {
+                    limit(keep.keep_calls_days).map(|limit| store.expire_calls(limit)).transpose()?;
+                    limit(keep.keep_heard_messages_days).map(|limit| store.expire_messages(limit)).transpose()
+                });
+                self.health.watch("store", "old records cannot be deleted", expired.await);
+            }
+            sleep(ROUND).await;
+            self.recover_drafts().await;
+            self.update_all_mwi().await;
+
+            for flow in self.front.registrar.behind_nat() {
+                self.send(Transmit { bytes: b"\r\n\r\n"[..].into(), flow }, None);
+            }
+        }
+    }
+}

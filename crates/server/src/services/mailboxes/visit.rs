@@ -1,0 +1,159 @@
+//! What one dialog does with mailboxes: the `dialtree:mailbox.*` objects, and those that any caller may use.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use dialtree_address::Address;
+use dialtree_store::{Error, Message, Store};
+use dialtree_vxml::{Datum, Event, Fields, Recording};
+use serde_json::{Value, json};
+use url::Url;
+
+use super::owner::Owner;
+use super::{HeldMessage, PendingAction};
+use crate::call::Call;
+use crate::content::{AudioSource, Recorded, Sound};
+use crate::objects::{parameter, text};
+use crate::services::cluster::alarm_of;
+use crate::site::settings::{Mailbox, seconds};
+use crate::support::{clock, new_id};
+
+const MAX_MESSAGES: u32 = 1000;
+const MAX_SECONDS: u32 = 600;
+
+pub(super) type Reply = Result<Fields<Sound>, Event>;
+
+pub(crate) struct MailboxSession {
+    pub(super) call: Arc<Call>,
+    caller: Address,
+    /// The mailbox that `*` stands for.
+    opened: Option<String>,
+    held: Option<HeldMessage>,
+    pub(super) owner: Option<Owner>,
+}
+
+pub(super) fn fields(object: Value) -> Fields<Sound> {
+    let Value::Object(members) = object else { return Vec::new() };
+    members.into_iter().map(|(name, value)| (name, Datum::Json(value))).collect()
+}
+
+pub(super) fn misuse(why: impl Into<String>) -> Event {
+    Event::new("error.semantic", why)
+}
+
+fn need_own_document(document: &Url) -> Result<(), Event> {
+    let refusal = || Event::new("error.noauthorization", "only the site's own documents may use its mailboxes");
+    if document.scheme().starts_with("http") { Err(refusal()) } else { Ok(()) }
+}
+
+impl Mailbox {
+    /// What a dialog is told when it opens the box.
+    pub(super) fn facts(&self, is_full: bool) -> Value {
+        let operator = self.operator.as_ref().map(|it| it.get_ref());
+        json!({ "full": is_full, "name": self.name, "operator": operator, "hasPin": self.pin.is_some() })
+    }
+}
+
+impl MailboxSession {
+    pub fn new(call: Arc<Call>, caller: Address) -> Self {
+        Self { call, caller, opened: None, held: None, owner: None }
+    }
+
+    pub(super) async fn store<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Store) -> dialtree_store::Result<T> + Send + 'static,
+    ) -> Result<T, Event> {
+        self.call.server.with_store(work).await.map_err(|why| {
+            self.call.server.health.raise(alarm_of(&why), format_args!("a mailbox cannot be used: {why}"));
+            Event::new("error.noresource", why.to_string())
+        })
+    }
+
+    pub(super) fn mailbox(&self, id: &str) -> Result<&Mailbox, Event> {
+        self.call.site.mailbox(id).ok_or_else(|| misuse(format!("there is no mailbox \"{id}\"")))
+    }
+
+    /// The stored audio with this id, as a dialog can play it.
+    pub(super) fn audio(&self, id: &str, length: f64) -> Datum<Sound> {
+        let recorded =
+            Recorded { store: self.call.server.store.clone(), id: dialtree_store::AudioId::Kept(id.into()), raw: None };
+        let duration = Duration::try_from_secs_f64(length).unwrap_or_default();
+        Datum::Recording(Recording {
+            audio: Sound(AudioSource::Recorded(recorded.into())),
+            duration,
+            size: (length * 16_000.0) as u64,
+        })
+    }
+
+    /// A box that cannot be counted takes a message all the same.
+    pub(super) async fn is_full(&self, mailbox: &Mailbox) -> bool {
+        let id = mailbox.id.get_ref().clone();
+        let counts = self.store(move |store| store.counts(&id)).await;
+        counts.is_ok_and(|counts| counts.new + counts.saved >= mailbox.max_messages.unwrap_or(MAX_MESSAGES))
+    }
+
+    /// The message that a recording for the mailbox `id` will become, and how long it may be.
+    pub async fn draft(&self, id: &str, document: &Url) -> Result<(Message, Duration), Event> {
+        need_own_document(document)?;
+        let mailbox = self.mailbox(self.opened.as_deref().filter(|_| id == "*").unwrap_or(id))?;
+        // A caller who has been let in is not turned away because another was quicker.
+        if id != "*" && self.is_full(mailbox).await {
+            return Err(Event::new("error.noresource", format!("mailbox {id} is full (max_messages)")));
+        }
+        let message = Message {
+            id: new_id(),
+            mailbox: mailbox.id.get_ref().clone(),
+            caller: self.call.site.name_of(&self.caller),
+            caller_name: self.caller.name.clone(),
+            caller_uri: Some(self.caller.uri.bare().into()),
+            call: Some(self.call.trace.id.clone()),
+            received: clock::now(),
+            ..Message::default()
+        };
+        Ok((message, seconds(mailbox.max_seconds.unwrap_or(MAX_SECONDS))))
+    }
+
+    pub fn hold(&mut self, message: HeldMessage) {
+        self.held = Some(message);
+    }
+
+    pub async fn object(&mut self, action: &str, parameters: &Fields<Sound>, document: &Url) -> Reply {
+        need_own_document(document)?;
+        match action {
+            "open" => self.open(&text(parameters, "mailbox"), parameter(parameters, "busy") == true).await,
+            "send" | "discard" => {
+                let mut held = self.held.take().ok_or_else(|| misuse("no message has been recorded"))?;
+                let urgent = (parameter(parameters, "urgent") == true).then_some(PendingAction::Urgent);
+                let (id, wish) =
+                    (held.id.clone(), if action == "discard" { Some(PendingAction::Discard) } else { urgent });
+                let unmet = self.store(move |store| match wish.map(|wish| wish.grant(store, &id)) {
+                    Some(Err(Error::Away(_))) => Ok(wish),
+                    outcome => outcome.transpose().map(|_| None),
+                });
+                held.unmet = unmet.await?;
+                if action == "discard" {
+                    self.call.trace.retract_message();
+                }
+                Ok(Vec::new())
+            }
+            "login" => self.log_in(&text(parameters, "mailbox"), text(parameters, "pin")).await,
+            "pin" => self.change_pin(text(parameters, "pin")).await,
+            "greeting" => self.set_greeting(parameters).await,
+            "counts" => self.counts().await,
+            "message" => self.message(parameters),
+            "mark" => self.mark(parameters).await,
+            "forward" => self.forward(parameters).await,
+            _ => {
+                Err(Event::new("error.unsupported.objectname", format!("there is no object dialtree:mailbox.{action}")))
+            }
+        }
+    }
+
+    async fn open(&mut self, id: &str, is_busy: bool) -> Reply {
+        let mailbox = self.mailbox(id)?;
+        let mut reply = fields(mailbox.facts(self.is_full(mailbox).await));
+        reply.extend(self.greetings(id, is_busy).await?);
+        self.opened = Some(id.into());
+        Ok(reply)
+    }
+}

@@ -1,0 +1,167 @@
+//! The message lamp of phones (RFC 3842), by subscription and unasked.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use dialtree_sip::{Dialog, Flow, Message};
+use dialtree_store::Counts;
+use tokio::sync::{mpsc, watch};
+
+use crate::inbound::Origin;
+use crate::server::Server;
+use crate::site::Site;
+use crate::support::{lock, new_id};
+
+const MAX_SUBSCRIPTIONS: usize = 10_000;
+const LONGEST_EXPIRY: u32 = 3600;
+const EVENT: &str = "message-summary";
+
+#[derive(Default)]
+pub(crate) struct Mwi {
+    /// By our tag. Each takes its refreshes.
+    subscriptions: Mutex<HashMap<String, mpsc::Sender<(Message, Flow)>>>,
+    /// What each mailbox that anyone watches was last known to hold.
+    counts: Mutex<HashMap<String, watch::Sender<Option<Counts>>>>,
+}
+
+fn expiry(subscribe: &Message) -> u32 {
+    subscribe.number("Expires").unwrap_or(LONGEST_EXPIRY).min(LONGEST_EXPIRY)
+}
+
+fn with_summary(notify: Message, counts: Counts, mailbox: &str, flow: &Flow) -> Message {
+    let Counts { new, saved, new_urgent, saved_urgent } = counts;
+    let (waiting, account) = (if new > 0 { "yes" } else { "no" }, dialtree_address::escape_user(mailbox));
+    let body = format!(
+        "Messages-Waiting: {waiting}\r\nMessage-Account: sip:{account}@{}\r\nVoice-Message: {new}/{saved} ({new_urgent}/{saved_urgent})\r\n",
+        flow.local
+    );
+    notify.with("Contact", &flow.contact("dialtree")).with_body("application/simple-message-summary", body)
+}
+
+impl Server {
+    pub(crate) fn subscribe(self: &Arc<Self>, site: &Site, origin: Origin, request: &Message, flow: &Flow) {
+        // A user watches their own mailbox, whatever the phone asks for. A trunk may watch any.
+        let asked = request.uri().and_then(|uri| uri.user()).unwrap_or_default();
+        let user = origin.user(site).or(site.user(&asked));
+        let mailbox = user.map_or(site.mailbox(&asked), |user| site.mailbox_of(user)).map(|it| it.id.get_ref().clone());
+        let (tag, mut subscriptions) = (new_id(), lock(&self.front.mwi.subscriptions));
+        let status = match mailbox.zip(Dialog::as_server(request, &tag, flow.clone())) {
+            _ if request.header("Event").and_then(|it| it.split(';').next()).map(str::trim) != Some(EVENT) => 489,
+            _ if subscriptions.len() >= MAX_SUBSCRIPTIONS => 503,
+            None => 404,
+            Some((mailbox, dialog)) => {
+                let (sender, refreshes) = mpsc::channel(4);
+                subscriptions.insert(tag.clone(), sender);
+                self.grant(request, &tag, flow);
+                tokio::spawn(self.clone().notify_subscriber(tag, mailbox, dialog, request.clone(), refreshes));
+                return;
+            }
+        };
+        self.conclude(request, &request.response(status, &tag).with("Allow-Events", EVENT), flow);
+    }
+
+    fn grant(self: &Arc<Self>, request: &Message, tag: &str, flow: &Flow) {
+        let mut response = request
+            .response(200, tag)
+            .with("Expires", &expiry(request).to_string())
+            .with("Contact", &flow.contact("dialtree"));
+        request.headers("Record-Route").for_each(|route| response.add("Record-Route", route));
+        self.conclude(request, &response, flow);
+    }
+
+    /// Gives whether there is such a subscription.
+    pub(crate) fn renew_subscription(self: &Arc<Self>, request: &Message, flow: &Flow) -> bool {
+        let sender = request.to_tag().and_then(|tag| lock(&self.front.mwi.subscriptions).get(&*tag).cloned());
+        let Some(slot) = sender.as_ref().and_then(|sender| sender.try_reserve().ok()) else { return false };
+        self.grant(request, "", flow);
+        slot.send((request.clone(), flow.clone()));
+        true
+    }
+
+    async fn notify_subscriber(
+        self: Arc<Self>,
+        tag: String,
+        mailbox: String,
+        mut dialog: Dialog,
+        first: Message,
+        mut refreshes: mpsc::Receiver<(Message, Flow)>,
+    ) {
+        let mut counts = lock(&self.front.mwi.counts).entry(mailbox.clone()).or_default().subscribe();
+        let lasts = |subscribe: &Message| Instant::now() + Duration::from_secs(expiry(subscribe).into());
+        let mut ends = lasts(&first);
+        self.update_mwi(&mailbox).await;
+        loop {
+            let left = ends.saturating_duration_since(Instant::now());
+            let state = if left.is_zero() {
+                "terminated;reason=timeout".into()
+            } else {
+                format!("active;expires={}", left.as_secs().max(1))
+            };
+            let (notify, flow) = dialog.request("NOTIFY");
+            let notify =
+                notify.with("Event", first.header("Event").unwrap_or(EVENT)).with("Subscription-State", &state);
+            let notify = with_summary(notify, counts.borrow_and_update().unwrap_or_default(), &mailbox, &flow);
+            if self.ask(notify, flow, None).await.status() >= 300 || left.is_zero() {
+                break;
+            }
+            tokio::select! {
+                _ = counts.changed() => {}
+                () = tokio::time::sleep_until(ends.into()) => {}
+                Some((refresh, flow)) = refreshes.recv() => {
+                    dialog.refresh_target(&refresh, Some(&flow));
+                    ends = lasts(&refresh);
+                }
+            }
+        }
+        lock(&self.front.mwi.subscriptions).remove(&tag);
+    }
+
+    /// Tells the phones that watch a mailbox, if its counts have changed.
+    pub async fn update_mwi(self: &Arc<Self>, mailbox: &str) {
+        let (server, id) = (self.clone(), mailbox.to_owned());
+        // The count is taken under the lock, so that an older one cannot overtake a newer.
+        let has_changed = self.with_store(move |store| {
+            static ORDER: Mutex<()> = Mutex::new(());
+            let (_turn, counts) = (lock(&ORDER), store.counts(&id).ok());
+            let known = lock(&server.front.mwi.counts).entry(id).or_default().clone();
+            known.send_if_modified(|known| counts.is_some() && std::mem::replace(known, counts) != counts)
+        });
+        if has_changed.await {
+            let site = self.site();
+            let users = site.settings.user.iter().filter(|user| {
+                user.unsolicited_lamp && site.mailbox_of(user).is_some_and(|it| it.id.get_ref() == mailbox)
+            });
+            users.for_each(|user| drop(tokio::spawn(self.clone().notify_unsolicited(user.name.get_ref().clone()))));
+        }
+    }
+
+    /// The command line changes mailboxes too, and tells nobody.
+    pub async fn update_all_mwi(self: &Arc<Self>) {
+        let watched: Vec<_> = lock(&self.front.mwi.counts).keys().cloned().collect();
+        for mailbox in watched {
+            self.update_mwi(&mailbox).await;
+        }
+    }
+
+    pub(crate) async fn notify_unsolicited(self: Arc<Self>, name: String) {
+        let site = self.site();
+        let Some(mailbox) = site.user(&name).and_then(|user| site.mailbox_of(user)).map(|it| it.id.get_ref().clone())
+        else {
+            return;
+        };
+        let id = mailbox.clone();
+        let Ok(counts) = self.with_store(move |store| store.counts(&id)).await else { return };
+        lock(&self.front.mwi.counts).entry(mailbox.clone()).or_insert_with(|| watch::Sender::new(Some(counts)));
+        for contact in self.front.registrar.locations(&name) {
+            let Some((flow, path)) = self.way_to_phone(&name, &contact.uri) else { continue };
+            let (from, to) = (format!("{};tag={}", flow.contact(&mailbox), new_id()), flow.contact(&name));
+            let mut notify = Message::request("NOTIFY", contact.uri.without(&[]), &from, &to, &new_id(), 1);
+            path.iter().for_each(|hop| notify.add("Route", hop));
+            let notify =
+                with_summary(notify.with("Event", EVENT).with("Subscription-State", "active"), counts, &mailbox, &flow);
+            let server = self.clone();
+            tokio::spawn(async move { server.ask(notify, flow, None).await });
+        }
+    }
+}

@@ -1,0 +1,30 @@
+//! What every layer uses: the clock, alarms, workers, TLS and caches.
+
+pub mod cache;
+pub mod clock;
+mod crypto;
+mod health;
+pub mod memory;
+mod tasks;
+mod throttle;
+mod times;
+pub mod tls;
+mod workers;
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub(crate) use self::crypto::{hex, is_same, new_id, random};
+pub(crate) use self::health::Health;
+pub(crate) use self::tasks::blocking;
+pub(crate) use self::throttle::Throttle;
+pub use self::times::parse_time;
+pub(crate) use self::workers::Workers;
+
+/// A panic in one call must not take a table that all calls share with it.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+pub(crate) fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}

@@ -1,0 +1,51 @@
+//! Slows down the guessing of passwords, and keeps strangers from filling the log.
+
+use std::net::IpAddr;
+use std::time::{Duration, Instant};
+
+use super::cache::Bounded;
+
+const MAX_SOURCES: usize = 65_536;
+const MAX_FAILURES: u32 = 10;
+/// Failures count, and a block lasts, until this long after the last one.
+const MEMORY: Duration = Duration::from_secs(300);
+const QUIET: Duration = Duration::from_secs(60);
+
+#[derive(Default)]
+pub(crate) struct Throttle {
+    failures: Bounded<IpAddr, (u32, Instant)>,
+    logged: Bounded<IpAddr, Instant>,
+}
+
+/// One IPv6 subscriber has a whole /64.
+fn subscriber(ip: IpAddr) -> IpAddr {
+    if let IpAddr::V6(ip) = ip { IpAddr::V6((ip.to_bits() >> 64 << 64).into()) } else { ip }
+}
+
+impl Throttle {
+    fn failures(&self, source: IpAddr) -> u32 {
+        self.failures.get(&subscriber(source)).filter(|(_, at)| at.elapsed() < MEMORY).map_or(0, |(count, _)| count)
+    }
+
+    pub fn is_blocked(&self, source: IpAddr) -> bool {
+        self.failures(source) >= MAX_FAILURES
+    }
+
+    /// The name comes last and is quoted, so that it cannot make fail2ban ban another address.
+    pub fn note_failure(&self, source: IpAddr, name: &str) {
+        self.failures.insert(subscriber(source), (self.failures(source) + 1, Instant::now()), 1, MAX_SOURCES);
+        tracing::warn!("failed login from {source} as {:?}", name.chars().take(64).collect::<String>());
+        if self.is_blocked(source) {
+            tracing::warn!("{source} may not log in for {} minutes", MEMORY.as_secs() / 60);
+        }
+    }
+
+    /// Whether a refusal of this source is the first in a minute.
+    pub fn is_news(&self, source: IpAddr) -> bool {
+        let is_news = self.logged.get(&subscriber(source)).is_none_or(|at| at.elapsed() > QUIET);
+        if is_news {
+            self.logged.insert(subscriber(source), Instant::now(), 1, MAX_SOURCES);
+        }
+        is_news
+    }
+}

@@ -1,0 +1,156 @@
+//! The threads that run dialogs. A script may hold one for its whole budget, so when none makes progress another is
+//! started; and one that never comes back costs its own call alone.
+
+use std::collections::VecDeque;
+use std::panic::AssertUnwindSafe;
+use std::sync::{Arc, Condvar, Mutex, PoisonError, Weak};
+use std::time::{Duration, Instant};
+
+use async_task::Runnable;
+use futures_util::FutureExt;
+use tokio::runtime::Handle;
+use tokio::sync::Notify;
+
+use super::{cores, lock};
+
+const MAX_THREADS: usize = 256;
+const STACK_BYTES: usize = 16 << 20;
+/// How long work may wait before another thread is started.
+const TIMEOUT: Duration = Duration::from_millis(40);
+const IDLE: Duration = Duration::from_secs(30);
+
+/// Tells a call that its dialog has not yielded for too long.
+struct Alarm {
+    limit: Duration,
+    ring: Notify,
+}
+
+type Job = Runnable<Arc<Alarm>>;
+
+#[derive(Default)]
+struct State {
+    queue: VecDeque<(Job, Instant)>,
+    /// What is running, and since when.
+    running: Vec<(Arc<Alarm>, Instant)>,
+    threads: usize,
+}
+
+struct Pool {
+    state: Mutex<State>,
+    work: Condvar,
+    runtime: Handle,
+    cores: usize,
+}
+
+pub(crate) struct Workers(Arc<Pool>);
+
+impl Workers {
+    pub fn start() -> Self {
+        let cores = cores();
+        let pool = Arc::new(Pool { state: Mutex::default(), work: Condvar::new(), runtime: Handle::current(), cores });
+        tokio::spawn(watch(Arc::downgrade(&pool)));
+        Self(pool)
+    }
+
+    /// Gives nothing if the future panics, or holds its thread for longer than `limit`.
+    pub async fn run<T: Send + 'static>(
+        &self,
+        limit: Duration,
+        future: impl Future<Output = T> + Send + 'static,
+    ) -> Option<T> {
+        let (pool, alarm) = (self.0.clone(), Arc::new(Alarm { limit, ring: Notify::new() }));
+        let future = AssertUnwindSafe(Box::pin(future)).catch_unwind();
+        let (job, task) =
+            async_task::Builder::new().metadata(alarm.clone()).spawn(|_| future, move |job| pool.push(job));
+        job.schedule();
+        tokio::select! {
+            outcome = task => outcome.ok(),
+            () = alarm.ring.notified() => None,
+        }
+    }
+}
+
+impl Pool {
+    fn push(self: &Arc<Self>, job: Job) {
+        let mut state = lock(&self.state);
+        state.queue.push_back((job, Instant::now()));
+        if state.running.len() < state.threads {
+            drop(state);
+            self.work.notify_one();
+        } else if state.threads < self.cores {
+            self.add_thread(&mut state);
+        }
+    }
+
+    fn add_thread(self: &Arc<Self>, state: &mut State) {
+        let pool = self.clone();
+        let started =
+            std::thread::Builder::new().name("dialog".into()).stack_size(STACK_BYTES).spawn(move || pool.serve());
+        state.threads += usize::from(started.is_ok());
+    }
+
+    fn serve(&self) {
+        let _runtime = self.runtime.enter();
+        let mut state = lock(&self.state);
+        loop {
+            if let Some((job, _)) = state.queue.pop_front() {
+                let running = (job.metadata().clone(), Instant::now());
+                state.running.push(running.clone());
+                drop(state);
+                job.run();
+                state = lock(&self.state);
+                state.running.retain(|(alarm, since)| !Arc::ptr_eq(alarm, &running.0) || *since != running.1);
+                continue;
+            }
+            let (woken, wait) = self.work.wait_timeout(state, IDLE).unwrap_or_else(PoisonError::into_inner);
+            state = woken;
+            if wait.timed_out() && state.queue.is_empty() {
+                state.threads -= 1;
+                return;
+            }
+        }
+    }
+}
+
+async fn watch(pool: Weak<Pool>) {
+    while let Some(pool) = pool.upgrade() {
+        let is_idle = {
+            let mut state = lock(&pool.state);
+            let stuck = state.running.iter().filter(|(alarm, since)| since.elapsed() > alarm.limit);
+            stuck.for_each(|(alarm, _)| alarm.ring.notify_one());
+            let held = state.running.iter().filter(|(_, since)| since.elapsed() > TIMEOUT).count();
+            let is_waiting = state.queue.front().is_some_and(|(_, since)| since.elapsed() > TIMEOUT);
+            while is_waiting && state.threads < (pool.cores + held).min(MAX_THREADS) {
+                let before = state.threads;
+                pool.add_thread(&mut state);
+                if state.threads == before {
+                    break;
+                }
+            }
+            state.threads == 0
+        };
+        tokio::time::sleep(if is_idle { 10 * TIMEOUT } else { TIMEOUT }).await;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_stuck_or_panicking_future_fails_alone() {
+        let (workers, long) = (Workers::start(), Duration::from_secs(60));
+        let gate = Arc::new(Mutex::new(()));
+        let (release, held) = std::sync::mpsc::channel::<()>();
+        let (holder, (is_held, hold)) = (gate.clone(), std::sync::mpsc::channel());
+        std::thread::spawn(move || (lock(&holder), is_held.send(()), held.recv()).2);
+        hold.recv().unwrap();
+        for _ in 0..=workers.0.cores.min(4) {
+            let gate = gate.clone();
+            assert_eq!(workers.run(Duration::from_millis(50), async move { drop(lock(&gate)) }).await, None);
+        }
+        assert_eq!(workers.run(long, async { panic!("a bug") }).await, None::<()>);
+        assert_eq!(workers.run(long, async { 7 }).await, Some(7));
+        drop(release);
+    }
+}

@@ -1,0 +1,75 @@
+//! What has happened on a leg, in order, until its call asks.
+
+use std::collections::VecDeque;
+use std::sync::Mutex;
+
+use dialtree_address::Address;
+use dialtree_media::Event;
+use dialtree_sip::Cause;
+use tokio::sync::Notify;
+
+use crate::support::lock;
+
+/// Past this many waiting events, more of the peer's making are dropped.
+const MAX_WAITING: usize = 1024;
+
+#[derive(Clone, Debug)]
+pub(crate) enum LegEvent {
+    Media(Event),
+    Progress(u16),
+    Answered,
+    Referred(Box<Address>),
+    ReferralEnded(u16),
+    /// Comes last, and again whenever it is asked for.
+    Ended(Cause),
+}
+
+#[derive(Default)]
+pub(crate) struct Inbox {
+    state: Mutex<(VecDeque<LegEvent>, Option<Cause>)>,
+    arrived: Notify,
+    ended: Notify,
+}
+
+impl Inbox {
+    pub fn push(&self, event: LegEvent) {
+        let (events, end) = &mut *lock(&self.state);
+        match event {
+            LegEvent::Ended(cause) => {
+                *end = Some(cause);
+                self.ended.notify_waiters();
+            }
+            LegEvent::Media(Event::Key(_)) | LegEvent::Progress(_) if events.len() >= MAX_WAITING => {}
+            event => events.push_back(event),
+        }
+        self.arrived.notify_waiters();
+    }
+
+    pub async fn next(&self) -> LegEvent {
+        loop {
+            let arrived = self.arrived.notified();
+            let next = {
+                let (events, end) = &mut *lock(&self.state);
+                events.pop_front().or_else(|| end.clone().map(LegEvent::Ended))
+            };
+            match next {
+                Some(event) => return event,
+                None => arrived.await,
+            }
+        }
+    }
+
+    pub fn end(&self) -> Option<Cause> {
+        lock(&self.state).1.clone()
+    }
+
+    pub async fn ended(&self) -> Cause {
+        loop {
+            let ended = self.ended.notified();
+            match self.end() {
+                Some(cause) => return cause,
+                None => ended.await,
+            }
+        }
+    }
+}

@@ -1,0 +1,130 @@
+//! The threads that move RTP. Each serves many streams on a shared tick, and never waits for anything else.
+
+mod batch;
+mod stream;
+
+use std::cmp::Reverse;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU32, AtomicUsize};
+use std::sync::{Arc, OnceLock, mpsc};
+use std::time::Instant;
+
+use dialtree_media::TICK;
+
+use self::batch::Batch;
+pub(crate) use self::stream::Stream;
+use crate::support::{cores, random};
+
+/// A tick is spread over up to this many wake-ups, so that packets do not leave in one burst.
+const SLOTS: usize = 8;
+/// A wake-up costs as much as twenty streams do, so a further slot is used only when the others have this many.
+const STREAMS_A_SLOT: usize = 160;
+/// A further thread is used only when each has this many streams.
+const STREAMS_A_THREAD: usize = 4 * STREAMS_A_SLOT;
+/// After a longer stall the missed ticks are dropped, and not sent in a rush.
+const MOST_BEHIND: u32 = 10;
+
+#[derive(Default)]
+struct Shard {
+    streams: Arc<AtomicUsize>,
+    intake: OnceLock<mpsc::Sender<Arc<Stream>>>,
+}
+
+pub(crate) struct MediaEngine {
+    shards: Vec<Shard>,
+    /// Ports are taken in turn, so that a late packet seldom meets the next call.
+    next_port: AtomicU32,
+}
+
+impl Default for MediaEngine {
+    fn default() -> Self {
+        Self {
+            shards: (0..cores()).map(|_| Shard::default()).collect(),
+            next_port: u32::from(u16::from_be_bytes(random())).into(),
+        }
+    }
+}
+
+impl MediaEngine {
+    fn add(&self, stream: Arc<Stream>) {
+        let load = |shard: &&Shard| shard.streams.load(Relaxed);
+        let shard =
+            self.shards.iter().find(|it| load(it) < STREAMS_A_THREAD).or_else(|| self.shards.iter().min_by_key(load));
+        let shard = shard.expect("there is at least one core");
+        shard.streams.fetch_add(1, Relaxed);
+        let intake = shard.intake.get_or_init(|| {
+            let ((intake, arrivals), count) = (mpsc::channel(), shard.streams.clone());
+            std::thread::Builder::new()
+                .name("media".into())
+                .spawn(move || run(&arrivals, &count))
+                .expect("a thread starts");
+            intake
+        });
+        intake.send(stream).expect("a media thread runs for as long as its engine");
+    }
+}
+
+fn run(arrivals: &mpsc::Receiver<Arc<Stream>>, count: &AtomicUsize) {
+    let (mut slots, mut batch) = (<[Vec<Arc<Stream>>; SLOTS]>::default(), Batch::default());
+    // Audio goes before the setting up of calls, where the system allows that. A priority is per thread on Linux.
+    #[cfg(target_os = "linux")]
+    // SAFETY: the call takes a number alone.
+    unsafe {
+        libc::nice(-10)
+    };
+    let mut due = Instant::now();
+    for slot in (0..SLOTS).cycle() {
+        if slots.iter().all(Vec::is_empty) {
+            let Ok(first) = arrivals.recv() else { return };
+            slots[slot].push(first);
+            due = Instant::now();
+        }
+        for stream in arrivals.try_iter() {
+            let place = place_among(slots.each_ref().map(Vec::len));
+            slots[place].push(stream);
+        }
+        let streams = &mut slots[slot];
+        if !streams.is_empty() {
+            let now = Instant::now();
+            if now > due + TICK * MOST_BEHIND {
+                due = now;
+            }
+            std::thread::sleep(due.saturating_duration_since(now));
+            let mut n = 0;
+            while let Some(stream) = streams.get(n) {
+                streams.get(n + 1).inspect(|next| next.prefetch());
+                if stream.tick(&mut batch) {
+                    n += 1;
+                } else {
+                    streams.swap_remove(n);
+                    count.fetch_sub(1, Relaxed);
+                }
+            }
+        }
+        due += TICK / SLOTS as u32;
+    }
+}
+
+/// The slot for a new stream: the fullest that has room, and of empty ones the furthest from those in use.
+fn place_among(sizes: [usize; SLOTS]) -> usize {
+    let near = |slot: usize, by: usize| sizes[(slot + by) % SLOTS] + sizes[(slot + SLOTS - by) % SLOTS];
+    let with_room = (0..SLOTS).filter(|slot| sizes[*slot] < STREAMS_A_SLOT);
+    let best = with_room.min_by_key(|slot| (Reverse(sizes[*slot]), near(*slot, 1), near(*slot, 2), near(*slot, 3)));
+    best.or((0..SLOTS).min_by_key(|slot| sizes[*slot])).expect("there are slots")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn streams_fill_as_few_slots_as_they_can_and_those_lie_apart() {
+        let after = |streams| {
+            let mut sizes = [0; SLOTS];
+            (0..streams).for_each(|_| sizes[place_among(sizes)] += 1);
+            sizes
+        };
+        assert_eq!(after(300), [160, 0, 0, 0, 140, 0, 0, 0]);
+        assert_eq!(after(1600), [200; SLOTS]);
+    }
+}
