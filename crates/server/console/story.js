@@ -3,7 +3,19 @@
 import { api, card, empty, h, onNews, path, svg } from "./dom.js";
 import { draw, openSource } from "./flow.js";
 
-/** @typedef {{ms: number, kind: string, text: string, file?: string, line?: number}} Step */
+/**
+ * @typedef {object} Step
+ * @property {number} ms
+ * @property {string} kind
+ * @property {string} text
+ * @property {string} [file]
+ * @property {number} [line]
+ * @property {string} [words] Of a prompt.
+ * @property {string[]} [audio] Of a prompt.
+ * @property {"sent" | "received"} [direction] Of a SIP message.
+ * @property {string} [peer] Of a SIP message.
+ * @property {string} [message]
+ */
 /**
  * @typedef {object} Call
  * @property {string} id
@@ -24,7 +36,8 @@ const clock = (step) => `${(step.ms / 1000).toFixed(1)} s`;
 /** @param {Step} step */
 function entry(step) {
   const { kind, text, file, line } = step;
-  const words = kind === "prompt" ? text.replace(/^prompt "(.*)"$/, "$1").replace(/\\(["\\])/g, "$1") : text;
+  const files = (step.audio ?? []).map((name) => `[${name}]`);
+  const words = kind === "prompt" ? [step.words, ...files].join(" ").trim() : text;
   const open = () => openSource(file ?? "", line ?? 1);
   const place = file && h("button", { class: "place", onclick: open }, `${file.split("/").pop()}:${line}`);
   return h("li", { "data-kind": kind }, h("time", {}, clock(step)), h("span", {}, words), place);
@@ -34,10 +47,7 @@ function entry(step) {
 function ladder(trace) {
   const rungs = trace
     .filter(({ kind }) => kind === "sip")
-    .map((step) => {
-      const [, direction, peer, what] = step.text.match(/^(\w+) (\S+ \S+): (.*)$/) ?? [];
-      return { step, isSent: direction === "to", peer, what };
-    });
+    .map((step) => ({ step, isSent: step.direction === "sent", peer: step.peer ?? "", what: step.message ?? "" }));
   if (!rungs.length) return empty("No SIP", "This call has exchanged no message.");
   const parties = [...new Set([rungs[0].peer, "dialtree", ...rungs.map(({ peer }) => peer)])];
   const [x, height] = [(/** @type {string} */ party) => 120 + 190 * parties.indexOf(party), 44 + 30 * rungs.length];

@@ -22,7 +22,9 @@ pub use self::objects::keys_to_send;
 pub use self::rehearsal::{Act, CalleeBehaviour, Reached, Rehearsal};
 pub use self::serve::{Running, ServeOptions};
 pub use self::site::{CheckOptions, Site, check};
+pub use self::support::clock::VirtualTime;
 pub use self::support::parse_time;
+pub use self::trace::dialog_event;
 pub use self::transport::{PhoneEvent, Softphone};
 pub use self::variables::session_variables;
 

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use dialtree_store::{CallFilter, CallRecord, Result, Store, TraceEntry};
+use dialtree_store::{CallFilter, CallOutcome, CallRecord, Result, Store, TraceEntry, TraceEvent};
 use jiff::Timestamp;
 
 fn at(n: u32) -> Timestamp {
@@ -10,13 +10,17 @@ fn at(n: u32) -> Timestamp {
 }
 
 fn call(n: u32) -> CallRecord {
+    let words = "Thank you for calling.";
+    let event = TraceEvent::Prompt { words: words.into(), audio: Vec::new() };
+    let prompt = TraceEntry { ms: 0, event, file: None, line: None, text: format!("prompt {words:?}") };
+
     CallRecord {
         id: format!("{:012x}", u64::from(n).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 16),
         started: at(n),
         caller: format!("+1202555{:04}", n % 9973),
         number: format!("{}", 100 + n % 7),
-        outcome: ["dialog", "connected", "voicemail"][n as usize % 3].into(),
-        trace: vec![TraceEntry { text: "prompt \"Thank you for calling.\"".into(), ..TraceEntry::default() }; 4],
+        outcome: [CallOutcome::Dialog, CallOutcome::Connected, CallOutcome::Voicemail][n as usize % 3],
+        trace: vec![prompt; 4],
         ..CallRecord::default()
     }
 }

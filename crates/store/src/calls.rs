@@ -1,4 +1,4 @@
-//! One record for each call.
+//! Call detail records (CDRs): one for each call.
 
 use crate::sql::params;
 use jiff::Timestamp;
@@ -6,7 +6,7 @@ use rusqlite::types::Value;
 use serde::{Deserialize, Serialize};
 
 use crate::sql::{Row, Statement};
-use crate::{Result, Store, json};
+use crate::{Result, Store, TraceEntry, json};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 pub struct CallRecord {
@@ -18,9 +18,8 @@ pub struct CallRecord {
     /// The trunk or user that the call came from.
     pub source: String,
     pub seconds: f64,
-    pub outcome: String,
-    /// `caller`, `callee` or `dialtree`.
-    pub ended_by: String,
+    pub outcome: CallOutcome,
+    pub ended_by: EndedBy,
     pub detail: String,
     /// These two are left out of a list.
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -32,8 +31,7 @@ pub struct CallRecord {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct LegRecord {
-    /// `in` or `out`.
-    pub direction: String,
+    pub direction: Direction,
     /// As the peer sent them.
     pub from: String,
     pub to: String,
@@ -51,17 +49,77 @@ pub struct LegRecord {
     pub round_trip_ms: Option<u64>,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct TraceEntry {
-    /// Since the call began.
-    pub ms: u64,
-    pub kind: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub file: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub line: Option<u32>,
-    pub text: String,
+/// An enum whose variants each have one word, in JSON, in the database and on the command line.
+macro_rules! words {
+    ($(#[$doc:meta])* $name:ident { $($(#[$attribute:meta])* $variant:ident = $word:literal,)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+        pub enum $name {
+            $($(#[$attribute])* #[serde(rename = $word)] $variant,)*
+        }
+
+        impl $name {
+            pub const ALL: &[Self] = &[$(Self::$variant),*];
+
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $word,)*
+                }
+            }
+
+            pub fn named(word: &str) -> Option<Self> {
+                Self::ALL.iter().copied().find(|known| known.name() == word)
+            }
+        }
+
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.write_str(self.name())
+            }
+        }
+    };
+}
+
+words! {
+    /// What became of a call.
+    CallOutcome {
+        Busy = "busy",
+        /// The caller gave up before an answer.
+        #[default]
+        Cancelled = "cancelled",
+        Connected = "connected",
+        /// An application answered it.
+        Dialog = "dialog",
+        Failed = "failed",
+        /// It has not ended yet. No stored record has this.
+        Live = "live",
+        Redirected = "redirected",
+        Rejected = "rejected",
+        Unanswered = "unanswered",
+        /// A message was left.
+        Voicemail = "voicemail",
+    }
+}
+
+words! {
+    /// Who hung up.
+    EndedBy {
+        Caller = "caller",
+        Callee = "callee",
+        #[default]
+        Dialtree = "dialtree",
+        /// The call is under way.
+        Nobody = "",
+    }
+}
+
+words! {
+    /// Whether a leg came in, or was dialled.
+    Direction {
+        #[default]
+        In = "in",
+        Out = "out",
+    }
 }
 
 #[derive(Clone, Debug, Default)]
@@ -90,8 +148,8 @@ fn read(row: &Row) -> Result<CallRecord> {
         number: row.get("number")?,
         source: row.get("source")?,
         seconds: row.get("seconds")?,
-        outcome: row.get("outcome")?,
-        ended_by: row.get("ended_by")?,
+        outcome: CallOutcome::named(&row.get::<String>("outcome")?).unwrap_or_default(),
+        ended_by: EndedBy::named(&row.get::<String>("ended_by")?).unwrap_or_default(),
         detail: row.get("detail")?,
         ..CallRecord::default()
     })
@@ -112,8 +170,8 @@ impl Store {
                 number,
                 source,
                 seconds,
-                outcome,
-                ended_by,
+                outcome.name(),
+                ended_by.name(),
                 detail,
                 legs,
                 trace
@@ -151,11 +209,7 @@ impl Store {
     pub fn call(&self, id: &str) -> Result<Option<CallRecord>> {
         let whole = |row: &Row| {
             let legs = serde_json::from_str(&row.get::<String>("legs")?).unwrap_or_default();
-            Ok(CallRecord {
-                legs,
-                trace: serde_json::from_str(&row.get::<String>("trace")?).unwrap_or_default(),
-                ..read(row)?
-            })
+            Ok(CallRecord { legs, trace: crate::trace::read(&row.get::<String>("trace")?), ..read(row)? })
         };
         Ok(self.main().query("SELECT * FROM calls WHERE id = ?1", params![id], whole)?.pop())
     }

@@ -15,6 +15,7 @@ mod migrate;
 mod outbox;
 mod postgres;
 mod sql;
+mod trace;
 
 use std::collections::HashMap;
 use std::fs::{DirBuilder, File};
@@ -31,12 +32,13 @@ use crate::sql::Database;
 pub use audio::AudioId;
 pub use audio_file::AudioFile;
 pub use bindings::Binding;
-pub use calls::{CallFilter, CallRecord, LegRecord, TraceEntry};
+pub use calls::{CallFilter, CallOutcome, CallRecord, Direction, EndedBy, LegRecord};
 pub use controls::Change;
 pub use mailboxes::{Greeting, Login};
 pub use messages::{Counts, Message};
 pub use outbox::Entry;
 use rusqlite::Connection;
+pub use trace::{CallEvent, FaultKind, InputMode, SipDirection, TraceEntry, TraceEvent};
 
 const DATABASE: &str = "dialtree.db";
 const AUDIO: &str = "audio";

@@ -21,7 +21,7 @@ pub use platform::{
 };
 pub use run::{End, Limits, Reason, run};
 pub use secrets::Secrets;
-pub use trace::{Happening, Step};
+pub use trace::{Happening, InputMode, Step};
 
 /// The fragment of a URL, as its author wrote it.
 fn unescaped(fragment: &str) -> String {

@@ -17,32 +17,51 @@ pub struct Step {
 
 #[derive(Clone, Debug, Serialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum Happening {
-    Dialog { id: String },
-    Prompt { text: String },
-    Input { mode: &'static str, input: String, matched: bool },
-    Fetch { url: String, fault: Option<String> },
-    Event { name: String, message: String },
-    Log { label: Option<String>, text: String },
-    Record { seconds: f64 },
-    Transfer { dest: String, outcome: String },
+    Dialog {
+        id: String,
+    },
+    /// `text` has the words, and after them the name of each file in `audio`.
+    Prompt {
+        text: String,
+        words: String,
+        audio: Vec<String>,
+    },
+    Input {
+        mode: InputMode,
+        input: String,
+        matched: bool,
+    },
+    Fetch {
+        url: String,
+        fault: Option<String>,
+    },
+    Event {
+        name: String,
+        message: String,
+    },
+    Log {
+        label: Option<String>,
+        text: String,
+    },
+    Record {
+        seconds: f64,
+    },
+    Transfer {
+        dest: String,
+        outcome: String,
+    },
+}
+
+/// How a caller gave input.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum InputMode {
+    Dtmf,
+    Voice,
 }
 
 impl Happening {
-    pub fn kind(&self) -> &'static str {
-        match self {
-            Self::Dialog { .. } => "dialog",
-            Self::Prompt { .. } => "prompt",
-            Self::Input { .. } => "input",
-            Self::Fetch { .. } => "fetch",
-            Self::Event { .. } => "event",
-            Self::Log { .. } => "log",
-            Self::Record { .. } => "record",
-            Self::Transfer { .. } => "transfer",
-        }
-    }
-
     pub fn is_fault(&self) -> bool {
         matches!(self, Self::Fetch { fault: Some(_), .. })
             || matches!(self, Self::Event { name, .. } if name.starts_with("error"))
@@ -51,7 +70,8 @@ impl Happening {
     pub(crate) fn texts(&mut self) -> Vec<&mut String> {
         match self {
             Self::Dialog { .. } | Self::Record { .. } => Vec::new(),
-            Self::Prompt { text } | Self::Log { text, .. } | Self::Input { input: text, .. } => vec![text],
+            Self::Prompt { text, words, audio } => audio.iter_mut().chain([text, words]).collect(),
+            Self::Log { text, .. } | Self::Input { input: text, .. } => vec![text],
             Self::Fetch { url, fault } => fault.iter_mut().chain([url]).collect(),
             Self::Event { name, message } => vec![name, message],
             Self::Transfer { dest, .. } => vec![dest],
@@ -65,9 +85,9 @@ impl fmt::Display for Happening {
         match self {
             Self::Dialog { id } if id.is_empty() => write!(f, "entered a dialog"),
             Self::Dialog { id } => write!(f, "entered dialog {id:?}"),
-            Self::Prompt { text } => write!(f, "prompt {text:?}"),
+            Self::Prompt { text, .. } => write!(f, "prompt {text:?}"),
             Self::Input { mode, input, matched } => {
-                let verb = if *mode == "dtmf" { "pressed" } else { "said" };
+                let verb = if *mode == InputMode::Dtmf { "pressed" } else { "said" };
                 write!(f, "the caller {verb} {input:?}{}", if *matched { "" } else { ", which no grammar takes" })
             }
             Self::Fetch { url, fault: None } => write!(f, "fetched {url}"),

@@ -2,15 +2,17 @@
 
 use std::process::ExitCode;
 
-use dialtree_store::{CallFilter, CallRecord, LegRecord};
+use dialtree_store::{CallFilter, CallOutcome, CallRecord, EndedBy, LegRecord, TraceEvent};
 use serde_json::json;
 
 use super::stored::Place;
 use crate::output::local_time;
 use crate::output::{Outcome, or_json, print, printable, table};
 
-const OUTCOMES: [&str; 9] =
-    ["connected", "dialog", "voicemail", "redirected", "rejected", "busy", "unanswered", "cancelled", "failed"];
+/// The outcomes that a stored call can have.
+fn outcomes() -> Vec<&'static str> {
+    CallOutcome::ALL.iter().filter(|outcome| **outcome != CallOutcome::Live).map(|outcome| outcome.name()).collect()
+}
 
 /// Find calls, and tell the story of one. It works beside a running server.
 #[derive(clap::Args)]
@@ -60,7 +62,7 @@ struct Filter {
     #[arg(long)]
     number: Option<String>,
     /// Only calls that ended so
-    #[arg(long, value_parser = OUTCOMES)]
+    #[arg(long, value_parser = outcomes())]
     outcome: Option<String>,
     /// The most calls to list
     #[arg(long, default_value_t = 100)]
@@ -103,7 +105,7 @@ fn list(place: &Place, filter: Filter, is_json: bool) -> Outcome {
                 it.caller_name.clone().unwrap_or_default(),
                 it.seconds.to_string(),
             );
-            let cells = [
+            let cells: [&str; 10] = [
                 &it.id,
                 &started,
                 &it.caller,
@@ -111,18 +113,18 @@ fn list(place: &Place, filter: Filter, is_json: bool) -> Outcome {
                 &it.number,
                 &it.source,
                 &seconds,
-                &it.outcome,
-                &it.ended_by,
+                it.outcome.name(),
+                it.ended_by.name(),
                 &it.detail,
             ];
-            print(cells.map(|text| cell(text)).join(",") + "\r")?;
+            print(cells.map(cell).join(",") + "\r")?;
         }
     } else if calls.is_empty() {
         print("There are no such calls.")?;
     } else {
         let row = |it: &CallRecord| {
             let outcome =
-                if it.detail.is_empty() { it.outcome.clone() } else { format!("{}: {}", it.outcome, it.detail) };
+                if it.detail.is_empty() { it.outcome.to_string() } else { format!("{}: {}", it.outcome, it.detail) };
             [
                 it.id.clone(),
                 local_time(it.started, site.timezone()),
@@ -147,17 +149,18 @@ fn cell(text: &str) -> String {
 }
 
 fn save_as_test(call: &CallRecord, path: &std::path::Path, zone: &jiff::tz::TimeZone) -> Result<(), String> {
-    let story: Vec<_> = call.trace.iter().map(|entry| (entry.kind.clone(), entry.text.clone())).collect();
-    let last = match call.outcome.as_str() {
-        "voicemail" => Some("message"),
-        "connected" => Some("connect"),
-        "redirected" => Some("redirect"),
-        "rejected" | "busy" | "unanswered" => Some("reject"),
-        _ => (call.ended_by == "dialtree").then_some("end"),
+    let trace: Vec<_> = call.trace.iter().map(|entry| entry.event.clone()).collect();
+    let last = match call.outcome {
+        CallOutcome::Voicemail => Some("message"),
+        CallOutcome::Connected => Some("connect"),
+        CallOutcome::Redirected => Some("redirect"),
+        CallOutcome::Rejected | CallOutcome::Busy | CallOutcome::Unanswered => Some("reject"),
+        _ => (call.ended_by == EndedBy::Dialtree).then_some("end"),
     };
+
     let (name, at) = (format!("Call {}", call.id), local_time(call.started, zone));
     let keys = [("name", &*name), ("from", &call.caller), ("to", &call.number), ("at", &at)];
-    crate::testing::save::append(path, &keys, &story, last.map(String::from))
+    crate::testing::save::append(path, &keys, &trace, last)
 }
 
 fn show(place: &Place, id: &str, with_sip: bool, save: Option<&std::path::Path>, is_json: bool) -> Outcome {
@@ -172,12 +175,12 @@ fn show(place: &Place, id: &str, with_sip: bool, save: Option<&std::path::Path>,
     let started = local_time(call.started, place.site().timezone());
     let mut lines =
         vec![format!("At {started}, {}{name} called {} by {}.", call.caller, call.number, call.source), String::new()];
-    for entry in call.trace.iter().filter(|entry| with_sip || entry.kind != "sip") {
+    for entry in call.trace.iter().filter(|entry| with_sip || !matches!(entry.event, TraceEvent::Sip { .. })) {
         let place =
             entry.file.as_ref().zip(entry.line).map(|(file, line)| format!("  [{file}:{line}]")).unwrap_or_default();
         lines.push(format!("{:>7.1} s  {}{place}", entry.ms as f64 / 1000.0, entry.text));
     }
-    let by = if call.ended_by == "dialtree" { "dialtree".into() } else { format!("The {}", call.ended_by) };
+    let by = if call.ended_by == EndedBy::Dialtree { "dialtree".into() } else { format!("The {}", call.ended_by) };
     let detail = if call.detail.is_empty() { String::new() } else { format!(" ({})", call.detail) };
     lines.extend([
         String::new(),

@@ -73,12 +73,12 @@ fn walk(args: Args) -> Outcome {
         let (dialog, story) = (site.name_in_list(&url).unwrap_or(args.dialog), &simulator.party.story);
         let keys =
             [("name", &*format!("A walk through {dialog}")), ("from", args.from.uri.as_str()), ("dialog", &dialog)];
-        let is_handed_over = story.iter().any(|(kind, text)| kind == "transfer" && text.ends_with("handed over"));
+        let is_handed_over = story.iter().any(|it| matches!(it, dialtree_store::TraceEvent::Event { name, .. } if name == "connection.disconnect.transfer"));
         crate::testing::save::append(
             path,
             &keys,
             story,
-            (end.reason == Reason::Exit && !is_handed_over).then(|| "end".into()),
+            (end.reason == Reason::Exit && !is_handed_over).then_some("end"),
         )?;
     }
     Ok(status(!matches!(end.reason, Reason::Error(_))))

@@ -24,8 +24,7 @@ pub struct Terminal {
     pub is_closed: bool,
     /// The parts of the last prompt.
     pub played: Vec<Part<Sound>>,
-    /// The kind and the text of each step, as a call's record has them.
-    pub story: Vec<(String, String)>,
+    pub story: Vec<dialtree_store::TraceEvent>,
 }
 
 impl Terminal {
@@ -124,7 +123,7 @@ impl Party for Terminal {
     }
 
     fn trace(&mut self, step: &Step, ms: u64) {
-        self.story.push((step.what.kind().into(), step.what.to_string()));
+        self.story.push(dialtree_server::dialog_event(step.what.clone()));
         match &step.what {
             Happening::Log { label, text } => {
                 let event = json!({ "event": "log", "text": text, "label": label, "file": step.file, "line": step.line, "ms": ms });

@@ -3,54 +3,51 @@
 use std::io::Write;
 use std::path::Path;
 
+use dialtree_store::{InputMode, TraceEvent};
+
+/// What a trace has in place of a secret.
 const SECRET: &str = "[secret]";
 
-/// The first text in quotation marks, as a trace writes it.
-fn quoted(text: &str) -> Option<String> {
-    serde_json::Deserializer::from_str(&text[text.find('"')?..]).into_iter().next()?.ok()
+/// The step of a test that stands for something that happened.
+fn step(event: &TraceEvent) -> Option<String> {
+    match event {
+        TraceEvent::Prompt { words, .. } => {
+            // What follows a secret is left out with it.
+            let words = words.split(SECRET).next()?.trim();
+            (!words.is_empty()).then(|| format!("hear {words}"))
+        }
+        TraceEvent::Input { mode, input, .. } => {
+            let verb = if *mode == InputMode::Voice { "say" } else { "press" };
+            let input = match input.as_str() {
+                "" => "#",
+                SECRET => "$SECRET",
+                input => input,
+            };
+            Some(format!("{verb} {input}"))
+        }
+        TraceEvent::Event { name, .. } if name == "noinput" => Some("silence".into()),
+        TraceEvent::Event { name, .. } if name == "connection.disconnect.hangup" => Some("hangup".into()),
+        TraceEvent::Record { .. } => Some("say my message".into()),
+        TraceEvent::Transfer { dest, .. } => Some(format!("transfer {dest}")),
+        _ => None,
+    }
 }
 
-fn step(kind: &str, text: &str) -> Option<String> {
-    Some(match (kind, text.split(' ').nth(if kind == "input" { 2 } else { 1 })?) {
-        // What follows a secret is left out with it, and so is the name of a file or a phrase.
-        ("prompt", _) => {
-            format!("hear {}", Some(quoted(text)?.split('[').next()?.trim()).filter(|words| !words.is_empty())?)
-        }
-        ("input", verb) => {
-            let input = quoted(text).filter(|input| !input.is_empty()).unwrap_or("#".into());
-            format!(
-                "{} {}",
-                if verb == "said" { "say" } else { "press" },
-                if input == SECRET { "$SECRET" } else { &input }
-            )
-        }
-        ("event", "noinput") => "silence".into(),
-        ("event", "connection.disconnect.hangup") => "hangup".into(),
-        ("record", _) => "say my message".into(),
-        ("transfer", _) => format!("transfer {}", quoted(text)?),
-        _ => return None,
-    })
-}
-
-/// Adds a test to the end of a file. `story` has the kind and the text of each step, and `last` what came of the call.
-pub fn append(
-    path: &Path,
-    keys: &[(&str, &str)],
-    story: &[(String, String)],
-    last: Option<String>,
-) -> Result<(), String> {
-    let text = |text: &str| toml::Value::from(text).to_string();
-    let mut steps: Vec<_> = story.iter().filter_map(|(kind, text)| step(kind, text)).collect();
+/// Adds a test with these `keys` to the end of a file. `last` is the step that expects what came of the call.
+pub fn append(path: &Path, keys: &[(&str, &str)], trace: &[TraceEvent], last: Option<&str>) -> Result<(), String> {
+    let mut steps: Vec<_> = trace.iter().filter_map(step).collect();
     // A dialog that ends the call itself throws the same event as a caller who hangs up.
-    steps.pop_if(|step| step == "hangup" && last.as_deref() == Some("end"));
-    let keys: String = keys.iter().map(|(name, value)| format!("{name} = {}\n", text(value))).collect();
-    let steps: String = steps.iter().chain(&last).map(|step| format!("  {},\n", text(step))).collect();
-    let written = std::fs::File::options()
-        .create(true)
-        .append(true)
-        .open(path)
-        .and_then(|mut file| write!(file, "\n[[test]]\n{keys}steps = [\n{steps}]\n"));
-    written.map_err(|why| format!("cannot write {}: {why}", path.display()))?;
+    steps.pop_if(|step| step == "hangup" && last == Some("end"));
+    steps.extend(last.map(String::from));
+
+    let quoted = |text: &str| toml::Value::from(text).to_string();
+    let keys: String = keys.iter().map(|(name, value)| format!("{name} = {}\n", quoted(value))).collect();
+    let steps: String = steps.iter().map(|step| format!("  {},\n", quoted(step))).collect();
+
+    let file = std::fs::File::options().create(true).append(true).open(path);
+    file.and_then(|mut file| write!(file, "\n[[test]]\n{keys}steps = [\n{steps}]\n"))
+        .map_err(|why| format!("cannot write {}: {why}", path.display()))?;
+
     eprintln!("Added a test to {}.", path.display());
     if steps.contains("$SECRET") {
         eprintln!("A secret is left out: set SECRET when you run it, or write a made-up one in its place.");

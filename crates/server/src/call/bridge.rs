@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use dialtree_address::{Address, parameter};
 use dialtree_cpl::{Location, Provenance, Refusal};
+use dialtree_store::{CallEvent, CallOutcome};
 use tokio::sync::{mpsc, oneshot};
 
 use super::route::{Routed, Routing};
@@ -49,8 +50,8 @@ impl Bridges {
 impl Call {
     /// Gives the party that is left, and what now takes it, if there was a transfer.
     pub(super) async fn bridge(self: &Arc<Self>, legs: [Leg; 2]) -> Option<(Leg, Winner)> {
-        self.trace.note(format!("connected to {}", legs[1].party().uri.bare()));
-        self.trace.set_outcome("connected", legs[1].party().uri.bare().into());
+        self.trace.event(CallEvent::Connected { to: legs[1].party().uri.bare().into() });
+        self.trace.set_outcome(CallOutcome::Connected, legs[1].party().uri.bare().into());
         loop {
             legs[0].join(&legs[1]);
             let (listed, mut claims) = self.server.bridges.list(&legs);
@@ -59,7 +60,7 @@ impl Call {
                     event = legs[0].next_event() => (0, event),
                     event = legs[1].next_event() => (1, event),
                     Some((side, reply)) = claims.recv() => {
-                        self.trace.note("another call has taken this one over".into());
+                        self.trace.event(CallEvent::Replaced);
                         return reply.send(legs[1 - side].clone()).ok().and(None);
                     }
                 };
@@ -88,7 +89,7 @@ impl Call {
         referrer: &Address,
         target: &Address,
     ) -> Routed {
-        self.trace.note(format!("a phone transfers the call to {}", target.uri.bare()));
+        self.trace.event(CallEvent::Referred { to: target.uri.bare().into() });
         waiting.quieten();
         let replaces = target
             .uri

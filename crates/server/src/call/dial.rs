@@ -7,6 +7,7 @@ use dialtree_address::{Address, Number, Uri, escape_user};
 use dialtree_cpl::{Location, Provenance, Refusal};
 use dialtree_media::Event;
 use dialtree_sip::{Cause, Flow, Message, Transport};
+use dialtree_store::{CallEvent, FaultKind};
 use dialtree_vxml::Part;
 use tokio::time::timeout;
 
@@ -46,7 +47,7 @@ impl Routing {
             (Host::of(uri).ok_or(Refusal::new(404, ""))?, Transport::of(uri).unwrap_or(Transport::Udp));
         let flows = self.call.server.flows_to(&host, transport).await;
         if flows.is_empty() {
-            self.call.trace.warn(format!("{host} has no address that [sip] listen can reach"));
+            self.call.trace.fault(FaultKind::Destination, format!("{host} has no address that [sip] listen can reach"));
         }
         self.dial(flows.into_iter().map(|flow| (uri.without(&["confirm", "maddr"]), flow, Via::Open)).collect()).await
     }
@@ -63,9 +64,10 @@ impl Routing {
         });
         let ways: Vec<_> = ways.collect();
         if ways.is_empty() {
-            self.call
-                .trace
-                .warn(format!("no [[trunk]] has a `host` that can be reached, to call {} by", number.as_str()));
+            self.call.trace.fault(
+                FaultKind::Destination,
+                format!("no [[trunk]] has a `host` that can be reached, to call {} by", number.as_str()),
+            );
         }
         self.dial(ways).await
     }
@@ -73,7 +75,7 @@ impl Routing {
     /// Tries each way until one gives an answer that speaks for the callee.
     async fn dial(&self, ways: Vec<(Uri, Flow, Via<'_>)>) -> Routed {
         if let Err(why) = self.ringing.leg.codec() {
-            self.call.trace.warn(why);
+            self.call.trace.fault(FaultKind::Destination, why);
             return Err(Refusal::new(488, ""));
         }
         let (mut last, count) = (Refusal::new(503, ""), ways.len());
@@ -84,7 +86,11 @@ impl Routing {
                 Ok(leg) => return Ok(Winner::Leg(leg)),
                 Err(refusal) => last = refusal,
             }
-            self.call.trace.note(format!("{} gave {} {}", uri.bare(), last.status, last.reason));
+            self.call.trace.event(CallEvent::Refused {
+                to: uri.bare().into(),
+                status: last.status,
+                reason: last.reason.clone(),
+            });
             if has_rung || ![408, 500, 502, 503, 504].contains(&last.status) {
                 break;
             }
@@ -95,7 +101,7 @@ impl Routing {
     fn place(&self, uri: &Uri, flow: Flow, via: Via<'_>) -> Result<Branch, Refusal> {
         let (call, limits) = (&self.call, &self.call.site.settings.limits);
         let refuse = |status, why: String| {
-            call.trace.warn(format!("{} is not called: {why}", uri.bare()));
+            call.trace.fault(FaultKind::Destination, format!("{} is not called: {why}", uri.bare()));
             Refusal::new(status, "")
         };
         let hops = call
@@ -150,7 +156,7 @@ impl Routing {
         if let Via::Phone(_, path) = via {
             path.iter().for_each(|hop| invite.add("Route", hop));
         }
-        call.trace.note(format!("calling {} at {flow}", uri.bare()));
+        call.trace.event(CallEvent::Calling { to: uri.bare().into(), peer: flow.to_string() });
         let leg = Leg::outgoing(&call.server, &invite, flow, terms).map_err(|why| refuse(503, why.to_string()))?;
         Ok(self.ringing.branch(leg))
     }

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use dialtree_address::Uri;
 use dialtree_cpl::{Fork, Location, Provenance, Refusal};
+use dialtree_store::CallEvent;
 use jiff::{SignedDuration, Timestamp};
 
 use super::route::{IntoResult, Routing};
@@ -31,8 +32,7 @@ pub(crate) struct Errand {
 impl Errand {
     /// Notes who asked, and gives how far the call's clock is from the real one.
     pub(super) fn introduce(&self, trace: &CallTrace) -> SignedDuration {
-        let pretended = self.at.map(|at| format!(", as if at {at}")).unwrap_or_default();
-        trace.note(format!("placed by {}{pretended}", self.who));
+        trace.event(CallEvent::Placed { who: self.who.clone(), as_if_at: self.at });
         self.at.map(|at| at.duration_since(clock::now())).unwrap_or_default()
     }
 }

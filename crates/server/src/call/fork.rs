@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use dialtree_address::Uri;
 use dialtree_cpl::{Attempt, Fork, Location, Ordering, Provenance, Refusal};
+use dialtree_store::FaultKind;
 use futures_util::future::BoxFuture;
 use futures_util::stream::{FuturesUnordered, StreamExt};
 use tokio::time::{Instant, timeout_at};
@@ -27,7 +28,10 @@ impl Routing {
                 self.call.site.settings.limits.fork_branches.into()
             };
             if fork.locations.len() > most && fork.ordering != Ordering::FirstOnly {
-                self.call.trace.warn(format!("only the first {most} locations are rung ([limits] fork_branches)"));
+                self.call.trace.fault(
+                    FaultKind::Limit,
+                    format!("only the first {most} locations are rung ([limits] fork_branches)"),
+                );
             }
             let locations = &fork.locations[..fork.locations.len().min(most)];
             let turns: Vec<_> =
@@ -90,7 +94,7 @@ impl Routing {
 
     pub fn target(&self, location: &Location) -> Result<Target, Refusal> {
         self.call.site.target(&self.localised(&location.uri), location.provenance).map_err(|(refusal, why)| {
-            self.call.trace.warn(why);
+            self.call.trace.fault(FaultKind::Destination, why);
             refusal
         })
     }
@@ -121,7 +125,10 @@ impl Routing {
             match routed {
                 Err(moved) if recurse && moved.status < 400 => {
                     if !self.visited.add(uri.to_string()) || moved.locations.is_empty() {
-                        call.trace.warn(format!("the redirects from {} lead nowhere, or in a loop", uri.bare()));
+                        call.trace.fault(
+                            FaultKind::Loop,
+                            format!("the redirects from {} lead nowhere, or in a loop", uri.bare()),
+                        );
                         return Err(Refusal::new(482, ""));
                     }
                     self.fork(&Fork::new(moved.locations)).await.into_result()

@@ -14,7 +14,7 @@ use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use dialtree_cpl::Refusal;
 use dialtree_media::Codec;
 use dialtree_sip::{Flow, MediaSetup, Message};
-use dialtree_store::CallRecord;
+use dialtree_store::{CallOutcome, CallRecord, FaultKind};
 use futures_util::future::BoxFuture;
 
 pub(crate) use self::bridge::Bridges;
@@ -25,7 +25,7 @@ use crate::inbound::{Identity, Origin};
 use crate::server::Server;
 use crate::site::settings::{encryption, seconds};
 use crate::site::{Service, Site};
-use crate::support::{clock, lock, new_id};
+use crate::support::{AlarmId, clock, lock, new_id};
 use crate::trace::CallTrace;
 use crate::transport::{Leg, LegOptions};
 
@@ -96,11 +96,9 @@ pub(crate) fn begin(
         caller_name: identity.caller.name.clone(),
         number: site.canonical(&identity.dialled),
         source: account,
-        outcome: "cancelled".into(),
-        ended_by: "dialtree".into(),
         ..CallRecord::default()
     };
-    let trace = Arc::new(CallTrace::new(record, server.health.clone()));
+    let trace = Arc::new(CallTrace::new(record, server.health.clone(), None));
     lock(&server.live).insert(trace.id.clone(), trace.clone());
     let clock_shift = errand.as_ref().map(|errand| errand.introduce(&trace)).unwrap_or_default();
     let (trunk, user) = (origin.trunk(&site), origin.user(&site));
@@ -131,7 +129,7 @@ pub(crate) fn begin(
         entries,
         was_busy,
     });
-    server.spawn(async move {
+    server.lifecycle.spawn(async move {
         match errand.and_then(|errand| errand.callee) {
             Some((uri, service)) => Box::pin(call.call_out(leg, uri, service)).await,
             None => call.conduct(leg).await,
@@ -148,7 +146,7 @@ impl Call {
 
     async fn conduct(self: &Arc<Self>, leg: Leg) {
         if let Some(cause) = leg.end() {
-            return self.trace.set_outcome("rejected", cause.to_string());
+            return self.trace.set_outcome(CallOutcome::Rejected, cause.to_string());
         } else if let Some(replaced) = self.invite.header("Replaces") {
             leg.acknowledge();
             return self.replace(replaced, leg).await;
@@ -182,11 +180,11 @@ impl Call {
             _ => (status, reason),
         };
         let outcome = match status {
-            300..400 => "redirected",
-            486 | 600 => "busy",
-            408 | 480 => "unanswered",
-            500..600 => "failed",
-            _ => "rejected",
+            300..400 => CallOutcome::Redirected,
+            486 | 600 => CallOutcome::Busy,
+            408 | 480 => CallOutcome::Unanswered,
+            500..600 => CallOutcome::Failed,
+            _ => CallOutcome::Rejected,
         };
         let phrase = if reason.is_empty() { dialtree_sip::reason_phrase(status) } else { &reason };
         self.trace.set_outcome(outcome, format!("{status} {phrase}"));
@@ -199,7 +197,7 @@ impl Call {
             leg.proceed(200);
             for _ in 0..MAX_HANDOVERS {
                 if let Some(cause) = leg.end().filter(|_| !leg.is_answered()) {
-                    return self.trace.set_outcome("failed", cause.to_string());
+                    return self.trace.set_outcome(CallOutcome::Failed, cause.to_string());
                 }
                 let next = match winner {
                     Winner::Leg(other) => Box::pin(self.bridge([leg, other])).await,
@@ -210,7 +208,7 @@ impl Call {
                 let Some(next) = next else { return };
                 (leg, winner) = next;
             }
-            self.trace.warn(format!("the call was transferred {MAX_HANDOVERS} times, and is ended"));
+            self.trace.fault(FaultKind::Limit, format!("the call was transferred {MAX_HANDOVERS} times, and is ended"));
         })
     }
 
@@ -220,7 +218,7 @@ impl Call {
         let CallRecord { id, caller, number, source, outcome, detail, seconds, .. } = &record;
         tracing::info!("call {id} from {caller:?} to {number:?} by {source}: {outcome} ({detail}), {seconds} s");
         if self.site.settings.store.record_calls && self.server.records.try_send(record).is_err() {
-            self.server.health.raise("records", "the disk is too slow, and call records are being dropped");
+            self.server.health.raise(AlarmId::Records, "the disk is too slow, and call records are being dropped");
         }
     }
 }

@@ -6,6 +6,7 @@ use std::time::Duration;
 use dialtree_address::Uri;
 use dialtree_cpl::{Attempt, Fork, Location, Lookup, Mail, Provenance, Refusal, Router, Step};
 use dialtree_markup::Source;
+use dialtree_store::FaultKind;
 use futures_util::future::BoxFuture;
 
 use super::ringing::Ringing;
@@ -80,7 +81,10 @@ impl Routing {
         match Site::url_of(&site.folder, url) {
             Some(url) if site.name_in_list(&url).is_some_and(is_listed) => Ok(Winner::Service(Service::Dialog(url))),
             _ => {
-                self.call.trace.warn(format!("the dialog {url:?} is not listed in the trunk's `dialogs`"));
+                self.call.trace.fault(
+                    FaultKind::Destination,
+                    format!("the dialog {url:?} is not listed in the trunk's `dialogs`"),
+                );
                 Err(Refusal::new(403, NOT_ALLOWED))
             }
         }
@@ -99,9 +103,9 @@ impl Routing {
             let trace = &self.call.trace;
             let stages = site
                 .stages(&name, &mut self.visited)
-                .inspect_err(|_| trace.warn(format!("routing comes back to {name:?} in a loop")))?;
+                .inspect_err(|_| trace.fault(FaultKind::Loop, format!("routing comes back to {name:?} in a loop")))?;
             if let Some(pattern) = stages.pattern {
-                trace.reach(format_args!("number:{pattern}"));
+                trace.reach(format!("number:{pattern}"));
                 if self.call.server.is_blocked(NUMBER, pattern) {
                     return Err(Refusal::new(480, "Number Blocked"));
                 }
@@ -124,7 +128,7 @@ impl Routing {
     async fn user(mut self, user: &User, destination: &Uri) -> Routed {
         let name = user.name.get_ref();
         self.owner = Some(name.clone());
-        self.call.trace.reach(format_args!("user:{name}"));
+        self.call.trace.reach(format!("user:{name}"));
         let script = self.call.server.scripts().of(&self.call.site, user);
         let mailbox = self.call.site.last_resort(user).filter(|_| script.is_none());
         // A script that leads to its own user means that user's phones.
@@ -178,7 +182,9 @@ impl Router for Script<'_> {
             }
             Lookup::Url(uri, timeout) => {
                 let found = Box::pin(self.routing.look_up(uri, timeout)).await;
-                found.inspect_err(|why| call.trace.warn(format!("{}: a lookup has failed: {why}", self.named.file)))
+                found.inspect_err(|why| {
+                    call.trace.fault(FaultKind::Lookup, format!("{}: a lookup has failed: {why}", self.named.file))
+                })
             }
         }
     }
@@ -200,7 +206,7 @@ impl Router for Script<'_> {
     }
 
     fn trace(&mut self, step: Step) {
-        self.routing.call.trace.routing(&self.named.file, &step);
+        self.routing.call.trace.script_step(&self.named.file, step);
     }
 }
 

@@ -13,7 +13,7 @@ use tokio::sync::{Semaphore, oneshot};
 
 use super::serves;
 use crate::site::Site;
-use crate::support::{Health, blocking, cores, lock};
+use crate::support::{AlarmId, Health, blocking, cores, lock};
 
 /// Utterances that may wait for each thread, and for how long. Past either, the caller is asked to use keys.
 const MAX_WAITING: usize = 16;
@@ -109,7 +109,7 @@ impl Asr {
     }
 
     fn watch<T>(&self, outcome: Result<T, String>) -> Result<T, Event> {
-        self.health.watch("recognition", "callers are asked to use keys", outcome.as_ref());
+        self.health.watch(AlarmId::Recognition, "callers are asked to use keys", outcome.as_ref());
         outcome.map_err(|why| Event::new("error.noresource", why))
     }
 

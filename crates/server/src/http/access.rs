@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use http::request::Parts;
 use http::{HeaderValue, header};
+use moka::sync::Cache;
 use serde_json::json;
 
 use super::routes::Route;
@@ -16,13 +17,12 @@ use super::{Asked, Fault, Peer, Reply, data, done};
 use crate::server::Server;
 use crate::site::Site;
 use crate::site::settings::Role;
-use crate::support::cache::Bounded;
-use crate::support::{Throttle, hex, is_same, random};
+use crate::support::{Throttle, cache, hex, is_same, random};
 use crate::transport::reachable;
 
 const LOGIN_LIFE: Duration = Duration::from_secs(12 * 3600);
 const LINK_LIFE: Duration = Duration::from_secs(3600);
-const MAX_LOGINS: usize = 4096;
+const MAX_LOGINS: u64 = 4096;
 /// The name of the token that is kept in the data folder.
 const LOCAL: &str = "local";
 
@@ -65,9 +65,9 @@ pub(crate) struct Logins {
     token: String,
     /// Cookies take no account of ports, so each server on a machine has a name of its own.
     cookie_name: String,
-    by_cookie: Bounded<String, Login>,
+    by_cookie: Cache<String, Login>,
     /// The codes of links that have not been used.
-    by_code: Bounded<String, Login>,
+    by_code: Cache<String, Login>,
     /// Of passwords, and of tokens. Behind a proxy all have one address, and a visitor must not shut out a monitor.
     throttles: [Throttle; 2],
 }
@@ -92,18 +92,13 @@ impl Logins {
             "dialtree-{}",
             hex(&aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, token.as_bytes()).as_ref()[..4])
         );
-        let (by_cookie, by_code, throttles) = Default::default();
+        let (by_cookie, by_code, throttles) = (cache::lru(MAX_LOGINS), cache::lru(MAX_LOGINS), Default::default());
         Ok(Self { token, cookie_name, by_cookie, by_code, throttles })
     }
 
     fn link(&self, base: &str, name: &str, secret: &str) -> String {
         let code = new_secret();
-        self.by_code.insert(
-            code.clone(),
-            Login { name: name.into(), secret: secret.into(), began: Instant::now() },
-            1,
-            MAX_LOGINS,
-        );
+        self.by_code.insert(code.clone(), Login { name: name.into(), secret: secret.into(), began: Instant::now() });
         format!("{}/login#{code}", base.trim_end_matches('/'))
     }
 
@@ -209,7 +204,7 @@ pub(super) async fn log_in(asked: Asked) -> Reply {
         })
     })?;
     let cookie = new_secret();
-    logins.by_cookie.insert(cookie.clone(), Login { began: Instant::now(), ..login }, 1, MAX_LOGINS);
+    logins.by_cookie.insert(cookie.clone(), Login { began: Instant::now(), ..login });
     with_cookie(&asked, &cookie, LOGIN_LIFE)
 }
 

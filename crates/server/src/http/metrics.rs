@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use axum::response::IntoResponse;
 
 use super::{Asked, Reply};
-use crate::support::lock;
+use crate::support::Phase;
 
 fn label(name: &str, value: &str) -> String {
     format!("{{{name}=\"{}\"}}", value.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n"))
@@ -23,12 +23,12 @@ pub(super) async fn report(Asked { server, .. }: Asked) -> Reply {
     add(
         "calls_total",
         "Calls that have ended.",
-        traffic.iter().map(|(outcome, it)| (label("outcome", outcome), it.0 as f64)).collect(),
+        traffic.iter().map(|(outcome, it)| (label("outcome", outcome.name()), it.calls as f64)).collect(),
     );
     add(
         "call_seconds_total",
         "Their length.",
-        traffic.iter().map(|(outcome, it)| (label("outcome", outcome), it.1)).collect(),
+        traffic.iter().map(|(outcome, it)| (label("outcome", outcome.name()), it.seconds)).collect(),
     );
     add("malformed_sip_total", "SIP messages that could not be read.", one(health.malformed_sip.load(Relaxed) as f64));
     add(
@@ -36,7 +36,7 @@ pub(super) async fn report(Asked { server, .. }: Asked) -> Reply {
         "RTP packets that were malformed or a stranger's.",
         one(health.dropped_rtp.load(Relaxed) as f64),
     );
-    add("alarm", "Alarms that stand.", lock(&health.alarms).keys().map(|name| (label("name", name), 1.0)).collect());
+    add("alarm", "Alarms that stand.", health.alarms().iter().map(|it| (label("name", &it.name), 1.0)).collect());
     let trunks = site
         .settings
         .trunk
@@ -45,7 +45,11 @@ pub(super) async fn report(Asked { server, .. }: Asked) -> Reply {
     add("trunk_up", "Whether a trunk answers its probes.", trunks.collect());
     let phones = site.settings.user.iter().map(|user| server.front.registrar.bindings(user.name.get_ref()).len());
     add("phones", "Registered phones.", one(phones.sum::<usize>() as f64));
-    add("draining", "Whether new calls are refused.", one(u8::from(server.is_draining.load(Relaxed)).into()));
+    add(
+        "draining",
+        "Whether new calls are refused.",
+        one(u8::from(server.lifecycle.phase() == Phase::Draining).into()),
+    );
     let on_sockets: usize = server.net.listeners.iter().map(|listener| listener.tasks()).sum();
     let tasks = on_sockets + tokio::runtime::Handle::current().metrics().num_alive_tasks();
     add("tasks", "Tasks of the runtimes.", one(tasks as f64));

@@ -20,7 +20,7 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodFilter, on};
 use axum::{Extension, Router};
 use http::{HeaderValue, StatusCode, header};
-use serde_json::{Value, json};
+use serde_json::json;
 
 pub(crate) use self::access::Logins;
 use self::access::{Access, Who};
@@ -29,7 +29,7 @@ pub(crate) use self::listen::serve_http;
 use self::routes::{ROUTES, Route, Takes};
 pub(crate) use self::webrtc::Keypads;
 use crate::server::Server;
-use crate::support::clock;
+use crate::support::{AlarmId, ServerEvent, clock};
 
 const MAX_JSON_BYTES: usize = 64 << 10;
 const MAX_UPLOAD_BYTES: usize = 16 << 20;
@@ -176,11 +176,13 @@ async fn answer(
         let response = run(Asked { server: server.clone(), who, peer, fields, body }).await?;
         if is_change && response.status().is_success() {
             tracing::info!("audit: {name:?} by {door}: {change}");
-            server
-                .health
-                .publish(|| -> Value { json!({ "event": "change", "who": name, "door": door, "what": change }) });
-            let noted = server.with_store(move |store| store.audit(clock::now(), &name, door, &change)).await;
-            server.health.watch("audit", "a change is in the log alone", noted);
+            server.health.events.publish(|| ServerEvent::Change {
+                who: name.clone(),
+                door: door.into(),
+                what: change.clone(),
+            });
+            let noted = server.store.run(move |store| store.audit(clock::now(), &name, door, &change)).await;
+            server.health.watch(AlarmId::Audit, "a change is in the log alone", noted);
         }
         Ok(response)
     };

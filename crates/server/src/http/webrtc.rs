@@ -170,7 +170,7 @@ impl Gateway {
         let door = self.server.net.listeners.iter().find(|listener| listener.transport == Transport::Udp);
         let Some(((invite, errand), door)) = call.zip(door) else { return Ok(None) };
         let ticket = new_id() + &new_id() + &new_id();
-        self.server.front.errands.insert(ticket.clone(), errand, 1, MAX_CALLS);
+        self.server.front.errands.insert(ticket.clone(), errand);
         Ok(Some(Softphone::start(invite.with(ERRAND_HEADER, &ticket), reachable(door.address), None).await?))
     }
 

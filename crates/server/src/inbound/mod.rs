@@ -4,12 +4,12 @@ mod identity;
 
 use std::hash::{BuildHasher, RandomState};
 use std::net::IpAddr;
-use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use dialtree_address::{Uri, parameter};
 use dialtree_sip::{Call, DigestAuthenticator, Flow, Ids, LIFETIME, Message, Transmit, Verdict};
+use moka::sync::Cache;
 
 pub(crate) use self::identity::Identity;
 use crate::call::{ERRAND_HEADER, Errand};
@@ -17,11 +17,10 @@ use crate::server::Server;
 use crate::services::{Mwi, Registrar};
 use crate::site::settings::{Caps, Trunk, User};
 use crate::site::{Site, TRUNK};
-use crate::support::cache::Bounded;
-use crate::support::{Throttle, lock, random};
+use crate::support::{Phase, Throttle, cache, lock, random};
 use crate::transport::Capacity;
 
-const MAX_REMEMBERED: usize = 16_384;
+const MAX_REMEMBERED: u64 = 16_384;
 
 /// Whom a request comes from, as a place in the site's list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,19 +55,20 @@ pub(crate) struct Front {
     pub registrar: Registrar,
     pub usage: Capacity,
     /// By a ticket that an INVITE from the console shows once.
-    pub errands: Bounded<String, Errand>,
+    pub errands: Cache<String, Errand>,
     pub mwi: Mwi,
     gate: Mutex<DigestAuthenticator>,
     throttle: Throttle,
     /// For retransmissions of a REGISTER or SUBSCRIBE: when it came, and its response once it has one.
-    responses: Bounded<u64, (Instant, Option<Transmit>)>,
+    responses: Cache<u64, (Instant, Option<Transmit>)>,
     hasher: RandomState,
 }
 
 impl Front {
     pub fn new(registrar: Registrar) -> Self {
         let gate = DigestAuthenticator::new(Instant::now(), &mut Ids::new(random())).into();
-        let (usage, errands, mwi, throttle, responses, hasher) = Default::default();
+        let (usage, mwi, throttle, hasher) = Default::default();
+        let (errands, responses) = (cache::lru(16), cache::lru(MAX_REMEMBERED));
         Self { registrar, usage, errands, mwi, gate, throttle, responses, hasher }
     }
 
@@ -125,10 +125,10 @@ impl Server {
             return is_known;
         }
         if request.method() == "OPTIONS" && site.is_proxy(flow.remote.ip()) && request.list("Via").count() == 1 {
-            refuse(if self.refuses_calls() { response(503) } else { Call::advertise(response(200)) });
+            refuse(if self.lifecycle.refuses_calls() { response(503) } else { Call::advertise(response(200)) });
             return true;
         }
-        let errand = request.header(ERRAND_HEADER).and_then(|ticket| front.errands.remove(&ticket.into()));
+        let errand = request.header(ERRAND_HEADER).and_then(|ticket| front.errands.remove(ticket));
         let origin =
             match errand.as_ref().map_or_else(|| self.identify(&site, &request, &flow), |_| Ok(Origin::Console)) {
                 Ok(origin) => origin,
@@ -142,13 +142,15 @@ impl Server {
         let is_needed =
             || self.store.is_shared() && origin.trunk(&site).is_some_and(|it| self.trunks.is_registered(it));
         match (request.method(), origin.user(&site)) {
-            _ if self.is_stopping.load(Relaxed) => refuse(response(503)),
-            ("INVITE" | "OPTIONS", _) if is_blocked || (self.refuses_calls() && !is_needed()) => refuse(response(503)),
+            _ if self.lifecycle.phase() == Phase::Stopping => refuse(response(503)),
+            ("INVITE" | "OPTIONS", _) if is_blocked || (self.lifecycle.refuses_calls() && !is_needed()) => {
+                refuse(response(503))
+            }
             ("INVITE", _) => drop(crate::call::begin(self, site, origin, request, flow, errand)),
             ("OPTIONS", _) => refuse(Call::advertise(response(200))),
             ("REGISTER", Some(_)) => {
-                front.responses.insert(front.fingerprint(&request, &flow), (Instant::now(), None), 1, MAX_REMEMBERED);
-                self.spawn(self.clone().register(site, origin, request, flow));
+                front.responses.insert(front.fingerprint(&request, &flow), (Instant::now(), None));
+                self.lifecycle.spawn(self.clone().register(site, origin, request, flow));
             }
             ("SUBSCRIBE", _) => self.subscribe(&site, origin, &request, &flow),
             // Carriers send these to keep NAT open, and to light a lamp of their own.
@@ -162,12 +164,7 @@ impl Server {
     /// Sends a response, and keeps it for retransmissions of its request.
     pub fn conclude(self: &Arc<Self>, request: &Message, response: &Message, flow: &Flow) {
         let sent = Transmit { bytes: response.to_bytes(), flow: flow.clone() };
-        self.front.responses.insert(
-            self.front.fingerprint(request, flow),
-            (Instant::now(), Some(sent.clone())),
-            1,
-            MAX_REMEMBERED,
-        );
+        self.front.responses.insert(self.front.fingerprint(request, flow), (Instant::now(), Some(sent.clone())));
         self.send(sent, None);
     }
 

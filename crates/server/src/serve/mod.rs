@@ -5,7 +5,6 @@ mod upkeep;
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use dialtree_sip::Transport;
@@ -22,7 +21,7 @@ use crate::inbound::Front;
 use crate::server::Server;
 use crate::services::{NoticeKind, Registrar};
 use crate::site::Site;
-use crate::support::{Health, Workers, clock};
+use crate::support::{AlarmId, AsyncStore, Current, Health, Workers, clock};
 use crate::transport::{Listener, Net, explain, reachable};
 
 const USUAL_HTTP: ([u8; 4], u16) = ([127, 0, 0, 1], 8060);
@@ -99,7 +98,7 @@ impl Running {
         // A node starts while the shared database is away, and catches up.
         let bindings = if store.is_shared() { Vec::new() } else { store.bindings().map_err(unusable)? };
         let (health, (records, queue)) = (Arc::<Health>::default(), mpsc::channel(MAX_WAITING_RECORDS));
-        health.watch("disk", "the outbox cannot be written", store.release(None, clock::now()));
+        health.watch(AlarmId::Disk, "the outbox cannot be written", store.release(None, clock::now()));
         let unwritable = |why: std::io::Error| format!("cannot write in the data folder {}: {why}", data.display());
         let server = Arc::new(Server {
             loading: Loading(path.into(), Arc::new(site.watched.clone()).into()),
@@ -111,9 +110,8 @@ impl Running {
             logins: Logins::new(&data).map_err(unwritable)?,
             keypads: Default::default(),
             live: Default::default(),
-            is_draining: false.into(),
             asr: Asr::reporting_to(&site, health.clone()),
-            site: Arc::new(site).into(),
+            site: Current::new(site.into()),
             net: Net::new(listeners),
             front: Front::new(Registrar::new(bindings)),
             trunks: Default::default(),
@@ -121,13 +119,12 @@ impl Running {
             workers: Workers::start(),
             tts: Tts::new(health.clone()),
             bridges: Default::default(),
-            store: store.into(),
+            store: AsyncStore::new(store),
             voicemail: Default::default(),
             outbox: Default::default(),
             records,
             health,
-            is_stopping: false.into(),
-            unfinished: 0.into(),
+            lifecycle: Arc::default(),
         });
         if server.store.is_shared() {
             server.catch_up().await;
@@ -140,7 +137,7 @@ impl Running {
         server.supervise_trunks();
         server.net.listeners.iter().try_for_each(|listener| listener.start(&server)).map_err(|why| why.to_string())?;
         NoticeKind::ALL.into_iter().for_each(|kind| drop(tokio::spawn(server.clone().empty_outbox(kind))));
-        tokio::spawn(server.tts.clone().warm(server.site(), server.store.prompts_folder()));
+        tokio::spawn(server.tts.clone().warm(server.site(), server.store.blocking().prompts_folder()));
         tokio::spawn(server.clone().watch_site(hangups));
         tokio::spawn(server.clone().tidy());
         tokio::spawn(crate::support::memory::keep_giving_back());
@@ -151,7 +148,7 @@ impl Running {
         let url = address
             .map(|at| if site.https.is_some() { site.console_url(at) } else { format!("http://{}", reachable(at)) });
         server.health.watch(
-            "disk",
+            AlarmId::Disk,
             "`dialtree mml` will not find this server",
             std::fs::write(data.join("url"), url.unwrap_or_default()),
         );
@@ -196,12 +193,12 @@ impl Running {
             _ = interrupt.recv() => {}
         }
         tracing::info!("stopping");
-        server.is_stopping.store(true, Relaxed);
+        server.lifecycle.begin_stop();
         let began = Instant::now();
         loop {
             let parties = server.net.parties();
             parties.iter().for_each(|party| party.clone().hang_up("Server stopping"));
-            let is_working = server.unfinished.load(Relaxed) > 0 && began.elapsed() < WORK_GRACE;
+            let is_working = !server.lifecycle.is_idle() && began.elapsed() < WORK_GRACE;
             if !is_working && (began.elapsed() > BYE_GRACE || !parties.iter().any(|party| party.is_busy())) {
                 break;
             }

@@ -13,7 +13,7 @@ use tokio::time::{sleep, timeout};
 
 use crate::server::Server;
 use crate::site::{CheckOptions, Site, Stamp};
-use crate::support::{blocking, clock, lock};
+use crate::support::{AlarmId, blocking, clock, lock};
 
 const WATCH_INTERVAL: Duration = Duration::from_millis(500);
 /// A site of many files is looked at less often, so that looking stays cheap.
@@ -65,11 +65,11 @@ impl Server {
         let errors: Vec<_> = faults.iter().filter(|fault| fault.is_error()).collect();
         errors.iter().for_each(|fault| tracing::error!("{fault}"));
         let Some(site) = site.filter(|_| errors.is_empty()).map(Arc::new) else {
-            self.health.raise("reload", "the site has errors, so the one from before stays in service");
+            self.health.raise(AlarmId::Reload, "the site has errors, so the one from before stays in service");
             return;
         };
         faults.iter().for_each(|fault| tracing::warn!("{fault}"));
-        let old = std::mem::replace(&mut *lock(&self.site), site.clone());
+        let old = self.site.replace(site.clone());
         let sockets = |site: &Site| {
             (site.settings.sip.listen.clone(), site.settings.sip.tls_listen.clone(), site.settings.http.listen)
         };
@@ -77,9 +77,9 @@ impl Server {
             tracing::warn!("the database and the addresses to listen on change only at a restart");
         }
         self.supervise_trunks();
-        self.health.watch("store", "uploaded scripts cannot be read", self.read_controls(true).await);
-        tokio::spawn(self.tts.clone().warm(site, self.store.prompts_folder()));
-        self.health.clear("reload");
+        self.health.watch(AlarmId::Store, "uploaded scripts cannot be read", self.read_controls(true).await);
+        tokio::spawn(self.tts.clone().warm(site, self.store.blocking().prompts_folder()));
+        self.health.clear(AlarmId::Reload);
         tracing::info!("the site is reloaded");
     }
 
@@ -98,9 +98,9 @@ impl Server {
             batch.extend(std::iter::from_fn(|| queue.try_recv().ok()).take(MAX_BATCH));
             if !batch.is_empty() {
                 self.health.watch(
-                    "records",
+                    AlarmId::Records,
                     "call records cannot be written",
-                    self.with_store(move |store| store.add_calls(&batch)).await,
+                    self.store.run(move |store| store.add_calls(&batch)).await,
                 );
             }
         }
@@ -113,11 +113,11 @@ impl Server {
                 let limit = |days: u32| {
                     (days > 0).then(|| clock::now() - SignedDuration::from_hours(24 * i64::from(days.min(36_500))))
                 };
-                let expired = self.with_store(move |store| {
+                let expired = self.store.run(move |store| {
                     limit(keep.keep_calls_days).map(|limit| store.expire_calls(limit)).transpose()?;
                     limit(keep.keep_heard_messages_days).map(|limit| store.expire_messages(limit)).transpose()
                 });
-                self.health.watch("store", "old records cannot be deleted", expired.await);
+                self.health.watch(AlarmId::Store, "old records cannot be deleted", expired.await);
             }
             sleep(ROUND).await;
             self.recover_drafts().await;

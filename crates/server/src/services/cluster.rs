@@ -3,38 +3,31 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use dialtree_store::{Error, Result, Store};
 use tokio::time::sleep;
 
 use crate::server::Server;
+use crate::support::AlarmId;
 
 const ROUND: Duration = Duration::from_secs(1);
 const LEASE_SECONDS: u32 = 10;
 const HANDOVER: Duration = Duration::from_secs(5);
-const ALARM: &str = "database";
-
-/// The alarm that a failure of the store raises.
-pub(crate) fn alarm_of(error: &Error) -> &'static str {
-    if matches!(error, Error::Away(_)) { ALARM } else { "disk" }
-}
-
 impl Server {
     /// Sends on what waits on this node's disk. A failure shows at the next round.
     pub async fn replicate(&self) {
-        if self.store.is_shared() && self.with_store(|store| store.replicate()).await.is_ok_and(|rows| rows > 0) {
+        if self.store.is_shared() && self.store.run(|store| store.replicate()).await.is_ok_and(|rows| rows > 0) {
             self.outbox.wake();
         }
     }
 
     pub async fn catch_up(self: &Arc<Self>) {
         let outcome = self.share_bindings().await.and(self.read_controls(false).await);
-        self.health.watch(ALARM, "phones and blocks stay as they were last read", outcome);
+        self.health.watch(AlarmId::Database, "phones and blocks stay as they were last read", outcome);
     }
 
     pub async fn keep_replicating(self: Arc<Self>) {
         loop {
-            let outcome = self.with_store(|store| store.replicate()).await;
-            self.health.watch("shipping", "messages and records wait on this node's disk", outcome);
+            let outcome = self.store.run(|store| store.replicate()).await;
+            self.health.watch(AlarmId::Replication, "messages and records wait on this node's disk", outcome);
             sleep(ROUND).await;
         }
     }
@@ -46,16 +39,6 @@ impl Server {
             self.outbox.wake();
             if round == 0 {
                 self.update_all_mwi().await;
-            }
-        }
-    }
-
-    /// For a change that must not be left undone: it waits for a database that is away.
-    pub async fn retry(&self, change: impl Fn(&Store) -> Result + Clone + Send + 'static) -> Result {
-        loop {
-            match self.with_store(change.clone()).await {
-                Err(Error::Away(_)) => sleep(ROUND).await,
-                outcome => return outcome,
             }
         }
     }
@@ -77,13 +60,13 @@ impl<'a> Lease<'a> {
     async fn ask(&mut self, seconds: u32) -> Option<bool> {
         let holder = format!("{} {}", self.server.node, self.server.net.listeners[0].address);
         let work = self.work.clone();
-        let is_held = self.server.with_store(move |store| store.lease(&work, &holder, seconds)).await.ok();
+        let is_held = self.server.store.run(move |store| store.lease(&work, &holder, seconds)).await.ok();
         self.is_known |= is_held.is_some();
         is_held
     }
 
     fn steps_back(&self) -> bool {
-        self.server.store.is_shared() && self.server.refuses_calls()
+        self.server.store.is_shared() && self.server.lifecycle.refuses_calls()
     }
 
     /// Waits until this node has it. A node that starts with no database takes it, as perhaps nobody does the work.

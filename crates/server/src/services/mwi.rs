@@ -121,7 +121,7 @@ impl Server {
     pub async fn update_mwi(self: &Arc<Self>, mailbox: &str) {
         let (server, id) = (self.clone(), mailbox.to_owned());
         // The count is taken under the lock, so that an older one cannot overtake a newer.
-        let has_changed = self.with_store(move |store| {
+        let has_changed = self.store.run(move |store| {
             static ORDER: Mutex<()> = Mutex::new(());
             let (_turn, counts) = (lock(&ORDER), store.counts(&id).ok());
             let known = lock(&server.front.mwi.counts).entry(id).or_default().clone();
@@ -151,7 +151,7 @@ impl Server {
             return;
         };
         let id = mailbox.clone();
-        let Ok(counts) = self.with_store(move |store| store.counts(&id)).await else { return };
+        let Ok(counts) = self.store.run(move |store| store.counts(&id)).await else { return };
         lock(&self.front.mwi.counts).entry(mailbox.clone()).or_insert_with(|| watch::Sender::new(Some(counts)));
         for contact in self.front.registrar.locations(&name) {
             let Some((flow, path)) = self.way_to_phone(&name, &contact.uri) else { continue };

@@ -10,7 +10,6 @@ use dialtree_sip::{Flow, Message, Transport, is_private};
 use dialtree_store::Binding;
 use jiff::{SignedDuration, Timestamp};
 
-use super::cluster::alarm_of;
 use crate::inbound::Origin;
 use crate::server::Server;
 use crate::site::Site;
@@ -156,7 +155,7 @@ impl Server {
         let mut unsaved = registrar.writing.lock().await;
         let own: Vec<_> =
             unsaved.iter().map(|(user, before)| (user.clone(), before.clone(), registrar.bindings(user))).collect();
-        let all = self.with_store(move |store| {
+        let all = self.store.run(move |store| {
             own.iter()
                 .try_for_each(|(user, before, after)| store.change_bindings(user, before, after, clock::now()))?;
             store.bindings().map(Registrar::new)
@@ -197,10 +196,9 @@ impl Server {
                 lock(&registrar.bindings).insert(name.clone(), bindings.clone());
                 let before = unsaved.remove(name).unwrap_or(before);
                 let (own, old) = (name.clone(), before.clone());
-                if let Err(why) = self.with_store(move |store| store.change_bindings(&own, &old, &bindings, now)).await
-                {
+                if let Err(why) = self.store.run(move |store| store.change_bindings(&own, &old, &bindings, now)).await {
                     unsaved.insert(name.clone(), before);
-                    self.health.raise(alarm_of(&why), format_args!("a registration was not saved: {why}"));
+                    self.health.store_failed("a registration was not saved", &why);
                 }
             }
             Err(423) => response.add("Min-Expires", &site.settings.sip.min_expires.to_string()),

@@ -9,7 +9,7 @@ use dialtree_markup::{Loaded, Source};
 use super::Site;
 use crate::server::Server;
 use crate::site::settings::{Text, User};
-use crate::support::{clock, lock};
+use crate::support::{AlarmId, clock, lock};
 
 /// The kinds of control, as the store has them.
 pub(crate) const TRUNK: &str = "blocked trunk";
@@ -109,25 +109,41 @@ impl Server {
     pub async fn read_controls(self: &Arc<Self>, afresh: bool) -> dialtree_store::Result {
         static ORDER: std::sync::Mutex<()> = std::sync::Mutex::new(());
         let server = self.clone();
-        self.with_store(move |store| {
-            let (_turn, site, known) = (lock(&ORDER), server.site(), server.scripts());
-            let (scripts, blocks): (Vec<_>, Vec<_>) =
-                store.controls()?.into_iter().partition(|(kind, ..)| kind == SCRIPT);
-            let load = |(_, user, text): (String, String, String)| {
-                let kept =
-                    known.0.get(&user).filter(|(old, _)| !afresh && *old == text).map(|(_, script)| script.clone());
-                let fresh = || site.load_script(&Source::new(uploaded_name(&user), &text), false).value.map(Arc::new);
-                kept.or_else(fresh).map(|script| (user, (text, script)))
-            };
-            let scripts = Scripts(Arc::new(scripts.into_iter().filter_map(load).collect()));
-            let blocked: HashSet<_> = blocks.into_iter().map(|(kind, name, _)| (kind, name)).collect();
-            let old = std::mem::replace(&mut *lock(&server.controls), Controls { blocked: blocked.clone(), scripts });
-            old.blocked.difference(&blocked).for_each(|(kind, name)| server.health.clear(&format!("{kind} {name}")));
-            blocked
-                .iter()
-                .for_each(|(kind, name)| server.health.raise(&format!("{kind} {name}"), "its calls are refused"));
-            Ok(())
-        })
-        .await
+        self.store
+            .run(move |store| {
+                let (_turn, site, known) = (lock(&ORDER), server.site(), server.scripts());
+                let (scripts, blocks): (Vec<_>, Vec<_>) =
+                    store.controls()?.into_iter().partition(|(kind, ..)| kind == SCRIPT);
+                let load = |(_, user, text): (String, String, String)| {
+                    let kept =
+                        known.0.get(&user).filter(|(old, _)| !afresh && *old == text).map(|(_, script)| script.clone());
+                    let fresh =
+                        || site.load_script(&Source::new(uploaded_name(&user), &text), false).value.map(Arc::new);
+                    kept.or_else(fresh).map(|script| (user, (text, script)))
+                };
+                let scripts = Scripts(Arc::new(scripts.into_iter().filter_map(load).collect()));
+                let blocked: HashSet<_> = blocks.into_iter().map(|(kind, name, _)| (kind, name)).collect();
+                let old =
+                    std::mem::replace(&mut *lock(&server.controls), Controls { blocked: blocked.clone(), scripts });
+                old.blocked.difference(&blocked).for_each(|(kind, name)| {
+                    server.health.clear(if kind == TRUNK {
+                        AlarmId::BlockedTrunk(name.clone())
+                    } else {
+                        AlarmId::BlockedNumber(name.clone())
+                    })
+                });
+                blocked.iter().for_each(|(kind, name)| {
+                    server.health.raise(
+                        if kind == TRUNK {
+                            AlarmId::BlockedTrunk(name.clone())
+                        } else {
+                            AlarmId::BlockedNumber(name.clone())
+                        },
+                        "its calls are refused",
+                    )
+                });
+                Ok(())
+            })
+            .await
     }
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use dialtree_address::Uri;
 use dialtree_cpl::Provenance;
-use dialtree_store::TraceEntry;
+use dialtree_store::{TraceEntry, TraceEvent};
 use dialtree_vxml::Lead;
 use serde::Serialize;
 use url::Url;
@@ -53,10 +53,10 @@ impl Graph {
 
     /// The nodes that a call went through.
     pub fn path(&self, trace: &[TraceEntry]) -> Vec<usize> {
-        let key = |entry: &TraceEntry| match (entry.kind.as_str(), entry.file.as_deref().zip(entry.line)) {
-            ("route", Some((file, line))) => Some(format!("{file}:{line} {}", entry.text.split(' ').next()?)),
-            ("dialog", Some((file, line))) => Some(format!("{file}:{line}")),
-            ("reach", _) => entry.text.strip_prefix("reached ").map(String::from),
+        let key = |entry: &TraceEntry| match (&entry.event, entry.file.as_deref().zip(entry.line)) {
+            (TraceEvent::Route { node, .. }, Some((file, line))) => Some(format!("{file}:{line} {node}")),
+            (TraceEvent::Dialog { .. }, Some((file, line))) => Some(format!("{file}:{line}")),
+            (TraceEvent::Reach { place }, _) => Some(place.clone()),
             _ => None,
         };
         let mut path: Vec<_> =

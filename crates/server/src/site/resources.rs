@@ -1,7 +1,7 @@
 //! What a fetched file becomes, and the cache of those.
 
 use std::hash::Hash;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 use dialtree_address::parameter;
 use dialtree_grammar::{Mode, Syntax};
@@ -13,7 +13,7 @@ use url::Url;
 
 use super::Site;
 use super::files::Stamp;
-use crate::support::cache::Bounded;
+use crate::support::cache::ByteCache;
 
 /// A tree takes about this many times the memory of its text.
 const GROWTH: usize = 10;
@@ -46,7 +46,7 @@ pub(crate) enum Version {
 }
 
 pub(crate) type Key = (Url, ResourceKind, Version);
-pub(crate) static PARSED: LazyLock<Bounded<Key, Item>> = LazyLock::new(Bounded::default);
+pub(crate) static PARSED: ByteCache<Key, Item> = ByteCache::new();
 
 #[derive(Default)]
 pub(crate) struct Parsed {

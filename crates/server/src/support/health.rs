@@ -1,80 +1,155 @@
-//! Alarms and counters, and the stream of events that a console follows.
+//! Alarms, and the counters that the metrics come from.
 
 use std::collections::BTreeMap;
+use std::fmt;
+use std::sync::Mutex;
 use std::sync::atomic::AtomicU64;
-use std::sync::{Arc, Mutex};
 
+use dialtree_store::CallOutcome;
 use jiff::Timestamp;
 use serde::Serialize;
-use serde_json::{Value, json};
-use tokio::sync::broadcast;
 
+use super::events::{Events, ServerEvent};
 use super::{clock, lock};
 
-/// A listener that falls this far behind misses events, and is told so.
-const MAX_EVENTS: usize = 1024;
+/// What an alarm is about. One of each can stand at a time.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum AlarmId {
+    Audit,
+    BlockedNumber(String),
+    BlockedTrunk(String),
+    Database,
+    Disk,
+    Drain,
+    Mail,
+    MessageMail,
+    Recognition,
+    Records,
+    Reload,
+    Replication,
+    Store,
+    Voice,
+    Webhook,
+}
 
+impl AlarmId {
+    /// The alarm that a failure of the store raises.
+    pub fn of(error: &dialtree_store::Error) -> Self {
+        if matches!(error, dialtree_store::Error::Away(_)) { Self::Database } else { Self::Disk }
+    }
+
+    /// Its name, without the name of anything in the site. Anyone may be told this.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Audit => "audit",
+            Self::BlockedNumber(_) => "blocked number",
+            Self::BlockedTrunk(_) => "blocked trunk",
+            Self::Database => "database",
+            Self::Disk => "disk",
+            Self::Drain => "drain",
+            Self::Mail => "mail",
+            Self::MessageMail => "message mail",
+            Self::Recognition => "recognition",
+            Self::Records => "records",
+            Self::Reload => "reload",
+            Self::Replication => "shipping",
+            Self::Store => "store",
+            Self::Voice => "voice",
+            Self::Webhook => "webhook",
+        }
+    }
+
+    /// Its name in the log, the API and the metrics.
+    pub fn name(&self) -> String {
+        match self {
+            Self::BlockedNumber(subject) | Self::BlockedTrunk(subject) => format!("{} {subject}", self.kind()),
+            _ => self.kind().into(),
+        }
+    }
+}
+
+/// An alarm that stands.
 #[derive(Clone, Serialize)]
 pub(crate) struct Alarm {
+    #[serde(skip)]
+    pub kind: &'static str,
     pub name: String,
     pub text: String,
     pub since: Timestamp,
     pub acknowledged: bool,
 }
 
-pub(crate) struct Health {
-    pub alarms: Mutex<BTreeMap<String, Alarm>>,
-    pub malformed_sip: AtomicU64,
-    pub dropped_rtp: AtomicU64,
-    /// Calls and their seconds since the start, by outcome.
-    traffic: Mutex<BTreeMap<String, (u64, f64)>>,
-    pub events: broadcast::Sender<Arc<str>>,
+/// The calls that have ended in one way.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Traffic {
+    pub calls: u64,
+    pub seconds: f64,
 }
 
-impl Default for Health {
-    fn default() -> Self {
-        let (alarms, malformed_sip, dropped_rtp, traffic) = Default::default();
-        Self { alarms, malformed_sip, dropped_rtp, traffic, events: broadcast::Sender::new(MAX_EVENTS) }
-    }
+/// How the server is doing.
+#[derive(Default)]
+pub(crate) struct Health {
+    /// By name.
+    alarms: Mutex<BTreeMap<String, Alarm>>,
+    traffic: Mutex<BTreeMap<CallOutcome, Traffic>>,
+    pub malformed_sip: AtomicU64,
+    pub dropped_rtp: AtomicU64,
+    pub events: Events,
 }
 
 impl Health {
-    /// The event is made only if somebody listens.
-    pub fn publish(&self, event: impl FnOnce() -> Value) {
-        if self.events.receiver_count() > 0 {
-            let _ = self.events.send(event().to_string().into());
-        }
-    }
-
     /// Logs an alarm once, until it is cleared.
-    pub fn raise(&self, name: &str, why: impl std::fmt::Display) {
-        lock(&self.alarms).entry(name.into()).or_insert_with(|| {
+    pub fn raise(&self, id: AlarmId, why: impl fmt::Display) {
+        lock(&self.alarms).entry(id.name()).or_insert_with_key(|name| {
             let text = why.to_string().replace(char::is_control, " ");
             tracing::error!("ALARM {name}: {text}");
-            self.publish(|| json!({ "event": "alarm", "name": name, "text": text }));
-            Alarm { name: name.into(), text, since: clock::now(), acknowledged: false }
+            self.events.publish(|| ServerEvent::Alarm { name: name.clone(), text: text.clone() });
+
+            Alarm { kind: id.kind(), name: name.clone(), text, since: clock::now(), acknowledged: false }
         });
     }
 
-    pub fn clear(&self, name: &str) {
-        if lock(&self.alarms).remove(name).is_some() {
+    pub fn clear(&self, id: AlarmId) {
+        let name = id.name();
+        if lock(&self.alarms).remove(&name).is_some() {
             tracing::info!("the {name} alarm is over");
-            self.publish(|| json!({ "event": "cleared", "name": name }));
+            self.events.publish(|| ServerEvent::Cleared { name });
         }
     }
 
-    /// Raises or clears an alarm by how some work went.
-    pub fn watch<T>(&self, name: &str, what: &str, result: Result<T, impl std::fmt::Display>) -> Option<T> {
-        result.inspect(|_| self.clear(name)).map_err(|why| self.raise(name, format_args!("{what}: {why}"))).ok()
+    /// Raises or clears an alarm by how some work went. `consequence` says what a failure means.
+    pub fn watch<T>(&self, id: AlarmId, consequence: &str, result: Result<T, impl fmt::Display>) -> Option<T> {
+        match &result {
+            Ok(_) => self.clear(id),
+            Err(why) => self.raise(id, format_args!("{consequence}: {why}")),
+        }
+        result.ok()
     }
 
-    pub fn count_call(&self, outcome: &str, seconds: f64) {
-        let mut traffic = lock(&self.traffic);
-        let (calls, total) = traffic.entry(outcome.into()).or_default();
-        (*calls, *total) = (*calls + 1, *total + seconds);
+    /// Raises the alarm for a failure of the store.
+    pub fn store_failed(&self, consequence: &str, error: &dialtree_store::Error) {
+        self.raise(AlarmId::of(error), format_args!("{consequence}: {error}"));
     }
 
-    pub fn traffic(&self) -> BTreeMap<String, (u64, f64)> {
+    /// The alarms that stand, in the order of their names.
+    pub fn alarms(&self) -> Vec<Alarm> {
+        lock(&self.alarms).values().cloned().collect()
+    }
+
+    /// Marks an alarm as seen, and gives whether it stands.
+    pub fn acknowledge(&self, name: &str) -> bool {
+        lock(&self.alarms).get_mut(name).map(|alarm| alarm.acknowledged = true).is_some()
+    }
+
+    pub fn count_call(&self, outcome: CallOutcome, seconds: f64) {
+        let mut all = lock(&self.traffic);
+        let traffic = all.entry(outcome).or_default();
+        traffic.calls += 1;
+        traffic.seconds += seconds;
+    }
+
+    /// The calls since the start, by outcome.
+    pub fn traffic(&self) -> BTreeMap<CallOutcome, Traffic> {
         lock(&self.traffic).clone()
     }
 }

@@ -3,8 +3,12 @@
 pub mod cache;
 pub mod clock;
 mod crypto;
+mod current;
+mod events;
 mod health;
+mod lifecycle;
 pub mod memory;
+mod store;
 mod tasks;
 mod throttle;
 mod times;
@@ -14,8 +18,12 @@ mod workers;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub(crate) use self::crypto::{hex, is_same, new_id, random};
-pub(crate) use self::health::Health;
-pub(crate) use self::tasks::blocking;
+pub(crate) use self::current::Current;
+pub(crate) use self::events::ServerEvent;
+pub(crate) use self::health::{AlarmId, Health, Traffic};
+pub(crate) use self::lifecycle::{Lifecycle, Phase};
+pub(crate) use self::store::AsyncStore;
+pub(crate) use self::tasks::{blocking, or_never};
 pub(crate) use self::throttle::Throttle;
 pub use self::times::parse_time;
 pub(crate) use self::workers::Workers;

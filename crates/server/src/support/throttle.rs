@@ -1,20 +1,35 @@
 //! Slows down the guessing of passwords, and keeps strangers from filling the log.
 
 use std::net::IpAddr;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use super::cache::Bounded;
+use moka::sync::Cache;
+use tokio::time::Instant;
 
-const MAX_SOURCES: usize = 65_536;
+use super::cache;
+
+const MAX_SOURCES: u64 = 65_536;
 const MAX_FAILURES: u32 = 10;
 /// Failures count, and a block lasts, until this long after the last one.
 const MEMORY: Duration = Duration::from_secs(300);
 const QUIET: Duration = Duration::from_secs(60);
 
-#[derive(Default)]
+#[derive(Clone, Copy)]
+struct Failures {
+    count: u32,
+    last: Instant,
+}
+
 pub(crate) struct Throttle {
-    failures: Bounded<IpAddr, (u32, Instant)>,
-    logged: Bounded<IpAddr, Instant>,
+    failures: Cache<IpAddr, Failures>,
+    /// When a refusal of each source was last logged.
+    logged: Cache<IpAddr, Instant>,
+}
+
+impl Default for Throttle {
+    fn default() -> Self {
+        Self { failures: cache::lru(MAX_SOURCES), logged: cache::lru(MAX_SOURCES) }
+    }
 }
 
 /// One IPv6 subscriber has a whole /64.
@@ -24,7 +39,7 @@ fn subscriber(ip: IpAddr) -> IpAddr {
 
 impl Throttle {
     fn failures(&self, source: IpAddr) -> u32 {
-        self.failures.get(&subscriber(source)).filter(|(_, at)| at.elapsed() < MEMORY).map_or(0, |(count, _)| count)
+        self.failures.get(&subscriber(source)).filter(|it| it.last.elapsed() < MEMORY).map_or(0, |it| it.count)
     }
 
     pub fn is_blocked(&self, source: IpAddr) -> bool {
@@ -33,7 +48,7 @@ impl Throttle {
 
     /// The name comes last and is quoted, so that it cannot make fail2ban ban another address.
     pub fn note_failure(&self, source: IpAddr, name: &str) {
-        self.failures.insert(subscriber(source), (self.failures(source) + 1, Instant::now()), 1, MAX_SOURCES);
+        self.failures.insert(subscriber(source), Failures { count: self.failures(source) + 1, last: Instant::now() });
         tracing::warn!("failed login from {source} as {:?}", name.chars().take(64).collect::<String>());
         if self.is_blocked(source) {
             tracing::warn!("{source} may not log in for {} minutes", MEMORY.as_secs() / 60);
@@ -44,7 +59,7 @@ impl Throttle {
     pub fn is_news(&self, source: IpAddr) -> bool {
         let is_news = self.logged.get(&subscriber(source)).is_none_or(|at| at.elapsed() > QUIET);
         if is_news {
-            self.logged.insert(subscriber(source), Instant::now(), 1, MAX_SOURCES);
+            self.logged.insert(subscriber(source), Instant::now());
         }
         is_news
     }

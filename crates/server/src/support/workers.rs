@@ -11,27 +11,27 @@ use futures_util::FutureExt;
 use tokio::runtime::Handle;
 use tokio::sync::Notify;
 
-use super::{cores, lock};
+use super::{clock, cores, lock};
 
 const MAX_THREADS: usize = 256;
 const STACK_BYTES: usize = 16 << 20;
 /// How long work may wait before another thread is started.
-const TIMEOUT: Duration = Duration::from_millis(40);
+const LONGEST_WAIT: Duration = Duration::from_millis(40);
 const IDLE: Duration = Duration::from_secs(30);
 
 /// Tells a call that its dialog has not yielded for too long.
-struct Alarm {
+struct Watchdog {
     limit: Duration,
     ring: Notify,
 }
 
-type Job = Runnable<Arc<Alarm>>;
+type Job = Runnable<Arc<Watchdog>>;
 
 #[derive(Default)]
 struct State {
     queue: VecDeque<(Job, Instant)>,
     /// What is running, and since when.
-    running: Vec<(Arc<Alarm>, Instant)>,
+    running: Vec<(Arc<Watchdog>, Instant)>,
     threads: usize,
 }
 
@@ -48,7 +48,9 @@ impl Workers {
     pub fn start() -> Self {
         let cores = cores();
         let pool = Arc::new(Pool { state: Mutex::default(), work: Condvar::new(), runtime: Handle::current(), cores });
-        tokio::spawn(watch(Arc::downgrade(&pool)));
+        if !clock::is_virtual() {
+            tokio::spawn(watch(Arc::downgrade(&pool)));
+        }
         Self(pool)
     }
 
@@ -58,14 +60,19 @@ impl Workers {
         limit: Duration,
         future: impl Future<Output = T> + Send + 'static,
     ) -> Option<T> {
-        let (pool, alarm) = (self.0.clone(), Arc::new(Alarm { limit, ring: Notify::new() }));
         let future = AssertUnwindSafe(Box::pin(future)).catch_unwind();
+        if clock::is_virtual() {
+            return future.await.ok();
+        }
+
+        let pool = self.0.clone();
+        let watchdog = Arc::new(Watchdog { limit, ring: Notify::new() });
         let (job, task) =
-            async_task::Builder::new().metadata(alarm.clone()).spawn(|_| future, move |job| pool.push(job));
+            async_task::Builder::new().metadata(watchdog.clone()).spawn(|_| future, move |job| pool.push(job));
         job.schedule();
         tokio::select! {
             outcome = task => outcome.ok(),
-            () = alarm.ring.notified() => None,
+            () = watchdog.ring.notified() => None,
         }
     }
 }
@@ -99,7 +106,7 @@ impl Pool {
                 drop(state);
                 job.run();
                 state = lock(&self.state);
-                state.running.retain(|(alarm, since)| !Arc::ptr_eq(alarm, &running.0) || *since != running.1);
+                state.running.retain(|(watchdog, since)| !Arc::ptr_eq(watchdog, &running.0) || *since != running.1);
                 continue;
             }
             let (woken, wait) = self.work.wait_timeout(state, IDLE).unwrap_or_else(PoisonError::into_inner);
@@ -116,10 +123,10 @@ async fn watch(pool: Weak<Pool>) {
     while let Some(pool) = pool.upgrade() {
         let is_idle = {
             let mut state = lock(&pool.state);
-            let stuck = state.running.iter().filter(|(alarm, since)| since.elapsed() > alarm.limit);
-            stuck.for_each(|(alarm, _)| alarm.ring.notify_one());
-            let held = state.running.iter().filter(|(_, since)| since.elapsed() > TIMEOUT).count();
-            let is_waiting = state.queue.front().is_some_and(|(_, since)| since.elapsed() > TIMEOUT);
+            let stuck = state.running.iter().filter(|(watchdog, since)| since.elapsed() > watchdog.limit);
+            stuck.for_each(|(watchdog, _)| watchdog.ring.notify_one());
+            let held = state.running.iter().filter(|(_, since)| since.elapsed() > LONGEST_WAIT).count();
+            let is_waiting = state.queue.front().is_some_and(|(_, since)| since.elapsed() > LONGEST_WAIT);
             while is_waiting && state.threads < (pool.cores + held).min(MAX_THREADS) {
                 let before = state.threads;
                 pool.add_thread(&mut state);
@@ -129,7 +136,7 @@ async fn watch(pool: Weak<Pool>) {
             }
             state.threads == 0
         };
-        tokio::time::sleep(if is_idle { 10 * TIMEOUT } else { TIMEOUT }).await;
+        tokio::time::sleep(if is_idle { 10 * LONGEST_WAIT } else { LONGEST_WAIT }).await;
     }
 }
 

@@ -1,170 +1,260 @@
-//! The story of one call, as it happens. It feeds the log, and at the end the store.
+//! The trace of one call, as it happens. It feeds the log and the console, and at the end becomes the call's CDR.
 
-use std::sync::{Arc, Mutex, Weak};
-use std::time::Instant;
+mod observer;
+mod steps;
+
+use std::fmt;
+use std::sync::{Arc, Mutex};
 
 use dialtree_sip::Flow;
-use dialtree_store::{CallRecord, LegRecord, TraceEntry};
-use dialtree_vxml::Step;
+use dialtree_store::{
+    CallEvent, CallOutcome, CallRecord, Direction, EndedBy, FaultKind, LegRecord, SipDirection, TraceEntry, TraceEvent,
+};
+use dialtree_vxml::{Happening, Secrets};
+use tokio::time::Instant;
 
-use crate::support::{Health, lock};
-use crate::transport::{SipUser, leads_nowhere};
+use self::observer::{Observation, Observer};
+pub use self::steps::dialog_event;
+use self::steps::{each_text, sentence};
+use crate::support::{Health, ServerEvent, lock};
 
-/// Past this many entries, the middle of the story is left out.
+/// Past this many entries, the middle of the trace is left out.
 const MAX_ENTRIES: usize = 2000;
 const MAX_LEGS: usize = 256;
 const LONGEST_TEXT: usize = 1000;
+
+/// Where in a script or a dialog a step was taken.
+#[derive(Clone, Copy)]
+struct SourceLine<'a> {
+    file: &'a str,
+    line: u32,
+}
 
 pub(crate) struct CallTrace {
     pub id: String,
     began: Instant,
     record: Mutex<CallRecord>,
-    secrets: Mutex<dialtree_vxml::Secrets>,
-    parties: Mutex<Vec<Weak<dyn SipUser>>>,
+    secrets: Mutex<Secrets>,
     health: Arc<Health>,
+    observer: Option<Arc<dyn Observer>>,
 }
 
 impl CallTrace {
-    pub fn new(record: CallRecord, health: Arc<Health>) -> Self {
+    pub fn new(record: CallRecord, health: Arc<Health>, observer: Option<Arc<dyn Observer>>) -> Self {
         Self {
             id: record.id.clone(),
             began: Instant::now(),
             record: record.into(),
             secrets: Mutex::default(),
-            parties: Mutex::default(),
             health,
+            observer,
         }
     }
 
-    pub fn add_party(&self, party: Weak<dyn SipUser>) {
-        lock(&self.parties).push(party);
+    /// Tells whoever simulates the call. A live call has nobody to tell.
+    pub fn observe(&self, observation: Observation<'_>) {
+        if let Some(observer) = &self.observer {
+            observer.observe(observation);
+        }
     }
 
-    /// Ends every leg.
-    pub fn hang_up(&self) {
-        let parties = lock(&self.parties).clone();
-        parties.iter().filter_map(Weak::upgrade).for_each(|party| party.hang_up("Released by the operator"));
+    /// From now on, `text` is masked wherever it would be written down.
+    pub fn keep_secret(&self, text: &str) {
+        lock(&self.secrets).keep(text);
+        self.observe(Observation::Secret(text));
     }
 
     /// A rung of the SIP ladder: a method, or a status.
-    pub fn sip(&self, direction: &str, flow: &Flow, what: &str) {
-        if !leads_nowhere(flow) {
-            self.add("sip", None, format!("{direction} {flow}: {}", what.replace(char::is_control, " ")));
-        }
+    pub fn sip(&self, direction: SipDirection, flow: &Flow, message: &str) {
+        let peer = flow.to_string();
+        let message = message.replace(char::is_control, " ");
+
+        let word = if direction == SipDirection::Sent { "to" } else { "from" };
+        let text = [word, " ", &peer, ": ", &message].concat();
+
+        self.add(TraceEvent::Sip { direction, peer, message }, None, text);
     }
 
-    /// Notes a place as the graph of a number names it.
-    pub fn reach(&self, place: std::fmt::Arguments<'_>) {
-        self.add("reach", None, self.clean(&format!("reached {place}")));
+    /// Notes a place, as the graph of a number names it.
+    pub fn reach(&self, mut place: String) {
+        self.clean(&mut place);
+        let text = ["reached ", &place].concat();
+        self.add(TraceEvent::Reach { place }, None, text);
     }
 
-    pub fn keep_secret(&self, text: &str) {
-        lock(&self.secrets).keep(text);
-    }
+    /// Notes a change in the call as a whole.
+    pub fn event(&self, event: CallEvent) {
+        self.observe(Observation::Call(&event));
 
-    /// On one line, and with no secret.
-    fn clean(&self, text: &str) -> String {
-        let mut text = text.replace(char::is_control, " ");
-        lock(&self.secrets).mask(&mut text);
-        text
-    }
+        let mut text = sentence(&event);
+        let mut event = TraceEvent::Call(event);
+        self.clean_step(&mut event, &mut text);
 
-    fn add(&self, kind: &str, place: Option<(&str, u32)>, mut text: String) {
-        text.truncate(text.floor_char_boundary(LONGEST_TEXT));
-        let (file, line) = place.map(|(file, line)| (file.to_owned(), line)).unzip();
-        let entry = TraceEntry { ms: self.began.elapsed().as_millis() as u64, kind: kind.into(), file, line, text };
-        self.health.publish(|| serde_json::json!({ "event": "step", "call": self.id, "step": entry }));
-        let trace = &mut lock(&self.record).trace;
-        if trace.len() == MAX_ENTRIES {
-            let gap = TraceEntry {
-                ms: trace[MAX_ENTRIES / 2].ms,
-                kind: "gap".into(),
-                text: "steps are left out here".into(),
-                ..Default::default()
-            };
-            trace.splice(MAX_ENTRIES / 2..MAX_ENTRIES * 3 / 4, [gap]);
-        }
-        trace.push(entry);
-    }
-
-    pub fn note(&self, text: String) {
-        let text = self.clean(&text);
         tracing::debug!("call {}: {text}", self.id);
-        self.add("call", None, text);
+        self.add(event, None, text);
     }
 
-    /// Something that the operator should mend.
-    pub fn warn(&self, text: String) {
-        let text = self.clean(&text);
-        tracing::warn!("call {}: {text}", self.id);
-        self.add("fault", None, text);
+    /// Notes something that the operator should mend.
+    pub fn fault(&self, fault: FaultKind, message: impl fmt::Display) {
+        let mut message = message.to_string();
+        self.clean(&mut message);
+        self.observe(Observation::Fault(&message));
+
+        tracing::warn!("call {}: {message}", self.id);
+        self.add(TraceEvent::Fault { fault, message: message.clone() }, None, message);
     }
 
-    pub fn routing(&self, file: &str, step: &dialtree_cpl::Step) {
-        let text = self.clean(&step.to_string());
-        tracing::debug!("call {}: {file}:{}: {text}", self.id, step.line);
-        self.add("route", Some((file, step.line)), text);
+    /// Notes a node of the CPL script in `file`.
+    pub fn script_step(&self, file: &str, step: dialtree_cpl::Step) {
+        self.observe(Observation::Script { file, step: &step });
+
+        let line = step.line;
+        let mut text = step.to_string();
+        let mut event = TraceEvent::Route { node: step.node.into(), value: step.value, took: step.took };
+        self.clean_step(&mut event, &mut text);
+
+        tracing::debug!("call {}: {file}:{line}: {text}", self.id);
+        self.add(event, Some(SourceLine { file, line }), text);
     }
 
-    pub fn dialog(&self, file: &str, Step { line, what, .. }: &Step) {
-        match what.kind() {
-            _ if what.is_fault() => tracing::warn!("call {}: {file}:{line}: {what}", self.id),
-            "log" => tracing::info!("call {}: {file}:{line}: {what}", self.id),
-            _ => tracing::debug!("call {}: {file}:{line}: {what}", self.id),
+    /// Notes a step of the dialog in `file`. Its interpreter has masked the secrets.
+    pub fn dialog_step(&self, file: &str, step: &dialtree_vxml::Step) {
+        self.observe(Observation::Dialog(step));
+
+        let line = step.line;
+        let text = step.what.to_string();
+        match &step.what {
+            what if what.is_fault() => tracing::warn!("call {}: {file}:{line}: {text}", self.id),
+            Happening::Log { .. } => tracing::info!("call {}: {file}:{line}: {text}", self.id),
+            _ => tracing::debug!("call {}: {file}:{line}: {text}", self.id),
         }
-        self.add(what.kind(), Some((file, *line)), what.to_string());
+
+        self.add(dialog_event(step.what.clone()), Some(SourceLine { file, line }), text);
     }
 
-    /// The last party to hang up is the one that ended the call.
+    /// Puts a text on one line, and masks the secrets in it.
+    fn clean(&self, text: &mut String) {
+        if text.contains(char::is_control) {
+            *text = text.replace(char::is_control, " ");
+        }
+        lock(&self.secrets).mask(text);
+    }
+
+    fn clean_step(&self, event: &mut TraceEvent, text: &mut String) {
+        each_text(event, |field| self.clean(field));
+        self.clean(text);
+    }
+
+    fn add(&self, mut event: TraceEvent, source: Option<SourceLine<'_>>, mut text: String) {
+        each_text(&mut event, shorten);
+        shorten(&mut text);
+
+        let entry = TraceEntry {
+            ms: self.began.elapsed().as_millis() as u64,
+            event,
+            file: source.map(|source| source.file.into()),
+            line: source.map(|source| source.line),
+            text,
+        };
+        self.health.events.publish(|| ServerEvent::Step { call: self.id.clone(), step: entry.clone() });
+
+        let entries = &mut lock(&self.record).trace;
+        if entries.len() == MAX_ENTRIES {
+            leave_out_the_middle(entries);
+        }
+        entries.push(entry);
+    }
+
+    /// Notes a leg that has ended. The last party to hang up is the one that ended the call.
     pub fn add_leg(&self, mut leg: LegRecord, hung_up: bool) {
-        if leg.direction != "in" {
-            leg.to = self.clean(&leg.to);
-        }
         let mut record = lock(&self.record);
+
         if hung_up {
-            record.ended_by = if leg.direction == "in" { "caller" } else { "callee" }.into();
+            record.ended_by = if leg.direction == Direction::In { EndedBy::Caller } else { EndedBy::Callee };
         }
-        if leg.direction == "in" {
+
+        if leg.direction == Direction::In {
             record.seconds = self.seconds();
             record.legs.insert(0, leg);
         } else if record.legs.len() < MAX_LEGS {
+            self.clean(&mut leg.to);
             record.legs.push(leg);
         }
     }
 
     /// What has become of the call so far. A message that was left is never outdone by what follows it.
-    pub fn set_outcome(&self, outcome: &str, detail: String) {
+    pub fn set_outcome(&self, outcome: CallOutcome, mut detail: String) {
+        self.clean(&mut detail);
+
         let mut record = lock(&self.record);
-        if record.outcome != "voicemail" || outcome == "voicemail" {
-            (record.outcome, record.detail) = (outcome.into(), self.clean(&detail));
+        if record.outcome != CallOutcome::Voicemail || outcome == CallOutcome::Voicemail {
+            record.outcome = outcome;
+            record.detail = detail;
         }
     }
 
-    pub fn retract_message(&self) {
+    pub fn message_left(&self, mailbox: &str, id: &str) {
+        self.event(CallEvent::MessageLeft { mailbox: mailbox.into(), message: id.into() });
+        self.set_outcome(CallOutcome::Voicemail, format!("message {id} in mailbox {mailbox}"));
+    }
+
+    pub fn message_discarded(&self) {
+        self.event(CallEvent::MessageDiscarded);
+
         let mut record = lock(&self.record);
-        (record.outcome, record.detail) = ("dialog".into(), "the caller discarded a message".into());
+        record.outcome = CallOutcome::Dialog;
+        record.detail = "the caller discarded a message".into();
     }
 
     fn seconds(&self) -> f64 {
         (self.began.elapsed().as_secs_f64() * 10.0).round() / 10.0
     }
 
-    pub fn so_far(&self, with_trace: bool) -> CallRecord {
+    /// The record of a call that is under way, without its steps.
+    pub fn summary(&self) -> CallRecord {
         let mut record = lock(&self.record);
-        let hidden = (!with_trace).then(|| std::mem::take(&mut record.trace));
-        let copy =
-            CallRecord { seconds: self.seconds(), outcome: "live".into(), ended_by: String::new(), ..record.clone() };
-        hidden.into_iter().for_each(|trace| record.trace = trace);
-        copy
+
+        let entries = std::mem::take(&mut record.trace);
+        let summary = self.as_live(record.clone());
+        record.trace = entries;
+
+        summary
     }
 
+    /// The whole record of a call that is under way.
+    pub fn so_far(&self) -> CallRecord {
+        self.as_live(lock(&self.record).clone())
+    }
+
+    fn as_live(&self, record: CallRecord) -> CallRecord {
+        CallRecord { seconds: self.seconds(), outcome: CallOutcome::Live, ended_by: EndedBy::Nobody, ..record }
+    }
+
+    /// Counts the call, and gives its CDR.
     pub fn finish(&self) -> CallRecord {
         let mut record = std::mem::take(&mut *lock(&self.record));
-        if record.legs.iter().all(|leg| leg.direction != "in") {
+        if record.legs.iter().all(|leg| leg.direction != Direction::In) {
             record.seconds = self.seconds();
         }
-        self.health.count_call(&record.outcome, record.seconds);
-        self.health.publish(|| serde_json::json!({ "event": "ended", "call": self.id, "outcome": record.outcome }));
+
+        self.health.count_call(record.outcome, record.seconds);
+        self.health.events.publish(|| ServerEvent::Ended { call: self.id.clone(), outcome: record.outcome });
+
         record
     }
+}
+
+fn shorten(text: &mut String) {
+    text.truncate(text.floor_char_boundary(LONGEST_TEXT));
+}
+
+fn leave_out_the_middle(entries: &mut Vec<TraceEntry>) {
+    let gap = TraceEntry {
+        ms: entries[MAX_ENTRIES / 2].ms,
+        event: TraceEvent::Gap,
+        file: None,
+        line: None,
+        text: "steps are left out here".into(),
+    };
+    entries.splice(MAX_ENTRIES / 2..MAX_ENTRIES * 3 / 4, [gap]);
 }

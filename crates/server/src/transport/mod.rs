@@ -9,6 +9,6 @@ mod softphone;
 pub(crate) use self::capacity::Capacity;
 pub(crate) use self::leg::{ANSWERED_ELSEWHERE, Leg, LegEvent, LegOptions, NORMAL};
 pub(crate) use self::rtp::{MediaEngine, Stream};
-pub(crate) use self::sip::{Listener, Net, SipUser, explain, leads_nowhere, reachable, unspecified};
+pub(crate) use self::sip::{Listener, Net, explain, reachable, unspecified};
 pub(crate) use self::softphone::invitation;
 pub use self::softphone::{PhoneEvent, Softphone};

@@ -117,9 +117,11 @@ impl<P: Platform> Session<'_, P> {
             }
             _ => None,
         });
-        let text = files.fold(queued.prompt.text(), |text, file| format!("{text} [{file}]"));
+        let audio: Vec<_> = files.map(String::from).collect();
+        let words = queued.prompt.text();
+        let text = audio.iter().fold(words.clone(), |text, file| format!("{text} [{file}]"));
         if !text.is_empty() {
-            self.trace(Happening::Prompt { text: text.trim_start().into() });
+            self.trace(Happening::Prompt { text: text.trim_start().into(), words, audio });
         }
         self.playback.push(queued);
     }

@@ -67,7 +67,8 @@ impl<P: Platform> Session<'_, P> {
         let mode = if input.mode == Mode::Dtmf { "dtmf" } else { "voice" };
         let shown =
             if self.properties.secret { crate::secrets::MASK.into() } else { input.candidates[0].words.clone() };
-        self.trace(Happening::Input { mode, input: shown, matched: is_match });
+        let traced = if mode == "dtmf" { crate::InputMode::Dtmf } else { crate::InputMode::Voice };
+        self.trace(Happening::Input { mode: traced, input: shown, matched: is_match });
         let mut results = Vec::new();
         for candidate in &input.candidates {
             let interpretation = self.interpret(candidate, active)?;

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dialtree_address::Address;
+use dialtree_store::{CallOutcome, FaultKind};
 use dialtree_vxml::Reason;
 use serde_json::json;
 
@@ -34,8 +35,8 @@ impl Call {
             Service::Leave { mailbox, .. } => format!("mailbox {mailbox}, with no message left"),
             Service::Listen(_) => "listening to voicemail".into(),
         };
-        self.trace.set_outcome("dialog", detail);
-        self.trace.reach(format_args!("{}", self.site.location_of(&service)));
+        self.trace.set_outcome(CallOutcome::Dialog, detail);
+        self.trace.reach(format!("{}", self.site.location_of(&service)));
         let (url, voicemail) = self.site.start_of(&service);
         let mut variables =
             session_variables(leg.party(), &Address::from(self.identity.destination.clone()), Some(&self.invite));
@@ -55,13 +56,13 @@ impl Call {
             () = abandoned => None,
         };
         let Some((end, handover)) = outcome else {
-            self.trace.warn("the dialog does not stop, or has crashed, and the call is ended".into());
-            self.trace.set_outcome("failed", "the dialog was stopped".into());
+            self.trace.fault(FaultKind::Application, "the dialog does not stop, or has crashed, and the call is ended");
+            self.trace.set_outcome(CallOutcome::Failed, "the dialog was stopped".into());
             leg.hang_up(NORMAL, "Application failure");
             return None;
         };
         if let Reason::Error(error) = end.reason {
-            self.trace.set_outcome("failed", format!("{}: {}", error.name, error.message));
+            self.trace.set_outcome(CallOutcome::Failed, format!("{}: {}", error.name, error.message));
         }
         match handover? {
             Handover::Answered(winner) => Some(winner),
@@ -73,7 +74,10 @@ impl Call {
                 };
                 routed
                     .map_err(|it| {
-                        self.trace.set_outcome("unanswered", format!("the transfer gave {} {}", it.status, it.reason))
+                        self.trace.set_outcome(
+                            CallOutcome::Unanswered,
+                            format!("the transfer gave {} {}", it.status, it.reason),
+                        )
                     })
                     .ok()
             }

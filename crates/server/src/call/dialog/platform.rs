@@ -21,7 +21,7 @@ use crate::call::Call;
 use crate::content::{AudioSource, Browser, Sound};
 use crate::objects::keys_to_send;
 use crate::services::MailboxSession;
-use crate::support::blocking;
+use crate::support::{blocking, or_never};
 use crate::transport::{Leg, LegEvent, NORMAL};
 
 /// How long a key that is sent takes, with the pause after it.
@@ -40,13 +40,6 @@ pub(super) struct Live {
     mailbox: MailboxSession,
     pub transfer: Option<Stage>,
     pub handover: Option<Handover>,
-}
-
-async fn or_never<T>(future: Option<impl Future<Output = T>>) -> T {
-    match future {
-        Some(future) => future.await,
-        None => std::future::pending().await,
-    }
 }
 
 /// Plays `fetchaudio` while a fetch takes its time.
@@ -237,7 +230,7 @@ impl Platform for Live {
     }
 
     fn trace(&mut self, step: Step) {
-        self.call.trace.dialog(self.call.site.short_name(&step.file), &step);
+        self.call.trace.dialog_step(self.call.site.short_name(&step.file), &step);
     }
 
     fn pretended_time(&self) -> Option<i64> {

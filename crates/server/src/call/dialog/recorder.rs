@@ -13,7 +13,7 @@ use tokio::sync::oneshot;
 use crate::call::Call;
 use crate::content::{AudioSource, Recorded, Sound};
 use crate::services::HeldMessage;
-use crate::support::{blocking, new_id};
+use crate::support::{AlarmId, blocking, new_id};
 use crate::transport::Stream;
 
 /// A crash loses at most this much.
@@ -29,7 +29,7 @@ pub(super) struct Recorder {
 }
 
 fn failure(call: &Call, why: impl std::fmt::Display) -> Event {
-    call.server.health.raise("disk", format_args!("a recording cannot be written: {why}"));
+    call.server.health.raise(AlarmId::Disk, format_args!("a recording cannot be written: {why}"));
     Event::new("error.noresource", format!("the recording cannot be written: {why}"))
 }
 
@@ -43,8 +43,8 @@ impl Recorder {
     ) -> Result<Self, Event> {
         let tap = stream.with(|session| session.tap());
         let draft = message.as_ref().map(|message| call.server.claim_draft(&message.id));
-        let (row, kept_in) = (message.clone(), call.server.store.clone());
-        let opened = call.server.with_store(move |store| {
+        let (row, kept_in) = (message.clone(), call.server.store.blocking().clone());
+        let opened = call.server.store.run(move |store| {
             let id = row.as_ref().map_or_else(|| AudioId::Scratch(new_id()), |it| AudioId::Kept(it.id.clone()));
             let file = row.as_ref().map_or_else(|| store.create_audio(&id), |it| store.begin_message(it))?;
             let recorded = Recorded { store: kept_in, id, raw };
@@ -52,7 +52,7 @@ impl Recorder {
         });
         let (file, recorded) = opened.await.map_err(|why| failure(call, why))?;
         let ((stop, mut stopped), (report, outcome), call) = (oneshot::channel(), oneshot::channel(), call.clone());
-        call.server.clone().spawn(async move {
+        call.server.clone().lifecycle.spawn(async move {
             let (written, keep) = write(&stream, tap, file, &mut stopped).await;
             let (held, duration) = match &message {
                 Some(message) => match call.server.deliver(message, keep).await {
@@ -63,7 +63,7 @@ impl Recorder {
             };
             drop(draft);
             if let Some(message) = message.filter(|_| held.is_some()) {
-                call.trace.set_outcome("voicemail", format!("message {} in mailbox {}", message.id, message.mailbox));
+                call.trace.message_left(&message.mailbox, &message.id);
             }
             let recording = duration.map(|duration| {
                 let size = 44 + 2 * (duration.as_secs_f64() * f64::from(NARROW)).round() as u64;
@@ -71,7 +71,7 @@ impl Recorder {
             });
             let _ = report.send(
                 written
-                    .inspect(|_| call.server.health.clear("disk"))
+                    .inspect(|_| call.server.health.clear(AlarmId::Disk))
                     .map(|_| recording)
                     .map_err(|why| failure(&call, why)),
             );

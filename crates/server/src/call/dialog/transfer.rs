@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use dialtree_address::Uri;
 use dialtree_cpl::{Attempt, Fork, Location, Provenance, Refusal};
+use dialtree_store::{CallEvent, CallOutcome};
 use dialtree_vxml::{Event, Signal, Transfer, TransferKind, TransferOutcome};
 use futures_util::future::BoxFuture;
 
@@ -73,7 +74,7 @@ impl Stage {
                     TransferOutcome::Handed
                 }
                 Attempt::Answered(Winner::Leg(callee)) => {
-                    call.trace.set_outcome("connected", callee.party().uri.bare().into());
+                    call.trace.set_outcome(CallOutcome::Connected, callee.party().uri.bare().into());
                     leg.join(&callee);
                     *self = Self::Bridged(callee);
                     return Signal::Connected;
@@ -137,7 +138,7 @@ impl Live {
         let routing = Routing { aai: transfer.aai.clone(), ..Routing::new(&self.call, &self.leg, audio) };
         let target = routing.target(&location)?;
         if matches!(target, Target::Sip(_) | Target::Phone(_)) {
-            self.call.trace.reach(format_args!("{}", location.uri.bare()));
+            self.call.trace.reach(format!("{}", location.uri.bare()));
         }
         if transfer.kind != TransferKind::Blind {
             let mut fork = Fork::new(vec![location]);
@@ -173,10 +174,10 @@ impl Live {
             return None;
         };
         if status < 300 {
-            self.call.trace.set_outcome("connected", "transferred by REFER".into());
+            self.call.trace.set_outcome(CallOutcome::Connected, "transferred by REFER".into());
             self.leg.hang_up(NORMAL, "Transferred");
         } else {
-            self.call.trace.note(format!("the REFER gave {status}, so the call is bridged"));
+            self.call.trace.event(CallEvent::ReferRefused { status });
             self.handover = Some(handover);
         }
         Some(Signal::TransferEnded(TransferOutcome::Handed))

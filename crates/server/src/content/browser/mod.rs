@@ -3,7 +3,7 @@
 mod body;
 mod sound;
 
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 use cookie_store::CookieStore;
 use dialtree_grammar::{Grammar, Linker, Syntax};
@@ -19,11 +19,11 @@ pub(crate) use self::sound::{AudioSource, Recorded};
 use super::web::{Fetch, MockReply};
 use crate::site::{Item, PARSED, ResourceKind, Site, Version, file_key};
 use crate::support::blocking;
-use crate::support::cache::Bounded;
+use crate::support::cache::ByteCache;
 
 /// By the documents that it was linked from, which the entry keeps alive, and by its rule.
-type Compiled = Bounded<(Vec<usize>, Option<String>), (Vec<Arc<Syntax>>, Arc<Grammar>)>;
-static GRAMMARS: LazyLock<Compiled> = LazyLock::new(Bounded::default);
+type Compiled = ByteCache<(Vec<usize>, Option<String>), (Vec<Arc<Syntax>>, Arc<Grammar>)>;
+static GRAMMARS: Compiled = ByteCache::new();
 const MAX_GRAMMARS: usize = 1024;
 
 /// The fetching half of a [`dialtree_vxml::Platform`], with the call's cookies.

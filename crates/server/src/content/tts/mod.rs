@@ -18,7 +18,7 @@ use tokio::sync::Semaphore;
 use self::voices::{Voice, Voices};
 use super::browser::{AudioSource, Recorded, Sound};
 use crate::site::{Item, Site};
-use crate::support::cache::Bounded;
+use crate::support::cache::ByteCache;
 use crate::support::{Health, blocking, cores, hex};
 
 const CACHE_BYTES: usize = 128 << 20;
@@ -44,7 +44,7 @@ pub(crate) enum Recipe {
 pub(crate) struct Tts {
     voices: Voices,
     /// Calls that want one sentence at the same time share its synthesis.
-    cache: Bounded<Recipe, Arc<OnceLock<Arc<Clip>>>>,
+    cache: ByteCache<Recipe, Arc<OnceLock<Arc<Clip>>>>,
     /// A server that hangs must not hold up the work of this machine.
     local_turns: Semaphore,
     remote_turns: Semaphore,
@@ -90,7 +90,7 @@ impl Tts {
     pub fn new(health: Arc<Health>) -> Arc<Self> {
         Arc::new(Self {
             voices: Voices::new(health),
-            cache: Bounded::default(),
+            cache: ByteCache::new(),
             local_turns: Semaphore::new(cores()),
             remote_turns: Semaphore::new(MAX_REMOTE),
             warming: Default::default(),
@@ -149,7 +149,7 @@ impl Tts {
                 let spoken =
                     self.voices.speak(voice, sentence).inspect(|audio| drop(file.map(|file| keep(audio, file))));
                 // The next call asks the right voice again.
-                spoken.inspect_err(|_| drop(self.cache.remove(&recipe))).unwrap_or_else(|stand_in| stand_in)
+                spoken.inspect_err(|_| self.cache.remove(&recipe)).unwrap_or_else(|stand_in| stand_in)
             }),
         };
         slot.get_or_init(|| Clip::new(make())).clone()

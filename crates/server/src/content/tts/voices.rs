@@ -7,16 +7,16 @@ use std::time::{Duration, Instant};
 use dialtree_markup::Style;
 use dialtree_media::Audio;
 use dialtree_speech::{BuiltIn, Espeak, Sentence, Synthesiser, Wyoming};
+use moka::sync::Cache;
 
 use crate::content::serves;
 use crate::site::Site;
 use crate::site::settings::Engine;
-use crate::support::Health;
-use crate::support::cache::Bounded;
+use crate::support::{AlarmId, Health, cache};
 
 /// How long an engine that has failed is left alone, so that callers do not wait for it again and again.
 const REST: Duration = Duration::from_secs(20);
-const MAX_RESTING: usize = 256;
+const MAX_RESTING: u64 = 256;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Voice {
@@ -54,13 +54,13 @@ impl Site {
 
 pub(super) struct Voices {
     built_in: BuiltIn,
-    resting: Bounded<Voice, Instant>,
+    resting: Cache<Voice, Instant>,
     health: Arc<Health>,
 }
 
 impl Voices {
     pub fn new(health: Arc<Health>) -> Self {
-        Self { built_in: BuiltIn::default(), resting: Bounded::default(), health }
+        Self { built_in: BuiltIn::default(), resting: cache::lru(MAX_RESTING), health }
     }
 
     /// The error holds what the built-in voice has made in the other's place.
@@ -80,8 +80,8 @@ impl Voices {
             Voice::Espeak(voice) => Espeak { voice }.speak(sentence),
             Voice::Wyoming(server, name) => Wyoming { server, name }.speak(sentence),
         };
-        self.health.watch("voice", "the built-in voice takes over", spoken).ok_or_else(|| {
-            self.resting.insert(voice.clone(), Instant::now(), 1, MAX_RESTING);
+        self.health.watch(AlarmId::Voice, "the built-in voice takes over", spoken).ok_or_else(|| {
+            self.resting.insert(voice.clone(), Instant::now());
             stand_in()
         })
     }

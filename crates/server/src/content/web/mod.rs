@@ -14,7 +14,7 @@ use url::Url;
 
 pub use self::mock::MockReply;
 use crate::site::Site;
-use crate::support::cache::Bounded;
+use crate::support::cache::ByteCache;
 
 const MAX_REDIRECTS: usize = 10;
 const MAX_COOKIES: usize = 100;
@@ -28,8 +28,8 @@ static CLIENT: LazyLock<reqwest::Result<reqwest::Client>> = LazyLock::new(|| {
 });
 
 /// By URL and cookies, so that one caller's page is never another's.
-type CacheKey = (Url, Option<HeaderValue>);
-static CACHE: LazyLock<Bounded<CacheKey, Arc<(CachePolicy, Page)>>> = LazyLock::new(Bounded::default);
+type PageKey = (Url, Option<HeaderValue>);
+static CACHE: ByteCache<PageKey, Arc<(CachePolicy, Page)>> = ByteCache::new();
 
 pub(crate) struct Fetch {
     pub url: Url,

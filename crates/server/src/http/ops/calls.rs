@@ -2,7 +2,7 @@
 
 use dialtree_cpl::Provenance;
 use dialtree_sip::{Flow, Transport};
-use dialtree_store::{CallFilter, CallRecord};
+use dialtree_store::{CallEvent, CallFilter, CallRecord};
 use serde_json::json;
 
 use crate::call::{Errand, begin};
@@ -17,7 +17,7 @@ const MAX_LISTED: u32 = 1000;
 
 pub async fn live(asked: Asked) -> Reply {
     let traces: Vec<_> = lock(&asked.server.live).values().cloned().collect();
-    let mut calls: Vec<_> = traces.iter().map(|trace| trace.so_far(false)).collect();
+    let mut calls: Vec<_> = traces.iter().map(|trace| trace.summary()).collect();
     calls.sort_by_key(|call| std::cmp::Reverse(call.started));
     data(calls)
 }
@@ -29,14 +29,14 @@ pub async fn list(asked: Asked) -> Reply {
     let limit = asked.parsed("limit", "a whole number")?.unwrap_or(100).min(MAX_LISTED);
     let filter =
         CallFilter { since: asked.time("since")?, until: asked.time("until")?, caller, number, outcome, search, limit };
-    data(asked.server.with_store(move |store| store.calls(&filter)).await?)
+    data(asked.server.store.run(move |store| store.calls(&filter)).await?)
 }
 
 pub(super) async fn find(server: &Server, id: String) -> Result<CallRecord, Fault> {
     let live = lock(&server.live).get(&id).cloned();
     match live {
-        Some(trace) => Ok(trace.so_far(true)),
-        None => server.with_store(move |store| store.call(&id)).await?.ok_or_else(|| missing("call")),
+        Some(trace) => Ok(trace.so_far()),
+        None => server.store.run(move |store| store.call(&id)).await?.ok_or_else(|| missing("call")),
     }
 }
 
@@ -46,8 +46,14 @@ pub async fn show(asked: Asked) -> Reply {
 
 pub async fn hang_up(asked: Asked) -> Reply {
     let trace = lock(&asked.server.live).get(&asked.text("id")).cloned().ok_or_else(|| missing("call under way"))?;
-    trace.note(format!("{} has hung the call up", asked.who.name));
-    trace.hang_up();
+    trace.event(CallEvent::Released { who: asked.who.name.clone() });
+    asked
+        .server
+        .net
+        .parties()
+        .into_iter()
+        .filter(|it| it.call_id() == trace.id)
+        .for_each(|it| it.hang_up("Released by the operator"));
     done()
 }
 
@@ -72,7 +78,7 @@ pub async fn place(asked: Asked) -> Reply {
         listed.ok_or_else(|| {
             Fault(400, "`dialog` must be a file of the site, or a URL that [dial] allow lists".into())
         })?;
-    } else if server.refuses_calls() {
+    } else if server.lifecycle.refuses_calls() {
         return Err(Fault(409, "the server is draining".into()));
     }
     let (id, nowhere) = (new_id(), ([127, 0, 0, 1], 0).into());

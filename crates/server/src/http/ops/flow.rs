@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use dagre::graph::{Graph as Layout, GraphOptions};
 use dagre::{EdgeLabel, LayoutOptions, NodeLabel};
-use dialtree_store::{CallFilter, CallRecord};
+use dialtree_store::{CallFilter, CallOutcome, CallRecord, EndedBy};
 use serde_json::{Value, json};
 
 use crate::http::{Asked, Reply, data, missing};
@@ -24,7 +24,7 @@ pub async fn draw(asked: Asked) -> Reply {
         Some(id) => Some(super::calls::find(&asked.server, id.into()).await?),
         None => None,
     };
-    let drawn = asked.server.with_store(move |store| {
+    let drawn = asked.server.store.run(move |store| {
         let (number, mut counted) = (&site.settings.number[index], Vec::new());
         let (graph, pattern) = (Graph::of(&site, &scripts, number), number.pattern.get_ref());
         if call.is_none() {
@@ -46,7 +46,8 @@ fn lay_out(graph: &Graph, calls: &[CallRecord]) -> Value {
     for call in calls {
         let path = graph.path(&call.trace);
         path.windows(2).for_each(|pair| *taken.entry((pair[0], pair[1])).or_default() += 1);
-        let has_given_up = call.ended_by == "caller" && ["dialog", "cancelled"].contains(&call.outcome.as_str());
+        let has_given_up =
+            call.ended_by == EndedBy::Caller && matches!(call.outcome, CallOutcome::Dialog | CallOutcome::Cancelled);
         path.last().filter(|_| has_given_up).into_iter().for_each(|last| *gave_up.entry(*last).or_default() += 1);
     }
     let mut layout = Layout::with_options(GraphOptions { directed: true, multigraph: true, compound: true });

@@ -19,7 +19,7 @@ impl Asked {
 
     async fn message(&self) -> Result<Message, Fault> {
         let (mailbox, id) = (self.mailbox()?, self.text("id"));
-        let found = self.server.with_store(move |store| store.message(&id)).await?;
+        let found = self.server.store.run(move |store| store.message(&id)).await?;
         found.filter(|message| message.mailbox == mailbox).ok_or_else(|| missing("message"))
     }
 
@@ -31,7 +31,7 @@ impl Asked {
 
 pub async fn list(Asked { server, who, .. }: Asked) -> Reply {
     let site = server.site();
-    let rows = server.with_store(move |store| {
+    let rows = server.store.run(move |store| {
         let own = site.settings.mailbox.iter().filter(|mailbox| who.role.is_some() || *mailbox.id.get_ref() == who.name);
         own.map(|mailbox| {
             let (id, counts) = (mailbox.id.get_ref(), store.counts(mailbox.id.get_ref())?);
@@ -45,26 +45,26 @@ pub async fn list(Asked { server, who, .. }: Asked) -> Reply {
 
 pub async fn messages(asked: Asked) -> Reply {
     let mailbox = asked.mailbox()?;
-    data(asked.server.with_store(move |store| store.messages(Some(&mailbox))).await?.iter().rev().collect::<Vec<_>>())
+    data(asked.server.store.run(move |store| store.messages(Some(&mailbox))).await?.iter().rev().collect::<Vec<_>>())
 }
 
 pub async fn audio(asked: Asked) -> Reply {
     let Message { id, received, .. } = asked.message().await?;
-    let wav = asked.server.with_store(move |store| store.audio(&id)).await?;
+    let wav = asked.server.store.run(move |store| store.audio(&id)).await?;
     let name = received.strftime("inline; filename=\"voicemail-%Y%m%d-%H%M%S.wav\"").to_string();
     Ok(([(header::CONTENT_TYPE, "audio/wav".into()), (header::CONTENT_DISPOSITION, name)], wav).into_response())
 }
 
 pub async fn mark_heard(asked: Asked) -> Reply {
     let Message { id, mailbox, .. } = asked.message().await?;
-    asked.server.with_store(move |store| store.mark_heard(&id)).await?;
+    asked.server.store.run(move |store| store.mark_heard(&id)).await?;
     asked.server.update_mwi(&mailbox).await;
     done()
 }
 
 pub async fn delete(asked: Asked) -> Reply {
     let Message { id, mailbox, .. } = asked.message().await?;
-    asked.server.with_store(move |store| store.delete_message(&id)).await?;
+    asked.server.store.run(move |store| store.delete_message(&id)).await?;
     asked.server.update_mwi(&mailbox).await;
     done()
 }
@@ -81,19 +81,20 @@ pub async fn set_greeting(asked: Asked) -> Reply {
     let wav = wav.await?;
     asked
         .server
-        .with_store(move |store| store.set_greeting(&mailbox, &Greeting { kind, id: new_id() }, &wav[..], None))
+        .store
+        .run(move |store| store.set_greeting(&mailbox, &Greeting { kind, id: new_id() }, &wav[..], None))
         .await?;
     done()
 }
 
 pub async fn remove_greeting(asked: Asked) -> Reply {
     let (mailbox, kind) = asked.greeting()?;
-    asked.server.with_store(move |store| store.remove_greeting(&mailbox, &kind)).await?;
+    asked.server.store.run(move |store| store.remove_greeting(&mailbox, &kind)).await?;
     done()
 }
 
 pub async fn reset_pin(asked: Asked) -> Reply {
     let mailbox = asked.mailbox()?;
-    asked.server.with_store(move |store| store.reset_pin(&mailbox)).await?;
+    asked.server.store.run(move |store| store.reset_pin(&mailbox)).await?;
     done()
 }

@@ -1,7 +1,5 @@
 //! Trunks, numbers, users and the site as a whole.
 
-use std::sync::atomic::Ordering::Relaxed;
-
 use axum::response::IntoResponse;
 use dialtree_cpl::Provenance;
 use dialtree_markup::Source;
@@ -11,7 +9,7 @@ use crate::VOICEMAIL_DIALOGS;
 use crate::http::{Asked, Fault, Reply, data, done, missing};
 use crate::rehearsal::{Act, Reached, Rehearsal};
 use crate::site::{NUMBER, SCRIPT, TRUNK, uploaded_name};
-use crate::support::{blocking, clock, lock};
+use crate::support::{AlarmId, blocking, clock, lock};
 
 pub async fn reload(Asked { server, .. }: Asked) -> Reply {
     server.reload().await;
@@ -23,11 +21,11 @@ pub async fn reload(Asked { server, .. }: Asked) -> Reply {
 }
 
 fn set_draining(asked: &Asked, drains: bool) -> Reply {
-    if asked.server.is_draining.swap(drains, Relaxed) == drains {
+    if !asked.server.lifecycle.set_draining(drains) {
         return Err(Fault(409, format!("the server is {} already", if drains { "draining" } else { "taking calls" })));
     }
     asked.server.health.watch(
-        "drain",
+        AlarmId::Drain,
         "new calls are refused",
         if drains { Err("the server is draining") } else { Ok(()) },
     );
@@ -80,7 +78,7 @@ async fn set_block(asked: Asked, kind: &'static str, blocks: bool) -> Reply {
         is_blocked if is_blocked == blocks => {
             return Err(Fault(409, format!("it is {} already", if blocks { "blocked" } else { "in service" })));
         }
-        _ => server.with_store(move |store| store.set_control(kind, &name, blocks.then_some(""))).await?,
+        _ => server.store.run(move |store| store.set_control(kind, &name, blocks.then_some(""))).await?,
     }
     server.read_controls(false).await?;
     done()
@@ -165,7 +163,7 @@ pub async fn upload_script(asked: Asked) -> Reply {
         )
             .into_response());
     }
-    asked.server.with_store(move |store| store.set_control(SCRIPT, &user, Some(&text))).await?;
+    asked.server.store.run(move |store| store.set_control(SCRIPT, &user, Some(&text))).await?;
     asked.server.read_controls(false).await?;
     data(json!({ "diagnostics": faults }))
 }
@@ -173,7 +171,7 @@ pub async fn upload_script(asked: Asked) -> Reply {
 pub async fn remove_script(asked: Asked) -> Reply {
     let user = asked.text("name");
     asked.server.scripts().0.get(&user).ok_or_else(|| missing("uploaded script"))?;
-    asked.server.with_store(move |store| store.set_control(SCRIPT, &user, None)).await?;
+    asked.server.store.run(move |store| store.set_control(SCRIPT, &user, None)).await?;
     asked.server.read_controls(false).await?;
     done()
 }

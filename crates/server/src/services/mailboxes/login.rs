@@ -3,7 +3,7 @@
 use std::num::NonZeroU32;
 
 use aws_lc_rs::pbkdf2;
-use dialtree_store::Login;
+use dialtree_store::{FaultKind, Login};
 use serde_json::json;
 
 use super::owner::Owner;
@@ -34,7 +34,7 @@ impl MailboxSession {
         };
         let mailbox = id.to_owned();
         let Login::Open(changed) = self.store(move |store| store.begin_login(&mailbox, clock::now())).await? else {
-            self.call.trace.warn(format!("mailbox {id} is locked, after wrong PINs"));
+            self.call.trace.fault(FaultKind::Login, format!("mailbox {id} is locked, after wrong PINs"));
             return reply(false, true);
         };
         let is_right = blocking(move || match changed.filter(|(_, replaced)| fits(own.expose(), replaced)) {
@@ -42,7 +42,7 @@ impl MailboxSession {
             None => is_same(&pin, own.expose()),
         });
         if !is_right.await {
-            self.call.trace.warn(format!("a wrong PIN for mailbox {id}"));
+            self.call.trace.fault(FaultKind::Login, format!("a wrong PIN for mailbox {id}"));
             return reply(false, false);
         }
         let mailbox = id.to_owned();

@@ -14,12 +14,11 @@ use std::time::Duration;
 use dialtree_store::{AudioId, Error, Message, Store};
 
 pub(crate) use self::visit::MailboxSession;
-use super::cluster::alarm_of;
 use super::outbox::NoticeKind;
 use crate::server::Server;
 use crate::site::Site;
 use crate::site::settings::Mailbox;
-use crate::support::{clock, lock};
+use crate::support::{AlarmId, clock, lock};
 
 pub(crate) const GREETINGS: [&str; 4] = ["usual", "busy", "temporary", "name"];
 
@@ -65,18 +64,18 @@ impl PendingAction {
 impl Drop for HeldMessage {
     fn drop(&mut self) {
         let (server, id, mailbox, unmet) = (self.server.clone(), self.id.clone(), self.mailbox.clone(), self.unmet);
-        self.server.spawn(async move {
+        self.server.lifecycle.spawn(async move {
             let (transcribes, held) = (server.transcribes(), id.clone());
             let due = clock::now() + if transcribes { transcripts::LONGEST_WAIT } else { Default::default() };
             let release = move |store: &Store| {
                 unmet.iter().try_for_each(|wish| wish.grant(store, &held))?;
                 store.release(Some(&held), due)
             };
-            if let Err(why) = server.with_store(release.clone()).await {
-                server.health.raise(alarm_of(&why), format_args!("the notices of a message cannot be queued: {why}"));
+            if let Err(why) = server.store.run(release.clone()).await {
+                server.health.store_failed("the notices of a message cannot be queued", &why);
                 let server = server.clone();
                 tokio::spawn(async move {
-                    while server.retry(release.clone()).await.is_err() {
+                    while server.store.retry(release.clone()).await.is_err() {
                         tokio::time::sleep(Duration::from_secs(10)).await;
                     }
                     server.outbox.wake();
@@ -132,7 +131,7 @@ impl Server {
     ) -> Result<Option<(HeldMessage, Duration)>, Error> {
         let (site, id) = (self.site(), draft.id.clone());
         let notices = site.notices(site.mailbox(&draft.mailbox));
-        let length = self.with_store(move |store| {
+        let length = self.store.run(move |store| {
             let length = trim(store, &AudioId::Kept(id.clone()))?;
             if !keep || length.is_zero() {
                 return store.delete_message(&id).map(|_| None);
@@ -148,14 +147,14 @@ impl Server {
     pub async fn recover_drafts(self: &Arc<Self>) {
         let server = self.clone();
         // Both are read under the one lock: a call gives up its claim only once its draft is a message.
-        let cut_off = self.with_store(move |store| {
+        let cut_off = self.store.run(move |store| {
             let claimed = lock(&server.voicemail.recording).clone();
             let drafts = store.drafts()?.into_iter().filter(|it| !claimed.contains(&it.id));
             Ok::<Vec<_>, Error>(drafts.filter(|it| !lock(&server.voicemail.recording).contains(&it.id)).collect())
         });
         for draft in cut_off.await.unwrap_or_default() {
             let delivered = self.health.watch(
-                "disk",
+                AlarmId::Disk,
                 "a message that was cut off cannot be saved yet",
                 self.deliver(&draft, true).await,
             );

@@ -11,7 +11,6 @@ use super::visit::{MailboxSession, Reply, fields, misuse};
 use crate::content::Sound;
 use crate::objects::{parameter, text};
 use crate::server::Server;
-use crate::services::cluster::alarm_of;
 use crate::support::{clock, new_id};
 
 pub(super) struct Owner {
@@ -32,12 +31,13 @@ impl Owner {
 impl Drop for Owner {
     fn drop(&mut self) {
         let (server, mailbox, deleted) = (self.server.clone(), self.mailbox.clone(), std::mem::take(&mut self.deleted));
-        self.server.spawn(async move {
+        self.server.lifecycle.spawn(async move {
             if let Err(why) = server
-                .with_store(move |store| deleted.iter().try_for_each(|id| store.delete_message(id).map(drop)))
+                .store
+                .run(move |store| deleted.iter().try_for_each(|id| store.delete_message(id).map(drop)))
                 .await
             {
-                server.health.raise(alarm_of(&why), format_args!("a message cannot be deleted: {why}"));
+                server.health.store_failed("a message cannot be deleted", &why);
             }
             server.update_mwi(&mailbox).await;
         });

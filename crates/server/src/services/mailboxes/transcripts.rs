@@ -8,7 +8,6 @@ use jiff::SignedDuration;
 use tokio::sync::Semaphore;
 
 use crate::server::Server;
-use crate::services::cluster::alarm_of;
 use crate::support::{blocking, clock};
 
 /// A message's notices wait this long for its transcript, at most.
@@ -27,7 +26,7 @@ impl Server {
     /// Lets the message's notices go when it is done, whatever came of it.
     pub(super) async fn transcribe_message(self: Arc<Self>, id: String) {
         let _turn = tokio::time::timeout(TIMEOUT, TURN.acquire()).await.ok();
-        let (store, own) = (self.store.clone(), id.clone());
+        let (store, own) = (self.store.blocking().clone(), id.clone());
         let read = move || Audio::decode(store.audio(&own).ok()?, "", None).ok();
         let mut text = None;
         if _turn.is_some()
@@ -41,13 +40,11 @@ impl Server {
                 .map(|it| it.words)
                 .filter(|it| !it.is_empty());
         }
-        let noted = self.with_store(move |store| {
+        let noted = self.store.run(move |store| {
             text.iter().try_for_each(|text| store.set_transcript(&id, text))?;
             store.release(Some(&id), clock::now())
         });
-        noted.await.unwrap_or_else(|why| {
-            self.health.raise(alarm_of(&why), format_args!("a transcript cannot be saved: {why}"))
-        });
+        noted.await.unwrap_or_else(|why| self.health.store_failed("a transcript cannot be saved", &why));
         self.outbox.wake();
     }
 }

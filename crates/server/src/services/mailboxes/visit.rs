@@ -14,7 +14,6 @@ use super::{HeldMessage, PendingAction};
 use crate::call::Call;
 use crate::content::{AudioSource, Recorded, Sound};
 use crate::objects::{parameter, text};
-use crate::services::cluster::alarm_of;
 use crate::site::settings::{Mailbox, seconds};
 use crate::support::{clock, new_id};
 
@@ -63,8 +62,8 @@ impl MailboxSession {
         &self,
         work: impl FnOnce(&Store) -> dialtree_store::Result<T> + Send + 'static,
     ) -> Result<T, Event> {
-        self.call.server.with_store(work).await.map_err(|why| {
-            self.call.server.health.raise(alarm_of(&why), format_args!("a mailbox cannot be used: {why}"));
+        self.call.server.store.run(work).await.map_err(|why| {
+            self.call.server.health.store_failed("a mailbox cannot be used", &why);
             Event::new("error.noresource", why.to_string())
         })
     }
@@ -75,8 +74,11 @@ impl MailboxSession {
 
     /// The stored audio with this id, as a dialog can play it.
     pub(super) fn audio(&self, id: &str, length: f64) -> Datum<Sound> {
-        let recorded =
-            Recorded { store: self.call.server.store.clone(), id: dialtree_store::AudioId::Kept(id.into()), raw: None };
+        let recorded = Recorded {
+            store: self.call.server.store.blocking().clone(),
+            id: dialtree_store::AudioId::Kept(id.into()),
+            raw: None,
+        };
         let duration = Duration::try_from_secs_f64(length).unwrap_or_default();
         Datum::Recording(Recording {
             audio: Sound(AudioSource::Recorded(recorded.into())),
@@ -132,7 +134,7 @@ impl MailboxSession {
                 });
                 held.unmet = unmet.await?;
                 if action == "discard" {
-                    self.call.trace.retract_message();
+                    self.call.trace.message_discarded();
                 }
                 Ok(Vec::new())
             }

@@ -16,7 +16,7 @@ use super::NoticeKind;
 use crate::server::Server;
 use crate::site::Site;
 use crate::site::settings::Security;
-use crate::support::{blocking, clock, new_id};
+use crate::support::{AlarmId, blocking, clock, new_id};
 
 const TIMEOUT: Duration = Duration::from_secs(120);
 
@@ -98,10 +98,10 @@ impl Server {
         }
         let (server, payload) =
             (self.clone(), serde_json::json!(Letter { id: new_id(), to, cc, reply_to, subject, body }).to_string());
-        self.spawn(async move {
-            match server.with_store(move |store| store.enqueue(NoticeKind::Mail.name(), &payload, clock::now())).await {
+        self.lifecycle.spawn(async move {
+            match server.store.run(move |store| store.enqueue(NoticeKind::Mail.name(), &payload, clock::now())).await {
                 Ok(()) => server.outbox.wake(),
-                Err(why) => server.health.raise("disk", format_args!("a mail cannot be queued: {why}")),
+                Err(why) => server.health.raise(AlarmId::Disk, format_args!("a mail cannot be queued: {why}")),
             }
         });
     }
@@ -133,7 +133,7 @@ impl Server {
         text.extend(message.transcript.iter().map(|transcript| format!("\n{transcript}\n")));
         let (id, name) = (message.id.clone(), received.strftime("voicemail-%Y%m%d-%H%M%S.wav").to_string());
         let builder = heading(site, &message.id, &[email.get_ref().clone()], &subject)?;
-        let mail = self.with_store(move |store| {
+        let mail = self.store.run(move |store| {
             let audio = store.audio(&id).map_err(|why| format!("its audio cannot be read: {why}"))?;
             let audio =
                 Attachment::new(name).body(audio, ContentType::parse("audio/wav").expect("this is a media type"));

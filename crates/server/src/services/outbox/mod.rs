@@ -10,9 +10,8 @@ use dialtree_store::Entry;
 use jiff::SignedDuration;
 use tokio::sync::Notify;
 
-use super::cluster::alarm_of;
 use crate::server::Server;
-use crate::support::clock;
+use crate::support::{AlarmId, clock};
 
 const FIRST_BACK_OFF: Duration = Duration::from_secs(2);
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(900);
@@ -34,6 +33,14 @@ pub(crate) enum NoticeKind {
 impl NoticeKind {
     pub const ALL: [Self; 3] = [Self::Mail, Self::Message, Self::Webhook];
 
+    fn alarm(self) -> AlarmId {
+        match self {
+            Self::Mail => AlarmId::Mail,
+            Self::Message => AlarmId::MessageMail,
+            Self::Webhook => AlarmId::Webhook,
+        }
+    }
+
     /// As the store has it.
     pub fn name(self) -> &'static str {
         ["mail", "message mail", "webhook"][self as usize]
@@ -52,7 +59,7 @@ impl Outbox {
 impl Server {
     pub async fn empty_outbox(self: Arc<Self>, kind: NoticeKind) {
         loop {
-            let next = self.with_store(move |store| store.next_entry(kind.name())).await.ok().flatten();
+            let next = self.store.run(move |store| store.next_entry(kind.name())).await.ok().flatten();
             let wait = next
                 .as_ref()
                 .map_or(IDLE, |entry| entry.due.duration_since(clock::now()).try_into().unwrap_or_default());
@@ -65,13 +72,13 @@ impl Server {
 
     async fn attempt(self: &Arc<Self>, kind: NoticeKind, entry: Entry) {
         let (site, id, wanted) = (self.site(), entry.message.clone(), entry.clone());
-        match self.with_store(move |store| store.claim(&wanted, clock::now() + CLAIM)).await {
+        match self.store.run(move |store| store.claim(&wanted, clock::now() + CLAIM)).await {
             Ok(true) => {}
             Ok(false) => return,
             Err(_) => return tokio::time::sleep(FIRST_BACK_OFF).await,
         }
         let message =
-            self.with_store(move |store| id.map(|id| store.message(&id)).transpose().map(Option::flatten)).await;
+            self.store.run(move |store| id.map(|id| store.message(&id)).transpose().map(Option::flatten)).await;
         let outcome = match (kind, &message) {
             (NoticeKind::Mail, _) => self.send_script_mail(&site, &entry).await,
             (_, Err(why)) => Err(why.to_string()),
@@ -80,7 +87,7 @@ impl Server {
             (NoticeKind::Webhook, Ok(Some(message))) => webhook::post(&site, message).await,
         };
         let (now, name) = (clock::now(), kind.name());
-        let is_sent = self.health.watch(name, "it cannot be sent, and will be tried again", outcome).is_some();
+        let is_sent = self.health.watch(kind.alarm(), "it cannot be sent, and will be tried again", outcome).is_some();
         let is_hopeless = !is_sent && now.duration_since(entry.created) > GIVE_UP;
         if is_hopeless {
             tracing::error!("a {name} is given up, after a week of trying");
@@ -90,7 +97,7 @@ impl Server {
         let deletes = is_sent
             && kind == NoticeKind::Message
             && mailbox.is_some_and(|it| it.delete_after_mailing && it.email.is_some());
-        let noted = self.retry(move |store| {
+        let noted = self.store.retry(move |store| {
             if !is_sent && !is_hopeless {
                 return store
                     .postpone(&entry, now + (FIRST_BACK_OFF * (1 << entry.attempts.min(16))).min(LONGEST_BACK_OFF));
@@ -104,7 +111,7 @@ impl Server {
             }
         });
         if let Err(why) = noted.await {
-            self.health.raise(alarm_of(&why), format_args!("the outbox cannot be written: {why}"));
+            self.health.store_failed("the outbox cannot be written", &why);
             // It is still due, and would be sent over and over.
             tokio::time::sleep(LONGEST_BACK_OFF / 3).await;
         } else if let Some(message) = message.filter(|_| deletes) {

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant, SystemTime};
 
 use dialtree_address::Address;
 use dialtree_sip::{Call, Cause, Event, Flow, Message};
-use dialtree_store::LegRecord;
+use dialtree_store::{Direction, FaultKind, LegRecord, SipDirection};
 use tokio::sync::Notify;
 use tokio::task::AbortHandle;
 
@@ -62,7 +62,7 @@ impl Driver {
         let is_withheld = party.uri.has_host("anonymous.invalid");
         let from = invite.address("From").filter(|_| !is_withheld).unwrap_or(party.clone());
         let record = LegRecord {
-            direction: if invite_key.is_some() { "in" } else { "out" }.into(),
+            direction: if invite_key.is_some() { Direction::In } else { Direction::Out },
             from: from.to_string(),
             to: invite.uri().map(|uri| uri.bare().into()).unwrap_or_default(),
             peer: flow.to_string(),
@@ -70,7 +70,7 @@ impl Driver {
             ..LegRecord::default()
         };
         if invite_key.is_some() {
-            trace.sip("from", &flow, "INVITE");
+            trace.sip(SipDirection::Received, &flow, "INVITE");
         }
         let keys: Vec<_> = invite_key.into_iter().chain([call.tag().to_owned()]).collect();
         let (permit, must_end) = (Some(permit), Some(Instant::now() + longest));
@@ -78,7 +78,6 @@ impl Driver {
         let (server, timer) = (server.clone(), Notify::new());
         let driver = Arc::new(Self { server, flow, state, stream, inbox, trace, party, takes_refer, may_refer, timer });
         keys.iter().for_each(|key| driver.server.net.join(key.clone(), driver.clone()));
-        driver.trace.add_party(Arc::<Self>::downgrade(&driver));
         // An incoming call that may yet be answered keeps its 100 back, until its owner first drives it.
         let is_waiting = lock(&driver.state).call.is_offered();
         if !is_waiting {
@@ -98,7 +97,7 @@ impl Driver {
         while let Some(transmit) = state.call.poll_transmit() {
             let line = String::from_utf8_lossy(transmit.bytes.split(|byte| *byte == b'\r').next().unwrap_or_default());
             self.trace.sip(
-                "to",
+                SipDirection::Sent,
                 &transmit.flow,
                 line.strip_prefix("SIP/2.0 ").or(line.split(' ').next()).unwrap_or_default(),
             );
@@ -138,7 +137,7 @@ impl Driver {
         state.reports.take().iter().for_each(AbortHandle::abort);
         self.stream.close();
         if matches!(cause, Cause::NoAck | Cause::NoMedia(_) | Cause::SessionExpired | Cause::Lost) {
-            self.trace.warn(format!("{}: {cause}", self.flow));
+            self.trace.fault(FaultKind::Signalling, format!("{}: {cause}", self.flow));
         }
         let quality = self.stream.with(|session| session.quality());
         self.server.health.dropped_rtp.fetch_add(quality.dropped, Relaxed);
@@ -181,8 +180,10 @@ impl Driver {
             if tokio::time::timeout_at(wakes.into(), self.timer.notified()).await.is_ok() {
                 continue;
             } else if must_end == Some(wakes) {
-                self.trace
-                    .warn("the call has reached its longest length ([limits] call_seconds, outgoing_seconds)".into());
+                self.trace.fault(
+                    FaultKind::Limit,
+                    "the call has reached its longest length ([limits] call_seconds, outgoing_seconds)",
+                );
                 self.drive(|call, now| call.hang_up(now, TIMER_EXPIRED, "Call length limit"));
             }
             self.drive(Call::on_timeout);
@@ -238,12 +239,14 @@ impl Driver {
             if dead_for.is_zero() || !lock(&self.state).is_answered {
                 continue;
             } else if !limit.is_zero() && dead_for >= limit {
-                self.trace
-                    .warn(format!("no media has come from {} for {limit:?} ([media] timeout_seconds)", self.flow));
+                self.trace.fault(
+                    FaultKind::Media,
+                    format!("no media has come from {} for {limit:?} ([media] timeout_seconds)", self.flow),
+                );
                 self.drive(|call, now| call.hang_up(now, TIMER_EXPIRED, "Media timeout"));
             } else if quality.received == 0 && dead_for > interval / 2 && !std::mem::replace(&mut has_warned, true) {
                 let hint = "let UDP reach [media] ports through the firewall, and behind NAT set [sip] public_address";
-                self.trace.warn(format!("no media has come from {}; {hint}", self.flow));
+                self.trace.fault(FaultKind::Media, format!("no media has come from {}; {hint}", self.flow));
             }
         }
     }
@@ -259,8 +262,8 @@ fn at_leisure(time: Instant) -> Instant {
 impl SipUser for Driver {
     fn receive(self: Arc<Self>, message: Message, flow: &Flow) {
         match message.status() {
-            0 => self.trace.sip("from", flow, message.method()),
-            status => self.trace.sip("from", flow, &format!("{status} {}", message.reason())),
+            0 => self.trace.sip(SipDirection::Received, flow, message.method()),
+            status => self.trace.sip(SipDirection::Received, flow, &format!("{status} {}", message.reason())),
         }
         self.drive(|call, now| call.receive(now, message, flow));
     }
@@ -271,6 +274,10 @@ impl SipUser for Driver {
 
     fn hang_up(self: Arc<Self>, why: &str) {
         self.drive(|call, now| call.hang_up(now, NORMAL, why));
+    }
+
+    fn call_id(&self) -> &str {
+        &self.trace.id
     }
 
     fn is_busy(&self) -> bool {

@@ -11,6 +11,7 @@ use std::time::{Duration, Instant};
 use dialtree_address::{Address, Uri};
 use dialtree_media::{Clip, Codec, Event, Pipe, Session};
 use dialtree_sip::{Call, Cause, Credentials, Flow, Ids, MediaSetup, Message};
+use dialtree_store::FaultKind;
 
 use self::driver::Driver;
 pub(crate) use self::inbox::{Inbox, LegEvent};
@@ -137,7 +138,7 @@ impl Leg {
         if status != 180
             && let Err(why) = driver.open_media()
         {
-            driver.trace.warn(format!("no media port can be opened: {why}"));
+            driver.trace.fault(FaultKind::Media, format!("no media port can be opened: {why}"));
             return self.refuse(503, "", &[]);
         }
         driver.drive(|call, now| call.proceed(now, status));

@@ -13,20 +13,24 @@ use std::sync::{Arc, Mutex};
 
 use dialtree_address::Uri;
 use dialtree_sip::{Flow, Message, Transmit, Transport, is_private};
+use moka::sync::Cache;
 
 pub(crate) use self::listen::{Listener, explain};
 use self::streams::Connections;
 use crate::server::Server;
-use crate::support::cache::Bounded;
-use crate::support::lock;
+use crate::support::{cache, lock};
 
-const MAX_ROUTES: usize = 4096;
+const MAX_ROUTES: u64 = 4096;
 
 /// A call leg, or a request of ours that waits for its response.
 pub(crate) trait SipUser: Send + Sync {
     fn receive(self: Arc<Self>, message: Message, flow: &Flow);
     fn transport_failed(self: Arc<Self>);
     fn hang_up(self: Arc<Self>, why: &str);
+    /// The id of the call that it belongs to. It is empty for a request outside any call.
+    fn call_id(&self) -> &str {
+        ""
+    }
     /// Whether a stop would cut it short.
     fn is_busy(&self) -> bool;
 }
@@ -37,7 +41,7 @@ pub(crate) struct Net {
     parties: Mutex<HashMap<String, Arc<dyn SipUser>>>,
     connections: Connections,
     /// The address from which the system reaches each peer, and when that was asked.
-    routes: Bounded<IpAddr, (IpAddr, std::time::Instant)>,
+    routes: Cache<IpAddr, (IpAddr, std::time::Instant)>,
 }
 
 /// What an INVITE, its retransmissions and its CANCEL have in common.
@@ -48,7 +52,12 @@ pub(crate) fn invite_key(request: &Message) -> String {
 
 impl Net {
     pub fn new(listeners: Vec<Listener>) -> Self {
-        Self { listeners, parties: Mutex::default(), connections: Connections::default(), routes: Bounded::default() }
+        Self {
+            listeners,
+            parties: Mutex::default(),
+            connections: Connections::default(),
+            routes: cache::lru(MAX_ROUTES),
+        }
     }
 
     pub fn join(&self, key: String, party: Arc<dyn SipUser>) {
@@ -69,7 +78,7 @@ impl Net {
             return Some(ip);
         }
         let ip = source_towards(peer)?;
-        self.routes.insert(peer, (ip, std::time::Instant::now()), 1, MAX_ROUTES);
+        self.routes.insert(peer, (ip, std::time::Instant::now()));
         Some(ip)
     }
 
