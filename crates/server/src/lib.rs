@@ -25,7 +25,7 @@ pub use self::site::{CheckOptions, Site, check};
 pub use self::support::clock::VirtualTime;
 pub use self::support::parse_time;
 pub use self::trace::dialog_event;
-pub use self::transport::{PhoneEvent, Softphone};
+pub use self::transport::{Network, PhoneEvent, Softphone, VirtualNetwork, VirtualSocket};
 pub use self::variables::session_variables;
 
 /// The voicemail dialogs, by file name, for a site to copy and change.

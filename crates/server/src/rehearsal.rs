@@ -11,7 +11,7 @@ use serde::Deserialize;
 use url::Url;
 
 use crate::content::MockReply;
-use crate::site::{NamedScript, Scripts, Service, Site, Target, Visited};
+use crate::site::{Controls, NamedScript, Service, Site, Target, Visited};
 
 /// What a phone does when it is rung.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
@@ -49,8 +49,7 @@ type Routed = Result<Reached, Refusal>;
 /// One call that is only pretended.
 pub struct Rehearsal {
     site: Arc<Site>,
-    pub(crate) scripts: Scripts,
-    pub(crate) blocked_numbers: Vec<String>,
+    pub(crate) scripts: Arc<Controls>,
     call: Call,
     /// The users who have a phone.
     pub registered: Vec<String>,
@@ -78,7 +77,6 @@ impl Rehearsal {
         Self {
             site,
             scripts,
-            blocked_numbers: Vec::new(),
             call: Call::new(from, to, at),
             registered,
             phones,
@@ -121,17 +119,17 @@ impl Rehearsal {
             self.call.destination = site.own_uri(&name).unwrap_or(self.call.destination.clone());
         }
         let stages = site.stages(&name, &mut self.visited)?;
-        if self.blocked_numbers.iter().any(|blocked| stages.pattern == Some(blocked)) {
+        if stages.pattern.is_some_and(|it| self.scripts.blocks_number(it)) {
             return Err(Refusal::new(480, "Number Blocked"));
         }
         self.owner = stages.user.map(|user| user.name.get_ref().clone());
         if let Some(service) = stages.service {
             return Ok(self.serve(service));
-        } else if let Some(decided) = self.run(stages.script.and_then(|path| site.script(path))).await {
+        } else if let Some(decided) = self.run(stages.script.and_then(|path| site.script(path.get_ref()))).await {
             return decided;
         }
         let user = stages.user.ok_or(Refusal::new(404, ""))?;
-        let (name, script) = (user.name.get_ref(), self.scripts.of(&site, user));
+        let (name, script) = (user.name.get_ref(), self.scripts.script_of(&site, user));
         let fallback = site.last_resort(user).filter(|_| script.is_none());
         let script = script.filter(|_| self.visited.add(format!("user {name}")));
         if let Some(decided) = self.run(script).await {

@@ -33,7 +33,10 @@ impl Drop for Listed<'_> {
 
 impl Bridges {
     fn list(&self, legs: &[Leg; 2]) -> (Listed<'_>, mpsc::Receiver<Claim>) {
-        let ((sender, claims), ids) = (mpsc::channel(1), legs.each_ref().map(Leg::dialog_id));
+        let ((sender, claims), ids) = (
+            mpsc::channel(1),
+            legs.each_ref().map(|it| it.dialog_id().map(|it| (it.call_id, it.our_tag)).unwrap_or_default()),
+        );
         lock(&self.0).extend(ids.iter().enumerate().map(|(side, id)| (id.clone(), (side, sender.clone()))));
         (Listed(self, ids), claims)
     }

@@ -14,12 +14,11 @@ use tokio::time::timeout;
 use super::Winner;
 use super::ringing::Branch;
 use super::route::{Routed, Routing};
-use crate::inbound::Origin;
-use crate::site::TRUNK;
+use crate::site::Origin;
 use crate::site::settings::{Trunk, User, seconds};
 use crate::site::values::Host;
 use crate::support::{hex, new_id};
-use crate::transport::{Leg, LegEvent, LegOptions};
+use crate::transport::{Cap, Counted, Leg, LegEvent, LegOptions, SipOptions};
 
 /// Of one call, over all its forks, redirects and transfers.
 const MAX_BRANCHES: u32 = 256;
@@ -45,7 +44,7 @@ impl Routing {
     pub async fn dial_address(&self, uri: &Uri) -> Routed {
         let (host, transport) =
             (Host::of(uri).ok_or(Refusal::new(404, ""))?, Transport::of(uri).unwrap_or(Transport::Udp));
-        let flows = self.call.server.flows_to(&host, transport).await;
+        let flows = self.call.server.sip.flows_to(&host, transport).await;
         if flows.is_empty() {
             self.call.trace.fault(FaultKind::Destination, format!("{host} has no address that [sip] listen can reach"));
         }
@@ -56,9 +55,9 @@ impl Routing {
     pub async fn dial_number(&self, number: &Number) -> Routed {
         let server = &self.call.server;
         let mut trunks: Vec<_> = self.call.site.settings.trunk.iter().filter(|trunk| trunk.host.is_some()).collect();
-        trunks.retain(|trunk| !server.is_blocked(TRUNK, trunk.name.get_ref()));
+        trunks.retain(|trunk| !server.controls.current().get().blocks_trunk(trunk));
         trunks.sort_by_key(|trunk| server.trunks.is_down(trunk));
-        let found = futures_util::future::join_all(trunks.iter().map(|trunk| server.flows_of(trunk))).await;
+        let found = futures_util::future::join_all(trunks.iter().map(|trunk| server.trunks.flows_of(trunk))).await;
         let ways = trunks.into_iter().zip(found).flat_map(|(trunk, flows)| {
             flows.into_iter().filter_map(move |flow| Some((trunk.uri(Some(number.as_str()))?, flow, Via::Trunk(trunk))))
         });
@@ -121,19 +120,20 @@ impl Routing {
         };
         let owner = self.owner.as_ref().and_then(|name| call.site.user_index(name));
         // Ringing the site's own phones costs nothing, and is not capped.
-        let accounts = [
-            Some(call.origin.account(&call.site)),
-            owner.map(|n| Origin::User(n).account(&call.site)),
-            trunk.map(|it| (format!("trunk {}", it.name), &it.limits)),
-        ];
-        let accounts: Vec<_> = accounts.iter().flatten().filter(|_| user.is_none()).collect();
-        let caps: Vec<_> = accounts.iter().map(|(name, caps)| (name.as_str(), caps.outgoing_calls)).collect();
-        let (setting, most) =
-            if user.is_some() { ("phones", u32::MAX) } else { ("outgoing_calls", limits.outgoing_calls) };
-        let permit = call.server.front.usage.take(setting, most, &caps).map_err(|why| refuse(503, why))?;
-        let longest = accounts
+        let trunk_origin = trunk.and_then(|it| call.site.settings.trunk.iter().position(|known| known == it));
+        let payers = [Some(call.origin), owner.map(Origin::User), trunk_origin.map(Origin::Trunk)];
+        let payers: Vec<_> = payers.into_iter().flatten().filter(|_| user.is_none()).collect();
+        let cap = |it: &Origin| {
+            Cap::of_account(Counted::OutgoingCalls, it.account(&call.site), it.caps(&call.site).outgoing_calls)
+        };
+        let caps = payers
             .iter()
-            .map(|(_, caps)| caps.outgoing_seconds.unwrap_or(u32::MAX).min(limits.outgoing_seconds))
+            .map(cap)
+            .chain(user.is_none().then(|| Cap::of_site(Counted::OutgoingCalls, limits.outgoing_calls)));
+        let permit = Some(call.server.capacity.take(caps).map_err(|why| refuse(503, why.to_string()))?);
+        let longest = payers
+            .iter()
+            .map(|it| it.caps(&call.site).outgoing_seconds.unwrap_or(u32::MAX).min(limits.outgoing_seconds))
             .min();
         let (srtp, keys_by_info) = trunk
             .map(|it| (it.srtp, it.keys_by_info))
@@ -141,13 +141,15 @@ impl Routing {
             .unwrap_or_default();
         let callee =
             user.and_then(|user| sip_uri(user.name.get_ref(), &flow)).unwrap_or_else(|| uri.without(&["transport"]));
-        let terms = LegOptions {
-            trace: call.trace.clone(),
+        let terms = SipOptions {
             media: call.site.media_setup(srtp, keys_by_info, self.ringing.leg.codec().ok().flatten()),
             credentials: trunk.and_then(Trunk::credentials),
-            party: callee.clone().into(),
             takes_refer: trunk.is_some_and(|trunk| trunk.refer),
             may_refer: trunk.is_none_or(|trunk| trunk.refer),
+        };
+        let options = LegOptions {
+            trace: call.trace.clone(),
+            party: callee.clone().into(),
             longest: seconds(longest.unwrap_or(limits.call_seconds)),
             permit,
         };
@@ -157,7 +159,9 @@ impl Routing {
             path.iter().for_each(|hop| invite.add("Route", hop));
         }
         call.trace.event(CallEvent::Calling { to: uri.bare().into(), peer: flow.to_string() });
-        let leg = Leg::outgoing(&call.server, &invite, flow, terms).map_err(|why| refuse(503, why.to_string()))?;
+        let leg =
+            call.server.legs.outgoing(&invite, flow, options, terms).map_err(|why| refuse(503, why.to_string()))?;
+        call.server.track(&call.trace.id, &leg);
         Ok(self.ringing.branch(leg))
     }
 

@@ -12,6 +12,7 @@ use tokio::time::{Instant, timeout_at};
 
 use super::Winner;
 use super::route::{IntoResult, Routed, Routing};
+use crate::services::PhoneRoute;
 use crate::site::{Service, Target};
 
 /// Timer C of RFC 3261: how long a fork with no timeout rings.
@@ -88,7 +89,7 @@ impl Routing {
                 && uri.port().is_none_or(|_| uri.ip().is_none())
                 && from.uri.host().is_some_and(|host| uri.has_host(host))
         });
-        let own = (is_home || call.server.is_own_address(uri)).then(|| call.site.own_uri(&uri.user()?)).flatten();
+        let own = (is_home || call.server.sip.is_own_address(uri)).then(|| call.site.own_uri(&uri.user()?)).flatten();
         own.unwrap_or_else(|| uri.clone())
     }
 
@@ -112,9 +113,9 @@ impl Routing {
             let (uri, call) = (&location.uri, self.call.clone());
             self.confirms |= uri.parameter("confirm").is_some();
             let owner = self.owner.as_deref().filter(|_| location.provenance == Provenance::Registration);
-            let phone = owner.and_then(|name| call.site.user(name).zip(call.server.way_to_phone(name, uri)));
+            let phone = owner.and_then(|name| call.site.user(name).zip(call.server.registrar.route_to(name, uri)));
             let routed = match phone {
-                Some((user, (flow, path))) => self.dial_user(user, uri, flow, &path).await,
+                Some((user, PhoneRoute { flow, path })) => self.dial_user(user, uri, flow, &path).await,
                 None => match self.target(&location)? {
                     Target::Service(service) => Ok(self.service(service)),
                     Target::Own(name) => self.clone().own(name).await,

@@ -21,13 +21,13 @@ pub(crate) use self::bridge::Bridges;
 pub use self::dialog::transfer::transfer_outcome;
 pub(crate) use self::errand::{ERRAND_HEADER, Errand};
 use self::route::Routing;
-use crate::inbound::{Identity, Origin};
+use crate::inbound::Identity;
 use crate::server::Server;
 use crate::site::settings::{encryption, seconds};
-use crate::site::{Service, Site};
-use crate::support::{AlarmId, clock, lock, new_id};
+use crate::site::{Origin, Service, Site};
+use crate::support::{clock, lock, new_id};
 use crate::trace::CallTrace;
-use crate::transport::{Leg, LegOptions};
+use crate::transport::{Cap, Counted, FarEnd, Leg, LegOptions, Progress, SipOptions, leads_nowhere};
 
 /// Transfers that one call may go through, so that two dialogs cannot hand it to each other for ever.
 const MAX_HANDOVERS: usize = 100;
@@ -77,17 +77,21 @@ pub(crate) fn begin(
         server.turn_away(&invite, &flow, status, why);
         false
     };
-    let (limits, usage, (account, caps)) = (&site.settings.limits, &server.front.usage, origin.account(&site));
+    let (limits, usage, account, caps) =
+        (&site.settings.limits, &server.capacity, origin.account(&site), origin.caps(&site));
     let Some(identity) = Identity::of(&invite, origin, &site) else {
         return turn_away(400, "an address is malformed");
     };
-    let own_rate = caps.calls_per_second.is_none_or(|rate| usage.is_within_rate(&account, rate));
-    if !own_rate || !usage.is_within_rate("", limits.calls_per_second) {
+    let own_rate = caps.calls_per_second.is_none_or(|rate| usage.is_within_rate(Some(&account), rate));
+    if !own_rate || !usage.is_within_rate(None, limits.calls_per_second) {
         return turn_away(503, "they come faster than `calls_per_second` allows");
     }
-    let permit = match usage.take("calls", limits.calls, &[(&account, caps.calls)]) {
+    let permit = match usage.take([
+        Cap::of_account(Counted::Calls, account.clone(), caps.calls),
+        Cap::of_site(Counted::Calls, limits.calls),
+    ]) {
         Ok(permit) => permit,
-        Err(why) => return turn_away(if why.starts_with('[') { 503 } else { 486 }, &why),
+        Err(why) => return turn_away(if why.is_of_site() { 503 } else { 486 }, &why.to_string()),
     };
     let record = CallRecord {
         id: errand.as_ref().map_or_else(new_id, |errand| errand.id.clone()),
@@ -95,7 +99,7 @@ pub(crate) fn begin(
         caller: site.name_of(&identity.caller),
         caller_name: identity.caller.name.clone(),
         number: site.canonical(&identity.dialled),
-        source: account,
+        source: account.to_string(),
         ..CallRecord::default()
     };
     let trace = Arc::new(CallTrace::new(record, server.health.clone(), None));
@@ -104,18 +108,25 @@ pub(crate) fn begin(
     let (trunk, user) = (origin.trunk(&site), origin.user(&site));
     let (srtp, keys_by_info) =
         trunk.map(|it| (it.srtp, it.keys_by_info)).or(user.map(|it| (it.srtp, it.keys_by_info))).unwrap_or_default();
-    let terms = LegOptions {
-        trace: trace.clone(),
+    let terms = SipOptions {
         media: site.media_setup(srtp, keys_by_info, None),
         credentials: trunk.and_then(|trunk| trunk.credentials()),
-        party: identity.caller.clone(),
         takes_refer: trunk.is_some_and(|trunk| trunk.refer),
         // Or any outside caller could have this site dial for them.
         may_refer: trunk.is_none_or(|trunk| trunk.refer),
-        longest: seconds(limits.call_seconds),
-        permit,
     };
-    let leg = Leg::incoming(server, &invite, flow, terms);
+    let options = LegOptions {
+        trace: trace.clone(),
+        party: identity.caller.clone(),
+        longest: seconds(limits.call_seconds),
+        permit: Some(permit),
+    };
+    let leg = if leads_nowhere(&flow) {
+        FarEnd::with_leg(options, None).1
+    } else {
+        server.legs.incoming(&invite, flow, options, terms)
+    };
+    server.track(&trace.id, &leg);
     let (branches, entries, was_busy) = Default::default();
     let call = Arc::new(Call {
         server: server.clone(),
@@ -168,10 +179,6 @@ impl Call {
     }
 
     fn refuse(&self, leg: &Leg, Refusal { status, reason, locations, .. }: Refusal) {
-        let contacts: Vec<_> = locations
-            .iter()
-            .map(|it| ("Contact", format!("<{}>;q={}", it.uri, (it.priority * 1000.0).round() / 1000.0)))
-            .collect();
         let (status, reason) = match status {
             // A callee's challenge is not the caller's to answer.
             401 | 407 => (403, String::new()),
@@ -188,13 +195,15 @@ impl Call {
         };
         let phrase = if reason.is_empty() { dialtree_sip::reason_phrase(status) } else { &reason };
         self.trace.set_outcome(outcome, format!("{status} {phrase}"));
-        leg.refuse(status, &reason, &contacts);
+        let mut refusal = Refusal::new(status, reason);
+        refusal.locations = locations;
+        leg.refuse(&refusal);
     }
 
     /// Answers, and connects `leg` to one thing after another. `depth` counts the bridge transfers that wait for this.
     fn serve(self: Arc<Self>, mut leg: Leg, mut winner: Winner, depth: u8) -> BoxFuture<'static, ()> {
         Box::pin(async move {
-            leg.proceed(200);
+            leg.proceed(Progress::Answer);
             for _ in 0..MAX_HANDOVERS {
                 if let Some(cause) = leg.end().filter(|_| !leg.is_answered()) {
                     return self.trace.set_outcome(CallOutcome::Failed, cause.to_string());
@@ -213,12 +222,13 @@ impl Call {
     }
 
     fn finish(&self) {
+        lock(&self.server.call_legs).remove(&self.trace.id);
         lock(&self.server.live).remove(&self.trace.id);
         let record = self.trace.finish();
         let CallRecord { id, caller, number, source, outcome, detail, seconds, .. } = &record;
         tracing::info!("call {id} from {caller:?} to {number:?} by {source}: {outcome} ({detail}), {seconds} s");
-        if self.site.settings.store.record_calls && self.server.records.try_send(record).is_err() {
-            self.server.health.raise(AlarmId::Records, "the disk is too slow, and call records are being dropped");
+        if self.site.settings.store.record_calls {
+            self.server.records.push(record);
         }
     }
 }

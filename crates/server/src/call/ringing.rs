@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 use dialtree_media::{Clip, Pipe};
 
 use crate::support::lock;
-use crate::transport::{ANSWERED_ELSEWHERE, Leg, LegEvent};
+use crate::transport::{ClearingCause, Leg, LegEvent, Progress};
 
 pub(super) struct Ringing {
     pub leg: Leg,
@@ -52,7 +52,7 @@ impl Ringing {
     pub fn ring(&self) {
         let mut state = lock(&self.state);
         if !std::mem::replace(&mut state.has_rung, true) && !state.is_relaying {
-            self.leg.proceed(180);
+            self.leg.proceed(Progress::Ringing);
             self.play_ringback();
         }
     }
@@ -74,7 +74,7 @@ impl Branch {
             self.ringing.ring();
         } else if !std::mem::replace(&mut lock(state).is_relaying, true) {
             let pipe = Pipe::default();
-            waiting.proceed(183);
+            waiting.proceed(Progress::EarlyMedia);
             waiting.quieten();
             waiting.media(|session| session.bridge(Some(pipe.clone()), None));
             self.leg.media(|session| session.bridge(None, Some(pipe)));
@@ -111,7 +111,7 @@ impl Drop for Branch {
             self.ringing.play_ringback();
         }
         if self.ringing.has_answer.load(Relaxed) && !self.leg.is_answered() {
-            self.leg.hang_up(ANSWERED_ELSEWHERE, "Call completed elsewhere");
+            self.leg.hang_up_with(ClearingCause::AnsweredElsewhere, "Call completed elsewhere");
         }
     }
 }

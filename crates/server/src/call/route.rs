@@ -13,7 +13,7 @@ use super::ringing::Ringing;
 use super::{Call, Winner};
 use crate::content::Fetch;
 use crate::site::settings::User;
-use crate::site::{NOT_ALLOWED, NUMBER, NamedScript, Pattern, RING_TIME, Service, Site, Visited};
+use crate::site::{NOT_ALLOWED, NamedScript, Pattern, RING_TIME, Service, Site, Visited};
 use crate::transport::Leg;
 
 /// Over all the forks of a call.
@@ -66,7 +66,9 @@ impl Routing {
         }
         let Some(user) = call.origin.user(site) else { return self.own(call.identity.dialled.clone()).await };
         self.owner = Some(user.name.get_ref().clone());
-        if let Some(decided) = self.run_script(call.server.scripts().of(site, user), destination, true).await {
+        if let Some(decided) =
+            self.run_script(call.server.controls.current().get().script_of(site, user), destination, true).await
+        {
             return decided;
         }
         self.reach(Location::new(destination.clone(), 1.0, Provenance::Elsewhere), true).await
@@ -106,7 +108,7 @@ impl Routing {
                 .inspect_err(|_| trace.fault(FaultKind::Loop, format!("routing comes back to {name:?} in a loop")))?;
             if let Some(pattern) = stages.pattern {
                 trace.reach(format!("number:{pattern}"));
-                if self.call.server.is_blocked(NUMBER, pattern) {
+                if self.call.server.controls.current().get().blocks_number(pattern) {
                     return Err(Refusal::new(480, "Number Blocked"));
                 }
             }
@@ -114,7 +116,7 @@ impl Routing {
             if let Some(service) = stages.service {
                 return Ok(self.service(service));
             } else if let Some(decided) =
-                self.run_script(stages.script.and_then(|path| site.script(path)), &destination, false).await
+                self.run_script(stages.script.and_then(|path| site.script(path.get_ref())), &destination, false).await
             {
                 return decided;
             }
@@ -129,7 +131,7 @@ impl Routing {
         let name = user.name.get_ref();
         self.owner = Some(name.clone());
         self.call.trace.reach(format!("user:{name}"));
-        let script = self.call.server.scripts().of(&self.call.site, user);
+        let script = self.call.server.controls.current().get().script_of(&self.call.site, user);
         let mailbox = self.call.site.last_resort(user).filter(|_| script.is_none());
         // A script that leads to its own user means that user's phones.
         let script = script.filter(|_| self.visited.add(format!("user {name}")));
@@ -141,7 +143,7 @@ impl Routing {
         if !self.visited.add(format!("phones {name}")) {
             return Err(Refusal::new(482, ""));
         }
-        let mut fork = Fork::new(self.call.server.front.registrar.locations(name));
+        let mut fork = Fork::new(self.call.server.registrar.locations(name));
         fork.timeout = mailbox.as_ref().map(|_| RING_TIME);
         match (self.fork(&fork).await.into_result(), mailbox) {
             (Err(_), Some(mailbox)) => Ok(self.service(mailbox)),
@@ -178,7 +180,7 @@ impl Router for Script<'_> {
         let Routing { call, owner, .. } = self.routing;
         match lookup {
             Lookup::Registration => {
-                Ok(owner.as_ref().map(|user| call.server.front.registrar.locations(user)).unwrap_or_default())
+                Ok(owner.as_ref().map(|user| call.server.registrar.locations(user)).unwrap_or_default())
             }
             Lookup::Url(uri, timeout) => {
                 let found = Box::pin(self.routing.look_up(uri, timeout)).await;
@@ -190,7 +192,7 @@ impl Router for Script<'_> {
     }
 
     fn mail(&mut self, mail: Mail) {
-        self.routing.call.server.queue_mail(mail);
+        self.routing.call.server.outbox.queue_mail(&self.routing.call.site, mail);
     }
 
     fn log(&mut self, name: Option<&str>, comment: Option<&str>) {

@@ -19,7 +19,7 @@ pub(super) async fn report(Asked { server, .. }: Asked) -> Reply {
         text.extend(samples.iter().map(|(labels, value)| format!("dialtree_{name}{labels} {value}\n")));
     };
     let (one, traffic) = (|value: f64| vec![(String::new(), value)], health.traffic());
-    add("calls", "Calls under way.", one(server.front.usage.calls().into()));
+    add("calls", "Calls under way.", one(server.capacity.calls().into()));
     add(
         "calls_total",
         "Calls that have ended.",
@@ -43,14 +43,14 @@ pub(super) async fn report(Asked { server, .. }: Asked) -> Reply {
         .iter()
         .map(|it| (label("trunk", it.name.get_ref()), f64::from(u8::from(!server.trunks.is_down(it)))));
     add("trunk_up", "Whether a trunk answers its probes.", trunks.collect());
-    let phones = site.settings.user.iter().map(|user| server.front.registrar.bindings(user.name.get_ref()).len());
+    let phones = site.settings.user.iter().map(|user| server.registrar.bindings(user.name.get_ref()).len());
     add("phones", "Registered phones.", one(phones.sum::<usize>() as f64));
     add(
         "draining",
         "Whether new calls are refused.",
         one(u8::from(server.lifecycle.phase() == Phase::Draining).into()),
     );
-    let on_sockets: usize = server.net.listeners.iter().map(|listener| listener.tasks()).sum();
+    let on_sockets: usize = server.sip.listeners().iter().map(|listener| listener.tasks()).sum();
     let tasks = on_sockets + tokio::runtime::Handle::current().metrics().num_alive_tasks();
     add("tasks", "Tasks of the runtimes.", one(tasks as f64));
     Ok(([(http::header::CONTENT_TYPE, "text/plain; version=0.0.4")], text).into_response())

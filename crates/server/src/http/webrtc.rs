@@ -167,7 +167,7 @@ impl Gateway {
     }
 
     async fn dial(&self, call: Option<(Message, Errand)>) -> Outcome<Option<Softphone>> {
-        let door = self.server.net.listeners.iter().find(|listener| listener.transport == Transport::Udp);
+        let door = self.server.sip.listeners().iter().find(|listener| listener.transport == Transport::Udp);
         let Some(((invite, errand), door)) = call.zip(door) else { return Ok(None) };
         let ticket = new_id() + &new_id() + &new_id();
         self.server.front.errands.insert(ticket.clone(), errand);

@@ -3,8 +3,7 @@
 use dialtree_address::{Address, Uri, escape_user};
 use dialtree_sip::Message;
 
-use super::Origin;
-use crate::site::Site;
+use crate::site::{Origin, Site};
 
 pub(crate) struct Identity {
     /// What scripts, dialogs, callees and records are told.

@@ -1,6 +1,7 @@
 //! The front door: who may send requests, and what becomes of those that belong to no call.
 
 mod identity;
+mod register;
 
 use std::hash::{BuildHasher, RandomState};
 use std::net::IpAddr;
@@ -8,78 +9,39 @@ use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use dialtree_address::{Uri, parameter};
-use dialtree_sip::{Call, DigestAuthenticator, Flow, Ids, LIFETIME, Message, Transmit, Verdict};
+use dialtree_sip::{Call, DigestAuthenticator, Flow, Ids, Message, Verdict};
 use moka::sync::Cache;
 
 pub(crate) use self::identity::Identity;
+use self::register::answer_register;
 use crate::call::{ERRAND_HEADER, Errand};
 use crate::server::Server;
-use crate::services::{Mwi, Registrar};
-use crate::site::settings::{Caps, Trunk, User};
-use crate::site::{Site, TRUNK};
+use crate::site::{Origin, Site};
 use crate::support::{Phase, Throttle, cache, lock, random};
-use crate::transport::Capacity;
-
-const MAX_REMEMBERED: u64 = 16_384;
-
-/// Whom a request comes from, as a place in the site's list.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Origin {
-    Trunk(usize),
-    User(usize),
-    /// An administrator, by the API.
-    Console,
-}
-
-impl Origin {
-    pub fn trunk(self, site: &Site) -> Option<&Trunk> {
-        if let Self::Trunk(n) = self { site.settings.trunk.get(n) } else { None }
-    }
-
-    pub fn user(self, site: &Site) -> Option<&User> {
-        if let Self::User(n) = self { site.settings.user.get(n) } else { None }
-    }
-
-    /// Its name, as the log has it, and its limits.
-    pub fn account(self, site: &Site) -> (String, &Caps) {
-        static NONE: std::sync::LazyLock<Caps> = std::sync::LazyLock::new(Caps::default);
-        match self {
-            Self::Console => ("console".into(), &NONE),
-            Self::Trunk(n) => (format!("trunk {}", site.settings.trunk[n].name), &site.settings.trunk[n].limits),
-            Self::User(n) => (format!("user {}", site.settings.user[n].name), &site.settings.user[n].limits),
-        }
-    }
-}
+use crate::transport::RequestHandler;
 
 pub(crate) struct Front {
-    pub registrar: Registrar,
-    pub usage: Capacity,
     /// By a ticket that an INVITE from the console shows once.
     pub errands: Cache<String, Errand>,
-    pub mwi: Mwi,
     gate: Mutex<DigestAuthenticator>,
     throttle: Throttle,
-    /// For retransmissions of a REGISTER or SUBSCRIBE: when it came, and its response once it has one.
-    responses: Cache<u64, (Instant, Option<Transmit>)>,
     hasher: RandomState,
 }
 
 impl Front {
-    pub fn new(registrar: Registrar) -> Self {
+    pub fn new() -> Self {
         let gate = DigestAuthenticator::new(Instant::now(), &mut Ids::new(random())).into();
-        let (usage, mwi, throttle, hasher) = Default::default();
-        let (errands, responses) = (cache::lru(16), cache::lru(MAX_REMEMBERED));
-        Self { registrar, usage, errands, mwi, gate, throttle, responses, hasher }
+        Self { errands: cache::lru(16), gate, throttle: Throttle::default(), hasher: RandomState::new() }
+    }
+}
+
+impl RequestHandler for Server {
+    fn handle(self: Arc<Self>, request: Message, flow: Flow) -> bool {
+        self.admit(request, flow)
     }
 
-    /// The same for a request and its retransmissions.
-    fn fingerprint(&self, request: &Message, flow: &Flow) -> u64 {
-        self.hasher.hash_one((request.call_id(), request.header("CSeq"), request.branch(), flow.remote))
-    }
-
-    /// A response that leaves no state behind.
-    pub fn response(&self, request: &Message, flow: &Flow, status: u16) -> Message {
-        request.response(status, &format!("{:x}", self.fingerprint(request, flow)))
+    fn connection_ended(&self, flow: &Flow) {
+        self.trunks.connection_ended(flow);
     }
 }
 
@@ -108,17 +70,15 @@ impl Server {
     /// Takes a request that no call has claimed. Gives whether it came from a trunk or a user.
     pub fn admit(self: &Arc<Self>, request: Message, flow: Flow) -> bool {
         let (site, front) = (self.site(), &self.front);
-        let refuse = |response: Message| self.reply(&response, &flow);
-        let response = |status| front.response(&request, &flow, status);
+        let refuse = |response: Message| self.responder.send(&response, &flow);
+        let response = |status| self.responder.response(&request, &flow, status);
         let is_remembered = ["REGISTER", "SUBSCRIBE"].contains(&request.method());
-        let earlier = is_remembered.then(|| front.responses.get(&front.fingerprint(&request, &flow))).flatten();
-        if let Some((_, sent)) = earlier.filter(|(at, _)| at.elapsed() < LIFETIME) {
-            sent.into_iter().for_each(|sent| self.send(sent, None));
+        if is_remembered && self.responder.repeat(&request, &flow) {
             return true;
         } else if request.method() == "ACK" {
             return false;
         } else if request.method() == "CANCEL" || request.to_tag().is_some() {
-            let is_known = request.method() == "SUBSCRIBE" && self.renew_subscription(&request, &flow);
+            let is_known = request.method() == "SUBSCRIBE" && self.mwi.renew_subscription(&request, &flow);
             if !is_known {
                 refuse(response(481));
             }
@@ -137,7 +97,7 @@ impl Server {
                     return false;
                 }
             };
-        let is_blocked = origin.trunk(&site).is_some_and(|it| self.is_blocked(TRUNK, it.name.get_ref()));
+        let is_blocked = origin.trunk(&site).is_some_and(|it| self.controls.current().get().blocks_trunk(it));
         // A carrier has nowhere else to send its calls until another node has registered.
         let is_needed =
             || self.store.is_shared() && origin.trunk(&site).is_some_and(|it| self.trunks.is_registered(it));
@@ -148,11 +108,20 @@ impl Server {
             }
             ("INVITE", _) => drop(crate::call::begin(self, site, origin, request, flow, errand)),
             ("OPTIONS", _) => refuse(Call::advertise(response(200))),
-            ("REGISTER", Some(_)) => {
-                front.responses.insert(front.fingerprint(&request, &flow), (Instant::now(), None));
-                self.lifecycle.spawn(self.clone().register(site, origin, request, flow));
+            ("REGISTER", Some(user)) => {
+                self.responder.begin(&request, &flow);
+                let (this, user, site) = (self.clone(), user.clone(), site.clone());
+                self.lifecycle.spawn(async move {
+                    let name = user.name.get_ref();
+                    let response =
+                        answer_register(&this.registrar, &this.responder, &site, name, &request, &flow).await;
+                    this.responder.conclude(&request, &response, &flow);
+                    if response.status() == 200 && user.unsolicited_lamp {
+                        tokio::spawn(this.mwi.clone().notify_unsolicited(name.clone()));
+                    }
+                });
             }
-            ("SUBSCRIBE", _) => self.subscribe(&site, origin, &request, &flow),
+            ("SUBSCRIBE", _) => self.mwi.subscribe(&site, origin, &request, &flow),
             // Carriers send these to keep NAT open, and to light a lamp of their own.
             ("NOTIFY", _) => refuse(response(200)),
             ("BYE" | "INFO" | "UPDATE" | "PRACK", _) => refuse(response(481)),
@@ -161,21 +130,12 @@ impl Server {
         true
     }
 
-    /// Sends a response, and keeps it for retransmissions of its request.
-    pub fn conclude(self: &Arc<Self>, request: &Message, response: &Message, flow: &Flow) {
-        let sent = Transmit { bytes: response.to_bytes(), flow: flow.clone() };
-        self.front.responses.insert(self.front.fingerprint(request, flow), (Instant::now(), Some(sent.clone())));
-        self.send(sent, None);
-    }
-
     fn identify(&self, site: &Site, request: &Message, flow: &Flow) -> Result<Origin, Box<Message>> {
         let (front, source, method) = (&self.front, sender(site, request, flow), request.method());
         let from = request.address(if method == "REGISTER" { "To" } else { "From" }).map(|address| address.uri);
         let name = from.as_ref().and_then(|uri| uri.user()).unwrap_or_default();
-        let (user, is_at_home) = (
-            site.user_index(&name),
-            source == flow.remote.ip() && front.registrar.is_registered_at(&name, flow.remote),
-        );
+        let (user, is_at_home) =
+            (site.user_index(&name), source == flow.remote.ip() && self.registrar.is_registered_at(&name, flow.remote));
         // A phone may share its address with a trunk, while a carrier's caller may happen to share a user's name.
         let has_login = ["Authorization", "Proxy-Authorization"].iter().any(|name| request.header(name).is_some());
         let is_phone = method == "REGISTER"
@@ -185,7 +145,7 @@ impl Server {
         } else if let Some(user) = user.filter(|_| is_at_home && ["OPTIONS", "NOTIFY"].contains(&method)) {
             return Ok(Origin::User(user));
         }
-        let forbid = || Box::new(front.response(request, flow, 403));
+        let forbid = || Box::new(self.responder.response(request, flow, 403));
         if !["INVITE", "REGISTER", "SUBSCRIBE"].contains(&method)
             || site.settings.user.is_empty()
             || front.throttle.is_blocked(source)
@@ -213,7 +173,7 @@ impl Server {
                 // An unknown name is challenged as some user is, and always as the same one.
                 let users = &site.settings.user;
                 let model = &users[user.unwrap_or(front.hasher.hash_one(&name) as usize % users.len())];
-                let mut challenge = front.response(request, flow, 401);
+                let mut challenge = self.responder.response(request, flow, 401);
                 gate.challenge(
                     now,
                     source,
@@ -232,7 +192,7 @@ impl Server {
         if self.front.throttle.is_news(flow.remote.ip()) {
             tracing::warn!("refusing calls from {flow}: {why}");
         }
-        self.reply(&self.front.response(invite, flow, status).with("Retry-After", "1"), flow);
+        self.responder.send(&self.responder.response(invite, flow, status).with("Retry-After", "1"), flow);
     }
 }
 

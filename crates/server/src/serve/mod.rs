@@ -11,21 +11,20 @@ use dialtree_sip::Transport;
 use dialtree_store::Store;
 use tokio::net::TcpListener;
 use tokio::signal::unix::{Signal, SignalKind, signal};
-use tokio::sync::{Notify, mpsc};
-use tokio::task::JoinHandle;
 
 pub(crate) use self::upkeep::{Load, Loading};
 use crate::content::{Asr, Tts};
 use crate::http::{Logins, serve_http};
 use crate::inbound::Front;
 use crate::server::Server;
-use crate::services::{NoticeKind, Registrar};
+use crate::services::{
+    CdrWriter, ClusterNode, ControlStore, Courier, Mailboxes, Mwi, NoticeKind, Outbox, Registrar, Trunks,
+};
 use crate::site::Site;
-use crate::support::{AlarmId, AsyncStore, Current, Health, Workers, clock};
-use crate::transport::{Listener, Net, explain, reachable};
+use crate::support::{AlarmId, AsyncStore, Current, Health, Lifecycle, Workers, clock};
+use crate::transport::{Listener, MediaEngine, Network, Responder, SipEndpoint, SipLegs, explain, reachable};
 
 const USUAL_HTTP: ([u8; 4], u16) = ([127, 0, 0, 1], 8060);
-const MAX_WAITING_RECORDS: usize = 20_000;
 /// How long a stop waits for calls to finish their work, and for peers to answer BYE.
 const WORK_GRACE: Duration = Duration::from_secs(10);
 const BYE_GRACE: Duration = Duration::from_secs(2);
@@ -44,7 +43,7 @@ pub struct Running {
     server: Arc<Server>,
     http: Option<SocketAddr>,
     stops: [Signal; 2],
-    records: (JoinHandle<()>, Arc<Notify>),
+    writer: CdrWriter,
 }
 
 fn bind_sip(site: &Site, options: &ServeOptions) -> Result<Vec<Listener>, String> {
@@ -95,48 +94,76 @@ impl Running {
         let data = options.data.clone().unwrap_or_else(|| site.folder.join("data"));
         let unusable = |why| format!("cannot use the data folder {}: {why}", data.display());
         let store = Store::serve(&data).and_then(|store| store.sharing(site.database())).map_err(unusable)?;
-        // A node starts while the shared database is away, and catches up.
-        let bindings = if store.is_shared() { Vec::new() } else { store.bindings().map_err(unusable)? };
-        let (health, (records, queue)) = (Arc::<Health>::default(), mpsc::channel(MAX_WAITING_RECORDS));
+        let health = Arc::<Health>::default();
         health.watch(AlarmId::Disk, "the outbox cannot be written", store.release(None, clock::now()));
+        let (store, lifecycle) = (AsyncStore::new(store), Arc::<Lifecycle>::default());
+        let (writer, records) = CdrWriter::start(store.clone(), health.clone());
+        let (site, name) = (
+            Arc::new(site),
+            std::fs::read_to_string("/proc/sys/kernel/hostname")
+                .map_or("dialtree".to_owned(), |name| name.trim().into()),
+        );
+        let current = Current::new(site.clone());
+        let sip = SipEndpoint::new(current.clone(), health.clone(), listeners);
+        let responder = Arc::new(Responder::new(sip.clone()));
+        let registrar = Arc::new(Registrar::new(sip.clone(), store.clone(), health.clone()));
+        let mwi = Arc::new(Mwi::new(current.clone(), sip.clone(), responder.clone(), registrar.clone(), store.clone()));
+        let outbox = Arc::new(Outbox::new(store.clone(), health.clone(), lifecycle.clone()));
+        let asr = Arc::new(Asr::reporting_to(&site, health.clone()));
+        let node = ClusterNode {
+            name: format!("{name} {}", sip.listeners()[0].address),
+            store: store.clone(),
+            lifecycle: lifecycle.clone(),
+        };
+        let mailboxes =
+            Mailboxes::new(current.clone(), store.clone(), health.clone(), lifecycle.clone(), outbox.clone());
         let unwritable = |why: std::io::Error| format!("cannot write in the data folder {}: {why}", data.display());
         let server = Arc::new(Server {
             loading: Loading(path.into(), Arc::new(site.watched.clone()).into()),
             last_load: Load { at: clock::now(), diagnostics: site.faults.clone() }.into(),
-            controls: Default::default(),
-            node: std::fs::read_to_string("/proc/sys/kernel/hostname")
-                .map_or("dialtree".into(), |name| name.trim().into()),
+            controls: ControlStore::new(current.clone(), store.clone(), health.clone()).into(),
+            node: name,
             started: clock::now(),
             logins: Logins::new(&data).map_err(unwritable)?,
             keypads: Default::default(),
             live: Default::default(),
-            asr: Asr::reporting_to(&site, health.clone()),
-            site: Current::new(site.into()),
-            net: Net::new(listeners),
-            front: Front::new(Registrar::new(bindings)),
-            trunks: Default::default(),
-            media: Default::default(),
+            call_legs: Default::default(),
+            mailboxes: mailboxes.with_mwi(mwi.clone()).with_transcripts(asr.clone()).into(),
+            legs: SipLegs::new(current.clone(), health.clone(), sip.clone(), MediaEngine::new(Network::Host)).into(),
+            front: Front::new(),
+            trunks: Trunks::new(sip.clone(), node).into(),
+            capacity: Arc::default(),
             workers: Workers::start(),
             tts: Tts::new(health.clone()),
             bridges: Default::default(),
-            store: AsyncStore::new(store),
-            voicemail: Default::default(),
-            outbox: Default::default(),
+            site: current,
+            asr,
+            sip,
+            responder,
+            registrar,
+            mwi,
+            store,
+            outbox,
             records,
             health,
-            lifecycle: Arc::default(),
+            lifecycle,
         });
         if server.store.is_shared() {
             server.catch_up().await;
             tokio::spawn(server.clone().keep_in_step());
             tokio::spawn(server.clone().keep_replicating());
         } else {
-            server.read_controls(true).await.map_err(unusable)?;
+            server.registrar.refresh().await.and(server.controls.refresh().await).map_err(unusable)?;
         }
-        server.recover_drafts().await;
-        server.supervise_trunks();
-        server.net.listeners.iter().try_for_each(|listener| listener.start(&server)).map_err(|why| why.to_string())?;
-        NoticeKind::ALL.into_iter().for_each(|kind| drop(tokio::spawn(server.clone().empty_outbox(kind))));
+        server.mailboxes.recover_drafts().await;
+        server.trunks.supervise(&site);
+        server.sip.start(Arc::<Server>::downgrade(&server)).map_err(|why| why.to_string())?;
+        for kind in NoticeKind::ALL {
+            tokio::spawn(
+                Courier { kind, site: server.site.clone(), outbox: server.outbox.clone(), mwi: server.mwi.clone() }
+                    .run(),
+            );
+        }
         tokio::spawn(server.tts.clone().warm(server.site(), server.store.blocking().prompts_folder()));
         tokio::spawn(server.clone().watch_site(hangups));
         tokio::spawn(server.clone().tidy());
@@ -152,17 +179,15 @@ impl Running {
             "`dialtree mml` will not find this server",
             std::fs::write(data.join("url"), url.unwrap_or_default()),
         );
-        let stop = Arc::<Notify>::default();
-        let records = (tokio::spawn(server.clone().write_records(queue, stop.clone())), stop);
         // It does nothing unless systemd is listening.
         let _ = sd_notify::notify(&[sd_notify::NotifyState::Ready]);
-        Ok(Self { server, http: address, stops, records })
+        Ok(Self { server, http: address, stops, writer })
     }
 
     /// Where it listens, and what there is to call.
     pub fn greeting(&self) -> String {
         const MAX_SHOWN: usize = 10;
-        let (site, listeners) = (self.server.site(), &self.server.net.listeners);
+        let (site, listeners) = (self.server.site(), &self.server.sip.listeners());
         let describe = |it: &Listener| match it.transport {
             Transport::Udp => Some(format!("SIP on {} (UDP and TCP)", it.address)),
             Transport::Tls => Some(format!("SIP over TLS on {}", it.address)),
@@ -187,7 +212,7 @@ impl Running {
 
     /// Serves until SIGTERM or Ctrl-C. It then ends each call with BYE, and keeps its message and its record.
     pub async fn until_stopped(self) {
-        let Self { server, stops: [mut terminate, mut interrupt], records: (writer, stop_writer), .. } = self;
+        let Self { server, stops: [mut terminate, mut interrupt], writer, .. } = self;
         tokio::select! {
             _ = terminate.recv() => {}
             _ = interrupt.recv() => {}
@@ -196,16 +221,14 @@ impl Running {
         server.lifecycle.begin_stop();
         let began = Instant::now();
         loop {
-            let parties = server.net.parties();
-            parties.iter().for_each(|party| party.clone().hang_up("Server stopping"));
+            server.release(None, "Server stopping");
             let is_working = !server.lifecycle.is_idle() && began.elapsed() < WORK_GRACE;
-            if !is_working && (began.elapsed() > BYE_GRACE || !parties.iter().any(|party| party.is_busy())) {
+            if !is_working && (began.elapsed() > BYE_GRACE || !server.sip.is_busy()) {
                 break;
             }
             tokio::time::sleep(Duration::from_millis(20)).await;
         }
-        stop_writer.notify_one();
-        let _ = writer.await;
-        server.replicate().await;
+        writer.finish().await;
+        let _ = server.outbox.replicate().await;
     }
 }

@@ -4,14 +4,12 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use dialtree_sip::Transmit;
-use dialtree_store::CallRecord;
 use jiff::SignedDuration;
 use tokio::signal::unix::Signal;
-use tokio::sync::mpsc;
 use tokio::time::{sleep, timeout};
 
 use crate::server::Server;
+use crate::services::CLUSTER_ROUND;
 use crate::site::{CheckOptions, Site, Stamp};
 use crate::support::{AlarmId, blocking, clock, lock};
 
@@ -20,8 +18,6 @@ const WATCH_INTERVAL: Duration = Duration::from_millis(500);
 const WATCH_EACH_FILE: Duration = Duration::from_micros(500);
 /// An editor may save in several steps, and a deployment several files.
 const SETTLE: Duration = Duration::from_millis(200);
-const BATCH_TIME: Duration = Duration::from_millis(250);
-const MAX_BATCH: usize = 2000;
 const ROUND: Duration = Duration::from_secs(20);
 const ROUNDS_BETWEEN_EXPIRIES: u32 = 180;
 
@@ -76,32 +72,33 @@ impl Server {
         if sockets(&old) != sockets(&site) || old.database() != site.database() {
             tracing::warn!("the database and the addresses to listen on change only at a restart");
         }
-        self.supervise_trunks();
-        self.health.watch(AlarmId::Store, "uploaded scripts cannot be read", self.read_controls(true).await);
+        self.trunks.supervise(&site);
+        self.health.watch(AlarmId::Store, "uploaded scripts cannot be read", self.controls.refresh().await);
         tokio::spawn(self.tts.clone().warm(site, self.store.blocking().prompts_folder()));
         self.health.clear(AlarmId::Reload);
         tracing::info!("the site is reloaded");
     }
 
-    /// Writes records in batches, until the queue is closed and empty.
-    pub async fn write_records(self: Arc<Self>, mut queue: mpsc::Receiver<CallRecord>, stop: Arc<tokio::sync::Notify>) {
-        let mut is_open = true;
-        while is_open || !queue.is_empty() {
-            let mut batch = Vec::new();
-            tokio::select! {
-                () = async {
-                    queue.recv_many(&mut batch, MAX_BATCH).await;
-                    sleep(BATCH_TIME).await;
-                } => {}
-                () = stop.notified(), if is_open => is_open = false,
-            }
-            batch.extend(std::iter::from_fn(|| queue.try_recv().ok()).take(MAX_BATCH));
-            if !batch.is_empty() {
-                self.health.watch(
-                    AlarmId::Records,
-                    "call records cannot be written",
-                    self.store.run(move |store| store.add_calls(&batch)).await,
-                );
+    pub async fn catch_up(&self) {
+        let outcome = self.registrar.refresh().await.and(self.controls.refresh().await);
+        self.health.watch(AlarmId::Database, "phones and blocks stay as they were last read", outcome);
+    }
+
+    pub async fn keep_replicating(self: Arc<Self>) {
+        loop {
+            let outcome = self.outbox.replicate().await;
+            self.health.watch(AlarmId::Replication, "messages and records wait on this node's disk", outcome);
+            sleep(CLUSTER_ROUND).await;
+        }
+    }
+
+    pub async fn keep_in_step(self: Arc<Self>) {
+        for round in (0..4).cycle() {
+            sleep(CLUSTER_ROUND).await;
+            self.catch_up().await;
+            self.outbox.wake();
+            if round == 0 {
+                self.mwi.update_all().await;
             }
         }
     }
@@ -120,12 +117,9 @@ impl Server {
                 self.health.watch(AlarmId::Store, "old records cannot be deleted", expired.await);
             }
             sleep(ROUND).await;
-            self.recover_drafts().await;
-            self.update_all_mwi().await;
-
-            for flow in self.front.registrar.behind_nat() {
-                self.send(Transmit { bytes: b"\r\n\r\n"[..].into(), flow }, None);
-            }
+            self.mailboxes.recover_drafts().await;
+            self.mwi.update_all().await;
+            self.registrar.keep_nat_open();
         }
     }
 }

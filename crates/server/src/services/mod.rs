@@ -1,14 +1,19 @@
 //! State that outlives any call: the registrar, trunks, MWI, the outbox and mailboxes.
 
+mod cdr;
 mod cluster;
+mod controls;
 mod mailboxes;
 mod mwi;
 mod outbox;
 mod registrar;
 mod trunks;
 
-pub(crate) use self::mailboxes::{GREETINGS, HeldMessage, MailboxSession, Voicemail};
+pub(crate) use self::cdr::{CdrQueue, CdrWriter};
+pub(crate) use self::cluster::{CLUSTER_ROUND, ClusterNode};
+pub(crate) use self::controls::ControlStore;
+pub(crate) use self::mailboxes::{GREETINGS, HeldMessage, MailboxSession, Mailboxes};
 pub(crate) use self::mwi::Mwi;
-pub(crate) use self::outbox::{NoticeKind, Outbox};
-pub(crate) use self::registrar::Registrar;
-pub(crate) use self::trunks::Trunks;
+pub(crate) use self::outbox::{Courier, NoticeKind, Outbox};
+pub(crate) use self::registrar::{PhoneRoute, RegisterError, Registrar};
+pub(crate) use self::trunks::{RegistrationState, Trunks};

@@ -1,24 +1,32 @@
-//! The message lamp of phones (RFC 3842), by subscription and unasked.
+//! MWI, which lights the message lamp of phones (RFC 3842), by subscription and unasked.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use dialtree_sip::{Dialog, Flow, Message};
 use dialtree_store::Counts;
 use tokio::sync::{mpsc, watch};
+use tokio::time::Instant;
 
-use crate::inbound::Origin;
-use crate::server::Server;
-use crate::site::Site;
-use crate::support::{lock, new_id};
+use super::registrar::{PhoneRoute, Registrar};
+use crate::site::{Origin, Site};
+use crate::support::{AsyncStore, Current, lock, new_id};
+use crate::transport::{Responder, SipEndpoint, send_request};
 
 const MAX_SUBSCRIPTIONS: usize = 10_000;
 const LONGEST_EXPIRY: u32 = 3600;
 const EVENT: &str = "message-summary";
 
-#[derive(Default)]
+/// Message waiting indication (MWI): tells phones what their mailboxes hold.
 pub(crate) struct Mwi {
+    site: Current<Site>,
+    sip: Arc<SipEndpoint>,
+    responder: Arc<Responder>,
+    registrar: Arc<Registrar>,
+    store: AsyncStore,
+    /// Held while a mailbox is counted, so that an older count cannot overtake a newer.
+    counting: Mutex<()>,
     /// By our tag. Each takes its refreshes.
     subscriptions: Mutex<HashMap<String, mpsc::Sender<(Message, Flow)>>>,
     /// What each mailbox that anyone watches was last known to hold.
@@ -39,13 +47,33 @@ fn with_summary(notify: Message, counts: Counts, mailbox: &str, flow: &Flow) -> 
     notify.with("Contact", &flow.contact("dialtree")).with_body("application/simple-message-summary", body)
 }
 
-impl Server {
-    pub(crate) fn subscribe(self: &Arc<Self>, site: &Site, origin: Origin, request: &Message, flow: &Flow) {
+impl Mwi {
+    pub fn new(
+        site: Current<Site>,
+        sip: Arc<SipEndpoint>,
+        responder: Arc<Responder>,
+        registrar: Arc<Registrar>,
+        store: AsyncStore,
+    ) -> Self {
+        Self {
+            site,
+            sip,
+            responder,
+            registrar,
+            store,
+            counting: Mutex::default(),
+            subscriptions: Mutex::default(),
+            counts: Mutex::default(),
+        }
+    }
+
+    /// Answers a SUBSCRIBE that begins a subscription.
+    pub fn subscribe(self: &Arc<Self>, site: &Site, origin: Origin, request: &Message, flow: &Flow) {
         // A user watches their own mailbox, whatever the phone asks for. A trunk may watch any.
         let asked = request.uri().and_then(|uri| uri.user()).unwrap_or_default();
         let user = origin.user(site).or(site.user(&asked));
         let mailbox = user.map_or(site.mailbox(&asked), |user| site.mailbox_of(user)).map(|it| it.id.get_ref().clone());
-        let (tag, mut subscriptions) = (new_id(), lock(&self.front.mwi.subscriptions));
+        let (tag, mut subscriptions) = (new_id(), lock(&self.subscriptions));
         let status = match mailbox.zip(Dialog::as_server(request, &tag, flow.clone())) {
             _ if request.header("Event").and_then(|it| it.split(';').next()).map(str::trim) != Some(EVENT) => 489,
             _ if subscriptions.len() >= MAX_SUBSCRIPTIONS => 503,
@@ -58,7 +86,7 @@ impl Server {
                 return;
             }
         };
-        self.conclude(request, &request.response(status, &tag).with("Allow-Events", EVENT), flow);
+        self.responder.conclude(request, &request.response(status, &tag).with("Allow-Events", EVENT), flow);
     }
 
     fn grant(self: &Arc<Self>, request: &Message, tag: &str, flow: &Flow) {
@@ -67,12 +95,12 @@ impl Server {
             .with("Expires", &expiry(request).to_string())
             .with("Contact", &flow.contact("dialtree"));
         request.headers("Record-Route").for_each(|route| response.add("Record-Route", route));
-        self.conclude(request, &response, flow);
+        self.responder.conclude(request, &response, flow);
     }
 
     /// Gives whether there is such a subscription.
-    pub(crate) fn renew_subscription(self: &Arc<Self>, request: &Message, flow: &Flow) -> bool {
-        let sender = request.to_tag().and_then(|tag| lock(&self.front.mwi.subscriptions).get(&*tag).cloned());
+    pub fn renew_subscription(self: &Arc<Self>, request: &Message, flow: &Flow) -> bool {
+        let sender = request.to_tag().and_then(|tag| lock(&self.subscriptions).get(&*tag).cloned());
         let Some(slot) = sender.as_ref().and_then(|sender| sender.try_reserve().ok()) else { return false };
         self.grant(request, "", flow);
         slot.send((request.clone(), flow.clone()));
@@ -87,10 +115,10 @@ impl Server {
         first: Message,
         mut refreshes: mpsc::Receiver<(Message, Flow)>,
     ) {
-        let mut counts = lock(&self.front.mwi.counts).entry(mailbox.clone()).or_default().subscribe();
+        let mut counts = lock(&self.counts).entry(mailbox.clone()).or_default().subscribe();
         let lasts = |subscribe: &Message| Instant::now() + Duration::from_secs(expiry(subscribe).into());
         let mut ends = lasts(&first);
-        self.update_mwi(&mailbox).await;
+        self.update(&mailbox).await;
         loop {
             let left = ends.saturating_duration_since(Instant::now());
             let state = if left.is_zero() {
@@ -102,33 +130,32 @@ impl Server {
             let notify =
                 notify.with("Event", first.header("Event").unwrap_or(EVENT)).with("Subscription-State", &state);
             let notify = with_summary(notify, counts.borrow_and_update().unwrap_or_default(), &mailbox, &flow);
-            if self.ask(notify, flow, None).await.status() >= 300 || left.is_zero() {
+            if send_request(&self.sip, notify, flow, None).await.status() >= 300 || left.is_zero() {
                 break;
             }
             tokio::select! {
                 _ = counts.changed() => {}
-                () = tokio::time::sleep_until(ends.into()) => {}
+                () = tokio::time::sleep_until(ends) => {}
                 Some((refresh, flow)) = refreshes.recv() => {
                     dialog.refresh_target(&refresh, Some(&flow));
                     ends = lasts(&refresh);
                 }
             }
         }
-        lock(&self.front.mwi.subscriptions).remove(&tag);
+        lock(&self.subscriptions).remove(&tag);
     }
 
     /// Tells the phones that watch a mailbox, if its counts have changed.
-    pub async fn update_mwi(self: &Arc<Self>, mailbox: &str) {
-        let (server, id) = (self.clone(), mailbox.to_owned());
+    pub async fn update(self: &Arc<Self>, mailbox: &str) {
+        let (this, id) = (self.clone(), mailbox.to_owned());
         // The count is taken under the lock, so that an older one cannot overtake a newer.
         let has_changed = self.store.run(move |store| {
-            static ORDER: Mutex<()> = Mutex::new(());
-            let (_turn, counts) = (lock(&ORDER), store.counts(&id).ok());
-            let known = lock(&server.front.mwi.counts).entry(id).or_default().clone();
+            let (_turn, counts) = (lock(&this.counting), store.counts(&id).ok());
+            let known = lock(&this.counts).entry(id).or_default().clone();
             known.send_if_modified(|known| counts.is_some() && std::mem::replace(known, counts) != counts)
         });
         if has_changed.await {
-            let site = self.site();
+            let site = self.site.get();
             let users = site.settings.user.iter().filter(|user| {
                 user.unsolicited_lamp && site.mailbox_of(user).is_some_and(|it| it.id.get_ref() == mailbox)
             });
@@ -137,31 +164,31 @@ impl Server {
     }
 
     /// The command line changes mailboxes too, and tells nobody.
-    pub async fn update_all_mwi(self: &Arc<Self>) {
-        let watched: Vec<_> = lock(&self.front.mwi.counts).keys().cloned().collect();
+    pub async fn update_all(self: &Arc<Self>) {
+        let watched: Vec<_> = lock(&self.counts).keys().cloned().collect();
         for mailbox in watched {
-            self.update_mwi(&mailbox).await;
+            self.update(&mailbox).await;
         }
     }
 
-    pub(crate) async fn notify_unsolicited(self: Arc<Self>, name: String) {
-        let site = self.site();
+    pub async fn notify_unsolicited(self: Arc<Self>, name: String) {
+        let site = self.site.get();
         let Some(mailbox) = site.user(&name).and_then(|user| site.mailbox_of(user)).map(|it| it.id.get_ref().clone())
         else {
             return;
         };
         let id = mailbox.clone();
         let Ok(counts) = self.store.run(move |store| store.counts(&id)).await else { return };
-        lock(&self.front.mwi.counts).entry(mailbox.clone()).or_insert_with(|| watch::Sender::new(Some(counts)));
-        for contact in self.front.registrar.locations(&name) {
-            let Some((flow, path)) = self.way_to_phone(&name, &contact.uri) else { continue };
+        lock(&self.counts).entry(mailbox.clone()).or_insert_with(|| watch::Sender::new(Some(counts)));
+        for contact in self.registrar.locations(&name) {
+            let Some(PhoneRoute { flow, path }) = self.registrar.route_to(&name, &contact.uri) else { continue };
             let (from, to) = (format!("{};tag={}", flow.contact(&mailbox), new_id()), flow.contact(&name));
             let mut notify = Message::request("NOTIFY", contact.uri.without(&[]), &from, &to, &new_id(), 1);
             path.iter().for_each(|hop| notify.add("Route", hop));
             let notify =
                 with_summary(notify.with("Event", EVENT).with("Subscription-State", "active"), counts, &mailbox, &flow);
-            let server = self.clone();
-            tokio::spawn(async move { server.ask(notify, flow, None).await });
+            let sip = self.sip.clone();
+            tokio::spawn(async move { send_request(&sip, notify, flow, None).await });
         }
     }
 }

@@ -6,35 +6,64 @@ use std::sync::{Arc, Mutex};
 
 use dialtree_address::{Address, Uri};
 use dialtree_cpl::{Location, Provenance};
-use dialtree_sip::{Flow, Message, Transport, is_private};
+use dialtree_sip::{Flow, Message, Transmit, Transport, is_private};
 use dialtree_store::Binding;
 use jiff::{SignedDuration, Timestamp};
 
-use crate::inbound::Origin;
-use crate::server::Server;
 use crate::site::Site;
-use crate::support::{clock, lock};
+use crate::support::{AsyncStore, Health, clock, lock};
+use crate::transport::SipEndpoint;
 
 /// Past this many phones for one user, the one that would expire first is dropped.
 const MAX_BINDINGS: usize = 10;
 const LONGEST_EXPIRY: u32 = 3600;
 
+/// The bindings of each user.
+type ByUser = HashMap<String, Vec<Binding>>;
+
+/// The way to a registered phone.
+pub(crate) struct PhoneRoute {
+    pub flow: Flow,
+    /// The proxies on the way (RFC 3327).
+    pub path: Vec<String>,
+}
+
+/// Why a REGISTER changes nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum RegisterError {
+    /// It is malformed, or older than one that has been taken.
+    BadRequest,
+    /// It asks for less than `[sip] min_expires`.
+    IntervalTooBrief,
+}
+
 pub(crate) struct Registrar {
-    bindings: Mutex<HashMap<String, Vec<Binding>>>,
+    sip: Arc<SipEndpoint>,
+    store: AsyncStore,
+    health: Arc<Health>,
+    bindings: Mutex<ByUser>,
     /// Changes reach the store in the order that they were made. It holds the users whose last change has not,
     /// each with the bindings from before.
-    writing: tokio::sync::Mutex<HashMap<String, Vec<Binding>>>,
+    writing: tokio::sync::Mutex<ByUser>,
+}
+
+fn by_user(stored: Vec<(String, Binding)>) -> ByUser {
+    let mut bindings = ByUser::new();
+    for (user, binding) in stored {
+        bindings.entry(user).or_default().push(binding);
+    }
+    bindings
 }
 
 impl Registrar {
-    pub fn new(stored: Vec<(String, Binding)>) -> Self {
-        let mut bindings = HashMap::<_, Vec<_>>::new();
-        stored.into_iter().for_each(|(user, binding)| bindings.entry(user).or_default().push(binding));
-        Self { bindings: bindings.into(), writing: Default::default() }
+    /// It knows no phones until it is first refreshed.
+    pub fn new(sip: Arc<SipEndpoint>, store: AsyncStore, health: Arc<Health>) -> Self {
+        Self { sip, store, health, bindings: Mutex::default(), writing: Default::default() }
     }
 
+    /// A user's bindings that have not run out.
     pub fn bindings(&self, user: &str) -> Vec<Binding> {
-        let now = Timestamp::now();
+        let now = clock::now();
         lock(&self.bindings).get(user).into_iter().flatten().filter(|binding| binding.expires > now).cloned().collect()
     }
 
@@ -47,14 +76,83 @@ impl Registrar {
         self.bindings(user).iter().any(|binding| binding.address == Some(address))
     }
 
-    /// The addresses behind NAT that need a packet now and then to stay open.
-    pub fn behind_nat(&self) -> Vec<Flow> {
-        let (now, bindings) = (Timestamp::now(), lock(&self.bindings));
-        let hidden = bindings
-            .values()
-            .flatten()
-            .filter(|it| it.is_behind_nat && it.path.is_empty() && it.transport == "udp" && it.expires > now);
-        hidden.filter_map(|it| Some(Flow::new(Transport::Udp, it.address?, it.local))).collect()
+    /// Sends a packet to each phone behind NAT, whose way in would otherwise close.
+    pub fn keep_nat_open(&self) {
+        let now = clock::now();
+        let needs_it =
+            |it: &&Binding| it.is_behind_nat && it.path.is_empty() && it.transport == "udp" && it.expires > now;
+        let hidden: Vec<_> = lock(&self.bindings).values().flatten().filter(needs_it).cloned().collect();
+
+        for flow in hidden.iter().filter_map(|it| Some(Flow::new(Transport::Udp, it.address?, it.local))) {
+            self.sip.send(Transmit { bytes: b"\r\n\r\n"[..].into(), flow }, None);
+        }
+    }
+
+    /// The way to the phone of `user` that registered `contact`, if it did so from where it is.
+    pub fn route_to(&self, user: &str, contact: &Uri) -> Option<PhoneRoute> {
+        let binding = self.bindings(user).into_iter().find(|binding| binding.contact == contact.as_str())?;
+        let transport = Transport::named(&binding.transport)?;
+        let address = binding.address?;
+
+        // It may have registered at another node.
+        let flow = if self.store.is_shared() {
+            self.sip.flow(transport, address, None)?
+        } else {
+            Flow::new(transport, address, binding.local)
+        };
+
+        Some(PhoneRoute { flow: Flow { is_pinned: binding.is_behind_nat, ..flow }, path: binding.path })
+    }
+
+    /// Saves what could not be saved before, and takes in what the store has: the other nodes' phones too.
+    pub async fn refresh(&self) -> dialtree_store::Result {
+        let mut unsaved = self.writing.lock().await;
+        let own: Vec<_> = unsaved.iter().map(|(user, old)| (user.clone(), old.clone(), self.bindings(user))).collect();
+
+        let stored = self.store.run(move |store| {
+            for (user, before, after) in &own {
+                store.change_bindings(user, before, after, clock::now())?;
+            }
+            store.bindings()
+        });
+        let stored = stored.await?;
+
+        unsaved.clear();
+        *lock(&self.bindings) = by_user(stored);
+        Ok(())
+    }
+
+    /// Carries out a REGISTER of `user`, and gives the bindings after it, and the time that they count from.
+    pub async fn register(
+        &self,
+        site: &Site,
+        user: &str,
+        request: &Message,
+        flow: &Flow,
+    ) -> Result<(Vec<Binding>, Timestamp), RegisterError> {
+        let mut unsaved = self.writing.lock().await;
+        let now = clock::now();
+
+        let before = self.bindings(user);
+        let after = apply(before.clone(), request, flow, site, now)?;
+        if after.len() != before.len() {
+            tracing::info!("user {user} has {} phone(s) registered, the latest change from {flow}", after.len());
+        }
+        lock(&self.bindings).insert(user.into(), after.clone());
+
+        let stored = unsaved.remove(user).unwrap_or(before);
+        let saved = self.store.run({
+            let user = user.to_owned();
+            let stored = stored.clone();
+            let after = after.clone();
+            move |store| store.change_bindings(&user, &stored, &after, now)
+        });
+        if let Err(why) = saved.await {
+            unsaved.insert(user.into(), stored);
+            self.health.store_failed("a registration was not saved", &why);
+        }
+
+        Ok((after, now))
     }
 }
 
@@ -80,14 +178,14 @@ fn reach(contact: &Uri, request: &Message, flow: &Flow) -> (Option<SocketAddr>, 
     }
 }
 
-/// The bindings after `request`, or the status that refuses it. It changes all or nothing.
+/// The bindings after `request`. It changes all or nothing.
 fn apply(
     mut bindings: Vec<Binding>,
     request: &Message,
     flow: &Flow,
     site: &Site,
     now: Timestamp,
-) -> Result<Vec<Binding>, u16> {
+) -> Result<Vec<Binding>, RegisterError> {
     let (contacts, least): (Vec<_>, _) = (request.list("Contact").collect(), site.settings.sip.min_expires);
     let path: Vec<_> =
         request.list("Path").filter(|_| site.is_proxy(flow.remote.ip())).take(8).map(String::from).collect();
@@ -96,11 +194,11 @@ fn apply(
         return if contacts.len() == 1 && request.number("Expires") == Some(0) && !bindings.iter().any(is_old) {
             Ok(Vec::new())
         } else {
-            Err(400)
+            Err(RegisterError::BadRequest)
         };
     }
     for contact in contacts {
-        let contact: Address = contact.parse().map_err(|_| 400_u16)?;
+        let contact: Address = contact.parse().map_err(|_| RegisterError::BadRequest)?;
         let expires = contact
             .parameter("expires")
             .and_then(|it| it.parse().ok())
@@ -109,9 +207,9 @@ fn apply(
         let is_same =
             |binding: &Binding| binding.contact.parse().is_ok_and(|known: Uri| known.equivalent(&contact.uri));
         if (1..least.min(LONGEST_EXPIRY)).contains(&expires) {
-            return Err(423);
+            return Err(RegisterError::IntervalTooBrief);
         } else if bindings.iter().any(|binding| is_same(binding) && is_old(binding)) {
-            return Err(400);
+            return Err(RegisterError::BadRequest);
         }
         bindings.retain(|binding| !is_same(binding));
         let (address, is_behind_nat) =
@@ -132,81 +230,4 @@ fn apply(
     bindings.sort_by_key(|binding| std::cmp::Reverse(binding.expires));
     bindings.truncate(MAX_BINDINGS);
     Ok(bindings)
-}
-
-impl Server {
-    /// The way to the phone of `user` that registered `contact`, if it did so from where it is, and its Path.
-    pub fn way_to_phone(&self, user: &str, contact: &Uri) -> Option<(Flow, Vec<String>)> {
-        let binding =
-            self.front.registrar.bindings(user).into_iter().find(|binding| binding.contact == contact.as_str())?;
-        let (transport, address) = (Transport::named(&binding.transport)?, binding.address?);
-        // It may have registered at another node.
-        let flow = if self.store.is_shared() {
-            self.flow(transport, address, None)?
-        } else {
-            Flow::new(transport, address, binding.local)
-        };
-        Some((Flow { is_pinned: binding.is_behind_nat, ..flow }, binding.path))
-    }
-
-    /// Takes in the registrations of the other nodes.
-    pub async fn share_bindings(&self) -> dialtree_store::Result {
-        let registrar = &self.front.registrar;
-        let mut unsaved = registrar.writing.lock().await;
-        let own: Vec<_> =
-            unsaved.iter().map(|(user, before)| (user.clone(), before.clone(), registrar.bindings(user))).collect();
-        let all = self.store.run(move |store| {
-            own.iter()
-                .try_for_each(|(user, before, after)| store.change_bindings(user, before, after, clock::now()))?;
-            store.bindings().map(Registrar::new)
-        });
-        let all = all.await?;
-        unsaved.clear();
-        std::mem::swap(&mut *lock(&registrar.bindings), &mut lock(&all.bindings));
-        Ok(())
-    }
-
-    pub(crate) async fn register(self: Arc<Self>, site: Arc<Site>, origin: Origin, request: Message, flow: Flow) {
-        let Some(user) = origin.user(&site) else { return };
-        let (name, registrar) = (user.name.get_ref(), &self.front.registrar);
-        let (mut unsaved, now) = (registrar.writing.lock().await, Timestamp::now());
-        let before = registrar.bindings(name);
-        let is_own = request.address("To").is_some_and(|to| to.uri.user().as_deref() == Some(name));
-        let outcome = if is_own { apply(before.clone(), &request, &flow, &site, now) } else { Err(403) };
-        let mut response =
-            self.front.response(&request, &flow, outcome.as_ref().map_or_else(|status| *status, |_| 200));
-        match outcome {
-            Ok(bindings) => {
-                for Binding { contact, q, expires, .. } in &bindings {
-                    response.add(
-                        "Contact",
-                        &format!("<{contact}>;q={q};expires={}", expires.duration_since(now).as_secs()),
-                    );
-                }
-                request
-                    .list("Path")
-                    .filter(|_| site.is_proxy(flow.remote.ip()))
-                    .for_each(|hop| response.add("Path", hop));
-                if bindings.len() != before.len() {
-                    tracing::info!(
-                        "user {name} has {} phone(s) registered, the latest change from {flow}",
-                        bindings.len()
-                    );
-                }
-                lock(&registrar.bindings).insert(name.clone(), bindings.clone());
-                let before = unsaved.remove(name).unwrap_or(before);
-                let (own, old) = (name.clone(), before.clone());
-                if let Err(why) = self.store.run(move |store| store.change_bindings(&own, &old, &bindings, now)).await {
-                    unsaved.insert(name.clone(), before);
-                    self.health.store_failed("a registration was not saved", &why);
-                }
-            }
-            Err(423) => response.add("Min-Expires", &site.settings.sip.min_expires.to_string()),
-            Err(_) => {}
-        }
-        self.conclude(&request, &response, &flow);
-        if response.status() == 200 && user.unsolicited_lamp {
-            tokio::spawn(self.clone().notify_unsolicited(name.clone()));
-        }
-    }
 }

@@ -7,18 +7,18 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use dialtree_address::{Address, Uri, escape_user};
-use dialtree_sip::{Flow, Ids, Message, Outcome, Registration, Transport};
+use dialtree_address::{Address, Uri};
+use dialtree_sip::{Flow, Ids, Message, Outcome, Registration};
 use tokio::sync::Notify;
 use tokio::task::AbortHandle;
 use tokio::time::{sleep, timeout};
 
-use super::cluster::Lease;
-use crate::server::Server;
+use super::cluster::{ClusterNode, Lease};
 use crate::site::Site;
 use crate::site::settings::{Trunk, seconds};
 use crate::site::values::Source;
 use crate::support::{lock, new_id, random};
+use crate::transport::{SipEndpoint, resolve_host, send_request};
 
 const LOOKUP_INTERVAL: Duration = Duration::from_secs(60);
 /// Short enough to keep a NAT's mapping open.
@@ -40,53 +40,67 @@ struct State {
     registrar: Mutex<Option<Flow>>,
 }
 
-/// A trunk's settings and state, and the task that tends it.
-type Tended = (Trunk, Arc<State>, AbortHandle);
+/// A trunk that is in service.
+struct Tended {
+    settings: Trunk,
+    state: Arc<State>,
+    task: AbortHandle,
+}
 
-#[derive(Default)]
-pub(crate) struct Trunks(Mutex<HashMap<String, Tended>>);
+/// How a trunk that registers stands with its carrier.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum RegistrationState {
+    Registered,
+    Unregistered,
+    /// Another node holds the registration.
+    Standby,
+}
 
-impl Trunk {
-    pub fn transport(&self) -> Transport {
-        self.transport.map_or(Transport::Udp, |it| it.0)
-    }
+/// Why a trunk gave no response.
+#[derive(Debug, thiserror::Error)]
+enum Unreachable {
+    #[error("its `host` has no address that [sip] listen can reach")]
+    NoAddress,
+    #[error("{0} does not answer; check `host`, and the firewall")]
+    Silent(Flow),
+}
 
-    /// The address of `user` at the carrier.
-    pub fn uri(&self, user: Option<&str>) -> Option<Uri> {
-        let user = user.map(|user| format!("{}@", escape_user(user))).unwrap_or_default();
-        let transport = if self.transport() == Transport::Udp {
-            String::new()
-        } else {
-            format!(";transport={}", self.transport().name())
-        };
-        format!("sip:{user}{}{transport}", self.domain.as_ref().or(self.host.as_ref())?).parse().ok()
-    }
-
-    /// Its own address, as From has it.
-    pub fn address(&self, user: &str) -> Option<Uri> {
-        format!("sip:{}@{}", escape_user(user), self.domain.as_ref().or(self.host.as_ref())?.name).parse().ok()
-    }
+pub(crate) struct Trunks {
+    sip: Arc<SipEndpoint>,
+    node: ClusterNode,
+    /// By name.
+    tended: Mutex<HashMap<String, Tended>>,
 }
 
 impl Trunks {
+    pub fn new(sip: Arc<SipEndpoint>, node: ClusterNode) -> Self {
+        Self { sip, node, tended: Mutex::default() }
+    }
+
     fn state(&self, trunk: &Trunk) -> Option<Arc<State>> {
-        lock(&self.0).get(trunk.name.get_ref()).map(|(_, state, _)| state.clone())
+        lock(&self.tended).get(trunk.name.get_ref()).map(|tended| tended.state.clone())
     }
 
     /// A carrier sends its calls down the connection that the registration came by.
     pub fn connection_ended(&self, flow: &Flow) {
-        for (_, state, _) in
-            lock(&self.0).values().filter(|(_, state, _)| lock(&state.registrar).as_ref() == Some(flow))
-        {
-            state.is_back.notify_one();
+        for Tended { state, .. } in lock(&self.tended).values() {
+            if lock(&state.registrar).as_ref() == Some(flow) {
+                state.is_back.notify_one();
+            }
         }
     }
 
     /// Nothing, for a trunk that does not register.
-    pub fn registration(&self, trunk: &Trunk) -> Option<&'static str> {
+    pub fn registration(&self, trunk: &Trunk) -> Option<RegistrationState> {
         let state = self.state(trunk).filter(|_| trunk.register)?;
-        let own = if state.is_registered.load(Relaxed) { "registered" } else { "unregistered" };
-        Some(if state.is_standing_by.load(Relaxed) { "standby" } else { own })
+
+        Some(if state.is_standing_by.load(Relaxed) {
+            RegistrationState::Standby
+        } else if state.is_registered.load(Relaxed) {
+            RegistrationState::Registered
+        } else {
+            RegistrationState::Unregistered
+        })
     }
 
     pub fn is_registered(&self, trunk: &Trunk) -> bool {
@@ -110,38 +124,41 @@ impl Trunks {
         let candidates = site.settings.trunk.iter().enumerate().filter(|(_, trunk)| accepts(trunk));
         candidates.min_by_key(|(_, trunk)| trunk.username.as_deref() != addressed.as_deref()).map(|(n, _)| n)
     }
-}
 
-impl Server {
     /// Starts the work of each trunk that is new or has changed, and stops that of each that has gone.
-    pub fn supervise_trunks(self: &Arc<Self>) {
-        let (site, mut running) = (self.site(), lock(&self.trunks.0));
+    pub fn supervise(self: &Arc<Self>, site: &Site) {
+        let mut running = lock(&self.tended);
         let mut old = std::mem::take(&mut *running);
+
         for trunk in &site.settings.trunk {
-            let earlier = old.get(trunk.name.get_ref());
-            let entry = if earlier.is_some_and(|(known, ..)| known == trunk) {
-                old.remove(trunk.name.get_ref())
-            } else {
-                let (server, settings, state) = (self.clone(), trunk.clone(), Arc::<State>::default());
-                let shared = state.clone();
-                let task = tokio::spawn(async move {
-                    let (trunk, state) = (&settings, &*shared);
-                    tokio::join!(
-                        look_up(trunk, state),
-                        server.probe(trunk, state),
-                        server.register_in_turn(trunk, state)
-                    )
-                });
-                Some((trunk.clone(), state, task.abort_handle()))
-            };
-            running.extend(entry.map(|entry| (trunk.name.get_ref().clone(), entry)));
+            let name = trunk.name.get_ref();
+            let is_unchanged = old.get(name).is_some_and(|tended| tended.settings == *trunk);
+            let kept = is_unchanged.then(|| old.remove(name)).flatten();
+            running.insert(name.clone(), kept.unwrap_or_else(|| self.tend(trunk)));
         }
-        old.values().for_each(|(.., task)| task.abort());
+
+        old.values().for_each(|tended| tended.task.abort());
     }
 
+    fn tend(self: &Arc<Self>, trunk: &Trunk) -> Tended {
+        let state = Arc::<State>::default();
+
+        let task = tokio::spawn({
+            let this = self.clone();
+            let trunk = trunk.clone();
+            let state = state.clone();
+            async move {
+                tokio::join!(look_up(&trunk, &state), this.probe(&trunk, &state), this.register_in_turn(&trunk, &state))
+            }
+        });
+
+        Tended { settings: trunk.clone(), state, task: task.abort_handle() }
+    }
+
+    /// The ways to a trunk's `host`.
     pub async fn flows_of(&self, trunk: &Trunk) -> Vec<Flow> {
         let Some(host) = &trunk.host else { return Vec::new() };
-        self.flows_to(host, trunk.transport()).await
+        self.sip.flows_to(host, trunk.transport()).await
     }
 
     /// Tries each address of the trunk until one answers, and is in service.
@@ -149,15 +166,15 @@ impl Server {
         self: &Arc<Self>,
         trunk: &Trunk,
         mut request: impl FnMut(&Flow) -> Message,
-    ) -> Result<Message, String> {
-        let mut outcome = Err("its `host` has no address that [sip] listen can reach".to_owned());
+    ) -> Result<Message, Unreachable> {
+        let mut outcome = Err(Unreachable::NoAddress);
         for flow in self.flows_of(trunk).await {
             let request = request(&flow);
             let credentials = trunk.credentials().filter(|_| request.method() != "OPTIONS");
-            outcome = match timeout(TIMEOUT, self.ask(request, flow.clone(), credentials)).await {
+            outcome = match timeout(TIMEOUT, send_request(&self.sip, request, flow.clone(), credentials)).await {
                 Ok(response) if response.status() != 503 => return Ok(response),
                 Ok(response) => Ok(response),
-                Err(_) => Err(format!("{flow} does not answer; check `host`, and the firewall")),
+                Err(_) => Err(Unreachable::Silent(flow)),
             };
         }
         outcome
@@ -195,9 +212,9 @@ impl Server {
     async fn register_in_turn(self: &Arc<Self>, trunk: &Trunk, state: &State) -> Option<()> {
         let record = Address::from(trunk.address(trunk.username.as_deref().filter(|_| trunk.register)?)?);
         let (mut lease, expires) =
-            (Lease::new(self, format!("trunk {}", trunk.name)), trunk.expires.unwrap_or(EXPIRES));
+            (Lease::new(&self.node, format!("trunk {}", trunk.name)), trunk.expires.unwrap_or(EXPIRES));
         loop {
-            state.is_standing_by.store(self.store.is_shared(), Relaxed);
+            state.is_standing_by.store(self.node.store.is_shared(), Relaxed);
             lease.take().await;
             state.is_standing_by.store(false, Relaxed);
             let mut registration =
@@ -233,7 +250,7 @@ impl Server {
                 }
                 Outcome::Failed { wait } => {
                     let why = response.map_or_else(
-                        |why| why,
+                        |why| why.to_string(),
                         |response| {
                             let hint = if [401, 403, 404, 407].contains(&response.status()) {
                                 "; check `username`, `password` and `domain`"
@@ -265,7 +282,7 @@ async fn look_up(trunk: &Trunk, state: &State) {
     while !hosts.is_empty() {
         let mut wait = LOOKUP_INTERVAL;
         for host in &hosts {
-            let found = host.resolve(trunk.transport()).await;
+            let found = resolve_host(host, trunk.transport()).await;
             if found.is_empty() {
                 tracing::warn!("trunk {}: DNS gives no address for {host}; those known before still count", trunk.name);
                 wait = LOOKUP_INTERVAL / 6;

@@ -117,7 +117,7 @@ impl<'a> Crawl<'a> {
 
     pub fn script(&mut self, path: &Path) -> Option<(Script, Arc<Source>)> {
         let source = Arc::new(self.read(path).map_err(|fault| self.faults.push(fault)).ok()?);
-        let loaded = self.site.load_script(&source, self.options.strict);
+        let loaded = Script::load(&source, &self.site.script_options(self.options.strict));
         self.faults.extend(loaded.diagnostics);
         let script = loaded.value?;
         for (at, uri) in script.proxied_locations() {

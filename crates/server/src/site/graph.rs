@@ -10,7 +10,7 @@ use serde::Serialize;
 use url::Url;
 
 use super::Site;
-use super::controls::{NamedScript, Scripts};
+use super::controls::{Controls, NamedScript};
 use super::dial_plan::{Service, Target};
 use super::files::file_key;
 use super::resources::{Item, ResourceKind};
@@ -40,13 +40,13 @@ pub(crate) struct Graph {
 
 struct Walk<'a> {
     site: &'a Site,
-    scripts: &'a Scripts,
+    controls: &'a Controls,
     graph: Graph,
 }
 
 impl Graph {
-    pub fn of(site: &Site, scripts: &Scripts, number: &Number) -> Self {
-        let mut walk = Walk { site, scripts, graph: Self::default() };
+    pub fn of(site: &Site, controls: &Controls, number: &Number) -> Self {
+        let mut walk = Walk { site, controls, graph: Self::default() };
         walk.number(number);
         walk.graph
     }
@@ -116,7 +116,7 @@ impl Walk<'_> {
             Node { kind: "number", title: pattern.clone(), text: "number".into(), ..Node::default() },
             |walk| {
                 let service = number.app.as_ref().and_then(|app| walk.service(&site.service(app.get_ref()).ok()?));
-                let script = number.route.as_ref().and_then(|path| walk.script(&site.script(path)?));
+                let script = number.route.as_ref().and_then(|path| walk.script(&site.script(path.get_ref())?));
                 let user = || walk.user(site.user(number.user.as_ref()?.get_ref())?);
                 vec![(String::new(), service.or(script).or_else(user))]
             },
@@ -128,7 +128,7 @@ impl Walk<'_> {
         self.add(
             format!("user:{name}"),
             Node { kind: "phone", title: name.clone(), text: "user".into(), ..Node::default() },
-            |walk| match (walk.scripts.of(walk.site, user), walk.site.last_resort(user)) {
+            |walk| match (walk.controls.script_of(walk.site, user), walk.site.last_resort(user)) {
                 (Some(script), _) => vec![(String::new(), walk.script(&script))],
                 (None, mailbox) => vec![("no answer".into(), mailbox.and_then(|mailbox| walk.service(&mailbox)))],
             },

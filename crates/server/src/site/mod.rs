@@ -1,5 +1,6 @@
 //! A site: `dialtree.toml` and all that it names, loaded and validated as a whole.
 
+mod accounts;
 mod check;
 mod controls;
 mod crawl;
@@ -26,8 +27,9 @@ use dialtree_speech::Languages;
 use jiff::tz::TimeZone;
 use url::Url;
 
+pub(crate) use self::accounts::{Account, Origin};
 pub use self::check::{CheckOptions, check};
-pub(crate) use self::controls::{Controls, NUMBER, NamedScript, SCRIPT, Scripts, TRUNK, uploaded_name};
+pub(crate) use self::controls::{Block, Controls, NamedScript, UploadedScript, uploaded_name};
 use self::crawl::Crawl;
 pub(crate) use self::dial_plan::{NOT_ALLOWED, Service, Target};
 use self::files::display_name;
@@ -40,6 +42,7 @@ use self::secret::Secret;
 use self::settings::{Mailbox, Settings, User};
 pub(crate) use self::stages::{RING_TIME, Visited};
 use self::toml_file::TomlFile;
+use crate::support::clock;
 
 pub(crate) const SETTINGS_FILE: &str = "dialtree.toml";
 
@@ -195,6 +198,22 @@ impl Site {
             dialtree_vxml::Document::load(&Source::new(name, text), &url, &Default::default()).into_result()?;
         self.files.insert((url.clone(), ResourceKind::Document), Item::Document(document.into()));
         Ok(url)
+    }
+
+    /// The script at a path that the settings give.
+    pub(crate) fn script(&self, path: &str) -> Option<NamedScript> {
+        Some(NamedScript { file: path.into(), script: self.scripts.get(path)?.clone(), is_uploaded: false })
+    }
+
+    /// How this site has its CPL scripts loaded.
+    pub fn script_options(&self, strict: bool) -> dialtree_cpl::Options {
+        let mut options = dialtree_cpl::Options::default();
+        options.timezone = self.timezone.clone();
+        options.numbering = self.numbering;
+        options.now = Some(clock::now());
+        options.strict = strict;
+        options.limits = self.settings.limits.markup();
+        options
     }
 
     pub fn timezone(&self) -> &TimeZone {

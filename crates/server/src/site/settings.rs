@@ -3,6 +3,7 @@
 use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
+use dialtree_address::{Uri, escape_user};
 use dialtree_media::Codec;
 use dialtree_sip::{Algorithm, Credentials, Encryption, Transport};
 use serde::Deserialize;
@@ -272,6 +273,26 @@ pub(crate) fn encryption(is_required: bool) -> Encryption {
 }
 
 impl Trunk {
+    pub fn transport(&self) -> Transport {
+        self.transport.map_or(Transport::Udp, |it| it.0)
+    }
+
+    /// The address of `user` at the carrier.
+    pub fn uri(&self, user: Option<&str>) -> Option<Uri> {
+        let user = user.map(|user| format!("{}@", escape_user(user))).unwrap_or_default();
+        let transport = if self.transport() == Transport::Udp {
+            String::new()
+        } else {
+            format!(";transport={}", self.transport().name())
+        };
+        format!("sip:{user}{}{transport}", self.domain.as_ref().or(self.host.as_ref())?).parse().ok()
+    }
+
+    /// Its own address, as From has it.
+    pub fn address(&self, user: &str) -> Option<Uri> {
+        format!("sip:{}@{}", escape_user(user), self.domain.as_ref().or(self.host.as_ref())?.name).parse().ok()
+    }
+
     pub fn credentials(&self) -> Option<Credentials> {
         let username = self.auth_username.clone().or(self.username.clone())?;
         Some(Credentials { username, password: self.password.as_ref()?.expose().into() })

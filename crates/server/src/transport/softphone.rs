@@ -11,8 +11,8 @@ use dialtree_sip::{Call, Cause, Credentials, Encryption, Event, Flow, Ids, Media
 use tokio::net::UdpSocket;
 use tokio::time::{Interval, MissedTickBehavior};
 
-use super::leg::NORMAL;
-use super::sip::source_towards;
+use super::leg::ClearingCause;
+use super::sip::{resolve_host, source_towards};
 use crate::site::values::Host;
 use crate::support::{new_id, random};
 
@@ -50,7 +50,7 @@ impl Softphone {
         let host = Host::of(uri)
             .filter(|_| is_plain)
             .ok_or_else(|| io::Error::other("only a sip: address over UDP can be called"))?;
-        let remote = host.resolve(Transport::Udp).await.into_iter().next();
+        let remote = resolve_host(&host, Transport::Udp).await.into_iter().next();
         let remote = remote.ok_or_else(|| io::Error::other(format!("{host} has no address")))?;
         Self::start(invitation(uri, from), remote, login.map(|(username, password)| Credentials { username, password }))
             .await
@@ -108,7 +108,7 @@ impl Softphone {
 
     /// Hangs up, and waits a moment for the peer to take that in.
     pub async fn close(mut self) {
-        self.call.hang_up(Instant::now(), NORMAL, "Normal call clearing");
+        self.call.hang_up(Instant::now(), ClearingCause::Normal as u8, "Normal call clearing");
         let ends = Instant::now() + FAREWELL;
         self.flush();
         while !self.call.is_settled() && Instant::now() < ends {

@@ -18,7 +18,7 @@ use self::transfer::Handover;
 use super::route::Routing;
 use super::{Call, Winner};
 use crate::site::Service;
-use crate::transport::{Leg, NORMAL};
+use crate::transport::{ClearingCause, Leg};
 use crate::variables::session_variables;
 
 /// How long a dialog may go on after the caller has gone, to send what it has collected.
@@ -58,7 +58,7 @@ impl Call {
         let Some((end, handover)) = outcome else {
             self.trace.fault(FaultKind::Application, "the dialog does not stop, or has crashed, and the call is ended");
             self.trace.set_outcome(CallOutcome::Failed, "the dialog was stopped".into());
-            leg.hang_up(NORMAL, "Application failure");
+            leg.hang_up_with(ClearingCause::Normal, "Application failure");
             return None;
         };
         if let Reason::Error(error) = end.reason {

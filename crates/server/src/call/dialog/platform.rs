@@ -22,7 +22,7 @@ use crate::content::{AudioSource, Browser, Sound};
 use crate::objects::keys_to_send;
 use crate::services::MailboxSession;
 use crate::support::{blocking, or_never};
-use crate::transport::{Leg, LegEvent, NORMAL};
+use crate::transport::{Leg, LegEvent};
 
 /// How long a key that is sent takes, with the pause after it.
 const KEY_TIME: Duration = Duration::from_millis(220);
@@ -197,7 +197,7 @@ impl Platform for Live {
             None => None,
         };
         let (message, longest) = draft.unzip();
-        self.recorder = Some(Box::pin(Recorder::start(&self.call, self.leg.stream(), message, raw)).await?);
+        self.recorder = Some(Box::pin(Recorder::start(&self.call, self.leg.clone(), message, raw)).await?);
         self.leg.media(|session| session.detect_speech(Some(0.5)));
         Ok(record.max_time.min(longest.unwrap_or(Duration::MAX)))
     }
@@ -222,7 +222,7 @@ impl Platform for Live {
     }
 
     fn disconnect(&mut self) {
-        self.leg.hang_up(NORMAL, "Normal call clearing");
+        self.leg.hang_up();
     }
 
     fn keep_secret(&mut self, text: &str) {

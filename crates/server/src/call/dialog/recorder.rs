@@ -14,7 +14,7 @@ use crate::call::Call;
 use crate::content::{AudioSource, Recorded, Sound};
 use crate::services::HeldMessage;
 use crate::support::{AlarmId, blocking, new_id};
-use crate::transport::Stream;
+use crate::transport::Leg;
 
 /// A crash loses at most this much.
 const INTERVAL: Duration = Duration::from_millis(500);
@@ -37,12 +37,12 @@ impl Recorder {
     /// With a `message`, the recording is its draft.
     pub async fn start(
         call: &Arc<Call>,
-        stream: Arc<Stream>,
+        stream: Leg,
         message: Option<Message>,
         raw: Option<Codec>,
     ) -> Result<Self, Event> {
-        let tap = stream.with(|session| session.tap());
-        let draft = message.as_ref().map(|message| call.server.claim_draft(&message.id));
+        let tap = stream.media(|session| session.tap());
+        let draft = message.as_ref().map(|message| call.server.mailboxes.claim_draft(&message.id));
         let (row, kept_in) = (message.clone(), call.server.store.blocking().clone());
         let opened = call.server.store.run(move |store| {
             let id = row.as_ref().map_or_else(|| AudioId::Scratch(new_id()), |it| AudioId::Kept(it.id.clone()));
@@ -55,8 +55,8 @@ impl Recorder {
         call.server.clone().lifecycle.spawn(async move {
             let (written, keep) = write(&stream, tap, file, &mut stopped).await;
             let (held, duration) = match &message {
-                Some(message) => match call.server.deliver(message, keep).await {
-                    Ok(delivered) => delivered.unzip(),
+                Some(message) => match call.server.mailboxes.deliver(message, keep).await {
+                    Ok(delivered) => delivered.map(|it| (it.length, it)).map(|(length, it)| (it, length)).unzip(),
                     Err(why) => return drop(report.send(Err(failure(&call, why)))),
                 },
                 None => (None, written.as_ref().ok().copied().filter(|length| keep && !length.is_zero())),
@@ -92,7 +92,7 @@ impl Recorder {
 
 /// Gives the length, and whether the recording is wanted.
 async fn write(
-    stream: &Stream,
+    stream: &Leg,
     tap: dialtree_media::Tap,
     mut file: WavFile<dialtree_store::AudioFile>,
     stopped: &mut oneshot::Receiver<bool>,
@@ -100,7 +100,7 @@ async fn write(
     let (mut length, mut tap) = (0, Some(tap));
     loop {
         let keep = tokio::time::timeout(INTERVAL, &mut *stopped).await.ok().map(|keep| keep.unwrap_or(true));
-        keep.inspect(|_| stream.with(|session| session.flush_received()));
+        keep.inspect(|_| stream.media(|session| session.flush_received()));
         let last = tap.take_if(|_| keep.is_some()).map(|tap| tap.finish());
         let samples = last.or_else(|| tap.as_ref().map(|tap| tap.read())).unwrap_or_default();
         length += samples.len();

@@ -13,7 +13,7 @@ use crate::call::route::{Routed, Routing};
 use crate::call::{Call, Winner};
 use crate::content::{AudioSource, Sound};
 use crate::site::{NOT_ALLOWED, Target};
-use crate::transport::{Leg, LegEvent, NORMAL};
+use crate::transport::{ClearingCause, Leg, LegEvent};
 
 /// Dialogs that wait, one within the other, for a bridge transfer to a dialog.
 const MAX_DEPTH: u8 = 8;
@@ -87,7 +87,7 @@ impl Stage {
             },
             Self::Referred(_, deadline) => {
                 tokio::time::sleep_until(*deadline).await;
-                leg.hang_up(NORMAL, "Transferred");
+                leg.hang_up_with(ClearingCause::Normal, "Transferred");
                 TransferOutcome::Handed
             }
             Self::Bridged(callee) => loop {
@@ -175,7 +175,7 @@ impl Live {
         };
         if status < 300 {
             self.call.trace.set_outcome(CallOutcome::Connected, "transferred by REFER".into());
-            self.leg.hang_up(NORMAL, "Transferred");
+            self.leg.hang_up_with(ClearingCause::Normal, "Transferred");
         } else {
             self.call.trace.event(CallEvent::ReferRefused { status });
             self.handover = Some(handover);

@@ -7,9 +7,8 @@ use serde_json::json;
 
 use crate::call::{Errand, begin};
 use crate::http::{Asked, Fault, Reply, data, done, missing};
-use crate::inbound::Origin;
 use crate::server::Server;
-use crate::site::Service;
+use crate::site::{Origin, Service};
 use crate::support::{lock, new_id};
 use crate::transport::invitation;
 
@@ -47,13 +46,7 @@ pub async fn show(asked: Asked) -> Reply {
 pub async fn hang_up(asked: Asked) -> Reply {
     let trace = lock(&asked.server.live).get(&asked.text("id")).cloned().ok_or_else(|| missing("call under way"))?;
     trace.event(CallEvent::Released { who: asked.who.name.clone() });
-    asked
-        .server
-        .net
-        .parties()
-        .into_iter()
-        .filter(|it| it.call_id() == trace.id)
-        .for_each(|it| it.hang_up("Released by the operator"));
+    asked.server.release(Some(&trace.id), "Released by the operator");
     done()
 }
 

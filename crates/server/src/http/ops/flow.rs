@@ -17,7 +17,7 @@ const LONGEST_LABEL: usize = 26;
 const CHARACTER: f64 = 6.6;
 
 pub async fn draw(asked: Asked) -> Reply {
-    let (site, scripts, wanted) = (asked.server.site(), asked.server.scripts(), asked.text("number"));
+    let (site, scripts, wanted) = (asked.server.site(), asked.server.controls.current().get(), asked.text("number"));
     let exact = site.settings.number.iter().position(|number| *number.pattern.get_ref() == wanted);
     let index = exact.or_else(|| site.numbers.find(&wanted)).ok_or_else(|| missing("number"))?;
     let call = match asked.given("call") {

@@ -58,14 +58,14 @@ pub async fn audio(asked: Asked) -> Reply {
 pub async fn mark_heard(asked: Asked) -> Reply {
     let Message { id, mailbox, .. } = asked.message().await?;
     asked.server.store.run(move |store| store.mark_heard(&id)).await?;
-    asked.server.update_mwi(&mailbox).await;
+    asked.server.mwi.update(&mailbox).await;
     done()
 }
 
 pub async fn delete(asked: Asked) -> Reply {
     let Message { id, mailbox, .. } = asked.message().await?;
     asked.server.store.run(move |store| store.delete_message(&id)).await?;
-    asked.server.update_mwi(&mailbox).await;
+    asked.server.mwi.update(&mailbox).await;
     done()
 }
 

@@ -8,8 +8,12 @@ use serde_json::json;
 use crate::VOICEMAIL_DIALOGS;
 use crate::http::{Asked, Fault, Reply, data, done, missing};
 use crate::rehearsal::{Act, Reached, Rehearsal};
-use crate::site::{NUMBER, SCRIPT, TRUNK, uploaded_name};
+use crate::services::RegistrationState;
+use crate::site::{Account, Block, uploaded_name};
 use crate::support::{AlarmId, blocking, clock, lock};
+
+const TRUNK: &str = "trunk";
+const NUMBER: &str = "number";
 
 pub async fn reload(Asked { server, .. }: Asked) -> Reply {
     server.reload().await;
@@ -29,7 +33,7 @@ fn set_draining(asked: &Asked, drains: bool) -> Reply {
         "new calls are refused",
         if drains { Err("the server is draining") } else { Ok(()) },
     );
-    data(json!({ "calls": asked.server.front.usage.calls() }))
+    data(json!({ "calls": asked.server.capacity.calls() }))
 }
 
 pub async fn drain(asked: Asked) -> Reply {
@@ -43,12 +47,15 @@ pub async fn resume(asked: Asked) -> Reply {
 pub async fn trunks(Asked { server, .. }: Asked) -> Reply {
     let site = server.site();
     let rows = site.settings.trunk.iter().map(|trunk| {
-        let state = match () {
-            () if server.is_blocked(TRUNK, trunk.name.get_ref()) => "blocked",
-            () if server.trunks.is_down(trunk) => "down",
-            () => server.trunks.registration(trunk).unwrap_or("ready"),
+        let state = match server.trunks.registration(trunk) {
+            _ if server.controls.current().get().blocks_trunk(trunk) => "blocked",
+            _ if server.trunks.is_down(trunk) => "down",
+            Some(RegistrationState::Registered) => "registered",
+            Some(RegistrationState::Unregistered) => "unregistered",
+            Some(RegistrationState::Standby) => "standby",
+            None => "ready",
         };
-        let calls = server.front.usage.calls_of(&format!("trunk {}", trunk.name));
+        let calls = server.capacity.calls_of(Account::Trunk(trunk.name.get_ref().clone()));
         json!({ "name": trunk.name.get_ref(), "host": trunk.host.as_ref().map(ToString::to_string), "state": state, "calls": calls })
     });
     data(rows.collect::<Vec<_>>())
@@ -57,7 +64,8 @@ pub async fn trunks(Asked { server, .. }: Asked) -> Reply {
 pub async fn numbers(Asked { server, .. }: Asked) -> Reply {
     let site = server.site();
     let rows = site.settings.number.iter().map(|number| {
-        let state = if server.is_blocked(NUMBER, number.pattern.get_ref()) { "blocked" } else { "ready" };
+        let state =
+            if server.controls.current().get().blocks_number(number.pattern.get_ref()) { "blocked" } else { "ready" };
         json!({ "number": number.pattern.get_ref(), "to": number.leads_to(), "state": state })
     });
     data(rows.collect::<Vec<_>>())
@@ -73,14 +81,14 @@ async fn set_block(asked: Asked, kind: &'static str, blocks: bool) -> Reply {
     let alike = names.into_iter().filter(|known| site.canonical(known).eq_ignore_ascii_case(&site.canonical(&name)));
     let found = alike.min_by_key(|known| **known != name).cloned();
     let (is_known, name) = (found.is_some(), found.unwrap_or(name));
-    match server.is_blocked(kind, &name) {
-        false if !is_known => return Err(missing(kind.trim_start_matches("blocked "))),
+    let block = if kind == TRUNK { Block::Trunk(name) } else { Block::Number(name) };
+    match server.controls.current().get().blocks.contains(&block) {
+        false if !is_known => return Err(missing(kind)),
         is_blocked if is_blocked == blocks => {
             return Err(Fault(409, format!("it is {} already", if blocks { "blocked" } else { "in service" })));
         }
-        _ => server.store.run(move |store| store.set_control(kind, &name, blocks.then_some(""))).await?,
+        _ => server.controls.set_block(block, blocks).await?,
     }
-    server.read_controls(false).await?;
     done()
 }
 
@@ -103,7 +111,7 @@ pub async fn unblock_number(asked: Asked) -> Reply {
 pub async fn phones(Asked { server, .. }: Asked) -> Reply {
     let site = server.site();
     let rows = site.settings.user.iter().map(|user| user.name.get_ref()).flat_map(|user| {
-        let bindings = server.front.registrar.bindings(user).into_iter();
+        let bindings = server.registrar.bindings(user).into_iter();
         bindings.map(move |it| json!({ "user": user, "contact": it.contact, "address": it.address, "transport": it.transport, "expires": it.expires }))
     });
     data(rows.collect::<Vec<_>>())
@@ -114,10 +122,8 @@ pub async fn try_route(asked: Asked) -> Reply {
     let (server, site, (from, to)) = (&asked.server, asked.server.site(), asked.parties()?);
     let mut rehearsal = Rehearsal::new(site.clone(), from, to, asked.time("at")?.unwrap_or_else(clock::now));
     let users = site.settings.user.iter().map(|user| user.name.get_ref().clone());
-    rehearsal.registered = users.filter(|user| !server.front.registrar.bindings(user).is_empty()).collect();
-    rehearsal.scripts = server.scripts();
-    let numbers = site.settings.number.iter().map(|number| number.pattern.get_ref());
-    rehearsal.blocked_numbers = numbers.filter(|pattern| server.is_blocked(NUMBER, pattern)).cloned().collect();
+    rehearsal.registered = users.filter(|user| !server.registrar.bindings(user).is_empty()).collect();
+    rehearsal.scripts = server.controls.current().get();
     let last = match rehearsal.route().await {
         Ok(Reached::Phone(to) | Reached::Dialog(to, ..)) => format!("the call goes to {to}"),
         Err(refusal) => format!("the caller gets {} {}", refusal.status, refusal.reason),
@@ -133,8 +139,8 @@ pub async fn try_route(asked: Asked) -> Reply {
 
 /// Only of a file that the site has loaded as a script or a dialog.
 pub async fn source(asked: Asked) -> Reply {
-    let (site, file, scripts) = (asked.server.site(), asked.text("file"), asked.server.scripts());
-    let uploaded = scripts.0.iter().find(|(user, _)| uploaded_name(user) == file).map(|(_, (text, _))| text.as_str());
+    let (site, file, scripts) = (asked.server.site(), asked.text("file"), asked.server.controls.current().get());
+    let uploaded = scripts.scripts.iter().find(|(user, _)| uploaded_name(user) == file).map(|(_, it)| it.text.as_str());
     let built_in = VOICEMAIL_DIALOGS.iter().find(|(name, _)| file.strip_prefix("dialtree://voicemail/") == Some(name));
     let text = uploaded.or(built_in.map(|(_, text)| *text)).or(site.sources.get(&file).map(|source| source.text()));
     data(json!({ "file": file, "text": text.ok_or_else(|| missing("script or dialog"))? }))
@@ -149,7 +155,7 @@ pub async fn upload_script(asked: Asked) -> Reply {
             Ok(source) => source,
             Err(fault) => return (String::new(), vec![fault]),
         };
-        let loaded = site.load_script(&source, false);
+        let loaded = dialtree_cpl::Script::load(&source, &site.script_options(false));
         let locations = loaded.value.iter().flat_map(|script| script.proxied_locations());
         let refused =
             locations.filter_map(|(at, uri)| Some(source.error(at, site.target(uri, Provenance::Elsewhere).err()?.1)));
@@ -163,15 +169,13 @@ pub async fn upload_script(asked: Asked) -> Reply {
         )
             .into_response());
     }
-    asked.server.store.run(move |store| store.set_control(SCRIPT, &user, Some(&text))).await?;
-    asked.server.read_controls(false).await?;
+    asked.server.controls.set_script(user, Some(text)).await?;
     data(json!({ "diagnostics": faults }))
 }
 
 pub async fn remove_script(asked: Asked) -> Reply {
     let user = asked.text("name");
-    asked.server.scripts().0.get(&user).ok_or_else(|| missing("uploaded script"))?;
-    asked.server.store.run(move |store| store.set_control(SCRIPT, &user, None)).await?;
-    asked.server.read_controls(false).await?;
+    asked.server.controls.current().get().scripts.get(&user).ok_or_else(|| missing("uploaded script"))?;
+    asked.server.controls.set_script(user, None).await?;
     done()
 }

@@ -24,7 +24,7 @@ pub async fn health(Asked { server, .. }: Asked) -> Reply {
     alarms.dedup();
     let mut response = data(json!({
         "status": server.lifecycle.phase(),
-        "calls": server.front.usage.calls(),
+        "calls": server.capacity.calls(),
         "alarms": alarms,
         "malformed_sip": health.malformed_sip.load(Relaxed),
         "dropped_rtp": health.dropped_rtp.load(Relaxed),
@@ -41,7 +41,7 @@ pub async fn overview(Asked { server, .. }: Asked) -> Reply {
         "node": server.node,
         "version": env!("CARGO_PKG_VERSION"),
         "started": server.started,
-        "calls": server.front.usage.calls(),
+        "calls": server.capacity.calls(),
         "most_calls": server.site().settings.limits.calls,
         "reload": *lock(&server.last_load),
     }))

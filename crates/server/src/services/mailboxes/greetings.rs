@@ -8,6 +8,7 @@ use jiff::tz::TimeZone;
 use serde_json::json;
 
 use super::visit::{MailboxSession, Reply, fields, misuse};
+use super::{GREETINGS, trim_silence};
 use crate::content::{AudioSource, Sound};
 use crate::objects::text;
 use crate::support::{clock, new_id};
@@ -36,7 +37,7 @@ impl MailboxSession {
     /// With no audio, the greeting is removed.
     pub(super) async fn set_greeting(&mut self, parameters: &Fields<Sound>) -> Reply {
         let (mailbox, kind) = (self.owner()?.mailbox.clone(), text(parameters, "kind"));
-        if !super::GREETINGS.contains(&kind.as_str()) {
+        if !GREETINGS.contains(&kind.as_str()) {
             return Err(misuse("`kind` is usual, busy, temporary or name"));
         }
         let recorded = parameters.iter().find_map(|(name, datum)| match datum {
@@ -56,7 +57,7 @@ impl MailboxSession {
         }
         self.store(move |store| {
             let Some(recorded) = recorded else { return store.remove_greeting(&mailbox, &kind) };
-            super::trim(store, &recorded.id)?;
+            trim_silence(store, &recorded.id)?;
             store.set_greeting(&mailbox, &Greeting { kind, id: new_id() }, &store.read_audio(&recorded.id)?[..], until)
         })
         .await?;

@@ -47,7 +47,7 @@ impl MailboxSession {
         }
         let mailbox = id.to_owned();
         self.store(move |store| store.login_succeeded(&mailbox)).await?;
-        self.owner = Some(Owner::new(self.call.server.clone(), id));
+        self.owner = Some(Owner::new(self.mailboxes.clone(), id));
         reply(true, false)
     }
 

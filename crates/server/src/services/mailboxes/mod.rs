@@ -1,6 +1,7 @@
-//! Mailboxes: how a recording becomes a message, and the objects that the voicemail dialogs are written over.
+//! Mailboxes: how a recording becomes a message, and how its owner is told.
 
 mod greetings;
+mod held;
 mod login;
 mod owner;
 mod pretend;
@@ -13,83 +14,45 @@ use std::time::Duration;
 
 use dialtree_store::{AudioId, Error, Message, Store};
 
+pub(crate) use self::held::HeldMessage;
+use self::transcripts::Transcriber;
 pub(crate) use self::visit::MailboxSession;
-use super::outbox::NoticeKind;
-use crate::server::Server;
+use super::mwi::Mwi;
+use super::outbox::{NoticeKind, Outbox};
+use crate::content::Asr;
 use crate::site::Site;
-use crate::site::settings::Mailbox;
-use crate::support::{AlarmId, clock, lock};
+use crate::support::{AlarmId, AsyncStore, Current, Health, Lifecycle, clock, lock, new_id};
 
+/// The kinds of greeting that a mailbox can have.
 pub(crate) const GREETINGS: [&str; 4] = ["usual", "busy", "temporary", "name"];
 
-#[derive(Default)]
-pub(crate) struct Voicemail {
+pub(crate) struct Mailboxes {
+    site: Current<Site>,
+    pub store: AsyncStore,
+    pub health: Arc<Health>,
+    pub lifecycle: Arc<Lifecycle>,
+    outbox: Arc<Outbox>,
+    /// A simulation has no phones to tell, and makes no transcripts.
+    mwi: Option<Arc<Mwi>>,
+    transcriber: Option<Transcriber>,
     /// The drafts that calls are recording into. Any other was cut off.
     recording: Mutex<HashSet<String>>,
 }
 
 /// Keeps a draft from being taken for one that was cut off.
-pub(crate) struct Draft(Arc<Server>, String);
-
-impl Drop for Draft {
-    fn drop(&mut self) {
-        lock(&self.0.voicemail.recording).remove(&self.1);
-    }
-}
-
-/// A message that is safe on disk, and that its caller may still replace. Its owner is told when this is dropped.
-pub(crate) struct HeldMessage {
-    server: Arc<Server>,
+pub(crate) struct DraftClaim {
+    mailboxes: Arc<Mailboxes>,
     id: String,
-    mailbox: String,
-    /// What its caller has asked for, while the database was away.
-    unmet: Option<PendingAction>,
 }
 
-#[derive(Clone, Copy)]
-enum PendingAction {
-    Urgent,
-    Discard,
-}
-
-impl PendingAction {
-    fn grant(self, store: &Store, id: &str) -> Result<(), Error> {
-        match self {
-            Self::Urgent => store.mark_urgent(id),
-            Self::Discard => store.delete_message(id).map(drop),
-        }
-    }
-}
-
-impl Drop for HeldMessage {
+impl Drop for DraftClaim {
     fn drop(&mut self) {
-        let (server, id, mailbox, unmet) = (self.server.clone(), self.id.clone(), self.mailbox.clone(), self.unmet);
-        self.server.lifecycle.spawn(async move {
-            let (transcribes, held) = (server.transcribes(), id.clone());
-            let due = clock::now() + if transcribes { transcripts::LONGEST_WAIT } else { Default::default() };
-            let release = move |store: &Store| {
-                unmet.iter().try_for_each(|wish| wish.grant(store, &held))?;
-                store.release(Some(&held), due)
-            };
-            if let Err(why) = server.store.run(release.clone()).await {
-                server.health.store_failed("the notices of a message cannot be queued", &why);
-                let server = server.clone();
-                tokio::spawn(async move {
-                    while server.store.retry(release.clone()).await.is_err() {
-                        tokio::time::sleep(Duration::from_secs(10)).await;
-                    }
-                    server.outbox.wake();
-                });
-            } else if transcribes {
-                tokio::spawn(server.clone().transcribe_message(id));
-            }
-            server.announce(&mailbox).await;
-        });
+        lock(&self.mailboxes.recording).remove(&self.id);
     }
 }
 
 /// Cuts the silence off the end of a recording, and gives what is left. It returns once the disk has that.
-fn trim(store: &Store, id: &AudioId) -> Result<Duration, Error> {
+pub(crate) fn trim_silence(store: &Store, id: &AudioId) -> Result<Duration, Error> {
     let Some(mut file) = store.edit_audio(id)? else { return Ok(Duration::ZERO) };
 
     let trimmed = dialtree_media::trim_recording(&mut file)?;
@@ -99,72 +62,107 @@ fn trim(store: &Store, id: &AudioId) -> Result<Duration, Error> {
     Ok(trimmed.duration)
 }
 
-impl Site {
-    /// The kinds of notice that a message in this mailbox needs.
-    fn notices(&self, mailbox: Option<&Mailbox>) -> Vec<&'static str> {
-        let mail = mailbox
-            .and_then(|it| it.email.as_ref())
-            .and(self.settings.mail.server.as_ref())
-            .map(|_| NoticeKind::Message);
-        let webhook = mailbox.and_then(|it| it.webhook.as_ref()).map(|_| NoticeKind::Webhook);
-        mail.into_iter().chain(webhook).map(NoticeKind::name).collect()
-    }
+/// The kinds of notice that a message in a mailbox needs, as the store names them.
+fn notices(site: &Site, mailbox: &str) -> Vec<&'static str> {
+    let Some(mailbox) = site.mailbox(mailbox) else { return Vec::new() };
+
+    let mail = (mailbox.email.is_some() && site.settings.mail.server.is_some()).then_some(NoticeKind::Message);
+    let webhook = mailbox.webhook.is_some().then_some(NoticeKind::Webhook);
+    mail.into_iter().chain(webhook).map(NoticeKind::name).collect()
 }
 
-impl Server {
-    pub fn claim_draft(self: &Arc<Self>, id: &str) -> Draft {
-        lock(&self.voicemail.recording).insert(id.into());
-        Draft(self.clone(), id.into())
+impl Mailboxes {
+    pub fn new(
+        site: Current<Site>,
+        store: AsyncStore,
+        health: Arc<Health>,
+        lifecycle: Arc<Lifecycle>,
+        outbox: Arc<Outbox>,
+    ) -> Self {
+        Self { site, store, health, lifecycle, outbox, mwi: None, transcriber: None, recording: Mutex::default() }
     }
 
-    async fn announce(self: &Arc<Self>, mailbox: &str) {
-        self.replicate().await;
+    /// Has each change light the lamps of the phones that watch a mailbox.
+    pub fn with_mwi(self, mwi: Arc<Mwi>) -> Self {
+        Self { mwi: Some(mwi), ..self }
+    }
+
+    /// Has each message transcribed, where the site asks for that.
+    pub fn with_transcripts(self, asr: Arc<Asr>) -> Self {
+        Self { transcriber: Some(Transcriber::new(asr)), ..self }
+    }
+
+    pub fn claim_draft(self: &Arc<Self>, id: &str) -> DraftClaim {
+        lock(&self.recording).insert(id.into());
+        DraftClaim { mailboxes: self.clone(), id: id.into() }
+    }
+
+    /// Tells the phones that watch a mailbox, if its counts have changed.
+    pub async fn update_mwi(&self, mailbox: &str) {
+        if let Some(mwi) = &self.mwi {
+            mwi.update(mailbox).await;
+        }
+    }
+
+    /// Sets off the notices of a mailbox that has a new message.
+    async fn announce(&self, mailbox: &str) {
+        // A failure raises its alarm at the next round of replication.
+        let _ = self.outbox.replicate().await;
         self.outbox.wake();
         self.update_mwi(mailbox).await;
     }
 
-    /// Makes a draft a message, and gives it with its length; or removes it, if it is not wanted or nothing was said.
-    pub async fn deliver(
-        self: &Arc<Self>,
-        draft: &Message,
-        keep: bool,
-    ) -> Result<Option<(HeldMessage, Duration)>, Error> {
-        let (site, id) = (self.site(), draft.id.clone());
-        let notices = site.notices(site.mailbox(&draft.mailbox));
+    /// Makes a draft a message; or removes it, if it is not wanted or nothing was said.
+    pub async fn deliver(self: &Arc<Self>, draft: &Message, keep: bool) -> Result<Option<HeldMessage>, Error> {
+        let id = draft.id.clone();
+        let notices = notices(&self.site.get(), &draft.mailbox);
+
         let length = self.store.run(move |store| {
-            let length = trim(store, &AudioId::Kept(id.clone()))?;
+            let length = trim_silence(store, &AudioId::Kept(id.clone()))?;
             if !keep || length.is_zero() {
                 return store.delete_message(&id).map(|_| None);
             }
             store.finish_message(&id, length.as_secs_f64(), &notices, clock::now()).map(|()| Some(length))
         });
-        let held =
-            || HeldMessage { server: self.clone(), id: draft.id.clone(), mailbox: draft.mailbox.clone(), unmet: None };
-        Ok(length.await?.map(|length| (held(), length)))
+
+        Ok(length.await?.map(|length| HeldMessage::new(self.clone(), draft, length)))
+    }
+
+    /// Puts a copy of a message into the mailbox `to`. Gives false if the message has been deleted meanwhile.
+    pub async fn forward(&self, original: Message, to: &str) -> Result<bool, Error> {
+        let notices = notices(&self.site.get(), to);
+        let copy = Message { id: new_id(), mailbox: to.into(), heard: false, ..original.clone() };
+
+        let is_sent = self.store.run(move |store| match store.audio(&original.id) {
+            Ok(audio) => store.add_message(&copy, &audio[..], &notices, clock::now()),
+            Err(_) => Ok(false),
+        });
+        let is_sent = is_sent.await?;
+
+        self.announce(to).await;
+        Ok(is_sent)
     }
 
     /// Delivers the drafts that a crash or a full disk has cut off.
     pub async fn recover_drafts(self: &Arc<Self>) {
-        let server = self.clone();
-        // Both are read under the one lock: a call gives up its claim only once its draft is a message.
+        let this = self.clone();
         let cut_off = self.store.run(move |store| {
-            let claimed = lock(&server.voicemail.recording).clone();
-            let drafts = store.drafts()?.into_iter().filter(|it| !claimed.contains(&it.id));
-            Ok::<Vec<_>, Error>(drafts.filter(|it| !lock(&server.voicemail.recording).contains(&it.id)).collect())
+            // A call claims a draft before it is stored, and gives up the claim only once it is a message. So one
+            // that is unclaimed both before and after the reading belongs to no call.
+            let claimed = lock(&this.recording).clone();
+            let mut drafts = store.drafts()?;
+            drafts.retain(|draft| !claimed.contains(&draft.id) && !lock(&this.recording).contains(&draft.id));
+            Ok::<_, Error>(drafts)
         });
+
         for draft in cut_off.await.unwrap_or_default() {
-            let delivered = self.health.watch(
-                AlarmId::Disk,
-                "a message that was cut off cannot be saved yet",
-                self.deliver(&draft, true).await,
-            );
-            if let Some((_, length)) = delivered.flatten() {
-                tracing::info!(
-                    "kept {:.1} s of message {}, which was cut off, in mailbox {}",
-                    length.as_secs_f64(),
-                    draft.id,
-                    draft.mailbox
-                );
+            let delivered = self.deliver(&draft, true).await;
+            let consequence = "a message that was cut off cannot be saved yet";
+
+            if let Some(held) = self.health.watch(AlarmId::Disk, consequence, delivered).flatten() {
+                let Message { id, mailbox, .. } = &draft;
+                let seconds = held.length.as_secs_f64();
+                tracing::info!("kept {seconds:.1} s of message {id}, which was cut off, in mailbox {mailbox}");
             }
         }
     }

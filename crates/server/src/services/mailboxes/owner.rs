@@ -7,14 +7,14 @@ use dialtree_store::Message;
 use dialtree_vxml::{Event, Fields};
 use serde_json::json;
 
+use super::Mailboxes;
 use super::visit::{MailboxSession, Reply, fields, misuse};
 use crate::content::Sound;
 use crate::objects::{parameter, text};
-use crate::server::Server;
-use crate::support::{clock, new_id};
+use crate::support::clock;
 
 pub(super) struct Owner {
-    server: Arc<Server>,
+    mailboxes: Arc<Mailboxes>,
     pub mailbox: String,
     /// As they were when they were last counted: the urgent, the new, and then the saved.
     messages: Vec<Message>,
@@ -23,23 +23,24 @@ pub(super) struct Owner {
 }
 
 impl Owner {
-    pub fn new(server: Arc<Server>, mailbox: &str) -> Self {
-        Self { server, mailbox: mailbox.into(), messages: Vec::new(), deleted: HashSet::new() }
+    pub fn new(mailboxes: Arc<Mailboxes>, mailbox: &str) -> Self {
+        Self { mailboxes, mailbox: mailbox.into(), messages: Vec::new(), deleted: HashSet::new() }
     }
 }
 
 impl Drop for Owner {
     fn drop(&mut self) {
-        let (server, mailbox, deleted) = (self.server.clone(), self.mailbox.clone(), std::mem::take(&mut self.deleted));
-        self.server.lifecycle.spawn(async move {
-            if let Err(why) = server
+        let (mailboxes, mailbox, deleted) =
+            (self.mailboxes.clone(), self.mailbox.clone(), std::mem::take(&mut self.deleted));
+        self.mailboxes.lifecycle.spawn(async move {
+            if let Err(why) = mailboxes
                 .store
                 .run(move |store| deleted.iter().try_for_each(|id| store.delete_message(id).map(drop)))
                 .await
             {
-                server.health.store_failed("a message cannot be deleted", &why);
+                mailboxes.health.store_failed("a message cannot be deleted", &why);
             }
-            server.update_mwi(&mailbox).await;
+            mailboxes.update_mwi(&mailbox).await;
         });
     }
 }
@@ -108,7 +109,7 @@ impl MailboxSession {
         if !heard && parameter(parameters, "heard") == true {
             self.owner()?.messages.iter_mut().filter(|it| it.id == id).for_each(|it| it.heard = true);
             self.store(move |store| store.mark_heard(&id)).await?;
-            self.call.server.update_mwi(&mailbox).await;
+            self.mailboxes.update_mwi(&mailbox).await;
         }
         Ok(Vec::new())
     }
@@ -120,18 +121,7 @@ impl MailboxSession {
         if let Some(mailbox) = site.mailbox(&to)
             && !self.is_full(mailbox).await
         {
-            let (notices, copy) = (
-                site.notices(Some(mailbox)),
-                Message { id: new_id(), mailbox: to.clone(), heard: false, ..original.clone() },
-            );
-            is_sent = self
-                .store(move |store| match store.audio(&original.id) {
-                    Ok(audio) => store.add_message(&copy, &audio[..], &notices, clock::now()),
-                    // Another login has deleted it.
-                    Err(_) => Ok(false),
-                })
-                .await?;
-            self.call.server.announce(&to).await;
+            is_sent = self.mailboxes.forward(original, &to).await.map_err(|why| self.store_failed(&why))?;
         }
         Ok(fields(json!({ "ok": is_sent })))
     }

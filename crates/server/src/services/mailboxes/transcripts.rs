@@ -6,45 +6,57 @@ use std::time::Duration;
 use dialtree_media::Audio;
 use jiff::SignedDuration;
 use tokio::sync::Semaphore;
+use tokio::time::timeout;
 
-use crate::server::Server;
-use crate::support::{blocking, clock};
+use super::Mailboxes;
+use crate::content::Asr;
+use crate::site::Site;
+use crate::support::{AsyncStore, clock};
 
 /// A message's notices wait this long for its transcript, at most.
-pub(super) const LONGEST_WAIT: SignedDuration = SignedDuration::from_secs(20);
-/// Messages are done one at a time. One whose turn does not come within this gets no transcript.
-const TIMEOUT: Duration = Duration::from_secs(600);
+pub(super) const LONGEST_TRANSCRIPT_WAIT: SignedDuration = SignedDuration::from_secs(20);
+/// A message whose turn does not come within this gets no transcript.
+const LONGEST_QUEUE: Duration = Duration::from_secs(600);
 
-static TURN: Semaphore = Semaphore::const_new(1);
+pub(super) struct Transcriber {
+    asr: Arc<Asr>,
+    /// Messages are done one at a time.
+    turn: Semaphore,
+}
 
-impl Server {
-    pub(super) fn transcribes(&self) -> bool {
-        let site = self.site();
-        site.settings.speech.transcribe_messages && self.asr.understands(&site, None)
+impl Transcriber {
+    pub fn new(asr: Arc<Asr>) -> Self {
+        Self { asr, turn: Semaphore::new(1) }
     }
 
-    /// Lets the message's notices go when it is done, whatever came of it.
-    pub(super) async fn transcribe_message(self: Arc<Self>, id: String) {
-        let _turn = tokio::time::timeout(TIMEOUT, TURN.acquire()).await.ok();
-        let (store, own) = (self.store.blocking().clone(), id.clone());
-        let read = move || Audio::decode(store.audio(&own).ok()?, "", None).ok();
-        let mut text = None;
-        if _turn.is_some()
-            && let Some(audio) = blocking(read).await
-        {
-            text = self
-                .asr
-                .transcribe(&self.site(), None, audio)
-                .await
-                .ok()
-                .map(|it| it.words)
-                .filter(|it| !it.is_empty());
+    pub fn is_wanted(&self, site: &Site) -> bool {
+        site.settings.speech.transcribe_messages && self.asr.understands(site, None)
+    }
+
+    async fn transcribe(&self, site: &Site, store: &AsyncStore, id: String) -> Option<String> {
+        let _turn = timeout(LONGEST_QUEUE, self.turn.acquire()).await.ok()?;
+
+        let audio = store.run(move |store| Audio::decode(store.audio(&id).ok()?, "", None).ok()).await?;
+        let heard = self.asr.transcribe(site, None, audio).await.ok()?;
+
+        Some(heard.words).filter(|words| !words.is_empty())
+    }
+}
+
+/// Transcribes a message, and then lets its notices go, whatever came of it.
+pub(super) async fn add_transcript(mailboxes: Arc<Mailboxes>, id: String) {
+    let Some(transcriber) = &mailboxes.transcriber else { return };
+    let text = transcriber.transcribe(&mailboxes.site.get(), &mailboxes.store, id.clone()).await;
+
+    let saved = mailboxes.store.run(move |store| {
+        if let Some(text) = &text {
+            store.set_transcript(&id, text)?;
         }
-        let noted = self.store.run(move |store| {
-            text.iter().try_for_each(|text| store.set_transcript(&id, text))?;
-            store.release(Some(&id), clock::now())
-        });
-        noted.await.unwrap_or_else(|why| self.health.store_failed("a transcript cannot be saved", &why));
-        self.outbox.wake();
+        store.release(Some(&id), clock::now())
+    });
+    if let Err(why) = saved.await {
+        mailboxes.health.store_failed("a transcript cannot be saved", &why);
     }
+
+    mailboxes.outbox.wake();
 }

@@ -9,8 +9,9 @@ use dialtree_vxml::{Datum, Event, Fields, Recording};
 use serde_json::{Value, json};
 use url::Url;
 
+use super::Mailboxes;
+use super::held::{HeldMessage, PendingAction};
 use super::owner::Owner;
-use super::{HeldMessage, PendingAction};
 use crate::call::Call;
 use crate::content::{AudioSource, Recorded, Sound};
 use crate::objects::{parameter, text};
@@ -24,6 +25,7 @@ pub(super) type Reply = Result<Fields<Sound>, Event>;
 
 pub(crate) struct MailboxSession {
     pub(super) call: Arc<Call>,
+    pub(super) mailboxes: Arc<Mailboxes>,
     caller: Address,
     /// The mailbox that `*` stands for.
     opened: Option<String>,
@@ -55,17 +57,19 @@ impl Mailbox {
 
 impl MailboxSession {
     pub fn new(call: Arc<Call>, caller: Address) -> Self {
-        Self { call, caller, opened: None, held: None, owner: None }
+        Self { mailboxes: call.server.mailboxes.clone(), call, caller, opened: None, held: None, owner: None }
     }
 
     pub(super) async fn store<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Store) -> dialtree_store::Result<T> + Send + 'static,
     ) -> Result<T, Event> {
-        self.call.server.store.run(work).await.map_err(|why| {
-            self.call.server.health.store_failed("a mailbox cannot be used", &why);
-            Event::new("error.noresource", why.to_string())
-        })
+        self.mailboxes.store.run(work).await.map_err(|why| self.store_failed(&why))
+    }
+
+    pub(super) fn store_failed(&self, why: &Error) -> Event {
+        self.mailboxes.health.store_failed("a mailbox cannot be used", why);
+        Event::new("error.noresource", why.to_string())
     }
 
     pub(super) fn mailbox(&self, id: &str) -> Result<&Mailbox, Event> {
@@ -75,7 +79,7 @@ impl MailboxSession {
     /// The stored audio with this id, as a dialog can play it.
     pub(super) fn audio(&self, id: &str, length: f64) -> Datum<Sound> {
         let recorded = Recorded {
-            store: self.call.server.store.blocking().clone(),
+            store: self.mailboxes.store.blocking().clone(),
             id: dialtree_store::AudioId::Kept(id.into()),
             raw: None,
         };
@@ -124,15 +128,11 @@ impl MailboxSession {
         match action {
             "open" => self.open(&text(parameters, "mailbox"), parameter(parameters, "busy") == true).await,
             "send" | "discard" => {
-                let mut held = self.held.take().ok_or_else(|| misuse("no message has been recorded"))?;
-                let urgent = (parameter(parameters, "urgent") == true).then_some(PendingAction::Urgent);
-                let (id, wish) =
-                    (held.id.clone(), if action == "discard" { Some(PendingAction::Discard) } else { urgent });
-                let unmet = self.store(move |store| match wish.map(|wish| wish.grant(store, &id)) {
-                    Some(Err(Error::Away(_))) => Ok(wish),
-                    outcome => outcome.transpose().map(|_| None),
-                });
-                held.unmet = unmet.await?;
+                let held = self.held.take().ok_or_else(|| misuse("no message has been recorded"))?;
+                let urgent = (parameter(parameters, "urgent") == true).then_some(PendingAction::MarkUrgent);
+                if let Some(wanted) = if action == "discard" { Some(PendingAction::Discard) } else { urgent } {
+                    held.release_after(wanted).await.map_err(|why| self.store_failed(&why))?;
+                }
                 if action == "discard" {
                     self.call.trace.message_discarded();
                 }

@@ -11,12 +11,11 @@ use lettre::transport::smtp::authentication::Credentials;
 use lettre::transport::smtp::client::{Certificate, Tls, TlsParameters};
 use lettre::{AsyncSmtpTransport, AsyncTransport, Tokio1Executor};
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 
-use super::NoticeKind;
-use crate::server::Server;
 use crate::site::Site;
 use crate::site::settings::Security;
-use crate::support::{AlarmId, blocking, clock, new_id};
+use crate::support::{AsyncStore, blocking, new_id};
 
 const TIMEOUT: Duration = Duration::from_secs(120);
 
@@ -90,57 +89,43 @@ async fn send(site: &Arc<Site>, mail: lettre::Message) -> Result<(), String> {
         .map_err(|why| format!("{host}: {}", one_line(&why.to_string())))
 }
 
-impl Server {
-    /// It returns at once: a mail never delays a call.
-    pub fn queue_mail(self: &Arc<Self>, Mail { to, cc, reply_to, subject, body, .. }: Mail) {
-        if self.site().settings.mail.server.is_none() {
-            return tracing::warn!("a script's mail is not sent, as there is no [mail] server");
-        }
-        let (server, payload) =
-            (self.clone(), serde_json::json!(Letter { id: new_id(), to, cc, reply_to, subject, body }).to_string());
-        self.lifecycle.spawn(async move {
-            match server.store.run(move |store| store.enqueue(NoticeKind::Mail.name(), &payload, clock::now())).await {
-                Ok(()) => server.outbox.wake(),
-                Err(why) => server.health.raise(AlarmId::Disk, format_args!("a mail cannot be queued: {why}")),
-            }
-        });
-    }
+/// A script's mail, as the outbox keeps it.
+pub(super) fn script_mail_payload(Mail { to, cc, reply_to, subject, body, .. }: Mail) -> String {
+    json!(Letter { id: new_id(), to, cc, reply_to, subject, body }).to_string()
+}
 
-    pub(super) async fn send_script_mail(&self, site: &Arc<Site>, entry: &Entry) -> Result<(), String> {
-        let letter: Letter = serde_json::from_str(&entry.payload).map_err(|why| why.to_string())?;
-        let mut builder = heading(site, &letter.id, &letter.to, &letter.subject)?;
-        builder = addresses(&letter.cc).into_iter().fold(builder, MessageBuilder::cc);
-        builder = letter.reply_to.iter().filter_map(|it| it.parse().ok()).fold(builder, MessageBuilder::reply_to);
-        send(site, builder.singlepart(SinglePart::plain(letter.body)).map_err(|why| why.to_string())?).await
-    }
+pub(super) async fn send_script_mail(site: &Arc<Site>, entry: &Entry) -> Result<(), String> {
+    let letter: Letter = serde_json::from_str(&entry.payload).map_err(|why| why.to_string())?;
+    let mut builder = heading(site, &letter.id, &letter.to, &letter.subject)?;
+    builder = addresses(&letter.cc).into_iter().fold(builder, MessageBuilder::cc);
+    builder = letter.reply_to.iter().filter_map(|it| it.parse().ok()).fold(builder, MessageBuilder::reply_to);
+    send(site, builder.singlepart(SinglePart::plain(letter.body)).map_err(|why| why.to_string())?).await
+}
 
-    pub(super) async fn mail_message(&self, site: &Arc<Site>, message: &Message) -> Result<(), String> {
-        let Some((mailbox, email)) = site.mailbox(&message.mailbox).and_then(|it| Some((it, it.email.as_ref()?)))
-        else {
-            return Ok(());
-        };
-        let caller = one_line(
-            &message.caller_name.as_ref().map_or(message.caller.clone(), |name| format!("{name} ({})", message.caller)),
-        );
-        let subject = format!("{} from {caller}", if message.urgent { "Urgent voicemail" } else { "Voicemail" });
-        let received = message.received.to_zoned_datetime(site.zone_of(mailbox));
-        let mut text = format!(
-            "Mailbox: {}\nCaller: {caller}\nTime: {}\nLength: {:.0} seconds\n",
-            message.mailbox,
-            received.strftime("%a %Y-%m-%d %H:%M %Z"),
-            message.seconds
-        );
-        text.extend(message.transcript.iter().map(|transcript| format!("\n{transcript}\n")));
-        let (id, name) = (message.id.clone(), received.strftime("voicemail-%Y%m%d-%H%M%S.wav").to_string());
-        let builder = heading(site, &message.id, &[email.get_ref().clone()], &subject)?;
-        let mail = self.store.run(move |store| {
-            let audio = store.audio(&id).map_err(|why| format!("its audio cannot be read: {why}"))?;
-            let audio =
-                Attachment::new(name).body(audio, ContentType::parse("audio/wav").expect("this is a media type"));
-            builder
-                .multipart(MultiPart::mixed().singlepart(SinglePart::plain(text)).singlepart(audio))
-                .map_err(|why| why.to_string())
-        });
-        send(site, mail.await?).await
-    }
+pub(super) async fn mail_message(store: &AsyncStore, site: &Arc<Site>, message: &Message) -> Result<(), String> {
+    let Some((mailbox, email)) = site.mailbox(&message.mailbox).and_then(|it| Some((it, it.email.as_ref()?))) else {
+        return Ok(());
+    };
+    let caller = one_line(
+        &message.caller_name.as_ref().map_or(message.caller.clone(), |name| format!("{name} ({})", message.caller)),
+    );
+    let subject = format!("{} from {caller}", if message.urgent { "Urgent voicemail" } else { "Voicemail" });
+    let received = message.received.to_zoned_datetime(site.zone_of(mailbox));
+    let mut text = format!(
+        "Mailbox: {}\nCaller: {caller}\nTime: {}\nLength: {:.0} seconds\n",
+        message.mailbox,
+        received.strftime("%a %Y-%m-%d %H:%M %Z"),
+        message.seconds
+    );
+    text.extend(message.transcript.iter().map(|transcript| format!("\n{transcript}\n")));
+    let (id, name) = (message.id.clone(), received.strftime("voicemail-%Y%m%d-%H%M%S.wav").to_string());
+    let builder = heading(site, &message.id, &[email.get_ref().clone()], &subject)?;
+    let mail = store.run(move |store| {
+        let audio = store.audio(&id).map_err(|why| format!("its audio cannot be read: {why}"))?;
+        let audio = Attachment::new(name).body(audio, ContentType::parse("audio/wav").expect("this is a media type"));
+        builder
+            .multipart(MultiPart::mixed().singlepart(SinglePart::plain(text)).singlepart(audio))
+            .map_err(|why| why.to_string())
+    });
+    send(site, mail.await?).await
 }

@@ -13,7 +13,7 @@ use crate::support::clock;
 
 const TIMEOUT: Duration = Duration::from_secs(15);
 
-pub(super) async fn post(site: &Site, message: &Message) -> Result<(), String> {
+pub(super) async fn post_webhook(site: &Site, message: &Message) -> Result<(), String> {
     let hook = site.mailbox(&message.mailbox).and_then(|it| it.webhook.as_ref().zip(it.webhook_secret.as_ref()));
     let Some((url, secret)) = hook else { return Ok(()) };
     let body =

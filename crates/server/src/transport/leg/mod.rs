@@ -1,163 +1,235 @@
-//! One party of a call: its SIP dialog and its media. It looks after re-INVITEs, INFO and timers by itself.
+//! One party of a call: its signalling and its media. It may be a SIP peer, a browser or a simulated caller.
 
-mod driver;
 mod inbox;
+mod local;
+mod rtcp;
+mod sip;
 
-use std::io;
-use std::net::SocketAddr;
-use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::hash::Hash;
+use std::sync::{Arc, Weak};
+use std::time::Duration;
 
 use dialtree_address::{Address, Uri};
+use dialtree_cpl::Refusal;
 use dialtree_media::{Clip, Codec, Event, Pipe, Session};
-use dialtree_sip::{Call, Cause, Credentials, Flow, Ids, MediaSetup, Message};
-use dialtree_store::FaultKind;
+use dialtree_sip::Cause;
+use dialtree_store::{FaultKind, LegRecord};
 
-use self::driver::Driver;
-pub(crate) use self::inbox::{Inbox, LegEvent};
+use self::inbox::Inbox;
+pub(crate) use self::inbox::LegEvent;
+pub(crate) use self::local::FarEnd;
+pub(crate) use self::sip::{SipLegs, SipOptions};
 use super::capacity::Permit;
 use super::rtp::Stream;
-use super::sip::invite_key;
-use crate::server::Server;
-use crate::support::{lock, random};
 use crate::trace::CallTrace;
 
-/// Q.850 causes.
-pub(crate) const NORMAL: u8 = 16;
-pub(crate) const ANSWERED_ELSEWHERE: u8 = 26;
-const TIMER_EXPIRED: u8 = 102;
-
-/// What is known of a leg when it is made.
-pub(crate) struct LegOptions {
-    pub trace: Arc<CallTrace>,
-    pub media: MediaSetup,
-    pub credentials: Option<Credentials>,
-    /// Whom it leads to, as others may be told.
-    pub party: Address,
-    /// Whether the peer takes a REFER, and whether it may send one.
-    pub takes_refer: bool,
-    pub may_refer: bool,
-    pub longest: Duration,
-    pub permit: Permit,
+/// Why we hang up, as Q.850 numbers it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ClearingCause {
+    Normal = 16,
+    AnsweredElsewhere = 26,
+    TimerExpired = 102,
 }
 
-/// The last clone to be dropped hangs up.
+/// What a caller can be told while their call goes on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Progress {
+    Ringing = 180,
+    EarlyMedia = 183,
+    Answer = 200,
+}
+
+/// How a Replaces header names a leg.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct DialogId {
+    pub call_id: String,
+    pub our_tag: String,
+}
+
+/// What every kind of leg is told when it is made.
+pub(crate) struct LegOptions {
+    pub trace: Arc<CallTrace>,
+    /// Whom it leads to, as others may be told.
+    pub party: Address,
+    /// It is hung up after this long.
+    pub longest: Duration,
+    /// Its place under the caps, which it gives up when it ends.
+    pub permit: Option<Permit>,
+}
+
+/// What differs between the kinds of leg. What only SIP can do is nothing by default.
+trait Signalling: Send + Sync {
+    fn proceed(&self, progress: Progress);
+
+    fn refuse(&self, refusal: &Refusal);
+
+    fn hang_up(&self, cause: ClearingCause, text: &str);
+
+    fn is_answered(&self) -> bool;
+
+    fn acknowledge(&self) {}
+
+    /// The codec that an answer would have, or why there can be none.
+    fn offered_codec(&self) -> Result<Option<Codec>, String> {
+        Ok(None)
+    }
+
+    fn dialog_id(&self) -> Option<DialogId> {
+        None
+    }
+
+    fn takes_refer(&self) -> bool {
+        false
+    }
+
+    fn refer(&self, _target: &Uri) {}
+
+    fn report_referral(&self, _status: u16) {}
+
+    fn send_dtmf_info(&self, _key: char) {}
+}
+
+/// The parts that every kind of leg has.
+#[derive(Clone)]
+struct Core {
+    trace: Arc<CallTrace>,
+    inbox: Arc<Inbox>,
+    stream: Arc<Stream>,
+}
+
+impl Core {
+    fn new(trace: Arc<CallTrace>) -> Self {
+        let inbox = Arc::<Inbox>::default();
+        let events = inbox.clone();
+        Self { trace, inbox, stream: Stream::new(move |event| events.push(LegEvent::Media(event))) }
+    }
+
+    fn note_length_limit(&self) {
+        let why = "the call has reached its longest length ([limits] call_seconds, outgoing_seconds)";
+        self.trace.fault(FaultKind::Limit, why);
+    }
+
+    /// Puts a leg that has ended into its call's record, with the quality of its media.
+    fn record_end(&self, record: LegRecord, cause: &Cause, was_answered: bool) {
+        let quality = self.stream.with(|session| session.quality());
+        let record = LegRecord {
+            end: cause.to_string(),
+            packets_sent: quality.sent,
+            packets_received: quality.received,
+            packets_lost: quality.lost,
+            packets_dropped: quality.dropped,
+            packets_lost_by_peer: quality.lost_by_peer,
+            jitter_ms: quality.jitter.as_millis() as u64,
+            round_trip_ms: quality.round_trip.map(|it| it.as_millis() as u64),
+            ..record
+        };
+
+        let hung_up = (was_answered && *cause == Cause::Bye) || *cause == Cause::Cancelled;
+        self.trace.add_leg(record, hung_up);
+    }
+}
+
+/// A handle on one party. The last clone to be dropped hangs up.
 #[derive(Clone)]
 pub(crate) struct Leg(Arc<Handle>);
 
-struct Handle(Arc<Driver>);
+/// A handle that does not keep a leg from hanging up.
+pub(crate) struct WeakLeg(Weak<Handle>);
+
+struct Handle {
+    party: Address,
+    core: Core,
+    signalling: Box<dyn Signalling>,
+}
 
 impl Drop for Handle {
     fn drop(&mut self) {
-        self.0.drive(|call, now| call.hang_up(now, NORMAL, "Normal call clearing"));
-        // The driver stays for half a minute, to answer retransmissions.
-        self.0.stream.with(|session| *session = Session::new(0));
+        self.signalling.hang_up(ClearingCause::Normal, NORMAL_CLEARING);
+        // A SIP leg stays for half a minute, to answer retransmissions, and needs no media for that.
+        self.core.stream.with(|session| *session = Session::new(0));
+    }
+}
+
+const NORMAL_CLEARING: &str = "Normal call clearing";
+
+impl WeakLeg {
+    pub fn upgrade(&self) -> Option<Leg> {
+        self.0.upgrade().map(Leg)
     }
 }
 
 impl Leg {
-    pub fn incoming(server: &Arc<Server>, invite: &Message, flow: Flow, terms: LegOptions) -> Self {
-        let mut call =
-            Call::incoming(Instant::now(), invite.clone(), flow.clone(), terms.media.clone(), Ids::new(random()));
-        call.set_credentials(terms.credentials.clone());
-        let inbox = Arc::<Inbox>::default();
-        let driver = Driver::start(
-            server,
-            call,
-            (invite, Some(invite_key(invite))),
-            flow,
-            terms,
-            (Stream::new(inbox.clone()), inbox),
-        );
-        Self(Arc::new(Handle(driver)))
+    fn new(party: Address, core: Core, signalling: impl Signalling + 'static) -> Self {
+        Self(Arc::new(Handle { party, core, signalling: Box::new(signalling) }))
     }
 
-    pub fn outgoing(server: &Arc<Server>, invite: &Message, flow: Flow, terms: LegOptions) -> io::Result<Self> {
-        let inbox = Arc::<Inbox>::default();
-        let stream = Stream::new(inbox.clone());
-        let (port, reports) =
-            stream.open(&server.media, server.net.bound_ip(&flow), server.site().settings.media.ports)?;
-        let media = (terms.media.clone(), SocketAddr::new(flow.local.ip(), port));
-        let call = Call::outgoing(
-            Instant::now(),
-            invite.clone(),
-            flow.clone(),
-            media,
-            terms.credentials.clone(),
-            Ids::new(random()),
-        );
-        let leg = Self(Arc::new(Handle(Driver::start(server, call, (invite, None), flow, terms, (stream, inbox)))));
-        leg.driver().watch_media(reports)?;
-        Ok(leg)
+    pub fn downgrade(&self) -> WeakLeg {
+        WeakLeg(Arc::downgrade(&self.0))
     }
 
-    fn driver(&self) -> &Arc<Driver> {
-        &self.0.0
+    /// Whom it leads to, as others may be told.
+    pub fn party(&self) -> &Address {
+        &self.0.party
     }
 
     /// Sends 100, unless there has been a better response (RFC 3261 section 17.2.1).
     pub fn acknowledge(&self) {
-        self.driver().drive(|_, _| {});
+        self.0.signalling.acknowledge();
     }
 
-    pub fn party(&self) -> &Address {
-        &self.driver().party
+    /// It does nothing once the call is answered.
+    pub fn proceed(&self, progress: Progress) {
+        self.0.signalling.proceed(progress);
     }
 
+    /// Ends a call that has not been answered, perhaps with where to go instead.
+    pub fn refuse(&self, refusal: &Refusal) {
+        self.0.signalling.refuse(refusal);
+    }
+
+    pub fn hang_up(&self) {
+        self.hang_up_with(ClearingCause::Normal, NORMAL_CLEARING);
+    }
+
+    /// Hangs up, and tells the peer why.
+    pub fn hang_up_with(&self, cause: ClearingCause, text: &str) {
+        self.0.signalling.hang_up(cause, text);
+    }
+
+    pub fn is_answered(&self) -> bool {
+        self.0.signalling.is_answered()
+    }
+
+    /// Only a SIP leg has one.
+    pub fn dialog_id(&self) -> Option<DialogId> {
+        self.0.signalling.dialog_id()
+    }
+
+    /// Whether the peer makes a transfer itself, when it is asked to.
     pub fn takes_refer(&self) -> bool {
-        self.driver().takes_refer
+        self.0.signalling.takes_refer()
     }
 
-    /// Its Call-ID and our tag, by which a Replaces header names it.
-    pub fn dialog_id(&self) -> (String, String) {
-        let state = lock(&self.driver().state);
-        (state.record.sip_call_id.clone(), state.call.tag().into())
+    pub fn refer(&self, target: &Uri) {
+        self.0.signalling.refer(target);
+    }
+
+    /// Tells the peer how the transfer went that it asked for.
+    pub fn report_referral(&self, status: u16) {
+        self.0.signalling.report_referral(status);
     }
 
     /// The codec in use, or that an answer would have; or why there can be none.
     pub fn codec(&self) -> Result<Option<Codec>, String> {
-        self.media(|session| session.codec())
-            .map_or_else(|| lock(&self.driver().state).call.offered_codec(), |it| Ok(Some(it)))
-    }
-
-    pub fn media<T>(&self, work: impl FnOnce(&mut Session) -> T) -> T {
-        self.driver().stream.with(work)
-    }
-
-    pub fn stream(&self) -> Arc<Stream> {
-        self.driver().stream.clone()
-    }
-
-    pub fn is_answered(&self) -> bool {
-        lock(&self.driver().state).is_answered
-    }
-
-    /// Sends 180, 183 with early media, or 200. It does nothing once the call is answered.
-    pub fn proceed(&self, status: u16) {
-        let driver = self.driver();
-        if status != 180
-            && let Err(why) = driver.open_media()
-        {
-            driver.trace.fault(FaultKind::Media, format!("no media port can be opened: {why}"));
-            return self.refuse(503, "", &[]);
+        match self.media(|session| session.codec()) {
+            None => self.0.signalling.offered_codec(),
+            in_use => Ok(in_use),
         }
-        driver.drive(|call, now| call.proceed(now, status));
     }
 
-    pub fn refuse(&self, status: u16, reason: &str, headers: &[(&'static str, String)]) {
-        self.driver().drive(|call, now| call.refuse(now, status, reason, headers));
-    }
-
-    pub fn hang_up(&self, cause: u8, text: &str) {
-        self.driver().drive(|call, now| call.hang_up(now, cause, text));
-    }
-
-    pub fn refer(&self, target: &Uri) {
-        self.driver().drive(|call, now| call.refer(now, target));
-    }
-
-    pub fn report_referral(&self, status: u16) {
-        self.driver().drive(|call, now| call.report_referral(now, status));
+    /// Works on the leg's media session, which is where a tap or a feed is opened.
+    pub fn media<T>(&self, work: impl FnOnce(&mut Session) -> T) -> T {
+        self.0.core.stream.with(work)
     }
 
     /// Plays `clip` over and over, in place of whatever is playing.
@@ -166,16 +238,18 @@ impl Leg {
             session.stop_playing();
             session.play(clip, 0, true);
         });
-        self.driver().prepare_clips();
+        self.0.core.stream.prepare_clips();
     }
 
     /// Each hears the other, and nothing else.
     pub fn join(&self, other: &Self) {
-        let pipes = [Pipe::default(), Pipe::default()];
-        for (leg, hears, speaks) in [(self, 0, 1), (other, 1, 0)] {
+        let towards_self = Pipe::default();
+        let towards_other = Pipe::default();
+
+        for (leg, hears, speaks) in [(self, &towards_self, &towards_other), (other, &towards_other, &towards_self)] {
             leg.media(|session| {
                 session.stop_playing();
-                session.bridge(Some(pipes[hears].clone()), Some(pipes[speaks].clone()));
+                session.bridge(Some(hears.clone()), Some(speaks.clone()));
             });
         }
     }
@@ -191,19 +265,19 @@ impl Leg {
     /// It can be cancelled without losing an event.
     pub async fn next_event(&self) -> LegEvent {
         loop {
-            match self.driver().inbox.next().await {
-                LegEvent::Media(Event::SendInfo(key)) => self.driver().drive(|call, now| call.send_key(now, key)),
-                LegEvent::Referred(_) if !self.driver().may_refer => self.report_referral(403),
+            match self.0.core.inbox.next().await {
+                LegEvent::Media(Event::SendInfo(key)) => self.0.signalling.send_dtmf_info(key),
                 event => return event,
             }
         }
     }
 
+    /// Why it has ended, if it has.
     pub fn end(&self) -> Option<Cause> {
-        self.driver().inbox.end()
+        self.0.core.inbox.end()
     }
 
     pub async fn ended(&self) -> Cause {
-        self.driver().inbox.ended().await
+        self.0.core.inbox.ended().await
     }
 }

@@ -1,6 +1,9 @@
 //! Reads what waits on a socket. On Linux that is one system call, where a loop would need two.
 
 use std::net::{SocketAddr, UdpSocket};
+use std::task::{Context, Poll, Waker};
+
+use crate::transport::socket::Socket;
 
 const DATAGRAMS: usize = 8;
 const DATAGRAM_BYTES: usize = 2048;
@@ -16,8 +19,18 @@ impl Default for Batch {
 }
 
 impl Batch {
-    /// The socket does not block.
-    pub fn drain(&mut self, socket: &UdpSocket, mut take: impl FnMut(SocketAddr, &[u8])) {
+    /// Gives `take` each datagram that waits.
+    pub fn drain(&mut self, socket: &Socket, mut take: impl FnMut(SocketAddr, &[u8])) {
+        let socket = match socket {
+            Socket::Host(socket) => socket,
+            Socket::Virtual(socket) => {
+                while let Poll::Ready((datagram, from)) = socket.poll_receive(&mut Context::from_waker(Waker::noop())) {
+                    take(from, &datagram);
+                }
+                return;
+            }
+        };
+
         for _ in 0..ROUNDS {
             if self.read(socket, &mut take) < DATAGRAMS {
                 return;

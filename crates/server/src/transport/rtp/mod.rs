@@ -4,16 +4,21 @@ mod batch;
 mod stream;
 
 use std::cmp::Reverse;
+use std::io;
+use std::net::IpAddr;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU32, AtomicUsize};
 use std::sync::{Arc, OnceLock, mpsc};
 use std::time::Instant;
 
 use dialtree_media::TICK;
+use tokio::time::sleep;
 
 use self::batch::Batch;
 pub(crate) use self::stream::Stream;
-use crate::support::{cores, random};
+use super::socket::{Network, Socket};
+use crate::site::values::Ports;
+use crate::support::{clock, cores, random};
 
 /// A tick is spread over up to this many wake-ups, so that packets do not leave in one burst.
 const SLOTS: usize = 8;
@@ -23,6 +28,8 @@ const STREAMS_A_SLOT: usize = 160;
 const STREAMS_A_THREAD: usize = 4 * STREAMS_A_SLOT;
 /// After a longer stall the missed ticks are dropped, and not sent in a rush.
 const MOST_BEHIND: u32 = 10;
+/// Expedited forwarding (RFC 3246), in the place that it has in an IP header.
+const VOICE_CLASS: u32 = 46 << 2;
 
 #[derive(Default)]
 struct Shard {
@@ -30,23 +37,62 @@ struct Shard {
     intake: OnceLock<mpsc::Sender<Arc<Stream>>>,
 }
 
+/// Gives streams their ports, and their ticks.
 pub(crate) struct MediaEngine {
+    network: Network,
     shards: Vec<Shard>,
     /// Ports are taken in turn, so that a late packet seldom meets the next call.
     next_port: AtomicU32,
 }
 
-impl Default for MediaEngine {
-    fn default() -> Self {
+/// The ports of a stream that has been opened.
+pub(crate) struct OpenPorts {
+    pub rtp_port: u16,
+    /// The socket of the next port.
+    pub rtcp: Socket,
+}
+
+impl MediaEngine {
+    pub fn new(network: Network) -> Self {
         Self {
+            network,
             shards: (0..cores()).map(|_| Shard::default()).collect(),
             next_port: u32::from(u16::from_be_bytes(random())).into(),
         }
     }
-}
 
-impl MediaEngine {
-    fn add(&self, stream: Arc<Stream>) {
+    /// Gives `stream` an even port of the range, and starts to tick it.
+    pub fn open(&self, stream: &Arc<Stream>, ip: IpAddr, Ports(first, last): Ports) -> io::Result<OpenPorts> {
+        let first = first.next_multiple_of(2);
+        let pairs = u32::from(last - first).div_ceil(2);
+
+        for _ in 0..pairs {
+            let rtp_port = first + 2 * (self.next_port.fetch_add(1, Relaxed) % pairs) as u16;
+            let bind = |port| self.network.bind((ip, port).into());
+            let (rtp, rtcp) = match bind(rtp_port).and_then(|rtp| Ok((rtp, bind(rtp_port + 1)?))) {
+                Err(error) if error.kind() == io::ErrorKind::AddrInUse => continue,
+                pair => pair?,
+            };
+
+            if let Socket::Host(socket) = &rtp
+                && ip.is_ipv4()
+            {
+                let _ = socket2::SockRef::from(socket).set_tos_v4(VOICE_CLASS);
+            }
+
+            stream.attach(rtp);
+            if clock::is_virtual() {
+                tokio::spawn(tick_in_virtual_time(stream.clone()));
+            } else {
+                self.add_to_thread(stream.clone());
+            }
+            return Ok(OpenPorts { rtp_port, rtcp });
+        }
+
+        Err(io::Error::other("every port of [media] ports is in use"))
+    }
+
+    fn add_to_thread(&self, stream: Arc<Stream>) {
         let load = |shard: &&Shard| shard.streams.load(Relaxed);
         let shard =
             self.shards.iter().find(|it| load(it) < STREAMS_A_THREAD).or_else(|| self.shards.iter().min_by_key(load));
@@ -61,6 +107,13 @@ impl MediaEngine {
             intake
         });
         intake.send(stream).expect("a media thread runs for as long as its engine");
+    }
+}
+
+async fn tick_in_virtual_time(stream: Arc<Stream>) {
+    let mut batch = Batch::default();
+    while stream.tick(&mut batch) {
+        sleep(TICK).await;
     }
 }
 

@@ -1,34 +1,33 @@
 //! One leg's media session, with its socket.
 
-use std::io;
-use std::net::{IpAddr, UdpSocket};
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
-use dialtree_media::Session;
+use dialtree_media::{Event, Session};
 
-use super::MediaEngine;
 use super::batch::Batch;
-use crate::site::values::Ports;
 use crate::support::{lock, random};
-use crate::transport::leg::{Inbox, LegEvent};
+use crate::transport::socket::Socket;
 
-/// Expedited forwarding (RFC 3246), in the place that it has in an IP header.
-const VOICE_CLASS: u32 = 46 << 2;
-
+/// A session, and where its events go. A stream with no socket is ticked by its leg, if at all.
 pub(crate) struct Stream {
-    state: Mutex<(Session, Option<UdpSocket>)>,
-    inbox: Arc<Inbox>,
+    state: Mutex<State>,
+    on_event: Box<dyn Fn(Event) + Send + Sync>,
+}
+
+struct State {
+    session: Session,
+    socket: Option<Socket>,
 }
 
 impl Stream {
-    pub fn new(inbox: Arc<Inbox>) -> Arc<Self> {
-        Arc::new(Self { state: Mutex::new((Session::new(u128::from_be_bytes(random())), None)), inbox })
+    pub fn new(on_event: impl Fn(Event) + Send + Sync + 'static) -> Arc<Self> {
+        let state = State { session: Session::new(u128::from_be_bytes(random())), socket: None };
+        Arc::new(Self { state: Mutex::new(state), on_event: Box::new(on_event) })
     }
 
     pub fn with<T>(&self, work: impl FnOnce(&mut Session) -> T) -> T {
-        let session = &mut lock(&self.state).0;
+        let session = &mut lock(&self.state).session;
         let result = work(session);
         self.pass_on(session);
         result
@@ -36,46 +35,34 @@ impl Stream {
 
     fn pass_on(&self, session: &mut Session) {
         while let Some(event) = session.poll_event() {
-            self.inbox.push(LegEvent::Media(event));
+            (self.on_event)(event);
         }
     }
 
-    /// Takes an even port, and starts ticking. Gives the port, and the socket of the next one, which is for RTCP.
-    pub fn open(
-        self: &Arc<Self>,
-        engine: &MediaEngine,
-        ip: IpAddr,
-        Ports(first, last): Ports,
-    ) -> io::Result<(u16, UdpSocket)> {
-        let first = first.next_multiple_of(2);
-        let pairs = u32::from(last - first).div_ceil(2);
-        for _ in 0..pairs {
-            let port = first + 2 * (engine.next_port.fetch_add(1, Relaxed) % pairs) as u16;
-            let (media, reports) =
-                match UdpSocket::bind((ip, port)).and_then(|media| Ok((media, UdpSocket::bind((ip, port + 1))?))) {
-                    Err(error) if error.kind() == io::ErrorKind::AddrInUse => continue,
-                    pair => pair?,
-                };
-            [&media, &reports].into_iter().try_for_each(|socket| socket.set_nonblocking(true))?;
-            if ip.is_ipv4() {
-                let _ = socket2::SockRef::from(&media).set_tos_v4(VOICE_CLASS);
-            }
-            lock(&self.state).1 = Some(media);
-            engine.add(self.clone());
-            return Ok((port, reports));
+    /// Encodes, off this thread, each queued clip that the codec now in use lacks.
+    pub fn prepare_clips(&self) {
+        let (Some(codec), mut clips) = self.with(|session| (session.codec(), session.queued())) else { return };
+
+        clips.retain(|clip| !clip.is_prepared(codec));
+        if !clips.is_empty() {
+            tokio::task::spawn_blocking(move || clips.iter().for_each(|clip| clip.prepare(codec)));
         }
-        Err(io::Error::other("every port of [media] ports is in use"))
+    }
+
+    pub(super) fn attach(&self, socket: Socket) {
+        lock(&self.state).socket = Some(socket);
     }
 
     /// Frees the port. What arrived before the hang-up still counts: it may be the last key, or the last words.
     pub fn close(&self) {
-        let (session, socket) = &mut *lock(&self.state);
+        let State { session, socket } = &mut *lock(&self.state);
         if let Some(socket) = socket.take() {
             Batch::default().drain(&socket, |from, datagram| session.receive(from, datagram));
-            session.stop_playing();
-            session.bridge(None, None);
-            self.pass_on(session);
         }
+
+        session.stop_playing();
+        session.bridge(None, None);
+        self.pass_on(session);
     }
 
     /// Between two of its ticks a stream has left the cache. This has it fetched while another's system calls run.
@@ -90,7 +77,7 @@ impl Stream {
 
     /// Gives whether it is still open. A panic closes this stream alone.
     pub(super) fn tick(&self, batch: &mut Batch) -> bool {
-        let (session, slot) = &mut *lock(&self.state);
+        let State { session, socket: slot } = &mut *lock(&self.state);
         let Some(socket) = slot else { return false };
         let outcome = catch_unwind(AssertUnwindSafe(|| {
             batch.drain(socket, |from, datagram| session.receive(from, datagram));

@@ -4,16 +4,15 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::LazyLock;
 use std::time::Duration;
 
-use dialtree_sip::{Flow, Transport};
+use dialtree_sip::Transport;
 use hickory_resolver::TokioResolver;
 use hickory_resolver::proto::rr::RData;
 use tokio::time::timeout;
 
-use crate::server::Server;
 use crate::site::values::Host;
 
 const TIMEOUT: Duration = Duration::from_secs(4);
-const MAX_ADDRESSES: usize = 16;
+pub(super) const MAX_ADDRESSES: usize = 16;
 
 static RESOLVER: LazyLock<Option<TokioResolver>> = LazyLock::new(|| TokioResolver::builder_tokio().ok()?.build().ok());
 
@@ -48,28 +47,23 @@ async fn services(name: &str, transport: Transport) -> Option<Vec<Record>> {
     Some(in_order(records.collect(), fastrand::f64)).filter(|records| !records.is_empty())
 }
 
-impl Host {
-    /// It is empty if the name is unknown, or DNS does not answer.
-    pub(crate) async fn resolve(&self, transport: Transport) -> Vec<SocketAddr> {
-        let port = self.port.unwrap_or(transport.default_port());
-        if let Ok(ip) = self.bare().parse::<IpAddr>() {
-            return vec![(ip, port).into()];
-        }
-        let listed =
-            if self.port.is_none() && self.name.contains('.') { services(&self.name, transport).await } else { None };
-        let hosts = listed.map_or(vec![(self.name.clone(), port)], |records| {
-            records.into_iter().map(|it| (it.name, it.port)).collect()
-        });
-        let lookups = hosts.into_iter().take(MAX_ADDRESSES).map(|host| timeout(TIMEOUT, tokio::net::lookup_host(host)));
-        futures_util::future::join_all(lookups).await.into_iter().flatten().flatten().flatten().collect()
+/// The addresses of a host, in the order to try them. There are none if its name is unknown, or DNS does not answer.
+pub(crate) async fn resolve_host(host: &Host, transport: Transport) -> Vec<SocketAddr> {
+    let port = host.port.unwrap_or(transport.default_port());
+    if let Ok(ip) = host.bare().parse::<IpAddr>() {
+        return vec![(ip, port).into()];
     }
-}
 
-impl Server {
-    pub async fn flows_to(&self, host: &Host, transport: Transport) -> Vec<Flow> {
-        let flows = host.resolve(transport).await.into_iter().filter_map(|address| self.flow(transport, address, None));
-        flows.take(MAX_ADDRESSES).map(|flow| Flow { server_name: Some(host.bare().into()), ..flow }).collect()
-    }
+    let may_have_services = host.port.is_none() && host.name.contains('.');
+    let listed = if may_have_services { services(&host.name, transport).await } else { None };
+    let servers = match listed {
+        Some(records) => records.into_iter().map(|it| (it.name, it.port)).collect(),
+        None => vec![(host.name.clone(), port)],
+    };
+
+    let lookups = servers.into_iter().take(MAX_ADDRESSES).map(|it| timeout(TIMEOUT, tokio::net::lookup_host(it)));
+    let answers = futures_util::future::join_all(lookups).await;
+    answers.into_iter().filter_map(|answer| answer.ok()?.ok()).flatten().collect()
 }
 
 #[cfg(test)]

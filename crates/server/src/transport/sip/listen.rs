@@ -1,14 +1,17 @@
 //! The sockets that listen.
 
 use std::io;
-use std::net::{SocketAddr, TcpListener, UdpSocket};
+use std::net::{SocketAddr, TcpListener};
 use std::sync::{Arc, OnceLock};
 
 use dialtree_sip::Transport;
-use socket2::{Domain, Socket, Type};
+use socket2::{Domain, Type};
 use tokio::runtime::Handle;
 
-use crate::server::Server;
+use super::SipEndpoint;
+use super::streams::accept;
+use crate::support::clock;
+use crate::transport::socket::{AsyncSocket, Socket, VirtualNetwork};
 
 /// A burst of calls must not overflow the socket while the last one is being read.
 const RECEIVE_BUFFER: usize = 4 << 20;
@@ -16,7 +19,7 @@ const RECEIVE_BUFFER: usize = 4 << 20;
 pub(crate) struct Listener {
     pub transport: Transport,
     pub address: SocketAddr,
-    pub(super) udp: Option<UdpSocket>,
+    pub(super) udp: Option<Socket>,
     tcp: Option<TcpListener>,
     runtime: OnceLock<Handle>,
 }
@@ -37,7 +40,8 @@ pub(crate) fn explain(error: &io::Error, address: SocketAddr, setting: &str) -> 
 impl Listener {
     pub fn bind(transport: Transport, address: SocketAddr) -> io::Result<Self> {
         let is_udp = transport == Transport::Udp;
-        let socket = Socket::new(Domain::for_address(address), if is_udp { Type::DGRAM } else { Type::STREAM }, None)?;
+        let socket =
+            socket2::Socket::new(Domain::for_address(address), if is_udp { Type::DGRAM } else { Type::STREAM }, None)?;
         if address.is_ipv6() {
             socket.set_only_v6(true)?;
         }
@@ -47,7 +51,13 @@ impl Listener {
         let address = socket.local_addr()?.as_socket().unwrap_or(address);
         if is_udp {
             let _ = socket.set_recv_buffer_size(RECEIVE_BUFFER);
-            return Ok(Self { transport, address, udp: Some(socket.into()), tcp: None, runtime: OnceLock::new() });
+            return Ok(Self {
+                transport,
+                address,
+                udp: Some(Socket::Host(socket.into())),
+                tcp: None,
+                runtime: OnceLock::new(),
+            });
         }
         socket.listen(1024)?;
         Ok(Self { transport, address, udp: None, tcp: Some(socket.into()), runtime: OnceLock::new() })
@@ -60,42 +70,57 @@ impl Listener {
         (0..if address.port() == 0 { 20 } else { 0 }).find_map(|_| attempt().ok()).map_or_else(attempt, Ok)
     }
 
-    /// Those on its own thread.
+    /// UDP alone, on a network in memory.
+    pub fn bind_virtual(network: &dyn VirtualNetwork, address: SocketAddr) -> io::Result<Self> {
+        let socket = network.bind(address)?;
+
+        Ok(Self {
+            transport: Transport::Udp,
+            address: socket.address(),
+            udp: Some(Socket::Virtual(socket)),
+            tcp: None,
+            runtime: OnceLock::new(),
+        })
+    }
+
+    /// The number of tasks on its own thread.
     pub fn tasks(&self) -> usize {
         self.runtime.get().map_or(0, |runtime| runtime.metrics().num_alive_tasks())
     }
 
-    pub fn start(&self, server: &Arc<Server>) -> io::Result<()> {
-        if let Some(socket) = &self.udp {
-            // A socket and the calls that it brings have a thread to themselves. Each step of a call is short, and
-            // handing it to another thread would cost more than the step.
-            let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-            let _inside = self.runtime.get_or_init(|| runtime.handle().clone()).enter();
-            let socket = tokio::net::UdpSocket::from_std(socket.try_clone()?)?;
-            let reading = read_datagrams(server.clone(), socket, self.address);
-            runtime.spawn(crate::support::memory::keep_giving_back());
-            std::thread::Builder::new()
-                .name("sip".into())
-                .stack_size(16 << 20)
-                .spawn(move || runtime.block_on(reading))?;
-        }
+    pub(super) fn start(&self, sip: &Arc<SipEndpoint>) -> io::Result<()> {
         if let Some(socket) = &self.tcp {
-            tokio::spawn(
-                server.clone().accept(tokio::net::TcpListener::from_std(socket.try_clone()?)?, self.transport),
-            );
+            let socket = tokio::net::TcpListener::from_std(socket.try_clone()?)?;
+            tokio::spawn(accept(sip.clone(), socket, self.transport));
         }
-        Ok(())
+
+        let Some(socket) = &self.udp else { return Ok(()) };
+        let socket = socket.try_clone()?;
+        if clock::is_virtual() {
+            tokio::spawn(read_datagrams(sip.clone(), socket.into_async()?, self.address));
+            return Ok(());
+        }
+
+        // A socket and the calls that it brings have a thread to themselves. Each step of a call is short, and
+        // handing it to another thread would cost more than the step.
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let _inside = self.runtime.get_or_init(|| runtime.handle().clone()).enter();
+        let reading = read_datagrams(sip.clone(), socket.into_async()?, self.address);
+        runtime.spawn(crate::support::memory::keep_giving_back());
+
+        let thread = std::thread::Builder::new().name("sip".into()).stack_size(16 << 20);
+        thread.spawn(move || runtime.block_on(reading)).map(drop)
     }
 }
 
-async fn read_datagrams(server: Arc<Server>, socket: tokio::net::UdpSocket, bound: SocketAddr) {
+async fn read_datagrams(sip: Arc<SipEndpoint>, socket: AsyncSocket, bound: SocketAddr) {
     let mut buffer = vec![0; 1 << 16];
     loop {
-        if let Ok((size, from)) = socket.recv_from(&mut buffer).await
-            && size <= server.site().settings.limits.sip_message_bytes
-            && let Some(flow) = server.flow(Transport::Udp, from, Some(bound))
+        if let Ok((size, from)) = std::future::poll_fn(|context| socket.poll_receive(context, &mut buffer)).await
+            && size <= sip.site.get().settings.limits.sip_message_bytes
+            && let Some(flow) = sip.flow(Transport::Udp, from, Some(bound))
         {
-            server.receive(&buffer[..size], flow);
+            sip.receive(&buffer[..size], flow);
         }
     }
 }

@@ -2,28 +2,23 @@
 
 use dialtree_sip::{Flow, Message};
 
-use crate::server::Server;
-use crate::site::Pattern;
+use crate::site::{Pattern, Site};
 
-impl Server {
-    pub(super) fn trace_sip(&self, direction: &str, flow: &Flow, bytes: &[u8]) {
-        let site = self.site();
-        let Some(Ok(message)) = (!site.settings.sip.trace.is_empty()).then(|| Message::parse(bytes)) else { return };
-        let uris = ["From", "To"]
-            .into_iter()
-            .filter_map(|name| message.address(name))
-            .map(|it| it.uri)
-            .chain(message.uri().cloned());
-        let names: Vec<_> =
-            uris.filter_map(|uri| uri.user().map(String::from)).chain([message.call_id().into()]).collect();
-        let is_chosen = |pattern: Pattern| {
-            names.iter().any(|name| {
-                pattern.matches(name) || site.numbering.number(name).is_some_and(|it| pattern.matches_number(&it))
-            })
-        };
-        if site.settings.sip.trace.iter().map(|text| Pattern::new(text, site.numbering)).any(is_chosen) {
-            tracing::info!("SIP {direction} {flow}:{}", masked(&message));
-        }
+pub(super) fn log_message(site: &Site, direction: &str, flow: &Flow, bytes: &[u8]) {
+    let Some(Ok(message)) = (!site.settings.sip.trace.is_empty()).then(|| Message::parse(bytes)) else { return };
+    let uris = ["From", "To"]
+        .into_iter()
+        .filter_map(|name| message.address(name))
+        .map(|it| it.uri)
+        .chain(message.uri().cloned());
+    let names: Vec<_> = uris.filter_map(|uri| uri.user().map(String::from)).chain([message.call_id().into()]).collect();
+    let is_chosen = |pattern: Pattern| {
+        names.iter().any(|name| {
+            pattern.matches(name) || site.numbering.number(name).is_some_and(|it| pattern.matches_number(&it))
+        })
+    };
+    if site.settings.sip.trace.iter().map(|text| Pattern::new(text, site.numbering)).any(is_chosen) {
+        tracing::info!("SIP {direction} {flow}:{}", masked(&message));
     }
 }
 

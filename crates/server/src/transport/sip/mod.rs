@@ -4,44 +4,87 @@ mod dns;
 mod exchange;
 mod listen;
 mod log;
+mod responder;
 mod streams;
 
 use std::collections::HashMap;
+use std::io;
 use std::net::{IpAddr, SocketAddr, UdpSocket};
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock, Weak};
+use std::time::Duration;
 
 use dialtree_address::Uri;
 use dialtree_sip::{Flow, Message, Transmit, Transport, is_private};
 use moka::sync::Cache;
+use tokio::time::Instant;
 
+use self::dns::MAX_ADDRESSES;
+pub(crate) use self::dns::resolve_host;
+pub(crate) use self::exchange::send_request;
 pub(crate) use self::listen::{Listener, explain};
-use self::streams::Connections;
-use crate::server::Server;
-use crate::support::{cache, lock};
+use self::log::log_message;
+pub(crate) use self::responder::Responder;
+use self::streams::{Connections, send_on_stream};
+use crate::site::Site;
+use crate::site::values::Host;
+use crate::support::{Current, Health, cache, lock};
 
 const MAX_ROUTES: u64 = 4096;
 
-/// A call leg, or a request of ours that waits for its response.
-pub(crate) trait SipUser: Send + Sync {
+/// How long the system's choice of a source address is trusted.
+const ROUTE_LIFE: Duration = Duration::from_secs(30);
+
+/// A transaction user of RFC 3261: a call leg, or a request of ours that waits for its response.
+pub(crate) trait TransactionUser: Send + Sync {
     fn receive(self: Arc<Self>, message: Message, flow: &Flow);
+
     fn transport_failed(self: Arc<Self>);
-    fn hang_up(self: Arc<Self>, why: &str);
-    /// The id of the call that it belongs to. It is empty for a request outside any call.
-    fn call_id(&self) -> &str {
-        ""
-    }
+
     /// Whether a stop would cut it short.
     fn is_busy(&self) -> bool;
 }
 
-pub(crate) struct Net {
-    pub listeners: Vec<Listener>,
+/// Whoever is above the transport, and takes what belongs to no call.
+pub(crate) trait RequestHandler: Send + Sync {
+    /// Takes a request that no call has claimed. Gives whether it came from a peer that is known.
+    fn handle(self: Arc<Self>, request: Message, flow: Flow) -> bool;
+
+    /// Is told that a TCP or TLS connection has ended.
+    fn connection_ended(&self, flow: &Flow);
+}
+
+/// The address from which the system reaches a peer, and when that was asked.
+#[derive(Clone, Copy)]
+struct SourceRoute {
+    source: IpAddr,
+    as_of: Instant,
+}
+
+/// The server's SIP sockets and connections.
+pub(crate) struct SipEndpoint {
+    site: Current<Site>,
+    health: Arc<Health>,
+    listeners: Vec<Listener>,
+    handler: OnceLock<Weak<dyn RequestHandler>>,
     /// By our tag; an incoming call also by its [`invite_key`].
-    parties: Mutex<HashMap<String, Arc<dyn SipUser>>>,
+    users: Mutex<HashMap<String, Arc<dyn TransactionUser>>>,
     connections: Connections,
-    /// The address from which the system reaches each peer, and when that was asked.
-    routes: Cache<IpAddr, (IpAddr, std::time::Instant)>,
+    routes: Cache<IpAddr, SourceRoute>,
+}
+
+/// Brings a transaction user its messages, until this is dropped.
+pub(crate) struct Claim {
+    sip: Arc<SipEndpoint>,
+    key: String,
+}
+
+impl Drop for Claim {
+    fn drop(&mut self) {
+        // The user is dropped outside the lock.
+        let user = lock(&self.sip.users).remove(&self.key);
+        drop(user);
+    }
 }
 
 /// What an INVITE, its retransmissions and its CANCEL have in common.
@@ -50,36 +93,54 @@ pub(crate) fn invite_key(request: &Message) -> String {
     format!("{} {} {} {uri}", request.call_id(), request.from_tag().unwrap_or_default(), request.sequence())
 }
 
-impl Net {
-    pub fn new(listeners: Vec<Listener>) -> Self {
-        Self {
+impl SipEndpoint {
+    pub fn new(site: Current<Site>, health: Arc<Health>, listeners: Vec<Listener>) -> Arc<Self> {
+        Arc::new(Self {
+            site,
+            health,
             listeners,
-            parties: Mutex::default(),
+            handler: OnceLock::new(),
+            users: Mutex::default(),
             connections: Connections::default(),
             routes: cache::lru(MAX_ROUTES),
-        }
+        })
     }
 
-    pub fn join(&self, key: String, party: Arc<dyn SipUser>) {
-        lock(&self.parties).insert(key, party);
+    /// Begins to read from every listener.
+    pub fn start(self: &Arc<Self>, handler: Weak<dyn RequestHandler>) -> io::Result<()> {
+        self.handler.get_or_init(|| handler);
+        self.listeners.iter().try_for_each(|listener| listener.start(self))
     }
 
-    pub fn leave(&self, key: &str) {
-        let party = lock(&self.parties).remove(key);
-        drop(party);
+    fn handler(&self) -> Option<Arc<dyn RequestHandler>> {
+        self.handler.get()?.upgrade()
     }
 
-    pub fn parties(&self) -> Vec<Arc<dyn SipUser>> {
-        lock(&self.parties).values().cloned().collect()
+    /// There is at least one.
+    pub fn listeners(&self) -> &[Listener] {
+        &self.listeners
+    }
+
+    /// Has the messages with this key go to `user`.
+    pub fn claim(self: &Arc<Self>, key: String, user: Arc<dyn TransactionUser>) -> Claim {
+        lock(&self.users).insert(key.clone(), user);
+        Claim { sip: self.clone(), key }
+    }
+
+    /// Whether a leg has not ended, or its peer has not been told so.
+    pub fn is_busy(&self) -> bool {
+        let users: Vec<_> = lock(&self.users).values().cloned().collect();
+        users.iter().any(|user| user.is_busy())
     }
 
     fn source_towards(&self, peer: IpAddr) -> Option<IpAddr> {
-        if let Some((ip, _)) = self.routes.get(&peer).filter(|(_, at)| at.elapsed().as_secs() < 30) {
-            return Some(ip);
+        if let Some(route) = self.routes.get(&peer).filter(|route| route.as_of.elapsed() < ROUTE_LIFE) {
+            return Some(route.source);
         }
-        let ip = source_towards(peer)?;
-        self.routes.insert(peer, (ip, std::time::Instant::now()));
-        Some(ip)
+
+        let source = source_towards(peer)?;
+        self.routes.insert(peer, SourceRoute { source, as_of: Instant::now() });
+        Some(source)
     }
 
     /// The listener that suits a peer best. A connection can go out with none of its own kind.
@@ -96,6 +157,104 @@ impl Net {
     pub fn bound_ip(&self, flow: &Flow) -> IpAddr {
         self.listener(flow.transport, flow.remote.ip(), Some(flow.local))
             .map_or(unspecified(flow.remote.ip()), |it| it.address.ip())
+    }
+
+    /// The way to a peer, from the socket at `bound` or else from the best one.
+    pub fn flow(&self, transport: Transport, remote: SocketAddr, bound: Option<SocketAddr>) -> Option<Flow> {
+        let bound = bound.or_else(|| Some(self.listener(transport, remote.ip(), None)?.address))?;
+        let public = self
+            .site
+            .get()
+            .settings
+            .sip
+            .public_address
+            .filter(|ip| !is_private(remote.ip()) && ip.is_ipv4() == remote.is_ipv4());
+        let ip = public.or_else(|| {
+            if bound.ip().is_unspecified() { self.source_towards(remote.ip()) } else { Some(bound.ip()) }
+        })?;
+        Some(Flow::new(transport, remote, SocketAddr::new(ip, bound.port())))
+    }
+
+    /// The ways to a host, in the order to try them.
+    pub async fn flows_to(&self, host: &Host, transport: Transport) -> Vec<Flow> {
+        let addresses = resolve_host(host, transport).await;
+        let flows = addresses.into_iter().filter_map(|address| self.flow(transport, address, None));
+        flows.take(MAX_ADDRESSES).map(|flow| Flow { server_name: Some(host.bare().into()), ..flow }).collect()
+    }
+
+    /// Whether a URI names this server by its address.
+    pub fn is_own_address(&self, uri: &Uri) -> bool {
+        let Some(ip) = uri.ip().filter(|_| uri.is_sip()) else { return false };
+        let port = uri.port().unwrap_or(Transport::of(uri).unwrap_or(Transport::Udp).default_port());
+        self.listeners.iter().filter(|it| it.address.port() == port).any(|it| {
+            let is_here = it.address.ip().is_unspecified() && self.source_towards(ip) == Some(ip);
+            is_here || it.address.ip() == ip || self.site.get().settings.sip.public_address == Some(ip)
+        })
+    }
+
+    /// It never waits. `user` is told if the message cannot leave.
+    pub fn send(self: &Arc<Self>, transmit: Transmit, user: Option<Arc<dyn TransactionUser>>) {
+        let Transmit { bytes, flow } = &transmit;
+        if leads_nowhere(flow) {
+            return;
+        }
+        log_message(&self.site.get(), "to", flow, bytes);
+        if flow.transport != Transport::Udp {
+            return send_on_stream(self, transmit, user);
+        }
+        let socket = self.listener(Transport::Udp, flow.remote.ip(), Some(flow.local)).and_then(|it| it.udp.as_ref());
+        let sent = socket
+            .ok_or_else(|| std::io::Error::other("no socket of that family listens"))
+            .and_then(|it| it.send_to(bytes, flow.remote));
+        if let Some((error, user)) = sent.err().filter(|it| it.kind() != std::io::ErrorKind::WouldBlock).zip(user) {
+            tracing::warn!("cannot send to {flow}: {error}; [sip] listen must have an address that reaches it");
+            tokio::spawn(async move { user.transport_failed() });
+        }
+    }
+
+    pub fn reply(self: &Arc<Self>, response: &Message, flow: &Flow) {
+        self.send(Transmit { bytes: response.to_bytes(), flow: flow.clone() }, None);
+    }
+
+    /// Takes one message off the network. Gives whether it came from a peer that is known.
+    fn receive(self: &Arc<Self>, bytes: &[u8], flow: Flow) -> bool {
+        if bytes.iter().all(|byte| byte.is_ascii_whitespace() || *byte == 0) {
+            return false;
+        }
+        log_message(&self.site.get(), "from", &flow, bytes);
+        // A bug that one message finds must not end the loop that reads them all.
+        let handle = std::panic::AssertUnwindSafe(|| match Message::parse(bytes) {
+            Ok(message) => self.dispatch(message, flow),
+            Err(fault) => {
+                self.health.malformed_sip.fetch_add(1, Relaxed);
+                tracing::debug!("a malformed message from {flow}: {fault}");
+                if let Some(mut request) = fault.request {
+                    let flow = request.arrive(flow);
+                    let status = if fault.why.starts_with("Version") { 505 } else { 400 };
+                    self.reply(&request.response(status, "bad").with_reason(fault.why), &flow);
+                }
+                false
+            }
+        });
+        std::panic::catch_unwind(handle).unwrap_or(false)
+    }
+
+    fn dispatch(self: &Arc<Self>, mut message: Message, mut flow: Flow) -> bool {
+        let key = if message.is_request() {
+            flow = message.arrive(flow);
+            let is_call = ["INVITE", "CANCEL"].contains(&message.method());
+            message.to_tag().map(String::from).or_else(|| is_call.then(|| invite_key(&message)))
+        } else {
+            let is_asked = |key: &String| lock(&self.users).contains_key(key);
+            Some(exchange::key(&message)).filter(is_asked).or(message.from_tag().map(String::from))
+        };
+        let user = key.and_then(|key| lock(&self.users).get(&key).cloned());
+        match user {
+            Some(user) => user.receive(message, &flow),
+            None if message.is_request() => return self.handler().is_some_and(|it| it.handle(message, flow)),
+            None => return false,
+        }
+        true
     }
 }
 
@@ -124,97 +283,4 @@ pub(crate) fn leads_nowhere(flow: &Flow) -> bool {
 
 pub(crate) fn unspecified(like: IpAddr) -> IpAddr {
     if like.is_ipv4() { [0_u8; 4].into() } else { [0_u8; 16].into() }
-}
-
-impl Server {
-    /// The way to a peer, from the socket at `bound` or else from the best one.
-    pub fn flow(&self, transport: Transport, remote: SocketAddr, bound: Option<SocketAddr>) -> Option<Flow> {
-        let bound = bound.or_else(|| Some(self.net.listener(transport, remote.ip(), None)?.address))?;
-        let public = self
-            .site()
-            .settings
-            .sip
-            .public_address
-            .filter(|ip| !is_private(remote.ip()) && ip.is_ipv4() == remote.is_ipv4());
-        let ip = public.or_else(|| {
-            if bound.ip().is_unspecified() { self.net.source_towards(remote.ip()) } else { Some(bound.ip()) }
-        })?;
-        Some(Flow::new(transport, remote, SocketAddr::new(ip, bound.port())))
-    }
-
-    /// Whether a URI names this server by its address.
-    pub fn is_own_address(&self, uri: &Uri) -> bool {
-        let Some(ip) = uri.ip().filter(|_| uri.is_sip()) else { return false };
-        let port = uri.port().unwrap_or(Transport::of(uri).unwrap_or(Transport::Udp).default_port());
-        self.net.listeners.iter().filter(|it| it.address.port() == port).any(|it| {
-            let is_here = it.address.ip().is_unspecified() && self.net.source_towards(ip) == Some(ip);
-            is_here || it.address.ip() == ip || self.site().settings.sip.public_address == Some(ip)
-        })
-    }
-
-    /// It never waits. `party` is told if the message cannot leave.
-    pub fn send(self: &Arc<Self>, transmit: Transmit, party: Option<Arc<dyn SipUser>>) {
-        let Transmit { bytes, flow } = &transmit;
-        if leads_nowhere(flow) {
-            return;
-        }
-        self.trace_sip("to", flow, bytes);
-        if flow.transport != Transport::Udp {
-            return self.send_on_stream(transmit, party);
-        }
-        let socket =
-            self.net.listener(Transport::Udp, flow.remote.ip(), Some(flow.local)).and_then(|it| it.udp.as_ref());
-        let sent = socket
-            .ok_or_else(|| std::io::Error::other("no socket of that family listens"))
-            .and_then(|it| it.send_to(bytes, flow.remote));
-        if let Some((error, party)) = sent.err().filter(|it| it.kind() != std::io::ErrorKind::WouldBlock).zip(party) {
-            tracing::warn!("cannot send to {flow}: {error}; [sip] listen must have an address that reaches it");
-            tokio::spawn(async move { party.transport_failed() });
-        }
-    }
-
-    pub fn reply(self: &Arc<Self>, response: &Message, flow: &Flow) {
-        self.send(Transmit { bytes: response.to_bytes(), flow: flow.clone() }, None);
-    }
-
-    /// Takes one message off the network. Gives whether it came from a peer that is known.
-    fn receive(self: &Arc<Self>, bytes: &[u8], flow: Flow) -> bool {
-        if bytes.iter().all(|byte| byte.is_ascii_whitespace() || *byte == 0) {
-            return false;
-        }
-        self.trace_sip("from", &flow, bytes);
-        // A bug that one message finds must not end the loop that reads them all.
-        let handle = std::panic::AssertUnwindSafe(|| match Message::parse(bytes) {
-            Ok(message) => self.dispatch(message, flow),
-            Err(fault) => {
-                self.health.malformed_sip.fetch_add(1, Relaxed);
-                tracing::debug!("a malformed message from {flow}: {fault}");
-                if let Some(mut request) = fault.request {
-                    let flow = request.arrive(flow);
-                    let status = if fault.why.starts_with("Version") { 505 } else { 400 };
-                    self.reply(&request.response(status, "bad").with_reason(fault.why), &flow);
-                }
-                false
-            }
-        });
-        std::panic::catch_unwind(handle).unwrap_or(false)
-    }
-
-    fn dispatch(self: &Arc<Self>, mut message: Message, mut flow: Flow) -> bool {
-        let key = if message.is_request() {
-            flow = message.arrive(flow);
-            let is_call = ["INVITE", "CANCEL"].contains(&message.method());
-            message.to_tag().map(String::from).or_else(|| is_call.then(|| invite_key(&message)))
-        } else {
-            let is_asked = |key: &String| lock(&self.net.parties).contains_key(key);
-            Some(exchange::key(&message)).filter(is_asked).or(message.from_tag().map(String::from))
-        };
-        let party = key.and_then(|key| lock(&self.net.parties).get(&key).cloned());
-        match party {
-            Some(party) => party.receive(message, &flow),
-            None if message.is_request() => return self.admit(message, flow),
-            None => return false,
-        }
-        true
-    }
 }
