@@ -16,12 +16,12 @@ mod transport;
 mod variables;
 
 pub use self::call::transfer_outcome;
-pub use self::content::{Asr, Browser, MockReply, Sound};
+pub use self::content::{Asr, Browser, MockReply, Sound, speak_prompt};
 pub use self::http::{ApiClient, ApiFault};
 pub use self::objects::keys_to_send;
 pub use self::rehearsal::{Act, CalleeBehaviour, Reached, Rehearsal};
 pub use self::serve::{Running, ServeOptions};
-pub use self::site::{CheckOptions, Site, check};
+pub use self::site::{CheckOptions, Site, check, coverage_branches, objection};
 pub use self::support::clock::VirtualTime;
 pub use self::support::parse_time;
 pub use self::trace::dialog_event;

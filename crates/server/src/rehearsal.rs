@@ -11,7 +11,7 @@ use serde::Deserialize;
 use url::Url;
 
 use crate::content::MockReply;
-use crate::site::{Controls, NamedScript, Service, Site, Target, Visited};
+use crate::site::{Controls, NamedScript, Service, Site, Target, Visited, resolve_target};
 
 /// What a phone does when it is rung.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
@@ -63,13 +63,6 @@ pub struct Rehearsal {
 }
 
 struct Running<'a>(&'a mut Rehearsal, &'a NamedScript);
-
-impl Site {
-    /// A number, a user's name or a whole address, as a party to a call.
-    pub fn address_of(&self, text: &str) -> Option<Address> {
-        if text.contains(':') { text.parse().ok() } else { self.own_uri(text).map(Address::from) }
-    }
-}
 
 impl Rehearsal {
     pub fn new(site: Arc<Site>, from: Address, to: Uri, at: Timestamp) -> Self {
@@ -185,7 +178,7 @@ impl Rehearsal {
             if let Some(owner) = self.owner.clone().filter(|_| location.provenance == Provenance::Registration) {
                 return self.ring(owner);
             }
-            match self.site.target(&location.uri, location.provenance) {
+            match resolve_target(&self.site, &location.uri, location.provenance) {
                 Ok(Target::Service(service)) => Ok(self.serve(service)),
                 Ok(Target::Phone(number)) => self.ring(number.as_str().into()),
                 Ok(Target::Sip(uri)) => self.ring(uri.bare().into()),

@@ -102,7 +102,7 @@ impl Router for Rehearsal {
                     .site
                     .as_ref()
                     .filter(|_| location.provenance != Provenance::Registration)
-                    .and_then(|it| it.objection(&location.uri));
+                    .and_then(|it| dialtree_server::objection(it, &location.uri));
                 objection.inspect(|why| eprintln!("note: {why}")).is_none()
             });
             if locations.is_empty() {

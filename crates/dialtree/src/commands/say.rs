@@ -55,7 +55,7 @@ pub fn run(args: Args) -> Outcome {
     if let Reason::Error(event) = end.reason {
         return Err(format!("{}: {}", event.name, event.message).into());
     }
-    let audio = site.speak(simulator.party.played);
+    let audio = dialtree_server::speak_prompt(&site, simulator.party.played);
     std::fs::write(&args.out, audio.to_wav()).map_err(|why| format!("cannot write {}: {why}", args.out.display()))?;
     print(format_args!("Wrote {:.1} seconds to {}.", audio.duration().as_secs_f64(), args.out.display()))?;
     Ok(ExitCode::SUCCESS)

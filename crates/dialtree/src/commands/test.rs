@@ -102,8 +102,7 @@ async fn run_all(args: &Args) -> Outcome {
                 });
             }
         }
-        let missed = site
-            .branches()
+        let missed = dialtree_server::coverage_branches(&site)
             .into_iter()
             .filter(|(file, line, mark, _)| args.coverage && !reached.contains(&(file.clone(), *line, mark.clone())));
         unreached.extend(missed.map(|(file, line, _, what)| (folder.join(file), line, what)));

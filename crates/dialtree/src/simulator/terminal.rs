@@ -115,7 +115,7 @@ impl Party for Terminal {
         let uri = transfer.dest.parse().map_err(|why| {
             Event::new("error.connection.baddestination", format!("the destination is no URI: {why}"))
         })?;
-        if let Some(why) = self.site.objection(&uri).filter(|_| self.minds_dial_list) {
+        if let Some(why) = dialtree_server::objection(&self.site, &uri).filter(|_| self.minds_dial_list) {
             return Err(Event::new("error.connection.noauthorization", why));
         }
         let text = format!("  ({} transfer to {})", event["type"].as_str().unwrap_or_default(), transfer.dest);
@@ -141,7 +141,7 @@ impl Party for Terminal {
 
     fn hear(&mut self, parts: Vec<Part<Sound>>) {
         match &mut self.devices {
-            Some(devices) => devices.play_out(&self.site.speak(parts)),
+            Some(devices) => devices.play_out(&dialtree_server::speak_prompt(&self.site, parts)),
             None => self.played = parts,
         }
     }

@@ -11,9 +11,10 @@ use dialtree_store::{CallEvent, FaultKind};
 use dialtree_vxml::Part;
 use tokio::time::timeout;
 
-use super::Winner;
 use super::ringing::Branch;
 use super::route::{Routed, Routing};
+use super::{Winner, media_setup};
+use crate::content::{pieces, system_phrase};
 use crate::site::Origin;
 use crate::site::settings::{Trunk, User, seconds};
 use crate::site::values::Host;
@@ -142,7 +143,7 @@ impl Routing {
         let callee =
             user.and_then(|user| sip_uri(user.name.get_ref(), &flow)).unwrap_or_else(|| uri.without(&["transport"]));
         let terms = SipOptions {
-            media: call.site.media_setup(srtp, keys_by_info, self.ringing.leg.codec().ok().flatten()),
+            media: media_setup(&call.site, srtp, keys_by_info, self.ringing.leg.codec().ok().flatten()),
             credentials: trunk.and_then(Trunk::credentials),
             takes_refer: trunk.is_some_and(|trunk| trunk.refer),
             may_refer: trunk.is_none_or(|trunk| trunk.refer),
@@ -229,11 +230,12 @@ impl Routing {
     async fn is_accepted(&self, callee: &Leg) -> bool {
         self.ringing.ring();
         let (site, tts) = (&self.call.site, &self.call.server.tts);
-        let Some((question, codec)) = site.phrase("confirm", None, &[]).zip(callee.codec().ok().flatten()) else {
+        let Some((question, codec)) = system_phrase(&site, "confirm", None, &[]).zip(callee.codec().ok().flatten())
+        else {
             return false;
         };
         for _ in 0..ASKINGS {
-            for piece in site.pieces(Part::Audio(question.clone(), None)) {
+            for piece in pieces(&site, Part::Audio(question.clone(), None)) {
                 let clip = tts.clone().prepare(piece, codec).await;
                 callee.media(|session| session.play(clip, 0, false));
             }

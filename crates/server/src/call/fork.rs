@@ -13,7 +13,7 @@ use tokio::time::{Instant, timeout_at};
 use super::Winner;
 use super::route::{IntoResult, Routed, Routing};
 use crate::services::PhoneRoute;
-use crate::site::{Service, Target};
+use crate::site::{Service, Target, resolve_target};
 
 /// Timer C of RFC 3261: how long a fork with no timeout rings.
 const LONGEST_RING: Duration = Duration::from_secs(180);
@@ -94,10 +94,12 @@ impl Routing {
     }
 
     pub fn target(&self, location: &Location) -> Result<Target, Refusal> {
-        self.call.site.target(&self.localised(&location.uri), location.provenance).map_err(|(refusal, why)| {
-            self.call.trace.fault(FaultKind::Destination, why);
-            refusal
-        })
+        resolve_target(&self.call.site, &self.localised(&location.uri), location.provenance).map_err(
+            |(refusal, why)| {
+                self.call.trace.fault(FaultKind::Destination, why);
+                refusal
+            },
+        )
     }
 
     pub fn service(&self, mut service: Service) -> Winner {

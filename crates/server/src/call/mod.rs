@@ -56,12 +56,10 @@ enum Winner {
     Service(Service),
 }
 
-impl Site {
-    fn media_setup(&self, srtp: bool, keys_by_info: bool, preferred: Option<Codec>) -> MediaSetup {
-        let mut codecs: Vec<_> = self.settings.media.codecs.iter().map(|codec| codec.0).collect();
-        codecs.sort_by_key(|codec| Some(*codec) != preferred);
-        MediaSetup { codecs, encryption: encryption(srtp), dtmf_info: keys_by_info }
-    }
+pub(super) fn media_setup(site: &Site, srtp: bool, keys_by_info: bool, preferred: Option<Codec>) -> MediaSetup {
+    let mut codecs: Vec<_> = site.settings.media.codecs.iter().map(|codec| codec.0).collect();
+    codecs.sort_by_key(|codec| Some(*codec) != preferred);
+    MediaSetup { codecs, encryption: encryption(srtp), dtmf_info: keys_by_info }
 }
 
 /// Takes an INVITE, and gives whether there was room for it.
@@ -109,7 +107,7 @@ pub(crate) fn begin(
     let (srtp, keys_by_info) =
         trunk.map(|it| (it.srtp, it.keys_by_info)).or(user.map(|it| (it.srtp, it.keys_by_info))).unwrap_or_default();
     let terms = SipOptions {
-        media: site.media_setup(srtp, keys_by_info, None),
+        media: media_setup(&site, srtp, keys_by_info, None),
         credentials: trunk.and_then(|trunk| trunk.credentials()),
         takes_refer: trunk.is_some_and(|trunk| trunk.refer),
         // Or any outside caller could have this site dial for them.

@@ -35,15 +35,13 @@ pub struct Asr {
     advice: Once,
 }
 
-impl Site {
-    fn recogniser_for(&self, language: &str) -> Option<Wyoming> {
-        let found = self.settings.recogniser.iter().find(|it| serves(it.language.as_deref(), language))?;
-        Some(Wyoming { server: found.server.to_string(), name: found.id.clone() })
-    }
+fn recogniser_for(site: &Site, language: &str) -> Option<Wyoming> {
+    let found = site.settings.recogniser.iter().find(|it| serves(it.language.as_deref(), language))?;
+    Some(Wyoming { server: found.server.to_string(), name: found.id.clone() })
+}
 
-    fn language_or<'a>(&'a self, given: Option<&'a str>) -> &'a str {
-        given.or(self.settings.language.as_deref()).unwrap_or("en")
-    }
+fn language_or<'a>(site: &'a Site, given: Option<&'a str>) -> &'a str {
+    given.or(site.settings.language.as_deref()).unwrap_or("en")
 }
 
 impl Asr {
@@ -59,8 +57,8 @@ impl Asr {
 
     /// Whether a language can be recognised. If so it gets ready, and if not the log says once what is missing.
     pub fn understands(&self, site: &Site, language: Option<&str>) -> bool {
-        let language = site.language_or(language);
-        if site.recogniser_for(language).is_some() {
+        let language = language_or(site, language);
+        if recogniser_for(site, language).is_some() {
             return true;
         }
         let (is_english, is_installed) = (serves(Some("en"), language), install::is_installed(&self.folder));
@@ -115,9 +113,9 @@ impl Asr {
 
     /// What was said, within the grammars that are listening; the likeliest first.
     pub async fn recognise(&self, site: &Site, listening: &Listening, audio: Audio) -> Result<Vec<Hypothesis>, Event> {
-        let language = site.language_or(listening.language.as_deref());
+        let language = language_or(site, listening.language.as_deref());
         let expected = Expected::new(listening.grammars.clone(), &site.languages, Some(language));
-        let heard = match site.recogniser_for(language) {
+        let heard = match recogniser_for(site, language) {
             Some(server) => match self.ask(server, audio, language).await {
                 Ok(text) => Ok(vec![blocking(move || expected.fit(&text)).await]),
                 Err(why) => Err(why),
@@ -133,9 +131,9 @@ impl Asr {
             let why = "there is no recogniser for this language; see `dialtree speech install`";
             return Err(Event::new("error.unsupported.transcribe", why));
         }
-        let (language, mut words, mut confidence) = (site.language_or(language), String::new(), 1.0_f64);
+        let (language, mut words, mut confidence) = (language_or(site, language), String::new(), 1.0_f64);
         for piece in dialtree_speech::pieces(&audio) {
-            let (text, sureness) = self.watch(match site.recogniser_for(language) {
+            let (text, sureness) = self.watch(match recogniser_for(site, language) {
                 Some(server) => self.ask(server, piece, language).await.map(|text| (text, 1.0)),
                 None => {
                     self.with_model(move |model| model.transcribe(&piece)).await.map(|it| (it.words, it.confidence))

@@ -6,9 +6,10 @@ mod tts;
 mod web;
 
 pub use self::asr::Asr;
-pub(crate) use self::browser::{AudioSource, Recorded};
+pub(crate) use self::browser::{AudioSource, Recorded, system_phrase};
 pub use self::browser::{Browser, Sound};
-pub(crate) use self::tts::{Piece, Tts};
+pub use self::tts::speak_prompt;
+pub(crate) use self::tts::{Piece, Tts, pieces};
 pub use self::web::MockReply;
 pub(crate) use self::web::{Failure, Fetch};
 

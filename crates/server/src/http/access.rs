@@ -135,7 +135,7 @@ fn is_own_host(site: &Site, host: &str) -> bool {
     let host = url::Url::parse(&format!("http://{host}")).ok().and_then(|url| url.host().map(|it| it.to_owned()));
     host.is_some_and(|host| match &host {
         url::Host::Domain(name) => {
-            name == "localhost" || site.public_url().is_some_and(|url| url.host_str() == Some(name))
+            name == "localhost" || public_url(&site).is_some_and(|url| url.host_str() == Some(name))
         }
         _ => true,
     })
@@ -147,7 +147,7 @@ pub(super) fn admit(server: &Server, route: &Route, head: &Parts, peer: Peer) ->
     let host = text(header::HOST).unwrap_or_default();
     let is_own_origin = |origin: &str| {
         origin.split_once("://").is_some_and(|(_, it)| it == host)
-            || site.public_url().is_some_and(|url| url.origin().ascii_serialization() == origin)
+            || public_url(&site).is_some_and(|url| url.origin().ascii_serialization() == origin)
     };
     if route.path != "/healthz" && !is_own_host(&site, host) {
         return Err(Fault(421, "this server does not go by that name; set [http] public_url".into()));
@@ -186,7 +186,7 @@ pub(super) fn admit(server: &Server, route: &Route, head: &Parts, peer: Peer) ->
 }
 
 fn with_cookie(asked: &Asked, value: &str, life: Duration) -> Reply {
-    let is_secure = asked.peer.is_secure || asked.server.site().public_url().is_some_and(|url| url.scheme() == "https");
+    let is_secure = asked.peer.is_secure || public_url(&asked.server.site()).is_some_and(|url| url.scheme() == "https");
     let (name, secure) = (&asked.server.logins.cookie_name, if is_secure { "; Secure" } else { "" });
     let cookie = format!("{name}={value}; Max-Age={}; Path=/; HttpOnly; SameSite=Strict{secure}", life.as_secs());
     let mut response = done()?;
@@ -224,17 +224,15 @@ pub(super) async fn link(Asked { server, who, peer, .. }: Asked) -> Reply {
     let (site, logins) = (server.site(), &server.logins);
     let token = site.settings.token.iter().find(|token| *token.name.get_ref() == who.name);
     let secret = token.map_or(logins.token.as_str(), |token| token.secret.expose());
-    data(json!({ "url": logins.link(&site.console_url(peer.local), &who.name, secret) }))
+    data(json!({ "url": logins.link(&console_url(&site, peer.local), &who.name, secret) }))
 }
 
-impl Site {
-    fn public_url(&self) -> Option<url::Url> {
-        self.settings.http.public_url.as_ref()?.get_ref().parse().ok()
-    }
+fn public_url(site: &Site) -> Option<url::Url> {
+    site.settings.http.public_url.as_ref()?.get_ref().parse().ok()
+}
 
-    /// Where a browser finds the console that listens at `address`.
-    pub(crate) fn console_url(&self, address: std::net::SocketAddr) -> String {
-        let scheme = if self.https.is_some() { "https" } else { "http" };
-        self.public_url().map_or_else(|| format!("{scheme}://{}", reachable(address)), String::from)
-    }
+/// Where a browser finds the console that listens at `address`.
+pub(crate) fn console_url(site: &Site, address: std::net::SocketAddr) -> String {
+    let scheme = if site.https.is_some() { "https" } else { "http" };
+    public_url(&site).map_or_else(|| format!("{scheme}://{}", reachable(address)), String::from)
 }

@@ -22,8 +22,8 @@ use axum::{Extension, Router};
 use http::{HeaderValue, StatusCode, header};
 use serde_json::json;
 
-pub(crate) use self::access::Logins;
 use self::access::{Access, Who};
+pub(crate) use self::access::{Logins, console_url};
 pub use self::client::{ApiClient, ApiFault};
 pub(crate) use self::listen::serve_http;
 use self::routes::{ROUTES, Route, Takes};

@@ -14,7 +14,7 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 
 pub(crate) use self::upkeep::{Load, Loading};
 use crate::content::{Asr, Tts};
-use crate::http::{Logins, serve_http};
+use crate::http::{Logins, console_url, serve_http};
 use crate::inbound::Front;
 use crate::server::Server;
 use crate::services::{
@@ -173,7 +173,7 @@ impl Running {
         // For the commands that operate this server. Only a certificate needs the public name.
         let site = server.site();
         let url = address
-            .map(|at| if site.https.is_some() { site.console_url(at) } else { format!("http://{}", reachable(at)) });
+            .map(|at| if site.https.is_some() { console_url(&site, at) } else { format!("http://{}", reachable(at)) });
         server.health.watch(
             AlarmId::Disk,
             "`dialtree mml` will not find this server",
@@ -198,7 +198,7 @@ impl Running {
         let link = |url: String| {
             if std::env::var_os("JOURNAL_STREAM").is_some() { url } else { self.server.logins.first_link(&url) }
         };
-        lines.extend(self.http.map(|address| format!("Console at {}", link(site.console_url(address)))));
+        lines.extend(self.http.map(|address| format!("Console at {}", link(console_url(&site, address)))));
         let address = reachable(listeners[0].address);
         for number in site.settings.number.iter().take(MAX_SHOWN) {
             lines.push(format!("Call sip:{}@{address} for {}", number.pattern, number.leads_to()));

@@ -14,9 +14,9 @@ use url::Url;
 
 use super::Site;
 use super::check::CheckOptions;
-use super::dial_plan::{Service, Target};
-use super::files::{Stamp, display_name, file_key};
-use super::resources::{Item, ResourceKind};
+use super::dial_plan::{Service, Target, resolve_target};
+use super::files::{Stamp, display_name, file_key, load_file, locate_file, read_file};
+use super::resources::{Item, ResourceKind, parse_resource};
 use super::settings::Text;
 use super::toml_file::TomlFile;
 
@@ -77,7 +77,7 @@ impl<'a> Crawl<'a> {
 
     fn app(&mut self, app: &Text, toml: &mut TomlFile<'_>) {
         match self.site.service(app.get_ref()) {
-            Ok(Service::Dialog(url)) if url.scheme() == "file" => match self.site.locate(&url) {
+            Ok(Service::Dialog(url)) if url.scheme() == "file" => match locate_file(&self.site, &url) {
                 Ok(path) if path.is_file() => self.file(url, ResourceKind::Document),
                 Ok(path) => {
                     self.site.watched.push((path, None));
@@ -131,7 +131,7 @@ impl<'a> Crawl<'a> {
     }
 
     fn destination(&mut self, uri: &Uri, mention: Mention) {
-        match self.site.target(uri, Provenance::Script) {
+        match resolve_target(&self.site, uri, Provenance::Script) {
             _ if !self.has_settings => {}
             Ok(Target::Service(Service::Dialog(url))) => {
                 self.queue.push_back((url, ResourceKind::Document, Some(mention)))
@@ -217,16 +217,16 @@ impl<'a> Crawl<'a> {
     /// Faults within the file are reported here. The error is for the place that names it.
     fn load(&mut self, key: &(Url, ResourceKind), is_mentioned: bool) -> Result<(), String> {
         let (url, kind) = key;
-        let path = self.site.locate(url)?;
+        let path = locate_file(&self.site, url)?;
         self.site.watched.push((path.clone(), Stamp::of(&path)));
         if *kind == ResourceKind::Audio {
-            return self.site.load_file(url, kind).map(|item| drop(self.site.files.insert(key.clone(), item)));
+            return load_file(&self.site, url, kind).map(|item| drop(self.site.files.insert(key.clone(), item)));
         }
-        let (bytes, name) = (self.site.read_file(&path, kind)?, display_name(&path));
+        let (bytes, name) = (read_file(&self.site, &path, kind)?, display_name(&path));
         let is_program = path
             .extension()
             .is_some_and(|it| !["vxml", "xml", "txml"].iter().any(|known| it.eq_ignore_ascii_case(known)));
-        let parsed = self.site.parse(bytes, url, &name, kind, None, Some(self.options.strict));
+        let parsed = parse_resource(&self.site, bytes, url, &name, kind, None, Some(self.options.strict));
         if parsed.item.is_none() && *kind == ResourceKind::Document && is_program && is_mentioned {
             return Err(format!(
                 "{name} is no VoiceXML document; a program that makes one must be reached by its http URL"
@@ -283,7 +283,7 @@ impl Site {
     /// What an `app` setting names.
     pub(crate) fn service(&self, app: &str) -> Result<Service, String> {
         let uri = app.parse::<Uri>().ok().filter(|uri| uri.has_scheme("voicemail") || uri.has_scheme("vxml"));
-        match uri.map(|uri| self.target(&uri, Provenance::Script)) {
+        match uri.map(|uri| resolve_target(self, &uri, Provenance::Script)) {
             Some(Ok(Target::Service(service))) => Ok(service),
             Some(Err((_, why))) => Err(why),
             _ => Self::url_of(&self.folder, app).map(Service::Dialog).ok_or_else(|| format!("{app} names no dialog")),

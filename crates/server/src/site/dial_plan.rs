@@ -31,94 +31,67 @@ pub(crate) enum Target {
 /// The reason phrase of a destination that is off the list.
 pub(crate) const NOT_ALLOWED: &str = "Destination Not Allowed";
 
-impl Site {
-    /// Says why a call cannot go to `uri`, if it cannot, when the site's own files name it.
-    pub fn objection(&self, uri: &Uri) -> Option<String> {
-        self.target(uri, Provenance::Script).err().map(|(_, why)| why)
-    }
+/// Says why a call cannot go to `uri`, if it cannot, when the site's own files name it.
+pub fn objection(site: &Site, uri: &Uri) -> Option<String> {
+    resolve_target(&site, uri, Provenance::Script).err().map(|(_, why)| why)
+}
 
-    /// The error has the response for the caller, and the explanation for the log.
-    pub(crate) fn target(&self, uri: &Uri, provenance: Provenance) -> Result<Target, (Refusal, String)> {
-        let refuse = |status, why: &str| (Refusal::new(status, ""), format!("{} {why}", uri.bare()));
-        let allow = |is_allowed: bool| match is_allowed {
-            true => Ok(()),
-            false => Err((Refusal::new(403, NOT_ALLOWED), format!("{} is not listed in [dial] allow", uri.bare()))),
-        };
-        let is_listed = |text: &str| self.allowed.iter().any(|pattern| pattern.matches(text));
-        let is_ours = provenance == Provenance::Script;
-        if uri.has_scheme("vxml") {
-            let path = if uri.rest().contains("://") { uri.rest().into() } else { unescaped(uri.rest()) };
-            let url = Self::url_of(&self.folder, &path).ok_or_else(|| refuse(404, "names no dialog"))?;
-            allow(is_ours || self.name_in_list(&url).is_some_and(|name| is_listed(&format!("vxml:{name}"))))?;
-            Ok(Target::Service(Service::Dialog(url)))
-        } else if uri.has_scheme("voicemail") {
-            let (id, option) = uri.rest().split_once('?').unwrap_or((uri.rest(), ""));
-            let mailbox = self.mailbox(&unescaped(id)).map(|mailbox| mailbox.id.get_ref().clone());
-            match (mailbox, option) {
-                (mailbox, "login") if mailbox.is_some() || id.is_empty() => {
-                    allow(is_ours || is_listed(&format!("voicemail:{id}?login")))
-                        .map(|()| Target::Service(Service::Listen(mailbox)))
-                }
-                (Some(mailbox), "" | "busy") => {
-                    Ok(Target::Service(Service::Leave { mailbox, is_busy: option == "busy" }))
-                }
-                (Some(_), _) => Err(refuse(404, "has an option other than `?login` and `?busy`")),
-                (None, _) => Err(refuse(404, "names no [[mailbox]]")),
+/// The error has the response for the caller, and the explanation for the log.
+pub(crate) fn resolve_target(site: &Site, uri: &Uri, provenance: Provenance) -> Result<Target, (Refusal, String)> {
+    let refuse = |status, why: &str| (Refusal::new(status, ""), format!("{} {why}", uri.bare()));
+    let allow = |is_allowed: bool| match is_allowed {
+        true => Ok(()),
+        false => Err((Refusal::new(403, NOT_ALLOWED), format!("{} is not listed in [dial] allow", uri.bare()))),
+    };
+    let is_listed = |text: &str| site.allowed.iter().any(|pattern| pattern.matches(text));
+    let is_ours = provenance == Provenance::Script;
+    if uri.has_scheme("vxml") {
+        let path = if uri.rest().contains("://") { uri.rest().into() } else { unescaped(uri.rest()) };
+        let url = Site::url_of(&site.folder, &path).ok_or_else(|| refuse(404, "names no dialog"))?;
+        allow(is_ours || site.name_in_list(&url).is_some_and(|name| is_listed(&format!("vxml:{name}"))))?;
+        Ok(Target::Service(Service::Dialog(url)))
+    } else if uri.has_scheme("voicemail") {
+        let (id, option) = uri.rest().split_once('?').unwrap_or((uri.rest(), ""));
+        let mailbox = site.mailbox(&unescaped(id)).map(|mailbox| mailbox.id.get_ref().clone());
+        match (mailbox, option) {
+            (mailbox, "login") if mailbox.is_some() || id.is_empty() => {
+                allow(is_ours || is_listed(&format!("voicemail:{id}?login")))
+                    .map(|()| Target::Service(Service::Listen(mailbox)))
             }
-        } else if uri.has_scheme("tel") || self.is_own_host(uri) {
-            let user = uri.user().unwrap_or_default();
-            if self.user(&user).is_some() || self.numbers.exactly(&user).is_some() {
-                return Ok(Target::Own(user.into()));
-            }
-            let number = self.number_in(&user);
-            // What looks like a call abroad, but is no known number, must not pass for a national one.
-            let is_doubtful = |number: &Number| self.numbering.leads_abroad(number.as_str());
-            let is_allowed = number.as_ref().is_some_and(|number| {
-                self.allowed.iter().any(|it| it.matches_number(number) && (!is_doubtful(number) || it.takes_all()))
-            });
-            let is_own = |n: usize| uri.is_sip() || self.settings.number[n].pattern.get_ref() != "*";
-            match number {
-                _ if !is_allowed && self.numbers.find(&user).is_some_and(is_own) => Ok(Target::Own(user.into())),
-                Some(number) if is_allowed || !uri.is_sip() || user.len() > 6 => {
-                    allow(is_allowed).map(|()| Target::Phone(number))
-                }
-                _ => Err(refuse(404, "is no [[user]], no [[number]] and no phone number")),
-            }
-        } else if uri.is_sip() {
-            let mut patterns = self.allowed.iter().filter(|pattern| uri.ip().is_some() || !pattern.names_an_address);
-            allow(patterns.any(|pattern| listed_forms(uri).iter().any(|form| pattern.matches(form))))
-                .map(|()| Target::Sip(uri.clone()))
-        } else {
-            Err(refuse(416, "has a scheme that cannot be called"))
+            (Some(mailbox), "" | "busy") => Ok(Target::Service(Service::Leave { mailbox, is_busy: option == "busy" })),
+            (Some(_), _) => Err(refuse(404, "has an option other than `?login` and `?busy`")),
+            (None, _) => Err(refuse(404, "names no [[mailbox]]")),
         }
-    }
-
-    pub(crate) fn is_own_host(&self, uri: &Uri) -> bool {
-        uri.is_sip() && (uri.has_host(self.realm()) || uri.has_host(OWN_HOST))
-    }
-
-    /// The address by which routing reaches one of the site's own users or numbers.
-    pub(crate) fn own_uri(&self, user: &str) -> Option<Uri> {
-        format!("sip:{}@{}", escape_user(user), self.realm()).parse().ok()
-    }
-
-    pub(crate) fn realm(&self) -> &str {
-        self.settings.sip.domain.as_deref().unwrap_or(OWN_HOST)
-    }
-
-    /// A dialog as a list names it: by its path within the site, or by its URL. No `..` is left in either.
-    pub fn name_in_list(&self, url: &Url) -> Option<String> {
-        match url.to_file_path() {
-            Ok(path) if url.scheme() == "file" => Some(path.strip_prefix(&self.folder).ok()?.to_string_lossy().into()),
-            _ => {
-                (url.username().is_empty() && url.password().is_none()).then(|| url[..url::Position::AfterPath].into())
-            }
+    } else if uri.has_scheme("tel") || site.is_own_host(uri) {
+        let user = uri.user().unwrap_or_default();
+        if site.user(&user).is_some() || site.numbers.exactly(&user).is_some() {
+            return Ok(Target::Own(user.into()));
         }
+        let number = site.number_in(&user);
+        // What looks like a call abroad, but is no known number, must not pass for a national one.
+        let is_doubtful = |number: &Number| site.numbering.leads_abroad(number.as_str());
+        let is_allowed = number.as_ref().is_some_and(|number| {
+            site.allowed.iter().any(|it| it.matches_number(number) && (!is_doubtful(number) || it.takes_all()))
+        });
+        let is_own = |n: usize| uri.is_sip() || site.settings.number[n].pattern.get_ref() != "*";
+        match number {
+            _ if !is_allowed && site.numbers.find(&user).is_some_and(is_own) => Ok(Target::Own(user.into())),
+            Some(number) if is_allowed || !uri.is_sip() || user.len() > 6 => {
+                allow(is_allowed).map(|()| Target::Phone(number))
+            }
+            _ => Err(refuse(404, "is no [[user]], no [[number]] and no phone number")),
+        }
+    } else if uri.is_sip() {
+        let mut patterns = site.allowed.iter().filter(|pattern| uri.ip().is_some() || !pattern.names_an_address);
+        allow(patterns.any(|pattern| listed_forms(uri).iter().any(|form| pattern.matches(form))))
+            .map(|()| Target::Sip(uri.clone()))
+    } else {
+        Err(refuse(416, "has a scheme that cannot be called"))
     }
 }
 
 /// Stands for the site where it has no `[sip] domain`.
-const OWN_HOST: &str = "dialtree.invalid";
+pub(super) const OWN_HOST: &str = "dialtree.invalid";
 
 fn unescaped(text: &str) -> String {
     percent_encoding::percent_decode_str(text).decode_utf8_lossy().into()
@@ -142,7 +115,7 @@ mod tests {
     fn status(allow: &str, uri: &str, provenance: Provenance) -> u16 {
         let settings = format!("country = 'US'\n[[mailbox]]\nid = '300'\n[dial]\nallow = [{allow}]");
         let site = Site::new("/site".into(), toml::from_str(&settings).unwrap());
-        site.target(&uri.parse().unwrap(), provenance).map_or_else(|(refusal, _)| refusal.status, |_| 200)
+        resolve_target(&site, &uri.parse().unwrap(), provenance).map_or_else(|(refusal, _)| refusal.status, |_| 200)
     }
 
     #[test]

@@ -7,7 +7,7 @@ use std::time::SystemTime;
 
 use url::Url;
 
-use super::resources::{Item, PARSED, ResourceKind, Version};
+use super::resources::{Item, PARSED, ResourceKind, Version, parse_and_keep};
 use super::{SETTINGS_FILE, Site, resolved};
 use crate::VOICEMAIL_DIALOGS;
 
@@ -38,50 +38,48 @@ pub(crate) fn display_name(path: &Path) -> String {
     working.and_then(|working| path.strip_prefix(working).ok()).unwrap_or(path).display().to_string()
 }
 
-impl Site {
-    /// The path of a `file:` URL, which must lie in the site once its links are followed.
-    pub(crate) fn locate(&self, url: &Url) -> Result<PathBuf, String> {
-        let path = url
-            .to_file_path()
-            .ok()
-            .filter(|_| url.scheme() == "file")
-            .ok_or_else(|| format!("a {}: URL cannot be fetched", url.scheme()))?;
-        let real = resolved(&path);
-        if !real.starts_with(&self.folder) || real == self.folder.join(SETTINGS_FILE) {
-            return Err(format!("{} is outside the site, which is {}", path.display(), self.folder.display()));
-        }
-        Ok(path)
+/// The path of a `file:` URL, which must lie in the site once its links are followed.
+pub(crate) fn locate_file(site: &Site, url: &Url) -> Result<PathBuf, String> {
+    let path = url
+        .to_file_path()
+        .ok()
+        .filter(|_| url.scheme() == "file")
+        .ok_or_else(|| format!("a {}: URL cannot be fetched", url.scheme()))?;
+    let real = resolved(&path);
+    if !real.starts_with(&site.folder) || real == site.folder.join(SETTINGS_FILE) {
+        return Err(format!("{} is outside the site, which is {}", path.display(), site.folder.display()));
     }
+    Ok(path)
+}
 
-    pub(crate) fn read_file(&self, path: &Path, kind: &ResourceKind) -> Result<Vec<u8>, String> {
-        let ((most, setting), name) = (kind.limit(self), display_name(path));
-        let Some(size) = path.metadata().ok().filter(|it| it.is_file()).map(|it| it.len()) else {
-            let wanted = path.file_name().unwrap_or_default();
-            let mut siblings =
-                path.parent().and_then(|folder| folder.read_dir().ok()).into_iter().flatten().flatten().take(10_000);
-            let twin = siblings.find(|it| it.file_name().eq_ignore_ascii_case(wanted) && it.file_name() != wanted);
-            let hint =
-                twin.map(|it| format!(" (there is {}, in another case)", it.file_name().display())).unwrap_or_default();
-            return Err(format!("the file {name} is missing{hint}"));
-        };
-        if size > most as u64 {
-            return Err(format!("{name} is larger than {most} bytes ({setting})"));
-        }
-        let mut bytes = Vec::new();
-        let read = std::fs::File::open(path).and_then(|file| file.take(size).read_to_end(&mut bytes));
-        read.map(|_| bytes).map_err(|why| format!("{name} cannot be read: {why}"))
+pub(crate) fn read_file(site: &Site, path: &Path, kind: &ResourceKind) -> Result<Vec<u8>, String> {
+    let ((most, setting), name) = (kind.limit(site), display_name(path));
+    let Some(size) = path.metadata().ok().filter(|it| it.is_file()).map(|it| it.len()) else {
+        let wanted = path.file_name().unwrap_or_default();
+        let mut siblings =
+            path.parent().and_then(|folder| folder.read_dir().ok()).into_iter().flatten().flatten().take(10_000);
+        let twin = siblings.find(|it| it.file_name().eq_ignore_ascii_case(wanted) && it.file_name() != wanted);
+        let hint =
+            twin.map(|it| format!(" (there is {}, in another case)", it.file_name().display())).unwrap_or_default();
+        return Err(format!("the file {name} is missing{hint}"));
+    };
+    if size > most as u64 {
+        return Err(format!("{name} is larger than {most} bytes ({setting})"));
     }
+    let mut bytes = Vec::new();
+    let read = std::fs::File::open(path).and_then(|file| file.take(size).read_to_end(&mut bytes));
+    read.map(|_| bytes).map_err(|why| format!("{name} cannot be read: {why}"))
+}
 
-    /// Loads a file that was not found when the site was loaded, or takes it from the cache if it is unchanged.
-    pub(crate) fn load_file(&self, url: &Url, kind: &ResourceKind) -> Result<Item, String> {
-        let built_in =
-            VOICEMAIL_DIALOGS.iter().find(|(name, _)| url.as_str().strip_prefix("dialtree://voicemail/") == Some(name));
-        let path = if built_in.is_some() { PathBuf::new() } else { self.locate(url)? };
-        let key = (url.clone(), kind.clone(), Version::File(Stamp::of(&path)));
-        match (PARSED.get(&key), built_in) {
-            (Some(item), _) => Ok(item),
-            (None, Some((_, text))) => self.parse_and_keep(key, text.as_bytes().into(), url.as_str(), None),
-            (None, None) => self.parse_and_keep(key, self.read_file(&path, kind)?, &display_name(&path), None),
-        }
+/// Loads a file that was not found when the site was loaded, or takes it from the cache if it is unchanged.
+pub(crate) fn load_file(site: &Site, url: &Url, kind: &ResourceKind) -> Result<Item, String> {
+    let built_in =
+        VOICEMAIL_DIALOGS.iter().find(|(name, _)| url.as_str().strip_prefix("dialtree://voicemail/") == Some(name));
+    let path = if built_in.is_some() { PathBuf::new() } else { locate_file(&site, url)? };
+    let key = (url.clone(), kind.clone(), Version::File(Stamp::of(&path)));
+    match (PARSED.get(&key), built_in) {
+        (Some(item), _) => Ok(item),
+        (None, Some((_, text))) => parse_and_keep(&site, key, text.as_bytes().into(), url.as_str(), None),
+        (None, None) => parse_and_keep(&site, key, read_file(site, &path, kind)?, &display_name(&path), None),
     }
 }

@@ -11,7 +11,7 @@ use url::Url;
 
 use super::Site;
 use super::controls::{Controls, NamedScript};
-use super::dial_plan::{Service, Target};
+use super::dial_plan::{Service, Target, resolve_target};
 use super::files::file_key;
 use super::resources::{Item, ResourceKind};
 use super::settings::{Number, User};
@@ -162,7 +162,7 @@ impl Walk<'_> {
     /// A script has shown an outside place already, as its `<location>`.
     fn location(&mut self, uri: &Uri, shows_phones: bool) -> Option<usize> {
         let site = self.site;
-        match site.target(uri, Provenance::Script) {
+        match resolve_target(&site, uri, Provenance::Script) {
             Ok(Target::Service(service)) => self.service(&service),
             Ok(Target::Own(name)) if site.numbers.exactly(&name).is_none() && site.user(&name).is_some() => {
                 self.user(site.user(&name)?)
@@ -220,24 +220,20 @@ fn brief(output: &str) -> String {
 /// A place that a test can reach: its file, line, what tells it from others on that line, and a description.
 pub type Branch = (String, u32, String, String);
 
-impl Site {
-    /// Each branch of a script, and each choice, handler and branch of a dialog.
-    pub fn branches(&self) -> Vec<Branch> {
-        let mut all = Vec::new();
-        for (file, script) in &self.scripts {
-            let (_, sketches) = script.outline();
-            for (label, to) in sketches.iter().flat_map(|sketch| &sketch.exits).filter(|(label, _)| !label.is_empty()) {
-                all.push((file.clone(), sketches[*to].line, sketches[*to].node.into(), format!("<{label}>")));
-            }
+/// Each branch of a script, and each choice, handler and branch of a dialog.
+pub fn coverage_branches(site: &Site) -> Vec<Branch> {
+    let mut all = Vec::new();
+    for (file, script) in &site.scripts {
+        let (_, sketches) = script.outline();
+        for (label, to) in sketches.iter().flat_map(|sketch| &sketch.exits).filter(|(label, _)| !label.is_empty()) {
+            all.push((file.clone(), sketches[*to].line, sketches[*to].node.into(), format!("<{label}>")));
         }
-        for document in
-            self.files.values().filter_map(|item| if let Item::Document(it) = item { Some(it) } else { None })
-        {
-            let (file, branches) = (self.short_name(document.name()), &document.outline().branches);
-            all.extend(branches.iter().map(|(at, label)| (file.into(), at.line, at.column.to_string(), label.clone())));
-        }
-        all.sort();
-        all.dedup_by(|a, b| (&a.0, a.1, &a.2) == (&b.0, b.1, &b.2));
-        all
     }
+    for document in site.files.values().filter_map(|item| if let Item::Document(it) = item { Some(it) } else { None }) {
+        let (file, branches) = (site.short_name(document.name()), &document.outline().branches);
+        all.extend(branches.iter().map(|(at, label)| (file.into(), at.line, at.column.to_string(), label.clone())));
+    }
+    all.sort();
+    all.dedup_by(|a, b| (&a.0, a.1, &a.2) == (&b.0, b.1, &b.2));
+    all
 }

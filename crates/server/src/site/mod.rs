@@ -20,7 +20,7 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use dialtree_address::Numbering;
+use dialtree_address::{Address, Numbering, Uri, escape_user};
 use dialtree_cpl::Script;
 use dialtree_markup::{Diagnostic, Severity, Source};
 use dialtree_speech::Languages;
@@ -31,17 +31,21 @@ pub(crate) use self::accounts::{Account, Origin};
 pub use self::check::{CheckOptions, check};
 pub(crate) use self::controls::{Block, Controls, NamedScript, UploadedScript, uploaded_name};
 use self::crawl::Crawl;
-pub(crate) use self::dial_plan::{NOT_ALLOWED, Service, Target};
+use self::dial_plan::OWN_HOST;
+pub use self::dial_plan::objection;
+pub(crate) use self::dial_plan::{NOT_ALLOWED, Service, Target, resolve_target};
 use self::files::display_name;
-pub(crate) use self::files::{Stamp, file_key};
+pub(crate) use self::files::{Stamp, file_key, load_file, locate_file};
 pub(crate) use self::graph::Graph;
+pub use self::graph::coverage_branches;
 use self::numbers::Numbers;
 pub(crate) use self::numbers::Pattern;
-pub(crate) use self::resources::{Item, PARSED, ResourceKind, Version};
+pub(crate) use self::resources::{Item, PARSED, ResourceKind, Version, parse_and_keep};
 use self::secret::Secret;
 use self::settings::{Mailbox, Settings, User};
 pub(crate) use self::stages::{RING_TIME, Visited};
 use self::toml_file::TomlFile;
+use self::validate::validate_site;
 use crate::support::clock;
 
 pub(crate) const SETTINGS_FILE: &str = "dialtree.toml";
@@ -133,7 +137,7 @@ impl Site {
         let Some(settings) = toml.read(&folder, unreadable_secret) else { return (None, toml.faults) };
         let mut site = Self::new(folder, settings);
         site.watched.push((file, stamp));
-        site.validate(&mut toml);
+        validate_site(&mut site, &mut toml);
         let mut crawl = Crawl::new(&mut site, options);
         crawl.site(&mut toml);
         let mut faults = crawl.finish();
@@ -216,6 +220,39 @@ impl Site {
         options
     }
 
+    /// A number, a user's name or a whole address, as a party to a call.
+    pub fn address_of(&self, text: &str) -> Option<Address> {
+        if text.contains(':') { text.parse().ok() } else { self.own_uri(text).map(Address::from) }
+    }
+
+    pub(crate) fn is_own_host(&self, uri: &Uri) -> bool {
+        uri.is_sip() && (uri.has_host(self.realm()) || uri.has_host(OWN_HOST))
+    }
+
+    /// The address by which routing reaches one of the site's own users or numbers.
+    pub(crate) fn own_uri(&self, user: &str) -> Option<Uri> {
+        format!("sip:{}@{}", escape_user(user), self.realm()).parse().ok()
+    }
+
+    pub(crate) fn realm(&self) -> &str {
+        self.settings.sip.domain.as_deref().unwrap_or(OWN_HOST)
+    }
+
+    /// A dialog as a list names it: by its path within the site, or by its URL. No `..` is left in either.
+    pub fn name_in_list(&self, url: &Url) -> Option<String> {
+        match url.to_file_path() {
+            Ok(path) if url.scheme() == "file" => Some(path.strip_prefix(&self.folder).ok()?.to_string_lossy().into()),
+            _ => {
+                (url.username().is_empty() && url.password().is_none()).then(|| url[..url::Position::AfterPath].into())
+            }
+        }
+    }
+
+    /// The name that a step gives its file, from the site's folder on.
+    pub fn short_name<'a>(&self, file: &'a str) -> &'a str {
+        file.strip_prefix(&self.shown_as).and_then(|rest| rest.strip_prefix('/')).unwrap_or(file)
+    }
+
     pub fn timezone(&self) -> &TimeZone {
         &self.timezone
     }
@@ -277,7 +314,7 @@ impl Site {
     }
 
     /// Carriers put parameters such as `;npdi` after a number.
-    fn number_in(&self, user: &str) -> Option<dialtree_address::Number> {
+    pub(crate) fn number_in(&self, user: &str) -> Option<dialtree_address::Number> {
         self.numbering.number(user.split(';').next()?)
     }
 }

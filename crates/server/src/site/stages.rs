@@ -87,9 +87,4 @@ impl Site {
             Service::Listen(mailbox) => format!("voicemail:{}?login", mailbox.as_deref().unwrap_or_default()),
         }
     }
-
-    /// The name that a step gives its file, from the site's folder on.
-    pub fn short_name<'a>(&self, file: &'a str) -> &'a str {
-        file.strip_prefix(&self.shown_as).and_then(|rest| rest.strip_prefix('/')).unwrap_or(file)
-    }
 }

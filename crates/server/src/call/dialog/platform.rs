@@ -18,7 +18,7 @@ use super::player::Player;
 use super::recorder::Recorder;
 use super::transfer::{Handover, Stage};
 use crate::call::Call;
-use crate::content::{AudioSource, Browser, Sound};
+use crate::content::{AudioSource, Browser, Sound, pieces};
 use crate::objects::keys_to_send;
 use crate::services::MailboxSession;
 use crate::support::{blocking, or_never};
@@ -133,7 +133,7 @@ impl Platform for Live {
     }
 
     fn play(&mut self, prompt: Prompt<Sound>) {
-        prompt.parts.into_iter().for_each(|part| self.player.add(self.call.site.pieces(part)));
+        prompt.parts.into_iter().for_each(|part| self.player.add(pieces(&self.call.site, part)));
     }
 
     fn stop_playing(&mut self) {

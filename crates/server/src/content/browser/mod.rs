@@ -14,10 +14,11 @@ use dialtree_vxml::{Document, Event, GrammarRequest, Part, Request, Resource};
 use http::header;
 use url::Url;
 
+use self::body::{Body, encode_body};
 pub use self::sound::Sound;
 pub(crate) use self::sound::{AudioSource, Recorded};
 use super::web::{Fetch, MockReply};
-use crate::site::{Item, PARSED, ResourceKind, Site, Version, file_key};
+use crate::site::{Item, PARSED, ResourceKind, Site, Version, file_key, load_file, parse_and_keep};
 use crate::support::blocking;
 use crate::support::cache::ByteCache;
 
@@ -69,7 +70,7 @@ impl Browser {
             let values: Vec<_> = request.url.query_pairs().collect();
             let values: Vec<_> = values.iter().map(|(name, value)| (name.as_ref(), value.as_ref())).collect();
             let language = values.iter().find(|(name, _)| *name == "language").map(|(_, value)| *value);
-            let sound = self.site.phrase(request.url.path(), language, &values);
+            let sound = system_phrase(&self.site, request.url.path(), language, &values);
             return sound.ok_or_else(|| Event::bad_fetch(format!("there is no phrase \"{}\"", request.url.path())));
         }
         request.filler = None;
@@ -77,7 +78,7 @@ impl Browser {
     }
 
     pub fn phrase(&self, name: &str, language: Option<&str>) -> Part<Sound> {
-        match self.site.phrase(name, language, &[]) {
+        match system_phrase(&self.site, name, language, &[]) {
             Some(Sound(AudioSource::Words(phrases))) => Part::Words(phrases),
             other => other.map_or(Part::Beep, |sound| Part::Audio(sound, None)),
         }
@@ -138,7 +139,7 @@ impl Browser {
             return Ok(item.clone());
         }
         let site = self.site.clone();
-        blocking(move || site.load_file(&key.0, &key.1)).await.map_err(Event::bad_fetch)
+        blocking(move || load_file(&site, &key.0, &key.1)).await.map_err(Event::bad_fetch)
     }
 
     async fn download(&mut self, request: &Request<Sound>, kind: ResourceKind) -> Result<Item, Event> {
@@ -153,7 +154,7 @@ impl Browser {
         if !bounds.is_empty() {
             fetch.set(header::CACHE_CONTROL, &bounds.join(", "));
         }
-        if let Some((media_type, bytes)) = body::encode(request).await.map_err(Event::bad_fetch)? {
+        if let Some(Body { media_type, bytes }) = encode_body(request).await.map_err(Event::bad_fetch)? {
             fetch.set(header::CONTENT_TYPE, &media_type);
             fetch.body = Some(bytes.into());
         }
@@ -170,8 +171,9 @@ impl Browser {
             return Ok(item);
         }
         let site = self.site.clone();
-        let parse =
-            move || site.parse_and_keep(key, page.bytes.into(), &public_name(&page.url), page.content_type.as_deref());
+        let parse = move || {
+            parse_and_keep(&site, key, page.bytes.into(), &public_name(&page.url), page.content_type.as_deref())
+        };
         blocking(parse).await.map_err(Event::bad_fetch)
     }
 }
@@ -181,16 +183,12 @@ fn public_name(url: &Url) -> String {
     format!("{}://{}", url.scheme(), &url[url::Position::BeforeHost..url::Position::AfterPath])
 }
 
-impl Site {
-    pub(crate) fn phrase(&self, name: &str, language: Option<&str>, values: &[(&str, &str)]) -> Option<Sound> {
-        match self.languages.phrase(name, language.or(self.settings.language.as_deref()), values)? {
-            Wording::Spoken(phrases) => Some(Sound(AudioSource::Words(phrases))),
-            Wording::Recorded(path) => {
-                match self.files.get(&(Self::url_of(&self.folder, &path)?, ResourceKind::Audio))? {
-                    Item::Audio(clip) => Some(Sound(AudioSource::Clip(clip.clone()))),
-                    _ => None,
-                }
-            }
-        }
+pub(crate) fn system_phrase(site: &Site, name: &str, language: Option<&str>, values: &[(&str, &str)]) -> Option<Sound> {
+    match site.languages.phrase(name, language.or(site.settings.language.as_deref()), values)? {
+        Wording::Spoken(phrases) => Some(Sound(AudioSource::Words(phrases))),
+        Wording::Recorded(path) => match site.files.get(&(Site::url_of(&site.folder, &path)?, ResourceKind::Audio))? {
+            Item::Audio(clip) => Some(Sound(AudioSource::Clip(clip.clone()))),
+            _ => None,
+        },
     }
 }

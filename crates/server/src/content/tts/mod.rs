@@ -15,7 +15,7 @@ use dialtree_speech::Sentence;
 use dialtree_vxml::Part;
 use tokio::sync::Semaphore;
 
-use self::voices::{Voice, Voices};
+use self::voices::{Voice, Voices, voice_for};
 use super::browser::{AudioSource, Recorded, Sound};
 use crate::site::{Item, Site};
 use crate::support::cache::ByteCache;
@@ -51,39 +51,37 @@ pub(crate) struct Tts {
     warming: tokio::sync::Mutex<()>,
 }
 
-impl Site {
-    /// At least one piece, so that every part has an end.
-    pub(crate) fn pieces(&self, part: Part<Sound>) -> Vec<Piece> {
-        match part {
-            Part::Words(phrases) | Part::Audio(Sound(AudioSource::Words(phrases)), _) => {
-                let mut pieces: Vec<_> = self.recipes(phrases).into_iter().map(Piece::Made).collect();
-                pieces.extend(pieces.is_empty().then_some(Piece::Made(Recipe::Silence(Duration::ZERO))));
-                pieces
-            }
-            Part::Audio(Sound(AudioSource::Clip(clip)), _) => vec![Piece::Clip(clip)],
-            Part::Audio(Sound(AudioSource::Recorded(recorded)), _) => vec![Piece::Recorded(recorded)],
-            Part::Silence(length) => vec![Piece::Made(Recipe::Silence(length))],
-            Part::Beep => vec![Piece::Clip(Clip::beep())],
+/// At least one piece, so that every part has an end.
+pub(crate) fn pieces(site: &Site, part: Part<Sound>) -> Vec<Piece> {
+    match part {
+        Part::Words(phrases) | Part::Audio(Sound(AudioSource::Words(phrases)), _) => {
+            let mut pieces: Vec<_> = recipes(&site, phrases).into_iter().map(Piece::Made).collect();
+            pieces.extend(pieces.is_empty().then_some(Piece::Made(Recipe::Silence(Duration::ZERO))));
+            pieces
         }
+        Part::Audio(Sound(AudioSource::Clip(clip)), _) => vec![Piece::Clip(clip)],
+        Part::Audio(Sound(AudioSource::Recorded(recorded)), _) => vec![Piece::Recorded(recorded)],
+        Part::Silence(length) => vec![Piece::Made(Recipe::Silence(length))],
+        Part::Beep => vec![Piece::Clip(Clip::beep())],
     }
+}
 
-    fn recipes(&self, mut phrases: Vec<Phrase>) -> Vec<Recipe> {
-        for phrase in phrases.iter_mut().filter(|phrase| phrase.style.language.is_none()) {
-            phrase.style.language = self.settings.language.as_deref().map(Arc::from);
-        }
-        let each = |mut sentence: Sentence| Recipe::Sentence(self.voice_for(&mut sentence.style), sentence);
-        self.languages.sentences(&phrases).into_iter().map(each).collect()
+fn recipes(site: &Site, mut phrases: Vec<Phrase>) -> Vec<Recipe> {
+    for phrase in phrases.iter_mut().filter(|phrase| phrase.style.language.is_none()) {
+        phrase.style.language = site.settings.language.as_deref().map(Arc::from);
     }
+    let each = |mut sentence: Sentence| Recipe::Sentence(voice_for(site, &mut sentence.style), sentence);
+    site.languages.sentences(&phrases).into_iter().map(each).collect()
+}
 
-    /// The audio of a prompt's parts, as a caller would hear it. It blocks, and logs each engine that fails.
-    pub fn speak(&self, parts: Vec<Part<Sound>>) -> Audio {
-        let (tts, mut audio) = (Tts::new(Arc::default()), Audio { rate: WIDE, samples: Vec::new() });
-        parts
-            .into_iter()
-            .flat_map(|part| self.pieces(part))
-            .for_each(|piece| audio.append(tts.clip(piece, None).audio()));
-        audio
-    }
+/// The audio of a prompt's parts, as a caller would hear it. It blocks, and logs each engine that fails.
+pub fn speak_prompt(site: &Site, parts: Vec<Part<Sound>>) -> Audio {
+    let (tts, mut audio) = (Tts::new(Arc::default()), Audio { rate: WIDE, samples: Vec::new() });
+    parts
+        .into_iter()
+        .flat_map(|part| pieces(&site, part))
+        .for_each(|piece| audio.append(tts.clip(piece, None).audio()));
+    audio
 }
 
 impl Tts {
@@ -164,7 +162,8 @@ impl Tts {
             let documents =
                 site.files.values().filter_map(|item| if let Item::Document(it) = item { Some(it) } else { None });
             let (mut files, mut weight) = (HashSet::new(), 0);
-            for recipe in documents.flat_map(|it| it.fixed_prompts()).flat_map(|phrases| site.recipes(phrases.clone()))
+            for recipe in
+                documents.flat_map(|it| it.fixed_prompts()).flat_map(|phrases| recipes(&site, phrases.clone()))
             {
                 let digest = aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, format!("{recipe:?}").as_bytes());
                 let file = folder.join(format!("{}.wav", hex(&digest.as_ref()[..16])));

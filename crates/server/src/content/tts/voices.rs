@@ -26,29 +26,27 @@ pub(crate) enum Voice {
     Wyoming(String, Option<String>),
 }
 
-impl Site {
-    /// Takes the voice's name out of `style`, unless the site has no such voice.
-    pub(super) fn voice_for(&self, style: &mut Style) -> Voice {
-        let (voices, language) = (&self.settings.voice, style.language.as_deref().unwrap_or("en"));
-        let gender = style.voice.take_if(|it| ["male", "female", "neutral"].contains(&&**it));
-        let named = voices
-            .iter()
-            .find(|voice| style.voice.as_deref().is_some_and(|it| it.eq_ignore_ascii_case(voice.name.get_ref())));
-        style.voice.take_if(|_| named.is_some());
-        let fitting = voices.iter().filter(|voice| serves(voice.language.as_deref(), language)).min_by_key(|voice| {
-            let is_exact = voice.language.as_ref().is_some_and(|own| own.eq_ignore_ascii_case(language));
-            (gender.is_some() && voice.gender.as_deref() != gender.as_deref(), !is_exact, voice.language.is_none())
-        });
-        let by_language = || {
-            let tag = language.to_ascii_lowercase().replace(|c: char| !c.is_ascii_alphanumeric(), "-");
-            tag + if gender.as_deref() == Some("female") { "+f3" } else { "" }
-        };
-        match named.or(fitting).map(|voice| (voice.engine, voice.id.clone(), &voice.server)) {
-            Some((Engine::Wyoming, id, Some(server))) => Voice::Wyoming(server.to_string(), id),
-            Some((Engine::EspeakNg, id, _)) => Voice::Espeak(id.unwrap_or_else(by_language)),
-            None if !serves(Some("en"), language) => Voice::Espeak(by_language()),
-            _ => Voice::BuiltIn,
-        }
+/// Takes the voice's name out of `style`, unless the site has no such voice.
+pub(super) fn voice_for(site: &Site, style: &mut Style) -> Voice {
+    let (voices, language) = (&site.settings.voice, style.language.as_deref().unwrap_or("en"));
+    let gender = style.voice.take_if(|it| ["male", "female", "neutral"].contains(&&**it));
+    let named = voices
+        .iter()
+        .find(|voice| style.voice.as_deref().is_some_and(|it| it.eq_ignore_ascii_case(voice.name.get_ref())));
+    style.voice.take_if(|_| named.is_some());
+    let fitting = voices.iter().filter(|voice| serves(voice.language.as_deref(), language)).min_by_key(|voice| {
+        let is_exact = voice.language.as_ref().is_some_and(|own| own.eq_ignore_ascii_case(language));
+        (gender.is_some() && voice.gender.as_deref() != gender.as_deref(), !is_exact, voice.language.is_none())
+    });
+    let by_language = || {
+        let tag = language.to_ascii_lowercase().replace(|c: char| !c.is_ascii_alphanumeric(), "-");
+        tag + if gender.as_deref() == Some("female") { "+f3" } else { "" }
+    };
+    match named.or(fitting).map(|voice| (voice.engine, voice.id.clone(), &voice.server)) {
+        Some((Engine::Wyoming, id, Some(server))) => Voice::Wyoming(server.to_string(), id),
+        Some((Engine::EspeakNg, id, _)) => Voice::Espeak(id.unwrap_or_else(by_language)),
+        None if !serves(Some("en"), language) => Voice::Espeak(by_language()),
+        _ => Voice::BuiltIn,
     }
 }
 

@@ -8,7 +8,7 @@ use serde_json::json;
 use crate::call::{Errand, begin};
 use crate::http::{Asked, Fault, Reply, data, done, missing};
 use crate::server::Server;
-use crate::site::{Origin, Service};
+use crate::site::{Origin, Service, locate_file, resolve_target};
 use crate::support::{lock, new_id};
 use crate::transport::invitation;
 
@@ -59,15 +59,17 @@ pub async fn place(asked: Asked) -> Reply {
     let parties = uri.zip(site.address_of(asked.given("from").unwrap_or("dialtree")));
     let (uri, from) =
         parties.ok_or_else(|| Fault(400, "`to` and `from` must each be a number, a user or an address".into()))?;
-    site.target(&uri, Provenance::Elsewhere)
+    resolve_target(&site, &uri, Provenance::Elsewhere)
         .map_err(|(refusal, why)| Fault(if refusal.status == 403 { 403 } else { 400 }, why))?;
     let dialog = asked.text("dialog");
     let service = site.service(&dialog).map_err(|why| Fault(400, why))?;
     if let Service::Dialog(url) = &service
-        && !site.locate(url).is_ok_and(|path| path.is_file())
+        && !locate_file(&site, url).is_ok_and(|path| path.is_file())
     {
-        let listed =
-            format!("vxml:{dialog}").parse().ok().filter(|uri| site.target(uri, Provenance::Elsewhere).is_ok());
+        let listed = format!("vxml:{dialog}")
+            .parse()
+            .ok()
+            .filter(|uri| resolve_target(&site, uri, Provenance::Elsewhere).is_ok());
         listed.ok_or_else(|| {
             Fault(400, "`dialog` must be a file of the site, or a URL that [dial] allow lists".into())
         })?;

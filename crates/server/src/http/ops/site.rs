@@ -9,7 +9,7 @@ use crate::VOICEMAIL_DIALOGS;
 use crate::http::{Asked, Fault, Reply, data, done, missing};
 use crate::rehearsal::{Act, Reached, Rehearsal};
 use crate::services::RegistrationState;
-use crate::site::{Account, Block, uploaded_name};
+use crate::site::{Account, Block, resolve_target, uploaded_name};
 use crate::support::{AlarmId, blocking, clock, lock};
 
 const TRUNK: &str = "trunk";
@@ -157,8 +157,8 @@ pub async fn upload_script(asked: Asked) -> Reply {
         };
         let loaded = dialtree_cpl::Script::load(&source, &site.script_options(false));
         let locations = loaded.value.iter().flat_map(|script| script.proxied_locations());
-        let refused =
-            locations.filter_map(|(at, uri)| Some(source.error(at, site.target(uri, Provenance::Elsewhere).err()?.1)));
+        let refused = locations
+            .filter_map(|(at, uri)| Some(source.error(at, resolve_target(&site, uri, Provenance::Elsewhere).err()?.1)));
         (source.text().to_owned(), refused.chain(loaded.diagnostics.clone()).collect())
     })
     .await;
