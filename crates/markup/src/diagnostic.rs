@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use schemars::JsonSchema;
 use serde::Serialize;
 
 /// A place in a file. Lines and columns count from 1, and columns count characters.
@@ -32,7 +33,7 @@ impl Default for Position {
 }
 
 /// Whether a fault keeps its file from loading.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Severity {
     /// The file cannot be loaded.
@@ -42,7 +43,7 @@ pub enum Severity {
 }
 
 /// A located fault. `Display` gives one line; `{:#}` adds the source line and the mend below it.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Diagnostic {
     pub file: String,

@@ -3,14 +3,16 @@
 use crate::sql::params;
 use jiff::Timestamp;
 use rusqlite::types::Value;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::sql::{Row, Statement};
 use crate::{Result, Store, TraceEntry, json};
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, JsonSchema)]
 pub struct CallRecord {
     pub id: String,
+    #[schemars(with = "String", extend("format" = "date-time"))]
     pub started: Timestamp,
     pub caller: String,
     pub caller_name: Option<String>,
@@ -28,7 +30,7 @@ pub struct CallRecord {
     pub trace: Vec<TraceEntry>,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct LegRecord {
     pub direction: Direction,
@@ -53,7 +55,7 @@ pub struct LegRecord {
 macro_rules! words {
     ($(#[$doc:meta])* $name:ident { $($(#[$attribute:meta])* $variant:ident = $word:literal,)* }) => {
         $(#[$doc])*
-        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema)]
         pub enum $name {
             $($(#[$attribute])* #[serde(rename = $word)] $variant,)*
         }

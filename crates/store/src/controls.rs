@@ -2,12 +2,14 @@
 
 use crate::sql::params;
 use jiff::Timestamp;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use crate::{Result, Store};
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 pub struct Change {
+    #[schemars(with = "String", extend("format" = "date-time"))]
     pub at: Timestamp,
     pub who: String,
     /// `console`, `api` or `mml`.

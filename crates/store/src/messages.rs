@@ -4,12 +4,13 @@ use std::io::Read;
 
 use crate::sql::params;
 use jiff::Timestamp;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use crate::sql::{Row, Statement};
 use crate::{AudioFile, AudioId, Result, Store};
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, JsonSchema)]
 pub struct Message {
     pub id: String,
     pub mailbox: String,
@@ -19,6 +20,7 @@ pub struct Message {
     pub caller_uri: Option<String>,
     /// The id of the call's record.
     pub call: Option<String>,
+    #[schemars(with = "String", extend("format" = "date-time"))]
     pub received: Timestamp,
     pub seconds: f64,
     pub heard: bool,

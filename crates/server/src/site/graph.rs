@@ -6,6 +6,7 @@ use dialtree_address::Uri;
 use dialtree_cpl::Provenance;
 use dialtree_store::{TraceEntry, TraceEvent};
 use dialtree_vxml::Lead;
+use schemars::JsonSchema;
 use serde::Serialize;
 use url::Url;
 
@@ -19,7 +20,7 @@ use super::settings::{Number, User};
 /// What lies beyond this many nodes is left out.
 const MAX_NODES: usize = 200;
 
-#[derive(Default, Serialize)]
+#[derive(Default, Serialize, JsonSchema)]
 pub(crate) struct Node {
     kind: &'static str,
     title: String,

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use dialtree_store::{CallOutcome, TraceEntry};
+use schemars::JsonSchema;
 use serde::Serialize;
 use tokio::sync::broadcast;
 
@@ -10,7 +11,7 @@ use tokio::sync::broadcast;
 const MAX_WAITING: usize = 1024;
 
 /// Something that has just happened in the server.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub(crate) enum ServerEvent {
     /// A call has taken a step.

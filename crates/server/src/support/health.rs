@@ -7,6 +7,7 @@ use std::sync::atomic::AtomicU64;
 
 use dialtree_store::CallOutcome;
 use jiff::Timestamp;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::events::{Events, ServerEvent};
@@ -69,12 +70,13 @@ impl AlarmId {
 }
 
 /// An alarm that stands.
-#[derive(Clone, Serialize)]
+#[derive(Clone, Serialize, JsonSchema)]
 pub(crate) struct Alarm {
     #[serde(skip)]
     pub kind: &'static str,
     pub name: String,
     pub text: String,
+    #[schemars(with = "String", extend("format" = "date-time"))]
     pub since: Timestamp,
     pub acknowledged: bool,
 }

@@ -3,10 +3,11 @@
 mod legacy;
 
 use jiff::Timestamp;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// One step of a call's trace.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 pub struct TraceEntry {
     /// Milliseconds since the call began.
     pub ms: u64,
@@ -22,7 +23,7 @@ pub struct TraceEntry {
 }
 
 /// What happened in a step.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum TraceEvent {
     /// A SIP message: its method, or its status and reason.
@@ -64,11 +65,15 @@ pub enum TraceEvent {
 }
 
 /// A change in the call as a whole.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub enum CallEvent {
     /// An administrator has placed the call, perhaps at a pretended time.
-    Placed { who: String, as_if_at: Option<Timestamp> },
+    Placed {
+        who: String,
+        #[schemars(with = "Option<String>", extend("format" = "date-time"))]
+        as_if_at: Option<Timestamp>,
+    },
     /// An INVITE has left.
     Calling { to: String, peer: String },
     /// A place that was rung has refused.
@@ -94,7 +99,7 @@ pub enum CallEvent {
 }
 
 /// The kinds of thing that go wrong in a call.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum FaultKind {
     /// A destination is unknown, is not allowed, or has no way to it.
@@ -118,7 +123,7 @@ pub enum FaultKind {
 }
 
 /// Which way a SIP message went.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum SipDirection {
     Sent,
@@ -126,7 +131,7 @@ pub enum SipDirection {
 }
 
 /// How a caller gave input.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum InputMode {
     Dtmf,
