@@ -1,0 +1,189 @@
+//! Why a request is refused, or has failed.
+
+use std::fmt;
+
+use axum::response::{IntoResponse, Response};
+use dialtree_markup::Diagnostic;
+use http::{HeaderValue, StatusCode, header};
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::fields::FieldError;
+use super::reply::Json;
+
+/// Each variant has a status, and a sentence for the operator.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum ApiError {
+    #[error(transparent)]
+    Field(#[from] FieldError),
+    #[error("the path must be UTF-8, once its escapes are undone")]
+    PathNotUtf8,
+    #[error("the body must be a JSON object of strings")]
+    BodyNotObject,
+    #[error("the body comes too slowly")]
+    BodyTooSlow,
+    #[error("the body may have {most} bytes at most")]
+    BodyTooLarge { most: usize },
+
+    #[error("this server does not go by that name; set [http] public_url")]
+    ForeignHost,
+    #[error("this request comes from another site's page")]
+    ForeignOrigin,
+    #[error("a change from a browser needs its Origin")]
+    MissingOrigin,
+    #[error("log in, or send a token as `Authorization: Bearer`")]
+    NotLoggedIn,
+    #[error("that login is wrong, or has run out")]
+    WrongLogin,
+    #[error("there have been too many wrong logins; wait five minutes")]
+    TooManyLogins,
+    #[error("this login may not do that")]
+    Forbidden,
+
+    #[error("there is no such {0}")]
+    NotFound(Resource),
+    #[error("the server is draining already")]
+    AlreadyDraining,
+    #[error("the server is taking calls already")]
+    AlreadyServing,
+    #[error("it is blocked already")]
+    AlreadyBlocked,
+    #[error("it is in service already")]
+    AlreadyInService,
+    #[error("the site from before stays in service: {0}")]
+    ReloadRefused(Box<Diagnostic>),
+    #[error("{first}")]
+    ScriptRefused { first: Box<Diagnostic>, diagnostics: Vec<Diagnostic> },
+    #[error("a greeting may last {most_seconds} seconds at most")]
+    GreetingTooLong { most_seconds: u64 },
+    #[error("this file cannot be played: {why}; save it as WAV or MP3")]
+    GreetingUnplayable { why: String },
+
+    /// The dial plan has no way to a destination.
+    #[error("{why}")]
+    UnknownDestination { why: String },
+    /// `[dial] allow` does not list a destination.
+    #[error("{why}")]
+    DestinationNotAllowed { why: String },
+    #[error("the server is draining")]
+    Draining,
+    #[error("there are as many calls as [limits] allows")]
+    TooManyCalls,
+    #[error("the offer cannot be taken: {why}")]
+    OfferRefused { why: String },
+    #[error("no call can be taken from a browser now: {why}")]
+    NoMediaPort { why: String },
+    #[error("{most} browsers are calling already")]
+    TooManyBrowsers { most: usize },
+    #[error("too many keys are waiting")]
+    TooManyKeys,
+
+    #[error("the store cannot be used: {0}")]
+    Store(#[from] dialtree_store::Error),
+    #[error("this has failed")]
+    Internal,
+}
+
+/// What a request can name, and not find.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Resource {
+    Alarm,
+    Call,
+    File,
+    GreetingKind,
+    LiveCall,
+    Mailbox,
+    Message,
+    Number,
+    Page,
+    Source,
+    Trunk,
+    UploadedScript,
+    User,
+}
+
+impl fmt::Display for Resource {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Alarm => "alarm",
+            Self::Call => "call",
+            Self::File => "file",
+            Self::GreetingKind => "kind of greeting",
+            Self::LiveCall => "call under way",
+            Self::Mailbox => "mailbox",
+            Self::Message => "message",
+            Self::Number => "number",
+            Self::Page => "page",
+            Self::Source => "script or dialog",
+            Self::Trunk => "trunk",
+            Self::UploadedScript => "uploaded script",
+            Self::User => "user",
+        })
+    }
+}
+
+/// The body of a refusal or a failure.
+#[derive(Serialize, JsonSchema)]
+pub(super) struct ErrorReply {
+    /// A sentence for a person. Its wording may change, so a program goes by the status.
+    error: String,
+    /// Every fault of an uploaded script that is refused.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    diagnostics: Vec<Diagnostic>,
+}
+
+impl ApiError {
+    /// `wanted` completes the sentence "`field` must be".
+    pub fn invalid(field: &str, wanted: impl Into<String>) -> Self {
+        FieldError::Invalid { field: field.into(), wanted: wanted.into() }.into()
+    }
+
+    fn status(&self) -> StatusCode {
+        match self {
+            Self::Field(_)
+            | Self::PathNotUtf8
+            | Self::BodyNotObject
+            | Self::UnknownDestination { .. }
+            | Self::OfferRefused { .. } => StatusCode::BAD_REQUEST,
+            Self::NotLoggedIn | Self::WrongLogin => StatusCode::UNAUTHORIZED,
+            Self::ForeignOrigin | Self::MissingOrigin | Self::Forbidden | Self::DestinationNotAllowed { .. } => {
+                StatusCode::FORBIDDEN
+            }
+            Self::NotFound(_) => StatusCode::NOT_FOUND,
+            Self::BodyTooSlow => StatusCode::REQUEST_TIMEOUT,
+            Self::AlreadyDraining
+            | Self::AlreadyServing
+            | Self::AlreadyBlocked
+            | Self::AlreadyInService
+            | Self::ReloadRefused(_)
+            | Self::Draining => StatusCode::CONFLICT,
+            Self::BodyTooLarge { .. } => StatusCode::PAYLOAD_TOO_LARGE,
+            Self::ForeignHost => StatusCode::MISDIRECTED_REQUEST,
+            Self::ScriptRefused { .. } | Self::GreetingTooLong { .. } | Self::GreetingUnplayable { .. } => {
+                StatusCode::UNPROCESSABLE_ENTITY
+            }
+            Self::TooManyLogins | Self::TooManyCalls | Self::TooManyBrowsers { .. } | Self::TooManyKeys => {
+                StatusCode::TOO_MANY_REQUESTS
+            }
+            Self::Internal => StatusCode::INTERNAL_SERVER_ERROR,
+            Self::NoMediaPort { .. } | Self::Store(_) => StatusCode::SERVICE_UNAVAILABLE,
+        }
+    }
+}
+
+impl IntoResponse for ApiError {
+    fn into_response(self) -> Response {
+        let status = self.status();
+        let error = self.to_string();
+        let diagnostics = match self {
+            Self::ScriptRefused { diagnostics, .. } => diagnostics,
+            _ => Vec::new(),
+        };
+
+        let mut response = (status, Json(ErrorReply { error, diagnostics })).into_response();
+        if status == StatusCode::UNAUTHORIZED {
+            response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+        }
+        response
+    }
+}
