@@ -17,7 +17,7 @@ mod variables;
 
 pub use self::call::transfer_outcome;
 pub use self::content::{Asr, Browser, MockReply, Sound, speak_prompt};
-pub use self::http::{ApiClient, ApiFault};
+pub use self::http::{ApiClient, ApiFault, ApiSetupError};
 pub use self::objects::keys_to_send;
 pub use self::rehearsal::{Act, CalleeBehaviour, Reached, Rehearsal};
 pub use self::serve::{Running, ServeOptions};

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use crate::call::Bridges;
 use crate::content::{Asr, Tts};
-use crate::http::{Keypads, Logins};
+use crate::http::Keypads;
 use crate::inbound::Front;
 use crate::serve::{Load, Loading};
 use crate::services::{CdrQueue, ControlStore, Mailboxes, Mwi, Outbox, Registrar, Trunks};
@@ -18,10 +18,6 @@ pub(crate) struct Server {
     pub site: Current<Site>,
     pub loading: Loading,
     pub last_load: Mutex<Load>,
-    /// The machine's name.
-    pub node: String,
-    pub started: jiff::Timestamp,
-    pub logins: Logins,
     pub keypads: Keypads,
     /// The calls under way, by id.
     pub live: Mutex<std::collections::HashMap<String, Arc<CallTrace>>>,

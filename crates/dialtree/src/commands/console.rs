@@ -27,7 +27,7 @@ pub struct Remote {
 
 impl Remote {
     pub fn client(&self) -> Result<ApiClient, String> {
-        let mut client = ApiClient::new(self.url.as_deref(), &self.place.folder())?;
+        let mut client = ApiClient::new(self.url.as_deref(), &self.place.folder()).map_err(|why| why.to_string())?;
         client.token = std::env::var("DIALTREE_TOKEN").unwrap_or(client.token);
         Ok(client)
     }

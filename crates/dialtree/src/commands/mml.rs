@@ -31,7 +31,7 @@ pub struct Args {
 pub fn run(args: Args) -> Outcome {
     let named = |text: &String| {
         let (name, url) = text.split_once('=').ok_or("write a destination as NAME=URL")?;
-        Ok::<_, String>((name.to_uppercase(), ApiClient::new(Some(url), "".as_ref())?))
+        Ok::<_, String>((name.to_uppercase(), ApiClient::new(Some(url), "".as_ref()).map_err(|why| why.to_string())?))
     };
     let (client, destinations) = (args.remote.client()?, args.destination.iter().map(named).collect::<Result<_, _>>()?);
     let script = args.script.map(|path| Source::read(&path, &Default::default())).transpose()?;

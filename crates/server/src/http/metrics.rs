@@ -1,57 +1,122 @@
 //! `/metrics`, in the text format of Prometheus.
 
+use std::fmt;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use axum::response::IntoResponse;
+use axum::extract::State;
+use axum::response::{IntoResponse, Response};
+use http::header;
+use prometheus_client::collector::Collector;
+use prometheus_client::encoding::{DescriptorEncoder, EncodeMetric, prometheus_text};
+use prometheus_client::metrics::TypedMetric;
+use prometheus_client::metrics::counter::ConstCounter;
+use prometheus_client::metrics::gauge::ConstGauge;
+use prometheus_client::registry::Registry;
 
-use super::{Asked, Reply};
+use super::Api;
+use super::error::ApiError;
+use super::signature::{Content, Outcome, Reply};
 use crate::support::Phase;
 
-fn label(name: &str, value: &str) -> String {
-    format!("{{{name}=\"{}\"}}", value.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n"))
+/// The text that a scraper reads.
+pub(super) struct Exposition(String);
+
+impl IntoResponse for Exposition {
+    fn into_response(self) -> Response {
+        ([(header::CONTENT_TYPE, prometheus_text::CONTENT_TYPE)], self.0).into_response()
+    }
 }
 
-pub(super) async fn report(Asked { server, .. }: Asked) -> Reply {
-    let (site, health, mut text) = (server.site(), &server.health, String::new());
-    let mut add = |name: &str, help: &str, samples: Vec<(String, f64)>| {
-        let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
-        text += &format!("# HELP dialtree_{name} {help}\n# TYPE dialtree_{name} {kind}\n");
-        text.extend(samples.iter().map(|(labels, value)| format!("dialtree_{name}{labels} {value}\n")));
-    };
-    let (one, traffic) = (|value: f64| vec![(String::new(), value)], health.traffic());
-    add("calls", "Calls under way.", one(server.capacity.calls().into()));
-    add(
-        "calls_total",
-        "Calls that have ended.",
-        traffic.iter().map(|(outcome, it)| (label("outcome", outcome.name()), it.calls as f64)).collect(),
-    );
-    add(
-        "call_seconds_total",
-        "Their length.",
-        traffic.iter().map(|(outcome, it)| (label("outcome", outcome.name()), it.seconds)).collect(),
-    );
-    add("malformed_sip_total", "SIP messages that could not be read.", one(health.malformed_sip.load(Relaxed) as f64));
-    add(
-        "dropped_rtp_total",
-        "RTP packets that were malformed or a stranger's.",
-        one(health.dropped_rtp.load(Relaxed) as f64),
-    );
-    add("alarm", "Alarms that stand.", health.alarms().iter().map(|it| (label("name", &it.name), 1.0)).collect());
-    let trunks = site
-        .settings
-        .trunk
-        .iter()
-        .map(|it| (label("trunk", it.name.get_ref()), f64::from(u8::from(!server.trunks.is_down(it)))));
-    add("trunk_up", "Whether a trunk answers its probes.", trunks.collect());
-    let phones = site.settings.user.iter().map(|user| server.registrar.bindings(user.name.get_ref()).len());
-    add("phones", "Registered phones.", one(phones.sum::<usize>() as f64));
-    add(
-        "draining",
-        "Whether new calls are refused.",
-        one(u8::from(server.lifecycle.phase() == Phase::Draining).into()),
-    );
-    let on_sockets: usize = server.sip.listeners().iter().map(|listener| listener.tasks()).sum();
-    let tasks = on_sockets + tokio::runtime::Handle::current().metrics().num_alive_tasks();
-    add("tasks", "Tasks of the runtimes.", one(tasks as f64));
-    Ok(([(http::header::CONTENT_TYPE, "text/plain; version=0.0.4")], text).into_response())
+impl Reply for Exposition {
+    fn outcomes() -> Vec<Outcome> {
+        vec![Outcome::ok(Content::Text("text/plain"))]
+    }
+}
+
+/// Every metric, as it is now.
+pub(super) async fn report(State(api): State<Arc<Api>>) -> Result<Exposition, ApiError> {
+    let mut registry = Registry::with_prefix("dialtree");
+    registry.register_collector(Box::new(ServerMetrics(api)));
+
+    let mut text = String::new();
+    prometheus_text::encode(&mut text, &registry).map_err(|_| ApiError::Internal)?;
+    Ok(Exposition(text))
+}
+
+/// Reads each value from its owner at the time of a scrape, so that no count is kept twice.
+struct ServerMetrics(Arc<Api>);
+
+impl fmt::Debug for ServerMetrics {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("ServerMetrics")
+    }
+}
+
+/// The encoder adds `_total` to the name of a counter.
+impl Collector for ServerMetrics {
+    fn encode(&self, encoder: DescriptorEncoder) -> fmt::Result {
+        let api = &self.0;
+        let site = api.site.get();
+        let mut out = MetricWriter(encoder);
+
+        out.single("calls", "Calls under way.", ConstGauge::new(api.capacity.calls()))?;
+
+        let traffic = api.health.traffic();
+        let calls = traffic.iter().map(|(outcome, total)| (outcome.name(), ConstCounter::new(total.calls)));
+        out.family("calls", "Calls that have ended.", "outcome", calls)?;
+
+        let seconds = traffic.iter().map(|(outcome, total)| (outcome.name(), ConstCounter::new(total.seconds)));
+        out.family("call_seconds", "The length of the calls that have ended.", "outcome", seconds)?;
+
+        let malformed = ConstCounter::new(api.health.malformed_sip.load(Relaxed));
+        out.single("malformed_sip", "SIP messages that could not be read.", malformed)?;
+
+        let dropped = ConstCounter::new(api.health.dropped_rtp.load(Relaxed));
+        out.single("dropped_rtp", "RTP packets that were malformed or a stranger's.", dropped)?;
+
+        let alarms = api.health.alarms();
+        let standing = alarms.iter().map(|alarm| (alarm.name.as_str(), flag(true)));
+        out.family("alarm", "Alarms that stand.", "name", standing)?;
+
+        let trunks = site.settings.trunk.iter();
+        let up = trunks.map(|trunk| (trunk.name.get_ref().as_str(), flag(!api.trunks.is_down(trunk))));
+        out.family("trunk_up", "Whether a trunk answers its probes.", "trunk", up)?;
+
+        let phones = site.settings.user.iter().map(|user| api.registrar.bindings(user.name.get_ref()).len());
+        out.single("phones", "Registered phones.", ConstGauge::new(phones.sum::<usize>()))?;
+
+        out.single("draining", "Whether new calls are refused.", flag(api.lifecycle.phase() == Phase::Draining))?;
+
+        let on_sockets: usize = api.sip.listeners().iter().map(|listener| listener.tasks()).sum();
+        let on_main_runtime = tokio::runtime::Handle::current().metrics().num_alive_tasks();
+        out.single("tasks", "Tasks of the runtimes.", ConstGauge::new(on_sockets + on_main_runtime))
+    }
+}
+
+fn flag(is_set: bool) -> ConstGauge<u32> {
+    ConstGauge::new(is_set.into())
+}
+
+struct MetricWriter<'a>(DescriptorEncoder<'a>);
+
+impl MetricWriter<'_> {
+    fn single(&mut self, name: &str, help: &str, metric: impl EncodeMetric) -> fmt::Result {
+        metric.encode(self.0.encode_descriptor(name, help, None, metric.metric_type())?)
+    }
+
+    /// Each sample comes with its value of `label`. A family that has none is still described.
+    fn family<'v, M: EncodeMetric + TypedMetric>(
+        &mut self,
+        name: &str,
+        help: &str,
+        label: &str,
+        samples: impl Iterator<Item = (&'v str, M)>,
+    ) -> fmt::Result {
+        let mut family = self.0.encode_descriptor(name, help, None, M::TYPE)?;
+        for (value, metric) in samples {
+            metric.encode(family.encode_family(&[(label, value)])?)?;
+        }
+        Ok(())
+    }
 }

@@ -1,57 +1,155 @@
-//! The OpenAPI description of the routes.
+//! The OpenAPI 3.1 description, made from the routes and their handlers' types.
 
+use std::sync::LazyLock;
+
+use schemars::generate::SchemaSettings;
+use schemars::transform::{RecursiveTransform, Transform};
+use schemars::{JsonSchema, Schema, SchemaGenerator};
+use serde::Serialize;
 use serde_json::{Map, Value, json};
 
 use super::access::Access;
-use super::routes::{ROUTES, Route, Takes, fields};
-use super::{Asked, Reply, data};
+use super::error::ErrorReply;
+use super::reply::Json;
+use super::route::Route;
+use super::routes::ROUTES;
+use super::signature::{Content, SchemaFn};
 
-fn operation(route: &Route) -> Value {
-    let parameter = |place: &str, name: &str, is_needed: bool| json!({ "name": name, "in": place, "required": is_needed, "schema": { "type": "string" } });
-    let in_path = route.path.split('/').filter_map(|part| part.strip_prefix('{')?.strip_suffix('}'));
-    let mut parameters: Vec<_> = in_path.map(|name| parameter("path", name, true)).collect();
-    let fault = json!({ "type": "object", "required": ["error"], "properties": { "error": { "type": "string" } } });
+static DOCUMENT: LazyLock<OpenApiDocument> = LazyLock::new(OpenApiDocument::new);
+
+/// An OpenAPI 3.1 document.
+#[derive(Serialize, JsonSchema)]
+pub(super) struct OpenApiDocument {
+    openapi: &'static str,
+    #[schemars(with = "Map<String, Value>")]
+    info: Value,
+    #[schemars(with = "Vec<Value>")]
+    security: Value,
+    paths: Map<String, Value>,
+    #[schemars(with = "Map<String, Value>")]
+    components: Value,
+}
+
+/// The description.
+pub(super) async fn describe() -> Json<&'static OpenApiDocument> {
+    Json(&DOCUMENT)
+}
+
+impl OpenApiDocument {
+    fn new() -> Self {
+        let settings = SchemaSettings::draft2020_12().for_serialize();
+        let mut replies = settings.with(|it| it.definitions_path = "/components/schemas".into()).into_generator();
+
+        let mut paths = Map::new();
+        for route in ROUTES.iter() {
+            let methods = paths.entry(route.path).or_insert(Value::Null);
+            methods[route.method.as_str().to_lowercase()] = operation(route, &mut replies);
+        }
+
+        Self {
+            openapi: "3.1.0",
+            info: json!({ "title": "dialtree", "version": env!("CARGO_PKG_VERSION") }),
+            security: json!([{ "token": [] }]),
+            paths,
+            components: json!({
+                "securitySchemes": { "token": { "type": "http", "scheme": "bearer" } },
+                "schemas": replies.take_definitions(true),
+            }),
+        }
+    }
+}
+
+/// `replies` gathers the schemas that operations share.
+fn operation(route: &Route, replies: &mut SchemaGenerator) -> Value {
+    let signature = &route.signature;
+    let in_path = signature.path.into_iter().flat_map(|fields| parameters("path", fields));
+    let in_query = signature.query.into_iter().flat_map(|fields| parameters("query", fields));
+
     let mut operation = json!({
+        "operationId": route.operation_id,
         "summary": route.summary,
         "x-access": route.access.name(),
-        "responses": {
-            "200": { "description": "Done. docs/console.md describes the fields." },
-            "default": { "description": "Refused, or failed", "content": { "application/json": { "schema": fault } } },
-        },
+        "x-audited": route.audit.is_some(),
+        "parameters": in_path.chain(in_query).collect::<Vec<_>>(),
+        "responses": responses(route, replies),
     });
-    let body =
-        |media_type: &str, schema: Value| json!({ "required": true, "content": { media_type: { "schema": schema } } });
-    match route.takes {
-        Takes::Nothing => {}
-        Takes::Query(names) => {
-            parameters.extend(fields(names).map(|(name, is_needed)| parameter("query", name, is_needed)))
-        }
-        Takes::File(media_type) => {
-            operation["requestBody"] = body(media_type, json!({ "type": "string", "format": "binary" }))
-        }
-        Takes::Json(names) => {
-            let properties: Map<_, _> =
-                fields(names).map(|(name, _)| (name.into(), json!({ "type": "string" }))).collect();
-            let needed: Vec<_> = fields(names).filter(|(_, is_needed)| *is_needed).map(|(name, _)| name).collect();
-            let schema = json!({ "type": "object", "properties": properties, "required": needed, "additionalProperties": false });
-            operation["requestBody"] = body("application/json", schema);
-        }
+
+    if let Some(body) = signature.body {
+        let schema = body_schema(body, request_schema);
+        operation["requestBody"] = json!({ "required": true, "content": { media_type(body): { "schema": schema } } });
     }
-    operation["parameters"] = parameters.into();
-    if route.access == Access::Open {
+    if !route.access.needs_login() {
         operation["security"] = json!([]);
     }
+
     operation
 }
 
-pub(super) async fn describe(_: Asked) -> Reply {
-    let mut paths = json!({});
-    ROUTES.iter().for_each(|route| paths[route.path][route.method.to_lowercase()] = operation(route));
-    data(json!({
-        "openapi": "3.1.0",
-        "info": { "title": "dialtree", "version": env!("CARGO_PKG_VERSION") },
-        "components": { "securitySchemes": { "token": { "type": "http", "scheme": "bearer" } } },
-        "security": [{ "token": [] }],
-        "paths": paths,
-    }))
+fn responses(route: &Route, replies: &mut SchemaGenerator) -> Value {
+    let mut responses = json!({});
+    let mut add = |status: &str, description: &str, content: Content| {
+        let schema = body_schema(content, |make| make(replies));
+        responses[status]["description"] = description.into();
+        responses[status]["content"][media_type(content)]["schema"] = schema;
+    };
+
+    for outcome in &route.signature.outcomes {
+        add(outcome.status.as_str(), outcome.description, outcome.content);
+    }
+    add("default", "Refused, or failed", Content::json::<ErrorReply>());
+
+    if route.access == Access::Page {
+        responses["303"] = json!({ "description": "To the login page, for whoever has not logged in" });
+    }
+
+    responses
+}
+
+/// One parameter for each property of `fields`. `place` is `path` or `query`.
+fn parameters(place: &str, fields: SchemaFn) -> Vec<Value> {
+    let object = request_schema(fields).to_value();
+    let is_required = |name: &str| object["required"].as_array().is_some_and(|names| names.contains(&name.into()));
+
+    let parameter = |(name, schema): (&String, &Value)| {
+        let mut parameter = json!({ "name": name, "in": place, "required": is_required(name), "schema": schema });
+        if let Some(description) = schema.get("description") {
+            parameter["description"] = description.clone();
+        }
+        parameter
+    };
+    object["properties"].as_object().into_iter().flatten().map(parameter).collect()
+}
+
+/// A request's schema stands in its operation, whole.
+fn request_schema(make: SchemaFn) -> Schema {
+    let settings = SchemaSettings::draft2020_12().for_deserialize().with(|it| it.inline_subschemas = true);
+
+    let mut schema = make(&mut settings.into_generator());
+    RecursiveTransform(forbid_null).transform(&mut schema);
+    schema
+}
+
+/// A field of a request may be left out, but is never null.
+fn forbid_null(schema: &mut Schema) {
+    if let Some(Value::Array(types)) = schema.get("type")
+        && let Some(only) = types.iter().find(|name| *name != "null").cloned()
+    {
+        schema.insert("type".into(), only);
+    }
+}
+
+fn media_type(content: Content) -> &'static str {
+    match content {
+        Content::Json(_) => "application/json",
+        Content::Events(_) => "text/event-stream",
+        Content::Text(media_type) | Content::File(media_type) => media_type,
+    }
+}
+
+fn body_schema(content: Content, of_type: impl FnOnce(SchemaFn) -> Schema) -> Value {
+    match content {
+        Content::Json(make) | Content::Events(make) => of_type(make).to_value(),
+        Content::Text(_) => json!({ "type": "string" }),
+        Content::File(_) => json!({ "type": "string", "format": "binary" }),
+    }
 }

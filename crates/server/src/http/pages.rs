@@ -2,58 +2,111 @@
 
 use std::sync::LazyLock;
 
-use axum::response::{IntoResponse, Response};
+use aws_lc_rs::digest::{SHA256, digest};
+use axum::response::{Html, IntoResponse, Response};
 use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
 use http::{HeaderValue, header};
+use schemars::JsonSchema;
+use serde::Deserialize;
 
-use super::{Asked, Reply, missing};
+use super::error::{ApiError, Resource};
+use super::extract::Path;
+use super::signature::{Content, Outcome, Reply};
 
-macro_rules! assets {
-    ($($name:literal),*) => { [$(($name, include_str!(concat!("../../console/", $name)))),*] };
+const CSS: &str = "text/css";
+const JAVASCRIPT: &str = "text/javascript";
+
+/// A script or a style sheet of the console.
+#[derive(Clone, Copy)]
+pub(super) struct Asset {
+    name: &'static str,
+    media_type: &'static str,
+    text: &'static str,
 }
 
-const ASSETS: [(&str, &str); 9] =
-    assets!["app.js", "call.js", "calls.js", "dom.js", "flow.js", "status.js", "story.js", "voicemail.js", "style.css"];
-const STYLE: &str = include_str!("../../console/style.css");
-const LOGIN_SCRIPT: &str = include_str!("../../console/login.js");
+macro_rules! asset {
+    ($name:literal, $media_type:expr) => {
+        Asset { name: $name, media_type: $media_type, text: include_str!(concat!("../../console/", $name)) }
+    };
+}
+
+const STYLE: Asset = asset!("style.css", CSS);
+const LOGIN_SCRIPT: Asset = asset!("login.js", JAVASCRIPT);
+const ASSETS: &[Asset] = &[
+    asset!("app.js", JAVASCRIPT),
+    asset!("call.js", JAVASCRIPT),
+    asset!("calls.js", JAVASCRIPT),
+    asset!("dom.js", JAVASCRIPT),
+    asset!("flow.js", JAVASCRIPT),
+    asset!("status.js", JAVASCRIPT),
+    asset!("story.js", JAVASCRIPT),
+    asset!("voicemail.js", JAVASCRIPT),
+    STYLE,
+];
 
 /// The login page carries its style and script, since nothing else is served before a login.
-static POLICY: LazyLock<HeaderValue> = LazyLock::new(|| {
-    let [script, style] = [LOGIN_SCRIPT, STYLE].map(|text| {
-        base64::prelude::BASE64_STANDARD.encode(aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, text.as_bytes()))
-    });
+static CONTENT_SECURITY_POLICY: LazyLock<HeaderValue> = LazyLock::new(|| {
+    let hash = |asset: Asset| BASE64_STANDARD.encode(digest(&SHA256, asset.text.as_bytes()));
+    let script = hash(LOGIN_SCRIPT);
+    let style = hash(STYLE);
+
     let policy = format!(
-        "default-src 'none'; script-src 'self' 'sha256-{script}'; style-src 'self' 'sha256-{style}'; connect-src 'self'; \
-         media-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+        "default-src 'none'; script-src 'self' 'sha256-{script}'; style-src 'self' 'sha256-{style}'; \
+         connect-src 'self'; media-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; \
+         frame-ancestors 'none'"
     );
     policy.parse().expect("this is a header's value")
 });
 
-pub(super) fn guard(mut response: Response) -> Response {
+/// Adds the headers that every response has.
+pub(super) fn with_security_headers(mut response: Response) -> Response {
     let headers = response.headers_mut();
-    headers.insert(header::CONTENT_SECURITY_POLICY, POLICY.clone());
+    headers.insert(header::CONTENT_SECURITY_POLICY, CONTENT_SECURITY_POLICY.clone());
     headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
     headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
     response
 }
 
-fn page(media_type: &str, text: impl Into<String>) -> Reply {
-    Ok(([(header::CONTENT_TYPE, format!("text/{media_type}; charset=utf-8"))], text.into()).into_response())
+impl<T> Reply for Html<T>
+where
+    Self: IntoResponse,
+{
+    fn outcomes() -> Vec<Outcome> {
+        vec![Outcome::ok(Content::Text("text/html"))]
+    }
 }
 
-pub(super) async fn login(_: Asked) -> Reply {
-    page(
-        "html",
-        include_str!("../../console/login.html").replace("/*style*/", STYLE).replace("/*script*/", LOGIN_SCRIPT),
-    )
+impl IntoResponse for Asset {
+    fn into_response(self) -> Response {
+        ([(header::CONTENT_TYPE, format!("{}; charset=utf-8", self.media_type))], self.text).into_response()
+    }
 }
 
-pub(super) async fn index(_: Asked) -> Reply {
-    page("html", include_str!("../../console/index.html"))
+impl Reply for Asset {
+    fn outcomes() -> Vec<Outcome> {
+        vec![Outcome::ok(Content::Text(CSS)), Outcome::ok(Content::Text(JAVASCRIPT))]
+    }
 }
 
-pub(super) async fn asset(asked: Asked) -> Reply {
-    let (name, text) =
-        ASSETS.into_iter().find(|(name, _)| asked.given("name") == Some(name)).ok_or_else(|| missing("file"))?;
-    page(if name.ends_with(".css") { "css" } else { "javascript" }, text)
+#[derive(Deserialize, JsonSchema)]
+pub(super) struct AssetPath {
+    /// The name of the file, such as `app.js`.
+    name: String,
+}
+
+/// The login page.
+pub(super) async fn login() -> Html<String> {
+    let page = include_str!("../../console/login.html");
+    Html(page.replace("/*style*/", STYLE.text).replace("/*script*/", LOGIN_SCRIPT.text))
+}
+
+/// The console's one page, which its scripts fill.
+pub(super) async fn index() -> Html<&'static str> {
+    Html(include_str!("../../console/index.html"))
+}
+
+/// A file that the page loads.
+pub(super) async fn asset(Path(AssetPath { name }): Path<AssetPath>) -> Result<Asset, ApiError> {
+    ASSETS.iter().copied().find(|asset| asset.name == name).ok_or(ApiError::NotFound(Resource::File))
 }

@@ -1,99 +1,151 @@
-//! Every route, with who may use it. The router, the access checks and the OpenAPI description all come from here.
+//! Every route, with who may use it. The router, the access check, the audit and the description all come from here.
 
-use futures_util::future::BoxFuture;
+use std::sync::LazyLock;
+
+use http::Method;
 
 use super::access::Access;
-use super::ops::{calls, flow, mailboxes, site, status};
-use super::{Asked, Reply, access, metrics, openapi, pages, webrtc};
+use super::ops::calls::NewCall;
+use super::ops::webrtc::BrowserOffer;
+use super::ops::{blocks, calls, dry_run, flow, login, mailboxes, scripts, site, status, webrtc};
+use super::route::Route;
+use super::{metrics, openapi, pages};
 
-/// Fields are listed with spaces between, and with `?` after each that may be left out.
-#[derive(Clone, Copy)]
-pub(super) enum Takes {
-    Nothing,
-    Query(&'static str),
-    Json(&'static str),
-    /// Of this media type.
-    File(&'static str),
+/// In the order in which the description lists them.
+pub(super) static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
+    [console_routes(), status_routes(), site_routes(), call_routes(), mailbox_routes()].into_iter().flatten().collect()
+});
+
+fn console_routes() -> Vec<Route> {
+    vec![
+        Route::new(Method::GET, "/login", Access::Open, pages::login).named("getLoginPage", "The login page"),
+        Route::new(Method::POST, "/login", Access::Open, login::log_in)
+            .named("logIn", "Log in with a token, a mailbox's password or a link's code"),
+        Route::new(Method::GET, "/", Access::Page, pages::index).named("getConsole", "The console"),
+        Route::new(Method::GET, "/assets/{name}", Access::Anyone, pages::asset)
+            .named("getAsset", "A file of the console"),
+        Route::new(Method::POST, "/logout", Access::Anyone, login::log_out).named("logOut", "End this login"),
+        Route::new(Method::GET, "/api/v1/me", Access::Anyone, login::me).named("getMe", "Who is logged in"),
+        Route::new(Method::POST, "/api/v1/links", Access::Admin, login::link)
+            .named("createLoginLink", "A link that logs in once")
+            .audited(),
+        Route::new(Method::GET, "/api/v1/openapi.json", Access::Read, openapi::describe)
+            .named("getOpenApi", "This description"),
+    ]
 }
 
-/// Each with whether it is needed.
-pub(super) fn fields(names: &str) -> impl Iterator<Item = (&str, bool)> {
-    names.split_whitespace().map(|name| (name.trim_end_matches('?'), !name.ends_with('?')))
+fn status_routes() -> Vec<Route> {
+    vec![
+        Route::new(Method::GET, "/healthz", Access::Probe, status::health)
+            .named("getHealth", "Whether calls are taken"),
+        Route::new(Method::GET, "/metrics", Access::Read, metrics::report)
+            .named("getMetrics", "Metrics, as Prometheus reads them"),
+        Route::new(Method::GET, "/api/v1/status", Access::Read, status::overview)
+            .named("getStatus", "Load, and how the last reload went"),
+        Route::new(Method::GET, "/api/v1/events", Access::Read, status::events)
+            .named("followEvents", "Server-sent events: step, ended, alarm, cleared, change and missed"),
+        Route::new(Method::GET, "/api/v1/alarms", Access::Read, status::alarms).named("listAlarms", "Alarms"),
+        Route::new(Method::POST, "/api/v1/alarms/{name}/acknowledge", Access::Admin, status::acknowledge)
+            .named("acknowledgeAlarm", "Mark an alarm as seen")
+            .audited(),
+        Route::new(Method::GET, "/api/v1/traffic", Access::Read, status::traffic)
+            .named("measureTraffic", "Calls by outcome, since the start or over the next seconds"),
+        Route::new(Method::GET, "/api/v1/audit", Access::Read, status::audit)
+            .named("listChanges", "The latest changes"),
+    ]
 }
 
-pub(super) struct Route {
-    pub method: &'static str,
-    pub path: &'static str,
-    pub access: Access,
-    pub takes: Takes,
-    pub run: fn(Asked) -> BoxFuture<'static, Reply>,
-    pub summary: &'static str,
+fn site_routes() -> Vec<Route> {
+    vec![
+        Route::new(Method::POST, "/api/v1/reload", Access::Admin, site::reload)
+            .named("reloadSite", "Reload the site")
+            .audited(),
+        Route::new(Method::POST, "/api/v1/drain", Access::Admin, site::drain)
+            .named("drain", "Refuse new calls, and finish those under way")
+            .audited(),
+        Route::new(Method::POST, "/api/v1/resume", Access::Admin, site::resume)
+            .named("resume", "Take calls again")
+            .audited(),
+        Route::new(Method::GET, "/api/v1/trunks", Access::Read, site::trunks).named("listTrunks", "Trunks"),
+        Route::new(Method::POST, "/api/v1/trunks/{name}/block", Access::Admin, blocks::block_trunk)
+            .named("blockTrunk", "Refuse a trunk's calls, and send it none")
+            .audited(),
+        Route::new(Method::POST, "/api/v1/trunks/{name}/unblock", Access::Admin, blocks::unblock_trunk)
+            .named("unblockTrunk", "Use a trunk again")
+            .audited(),
+        Route::new(Method::GET, "/api/v1/numbers", Access::Read, site::numbers).named("listNumbers", "Numbers"),
+        Route::new(Method::POST, "/api/v1/numbers/{number}/block", Access::Admin, blocks::block_number)
+            .named("blockNumber", "Refuse the calls to a number")
+            .audited(),
+        Route::new(Method::POST, "/api/v1/numbers/{number}/unblock", Access::Admin, blocks::unblock_number)
+            .named("unblockNumber", "Take a number's calls again")
+            .audited(),
+        Route::new(Method::GET, "/api/v1/numbers/{number}/flow", Access::Read, flow::draw)
+            .named("drawFlow", "A number as a graph, with counts and the path of a call"),
+        Route::new(Method::GET, "/api/v1/route", Access::Read, dry_run::try_route)
+            .named("tryRoute", "What routing would do with a call"),
+        Route::new(Method::GET, "/api/v1/source", Access::Read, scripts::source)
+            .named("getSource", "The text of a script or a dialog"),
+        Route::new(Method::GET, "/api/v1/phones", Access::Read, site::phones).named("listPhones", "Registered phones"),
+        Route::new(Method::PUT, "/api/v1/users/{name}/script", Access::Admin, scripts::upload)
+            .named("uploadScript", "Replace a user's script")
+            .audited(),
+        Route::new(Method::DELETE, "/api/v1/users/{name}/script", Access::Admin, scripts::remove)
+            .named("removeScript", "Go back to the user's script in the site")
+            .audited(),
+    ]
 }
 
-macro_rules! routes {
-    ($($method:ident $path:literal $access:ident $($takes:ident($names:literal))? => $run:path, $summary:literal;)*) => {
-        &[$(Route {
-            method: stringify!($method),
-            path: $path,
-            access: Access::$access,
-            takes: routes!(@takes $($takes($names))?),
-            run: |asked| Box::pin($run(asked)),
-            summary: $summary,
-        }),*]
-    };
-    (@takes) => { Takes::Nothing };
-    (@takes $takes:ident($names:literal)) => { Takes::$takes($names) };
+fn call_routes() -> Vec<Route> {
+    vec![
+        Route::new(Method::GET, "/api/v1/live", Access::Read, calls::live).named("listLiveCalls", "Calls under way"),
+        Route::new(Method::GET, "/api/v1/calls", Access::Read, calls::list)
+            .named("listCalls", "Past calls, the newest first"),
+        Route::new(Method::POST, "/api/v1/calls", Access::Admin, calls::place)
+            .named("placeCall", "Call somebody into a dialog")
+            .audited_with(|call: &NewCall| format!("to={:?} dialog={:?}", call.to, call.dialog)),
+        Route::new(Method::GET, "/api/v1/calls/{id}", Access::Read, calls::show)
+            .named("getCall", "A call, live or past, with its trace"),
+        Route::new(Method::DELETE, "/api/v1/calls/{id}", Access::Admin, calls::hang_up)
+            .named("hangUp", "Hang up")
+            .audited(),
+        Route::new(Method::POST, "/api/v1/webrtc", Access::Admin, webrtc::connect)
+            .named("callFromBrowser", "Call a number from a browser")
+            .audited_with(|offer: &BrowserOffer| format!("number={:?}", offer.number)),
+        // The call has been audited, and a line for each key would bury the changes.
+        Route::new(Method::POST, "/api/v1/webrtc/{id}/keys", Access::Admin, webrtc::press)
+            .named("pressKeys", "Press keys on a call from a browser"),
+    ]
 }
 
-pub(super) static ROUTES: &[Route] = routes! {
-    GET "/healthz" Open => status::health, "Whether calls are taken";
-    GET "/login" Open => pages::login, "The login page";
-    POST "/login" Open Json("name? password? code?") => access::log_in, "Log in with a token, a mailbox's password or a link's code";
-    GET "/" Anyone => pages::index, "The console";
-    GET "/assets/{name}" Anyone => pages::asset, "A file of the console";
-    POST "/logout" Anyone => access::log_out, "End this login";
-    GET "/metrics" Read => metrics::report, "Metrics, as Prometheus reads them";
-    GET "/api/v1/openapi.json" Read => openapi::describe, "This description";
-    GET "/api/v1/me" Anyone => access::me, "Who is logged in";
-    POST "/api/v1/links" Admin => access::link, "A link that logs in once";
+fn mailbox_routes() -> Vec<Route> {
+    const MESSAGES: &str = "/api/v1/mailboxes/{mailbox}/messages";
+    const MESSAGE: &str = "/api/v1/mailboxes/{mailbox}/messages/{id}";
+    const AUDIO: &str = "/api/v1/mailboxes/{mailbox}/messages/{id}/audio";
+    const HEARD: &str = "/api/v1/mailboxes/{mailbox}/messages/{id}/heard";
+    const GREETING: &str = "/api/v1/mailboxes/{mailbox}/greetings/{kind}";
 
-    GET "/api/v1/status" Read => status::overview, "Load, and how the last reload went";
-    GET "/api/v1/events" Read => status::events, "Server-sent events: step, ended, alarm, cleared, change and missed";
-    GET "/api/v1/alarms" Read => status::alarms, "Alarms";
-    POST "/api/v1/alarms/{name}/acknowledge" Admin => status::acknowledge, "Mark an alarm as seen";
-    GET "/api/v1/traffic" Read Query("seconds?") => status::traffic, "Calls by outcome, since the start or over the next seconds";
-    GET "/api/v1/audit" Read => status::audit, "The latest changes";
-
-    POST "/api/v1/reload" Admin => site::reload, "Reload the site";
-    POST "/api/v1/drain" Admin => site::drain, "Refuse new calls, and finish those under way";
-    POST "/api/v1/resume" Admin => site::resume, "Take calls again";
-    GET "/api/v1/trunks" Read => site::trunks, "Trunks";
-    POST "/api/v1/trunks/{name}/block" Admin => site::block_trunk, "Refuse a trunk's calls, and send it none";
-    POST "/api/v1/trunks/{name}/unblock" Admin => site::unblock_trunk, "Use a trunk again";
-    GET "/api/v1/numbers" Read => site::numbers, "Numbers";
-    POST "/api/v1/numbers/{number}/block" Admin => site::block_number, "Refuse the calls to a number";
-    POST "/api/v1/numbers/{number}/unblock" Admin => site::unblock_number, "Take a number's calls again";
-    GET "/api/v1/numbers/{number}/flow" Read Query("call?") => flow::draw, "A number as a graph, with counts and the path of a call";
-    GET "/api/v1/route" Read Query("number from? at?") => site::try_route, "What routing would do with a call";
-    GET "/api/v1/source" Read Query("file") => site::source, "The text of a script or a dialog";
-    GET "/api/v1/phones" Read => site::phones, "Registered phones";
-    PUT "/api/v1/users/{name}/script" Admin File("application/cpl+xml") => site::upload_script, "Replace a user's script";
-    DELETE "/api/v1/users/{name}/script" Admin => site::remove_script, "Go back to the user's script in the site";
-
-    GET "/api/v1/live" Read => calls::live, "Calls under way";
-    GET "/api/v1/calls" Read Query("search? since? until? caller? number? outcome? limit?") => calls::list, "Past calls, the newest first";
-    POST "/api/v1/calls" Admin Json("to dialog from?") => calls::place, "Call somebody into a dialog";
-    GET "/api/v1/calls/{id}" Read => calls::show, "A call, live or past, with its trace";
-    DELETE "/api/v1/calls/{id}" Admin => calls::hang_up, "Hang up";
-    POST "/api/v1/webrtc" Admin Json("number sdp from? at?") => webrtc::connect, "Call a number from a browser";
-    POST "/api/v1/webrtc/{id}/keys" Admin Json("keys") => webrtc::press, "Press keys on such a call";
-
-    GET "/api/v1/mailboxes" OwnerOrRead => mailboxes::list, "Mailboxes";
-    GET "/api/v1/mailboxes/{mailbox}/messages" OwnerOrRead => mailboxes::messages, "Messages, the newest first";
-    GET "/api/v1/mailboxes/{mailbox}/messages/{id}/audio" OwnerOrRead => mailboxes::audio, "A message as WAV";
-    POST "/api/v1/mailboxes/{mailbox}/messages/{id}/heard" OwnerOrAdmin => mailboxes::mark_heard, "Mark a message as heard";
-    DELETE "/api/v1/mailboxes/{mailbox}/messages/{id}" OwnerOrAdmin => mailboxes::delete, "Delete a message";
-    PUT "/api/v1/mailboxes/{mailbox}/greetings/{kind}" OwnerOrAdmin File("application/octet-stream") => mailboxes::set_greeting, "Set the usual, busy or temporary greeting, or the name";
-    DELETE "/api/v1/mailboxes/{mailbox}/greetings/{kind}" OwnerOrAdmin => mailboxes::remove_greeting, "Remove a greeting";
-    POST "/api/v1/mailboxes/{mailbox}/reset-pin" Admin => mailboxes::reset_pin, "Go back to the PIN in the settings, and unlock the box";
-};
+    vec![
+        Route::new(Method::GET, "/api/v1/mailboxes", Access::AnyOwnerOrRead, mailboxes::list)
+            .named("listMailboxes", "Mailboxes"),
+        Route::new(Method::GET, MESSAGES, Access::OwnerOrRead, mailboxes::messages)
+            .named("listMessages", "Messages, the newest first"),
+        Route::new(Method::GET, AUDIO, Access::OwnerOrRead, mailboxes::audio)
+            .named("getMessageAudio", "A message as WAV"),
+        Route::new(Method::POST, HEARD, Access::OwnerOrAdmin, mailboxes::mark_heard)
+            .named("markMessageHeard", "Mark a message as heard")
+            .audited(),
+        Route::new(Method::DELETE, MESSAGE, Access::OwnerOrAdmin, mailboxes::delete)
+            .named("deleteMessage", "Delete a message")
+            .audited(),
+        Route::new(Method::PUT, GREETING, Access::OwnerOrAdmin, mailboxes::set_greeting)
+            .named("setGreeting", "Set the usual, busy or temporary greeting, or the name")
+            .audited(),
+        Route::new(Method::DELETE, GREETING, Access::OwnerOrAdmin, mailboxes::remove_greeting)
+            .named("removeGreeting", "Remove a greeting")
+            .audited(),
+        Route::new(Method::POST, "/api/v1/mailboxes/{mailbox}/reset-pin", Access::Admin, mailboxes::reset_pin)
+            .named("resetPin", "Go back to the PIN in the settings, and unlock the box")
+            .audited(),
+    ]
+}

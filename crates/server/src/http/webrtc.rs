@@ -8,7 +8,6 @@ use std::time::{Duration, Instant};
 
 use dialtree_media::{Audio, Codec};
 use dialtree_sip::{Message, Transport};
-use serde_json::json;
 use str0m::change::SdpOffer;
 use str0m::media::{Frequency, MediaTime, Mid};
 use str0m::net::{Protocol, Receive};
@@ -16,7 +15,10 @@ use str0m::{Candidate, Event, IceConnectionState, Input, Output, Rtc, RtcConfig}
 use tokio::net::UdpSocket;
 use tokio::sync::mpsc;
 
-use super::{Asked, Fault, Reply, data, done, missing};
+use super::error::ApiError;
+use super::listen::Peer;
+use super::ops::TrialCall;
+use super::ops::webrtc::BrowserAnswer;
 use crate::call::{ERRAND_HEADER, Errand};
 use crate::server::Server;
 use crate::support::{lock, new_id};
@@ -62,26 +64,29 @@ async fn bind(server: &Server, ip: IpAddr) -> std::io::Result<UdpSocket> {
     socket
 }
 
-pub(super) async fn connect(asked: Asked) -> Reply {
-    let (server, site, id) = (asked.server.clone(), asked.server.site(), new_id());
-    let (from, to) = asked.parties()?;
-    let errand = Errand { id: id.clone(), who: asked.who.name.clone(), at: asked.time("at")?, callee: None };
-    let offer =
-        SdpOffer::from_sdp_string(&asked.text("sdp")).map_err(|_| Fault(400, "`sdp` is no WebRTC offer".into()))?;
+pub(super) async fn connect(
+    server: Arc<Server>,
+    TrialCall { from, to, at }: TrialCall,
+    offer: &str,
+    who: &str,
+    peer: Peer,
+) -> Result<BrowserAnswer, ApiError> {
+    let (site, id) = (server.site(), new_id());
+    let errand = Errand { id: id.clone(), who: who.into(), at, callee: None };
+    let offer = SdpOffer::from_sdp_string(offer).map_err(|_| ApiError::invalid("sdp", "a WebRTC offer"))?;
     // A browser that came through NAT or a reverse proxy cannot reach the address that it was served from.
-    let is_far = !dialtree_sip::is_private(asked.peer.remote) || site.settings.http.public_url.is_some();
-    let (local, public) = (asked.peer.local.ip().to_canonical(), site.settings.sip.public_address.filter(|_| is_far));
-    let busy = |why: &dyn std::fmt::Display| Fault(503, format!("no call can be taken from a browser now: {why}"));
-    let socket = bind(&server, public.map_or(local, |ip| unspecified(ip))).await.map_err(|why| busy(&why))?;
+    let is_far = !dialtree_sip::is_private(peer.remote) || site.settings.http.public_url.is_some();
+    let (local, public) = (peer.local.ip().to_canonical(), site.settings.sip.public_address.filter(|_| is_far));
+    let busy = |why: &dyn std::fmt::Display| ApiError::NoMediaPort { why: why.to_string() };
+    let socket = bind(&server, public.map_or(local, unspecified)).await.map_err(|why| busy(&why))?;
     let address = SocketAddr::new(public.unwrap_or(local), socket.local_addr().map_err(|why| busy(&why))?.port());
     let mut rtc = RtcConfig::new().set_ice_lite(true).clear_codecs().enable_pcmu(true, false).build(Instant::now());
     rtc.add_local_candidate(Candidate::host(address, "udp").map_err(|why| busy(&why))?);
-    let answer =
-        rtc.sdp_api().accept_offer(offer).map_err(|why| Fault(400, format!("the offer cannot be taken: {why}")))?;
+    let answer = rtc.sdp_api().accept_offer(offer).map_err(|why| ApiError::OfferRefused { why: why.to_string() })?;
     let (keypad, keys) = mpsc::channel(MAX_KEYS);
     match lock(&server.keypads.0) {
         keypads if keypads.len() >= MAX_CALLS => {
-            return Err(Fault(429, format!("{MAX_CALLS} browsers are calling already")));
+            return Err(ApiError::TooManyBrowsers { most: MAX_CALLS });
         }
         mut keypads => drop(keypads.insert(id.clone(), keypad)),
     }
@@ -96,19 +101,11 @@ pub(super) async fn connect(asked: Asked) -> Reply {
             phone.close().await;
         }
     });
-    data(json!({ "id": id, "sdp": answer.to_sdp_string() }))
+    Ok(BrowserAnswer { id, sdp: answer.to_sdp_string() })
 }
 
-pub(super) async fn press(asked: Asked) -> Reply {
-    let keypad = lock(&asked.server.keypads.0).get(&asked.text("id")).cloned().ok_or_else(|| missing("call"))?;
-    let keys = asked.text("keys");
-    if !keys.chars().all(dialtree_grammar::is_key) {
-        return Err(Fault(400, "`keys` takes 0 to 9, *, # and A to D".into()));
-    }
-    keys.chars()
-        .try_for_each(|key| keypad.try_send(key))
-        .map_err(|_| Fault(429, "too many keys are waiting".into()))?;
-    done()
+pub(super) fn keypad(server: &Server, id: &str) -> Option<mpsc::Sender<char>> {
+    lock(&server.keypads.0).get(id).cloned()
 }
 
 type Outcome<T = ()> = Result<T, Box<dyn Error + Send + Sync>>;

@@ -14,7 +14,7 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 
 pub(crate) use self::upkeep::{Load, Loading};
 use crate::content::{Asr, Tts};
-use crate::http::{Logins, console_url, serve_http};
+use crate::http::{Api, Logins, console_url, serve_http};
 use crate::inbound::Front;
 use crate::server::Server;
 use crate::services::{
@@ -41,6 +41,7 @@ pub struct ServeOptions {
 /// A server that is taking calls.
 pub struct Running {
     server: Arc<Server>,
+    api: Arc<Api>,
     http: Option<SocketAddr>,
     stops: [Signal; 2],
     writer: CdrWriter,
@@ -122,9 +123,6 @@ impl Running {
             loading: Loading(path.into(), Arc::new(site.watched.clone()).into()),
             last_load: Load { at: clock::now(), diagnostics: site.faults.clone() }.into(),
             controls: ControlStore::new(current.clone(), store.clone(), health.clone()).into(),
-            node: name,
-            started: clock::now(),
-            logins: Logins::new(&data).map_err(unwritable)?,
             keypads: Default::default(),
             live: Default::default(),
             call_legs: Default::default(),
@@ -148,6 +146,22 @@ impl Running {
             health,
             lifecycle,
         });
+        let api = Arc::new(Api {
+            node: name,
+            started: clock::now(),
+            site: server.site.clone(),
+            store: server.store.clone(),
+            health: server.health.clone(),
+            lifecycle: server.lifecycle.clone(),
+            sip: server.sip.clone(),
+            capacity: server.capacity.clone(),
+            registrar: server.registrar.clone(),
+            trunks: server.trunks.clone(),
+            mailboxes: server.mailboxes.clone(),
+            controls: server.controls.clone(),
+            logins: Logins::new(&data).map_err(unwritable)?,
+            server: server.clone(),
+        });
         if server.store.is_shared() {
             server.catch_up().await;
             tokio::spawn(server.clone().keep_in_step());
@@ -169,7 +183,7 @@ impl Running {
         tokio::spawn(server.clone().tidy());
         tokio::spawn(crate::support::memory::keep_giving_back());
         let address = http.as_ref().and_then(|listener| listener.local_addr().ok());
-        http.into_iter().for_each(|listener| drop(tokio::spawn(serve_http(server.clone(), listener))));
+        http.into_iter().for_each(|listener| drop(tokio::spawn(serve_http(api.clone(), listener))));
         // For the commands that operate this server. Only a certificate needs the public name.
         let site = server.site();
         let url = address
@@ -181,7 +195,7 @@ impl Running {
         );
         // It does nothing unless systemd is listening.
         let _ = sd_notify::notify(&[sd_notify::NotifyState::Ready]);
-        Ok(Self { server, http: address, stops, writer })
+        Ok(Self { server, api, http: address, stops, writer })
     }
 
     /// Where it listens, and what there is to call.
@@ -196,7 +210,7 @@ impl Running {
         let mut lines: Vec<_> = listeners.iter().filter_map(describe).collect();
         // Under systemd this text goes into the log, where a login must not.
         let link = |url: String| {
-            if std::env::var_os("JOURNAL_STREAM").is_some() { url } else { self.server.logins.first_link(&url) }
+            if std::env::var_os("JOURNAL_STREAM").is_some() { url } else { self.api.logins.first_link(&url) }
         };
         lines.extend(self.http.map(|address| format!("Console at {}", link(console_url(&site, address)))));
         let address = reachable(listeners[0].address);

@@ -27,7 +27,7 @@ type Watched = Arc<Vec<(PathBuf, Option<Stamp>)>>;
 pub(crate) struct Loading(pub PathBuf, pub tokio::sync::Mutex<Watched>);
 
 /// How the site was last loaded.
-#[derive(Clone, serde::Serialize)]
+#[derive(Clone)]
 pub(crate) struct Load {
     pub at: jiff::Timestamp,
     pub diagnostics: Vec<dialtree_markup::Diagnostic>,

@@ -36,7 +36,7 @@ pub use self::dial_plan::objection;
 pub(crate) use self::dial_plan::{NOT_ALLOWED, Service, Target, resolve_target};
 use self::files::display_name;
 pub(crate) use self::files::{Stamp, file_key, load_file, locate_file};
-pub(crate) use self::graph::Graph;
+pub(crate) use self::graph::{Graph, Node};
 pub use self::graph::coverage_branches;
 use self::numbers::Numbers;
 pub(crate) use self::numbers::Pattern;

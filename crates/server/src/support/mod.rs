@@ -20,7 +20,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 pub(crate) use self::crypto::{hex, is_same, new_id, random};
 pub(crate) use self::current::Current;
 pub(crate) use self::events::ServerEvent;
-pub(crate) use self::health::{AlarmId, Health, Traffic};
+pub(crate) use self::health::{Alarm, AlarmId, Health, Traffic};
 pub(crate) use self::lifecycle::{Lifecycle, Phase};
 pub(crate) use self::store::AsyncStore;
 pub(crate) use self::tasks::{blocking, or_never};

@@ -1,86 +1,158 @@
 //! Calls, live and past.
 
+use std::cmp::Reverse;
+use std::sync::Arc;
+
+use axum::Extension;
+use axum::extract::State;
+use dialtree_address::{Address, Uri};
 use dialtree_cpl::Provenance;
-use dialtree_sip::{Flow, Transport};
-use dialtree_store::{CallEvent, CallFilter, CallRecord};
-use serde_json::json;
+use dialtree_store::{CallFilter, CallRecord};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
-use crate::call::{Errand, begin};
-use crate::http::{Asked, Fault, Reply, data, done, missing};
-use crate::server::Server;
-use crate::site::{Origin, Service, locate_file, resolve_target};
-use crate::support::{lock, new_id};
-use crate::transport::invitation;
+use super::{WrittenTime, resolve_time};
+use crate::http::access::Identity;
+use crate::http::error::{ApiError, Resource};
+use crate::http::extract::{JsonBody, Path, Query};
+use crate::http::reply::{DONE, Done, Json, JsonResult};
+use crate::http::{Api, interim};
+use crate::site::{Site, resolve_target};
 
+const USUAL_LISTED: u32 = 100;
 const MAX_LISTED: u32 = 1000;
 
-pub async fn live(asked: Asked) -> Reply {
-    let traces: Vec<_> = lock(&asked.server.live).values().cloned().collect();
-    let mut calls: Vec<_> = traces.iter().map(|trace| trace.summary()).collect();
-    calls.sort_by_key(|call| std::cmp::Reverse(call.started));
-    data(calls)
+#[derive(Deserialize, JsonSchema)]
+pub struct CallPath {
+    /// The id of the call.
+    pub id: String,
 }
 
-pub async fn list(asked: Asked) -> Reply {
-    let site = asked.server.site();
-    let [caller, number] = ["caller", "number"].map(|name| asked.given(name).map(|text| site.canonical(text)));
-    let [search, outcome] = ["search", "outcome"].map(|name| asked.given(name).map(String::from));
-    let limit = asked.parsed("limit", "a whole number")?.unwrap_or(100).min(MAX_LISTED);
-    let filter =
-        CallFilter { since: asked.time("since")?, until: asked.time("until")?, caller, number, outcome, search, limit };
-    data(asked.server.store.run(move |store| store.calls(&filter)).await?)
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct CallQuery {
+    /// Any part of the id, the parties or the outcome, in the latest 100,000 calls.
+    search: Option<String>,
+    /// Leaves out the calls that began before this time.
+    since: Option<WrittenTime>,
+    /// Leaves out the calls that began at this time or later.
+    until: Option<WrittenTime>,
+    /// The caller's number or user name.
+    caller: Option<String>,
+    /// The number that was dialled.
+    number: Option<String>,
+    /// What became of the call, such as `voicemail`.
+    outcome: Option<String>,
+    /// How many calls to give: 100 unless this is set, and never more than 1,000.
+    limit: Option<u32>,
 }
 
-pub(super) async fn find(server: &Server, id: String) -> Result<CallRecord, Fault> {
-    let live = lock(&server.live).get(&id).cloned();
-    match live {
-        Some(trace) => Ok(trace.so_far()),
-        None => server.store.run(move |store| store.call(&id)).await?.ok_or_else(|| missing("call")),
+/// Whom to call, and what they then hear.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewCall {
+    /// A user of the site, or a number or an address that `[dial] allow` lists.
+    pub to: String,
+    /// A dialog file of the site, or a URL that `[dial] allow` lists.
+    pub dialog: String,
+    /// The caller to show, as a number or an address. The default is `dialtree`.
+    from: Option<String>,
+}
+
+/// A call that has begun to ring.
+#[derive(Serialize, JsonSchema)]
+pub struct PlacedCall {
+    id: String,
+}
+
+/// The parties of a call to place, once they have been checked.
+pub struct Originate {
+    pub from: Address,
+    pub to: Uri,
+    /// The login that has asked for it.
+    pub who: String,
+}
+
+/// The calls under way, the newest first.
+pub async fn live(State(api): State<Arc<Api>>) -> Json<Vec<CallRecord>> {
+    let mut calls = interim::live_calls(&api);
+    calls.sort_by_key(|call| Reverse(call.started));
+    Json(calls)
+}
+
+/// Past calls, the newest first.
+pub async fn list(State(api): State<Arc<Api>>, Query(query): Query<CallQuery>) -> JsonResult<Vec<CallRecord>> {
+    let site = api.site.get();
+    let filter = CallFilter {
+        since: resolve_time(&site, "since", query.since)?,
+        until: resolve_time(&site, "until", query.until)?,
+        caller: query.caller.map(|caller| site.canonical(&caller)),
+        number: query.number.map(|number| site.canonical(&number)),
+        outcome: query.outcome,
+        search: query.search,
+        limit: query.limit.unwrap_or(USUAL_LISTED).min(MAX_LISTED),
+    };
+
+    Ok(Json(api.store.run(move |store| store.calls(&filter)).await?))
+}
+
+/// Looks among the calls under way, and then in the store.
+pub(super) async fn find(api: &Api, id: String) -> Result<CallRecord, ApiError> {
+    if let Some(call) = interim::live_call(api, &id) {
+        return Ok(call);
     }
+
+    let stored = api.store.run(move |store| store.call(&id)).await?;
+    stored.ok_or(ApiError::NotFound(Resource::Call))
 }
 
-pub async fn show(asked: Asked) -> Reply {
-    data(find(&asked.server, asked.text("id")).await?)
+/// One call, with its legs and its trace.
+pub async fn show(State(api): State<Arc<Api>>, Path(CallPath { id }): Path<CallPath>) -> JsonResult<CallRecord> {
+    Ok(Json(find(&api, id).await?))
 }
 
-pub async fn hang_up(asked: Asked) -> Reply {
-    let trace = lock(&asked.server.live).get(&asked.text("id")).cloned().ok_or_else(|| missing("call under way"))?;
-    trace.event(CallEvent::Released { who: asked.who.name.clone() });
-    asked.server.release(Some(&trace.id), "Released by the operator");
-    done()
+/// Ends a call under way.
+pub async fn hang_up(
+    State(api): State<Arc<Api>>,
+    Extension(identity): Extension<Identity>,
+    Path(CallPath { id }): Path<CallPath>,
+) -> JsonResult<Done> {
+    interim::hang_up(&api, &id, &identity.name)?;
+    Ok(DONE)
 }
 
-/// The callee is rung as for a caller who is nowhere, and then takes that caller's place.
-pub async fn place(asked: Asked) -> Reply {
-    let (server, site, to) = (&asked.server, asked.server.site(), asked.text("to"));
-    let written = if to.contains(':') { to } else { format!("tel:{to}") };
-    let uri =
-        site.user(&asked.text("to")).map_or_else(|| written.parse().ok(), |user| site.own_uri(user.name.get_ref()));
-    let parties = uri.zip(site.address_of(asked.given("from").unwrap_or("dialtree")));
-    let (uri, from) =
-        parties.ok_or_else(|| Fault(400, "`to` and `from` must each be a number, a user or an address".into()))?;
-    resolve_target(&site, &uri, Provenance::Elsewhere)
-        .map_err(|(refusal, why)| Fault(if refusal.status == 403 { 403 } else { 400 }, why))?;
-    let dialog = asked.text("dialog");
-    let service = site.service(&dialog).map_err(|why| Fault(400, why))?;
-    if let Service::Dialog(url) = &service
-        && !locate_file(&site, url).is_ok_and(|path| path.is_file())
-    {
-        let listed = format!("vxml:{dialog}")
-            .parse()
-            .ok()
-            .filter(|uri| resolve_target(&site, uri, Provenance::Elsewhere).is_ok());
-        listed.ok_or_else(|| {
-            Fault(400, "`dialog` must be a file of the site, or a URL that [dial] allow lists".into())
-        })?;
-    } else if server.lifecycle.refuses_calls() {
-        return Err(Fault(409, "the server is draining".into()));
+/// Replies as soon as the call has begun, and does not wait for an answer.
+pub async fn place(
+    State(api): State<Arc<Api>>,
+    Extension(identity): Extension<Identity>,
+    JsonBody(call): JsonBody<NewCall>,
+) -> JsonResult<PlacedCall> {
+    let site = api.site.get();
+    let from = site.address_of(call.from.as_deref().unwrap_or("dialtree"));
+    let from = from.ok_or_else(|| ApiError::invalid("from", "a number, a user or an address"))?;
+    let to = callee(&site, &call.to)?;
+    let app = interim::find_app(&site, &call.dialog)?;
+
+    if api.lifecycle.refuses_calls() {
+        return Err(ApiError::Draining);
     }
-    let (id, nowhere) = (new_id(), ([127, 0, 0, 1], 0).into());
-    let invite = invitation(&uri, &from).with("Via", "SIP/2.0/UDP 127.0.0.1:0");
-    let errand = Errand { id: id.clone(), who: asked.who.name.clone(), at: None, callee: Some((uri, service)) };
-    if !begin(server, site, Origin::Console, invite, Flow::new(Transport::Udp, nowhere, nowhere), Some(errand)) {
-        return Err(Fault(429, "there are as many calls as [limits] allows".into()));
+
+    let id = interim::originate(&api, site, Originate { from, to, who: identity.name }, app)?;
+    Ok(Json(PlacedCall { id }))
+}
+
+/// A request is not one of the site's own files, so `[dial] allow` holds for it.
+fn callee(site: &Site, to: &str) -> Result<Uri, ApiError> {
+    let uri = match site.user(to) {
+        Some(user) => site.own_uri(user.name.get_ref()),
+        None if to.contains(':') => to.parse().ok(),
+        None => format!("tel:{to}").parse().ok(),
+    };
+    let uri = uri.ok_or_else(|| ApiError::invalid("to", "a number, a user or an address"))?;
+
+    match resolve_target(site, &uri, Provenance::Elsewhere) {
+        Ok(_) => Ok(uri),
+        Err((refusal, why)) if refusal.status == 403 => Err(ApiError::DestinationNotAllowed { why }),
+        Err((_, why)) => Err(ApiError::UnknownDestination { why }),
     }
-    data(json!({ "id": id }))
 }

@@ -1,87 +1,228 @@
 //! A number as a drawing: laid out, with where recent callers went.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
-use dagre::graph::{Graph as Layout, GraphOptions};
+use axum::extract::State;
+use dagre::graph::{Graph as DagreGraph, GraphOptions};
+use dagre::layout::types::LabelPos;
 use dagre::{EdgeLabel, LayoutOptions, NodeLabel};
-use dialtree_store::{CallFilter, CallOutcome, CallRecord, EndedBy};
-use serde_json::{Value, json};
+use dialtree_store::{CallFilter, CallOutcome, CallRecord, EndedBy, Store};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
-use crate::http::{Asked, Reply, data, missing};
-use crate::site::Graph;
+use super::blocks::NumberPath;
+use super::calls;
+use crate::http::Api;
+use crate::http::error::{ApiError, Resource};
+use crate::http::extract::{Path, Query};
+use crate::http::reply::{Json, JsonResult};
+use crate::site::{Graph, Node, Site};
 
 /// The counts are of this many of the latest calls.
-const COUNTED: u32 = 1000;
-const NODE: (f64, f64) = (200.0, 64.0);
-const LONGEST_LABEL: usize = 26;
-const CHARACTER: f64 = 6.6;
+const MAX_COUNTED: u32 = 1000;
+const MAX_LABEL_CHARACTERS: usize = 26;
 
-pub async fn draw(asked: Asked) -> Reply {
-    let (site, scripts, wanted) = (asked.server.site(), asked.server.controls.current().get(), asked.text("number"));
-    let exact = site.settings.number.iter().position(|number| *number.pattern.get_ref() == wanted);
-    let index = exact.or_else(|| site.numbers.find(&wanted)).ok_or_else(|| missing("number"))?;
-    let call = match asked.given("call") {
-        Some(id) => Some(super::calls::find(&asked.server, id.into()).await?),
-        None => None,
-    };
-    let drawn = asked.server.store.run(move |store| {
-        let (number, mut counted) = (&site.settings.number[index], Vec::new());
-        let (graph, pattern) = (Graph::of(&site, &scripts, number), number.pattern.get_ref());
-        if call.is_none() {
-            let only = (!pattern.contains('*')).then(|| site.canonical(pattern));
-            let latest = store.calls(&CallFilter { number: only, limit: COUNTED, ..CallFilter::default() })?;
-            for summary in latest.iter().filter(|call| site.numbers.find(&call.number) == Some(index)) {
-                counted.extend(store.call(&summary.id)?);
-            }
-        }
-        let mut drawing = lay_out(&graph, &counted);
-        (drawing["number"], drawing["path"]) = (json!(pattern), json!(call.map(|call| graph.path(&call.trace))));
-        Ok::<_, dialtree_store::Error>(drawing)
-    });
-    data(drawn.await?)
+// In CSS pixels.
+const NODE_WIDTH: f64 = 200.0;
+const NODE_HEIGHT: f64 = 64.0;
+const CHARACTER_WIDTH: f64 = 6.6;
+const LABEL_HEIGHT: f64 = 14.0;
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct FlowQuery {
+    /// The id of a call whose path is wanted, in place of the counts.
+    call: Option<String>,
 }
 
-fn lay_out(graph: &Graph, calls: &[CallRecord]) -> Value {
-    let (mut taken, mut gave_up) = (HashMap::<_, u32>::new(), HashMap::<_, u32>::new());
-    for call in calls {
-        let path = graph.path(&call.trace);
-        path.windows(2).for_each(|pair| *taken.entry((pair[0], pair[1])).or_default() += 1);
-        let has_given_up =
-            call.ended_by == EndedBy::Caller && matches!(call.outcome, CallOutcome::Dialog | CallOutcome::Cancelled);
-        path.last().filter(|_| has_given_up).into_iter().for_each(|last| *gave_up.entry(*last).or_default() += 1);
-    }
-    let mut layout = Layout::with_options(GraphOptions { directed: true, multigraph: true, compound: true });
-    for n in 0..graph.nodes.len() {
-        layout.set_node(n.to_string(), Some(NodeLabel { width: NODE.0, height: NODE.1, ..Default::default() }));
-    }
-    let shown = |edge: &(usize, usize), label: &str| {
-        let cut = label.chars().count() > LONGEST_LABEL;
-        let label: String = label.chars().take(LONGEST_LABEL - usize::from(cut)).chain(cut.then_some('…')).collect();
-        taken.get(edge).map_or(label.clone(), |count| {
-            if label.is_empty() { count.to_string() } else { format!("{label} · {count}") }
-        })
+/// A number's scripts and dialogs as one graph. Lengths are in CSS pixels.
+#[derive(Serialize, JsonSchema)]
+pub struct Drawing {
+    /// The first is the number.
+    nodes: Vec<DrawnNode>,
+    edges: Vec<DrawnEdge>,
+    /// The width and the height of each node.
+    size: [f64; 2],
+    /// How many calls have been counted.
+    calls: usize,
+    /// Whether nodes are left out, as there are too many.
+    cut: bool,
+    /// The `match` of the number.
+    number: String,
+    /// The nodes that the call went through, by index, if a call was asked for.
+    path: Option<Vec<usize>>,
+}
+
+/// A step of a flow, with the place of its centre.
+#[derive(Serialize, JsonSchema)]
+struct DrawnNode {
+    #[serde(flatten)]
+    node: Node,
+    x: Option<f64>,
+    y: Option<f64>,
+    /// How many callers hung up here.
+    gave_up: u32,
+}
+
+/// A way from one node to another, with the place of its label.
+#[derive(Serialize, JsonSchema)]
+struct DrawnEdge {
+    /// An index into `nodes`.
+    from: usize,
+    /// An index into `nodes`.
+    to: usize,
+    /// When a call takes this way.
+    label: String,
+    /// The label as it is drawn: shortened, and with the count.
+    text: String,
+    /// How many calls took this way.
+    count: u32,
+    /// The x and y of each point of its line.
+    points: Vec<[f64; 2]>,
+    x: Option<f64>,
+    y: Option<f64>,
+}
+
+/// The graph of a number, with either the counts of its latest calls or the path of one call.
+pub async fn draw(
+    State(api): State<Arc<Api>>,
+    Path(NumberPath { number }): Path<NumberPath>,
+    Query(query): Query<FlowQuery>,
+) -> JsonResult<Drawing> {
+    let site = api.site.get();
+    let controls = api.controls.current().get();
+
+    let exact = site.settings.number.iter().position(|known| *known.pattern.get_ref() == number);
+    let index = exact.or_else(|| site.numbers.find(&number)).ok_or(ApiError::NotFound(Resource::Number))?;
+    let call = match query.call {
+        Some(id) => Some(calls::find(&api, id).await?),
+        None => None,
     };
-    for (edge, label) in &graph.edges {
-        let width = CHARACTER * shown(edge, label).chars().count() as f64;
-        let mut size = EdgeLabel { width, height: 14.0, ..Default::default() };
-        size.labelpos = dagre::layout::types::LabelPos::Center;
-        layout.set_edge(edge.0.to_string(), edge.1.to_string(), Some(size), None);
+
+    // The layout takes its time, so it too runs on the store's thread.
+    let drawing = api.store.run(move |store| -> dialtree_store::Result<Drawing> {
+        let number = &site.settings.number[index];
+        let graph = Graph::of(&site, &controls, number);
+        let counted = if call.is_none() { latest_calls(store, &site, index)? } else { Vec::new() };
+        let path = call.map(|call| graph.path(&call.trace));
+
+        let counts = Counts::of(&graph, &counted);
+        let cut = graph.is_cut;
+        let Layout { nodes, edges } = lay_out(graph, &counts);
+
+        Ok(Drawing {
+            nodes,
+            edges,
+            size: [NODE_WIDTH, NODE_HEIGHT],
+            calls: counted.len(),
+            cut,
+            number: number.pattern.get_ref().clone(),
+            path,
+        })
+    });
+    Ok(Json(drawing.await?))
+}
+
+/// The latest calls to the site's number at `index`, with their traces.
+fn latest_calls(store: &Store, site: &Site, index: usize) -> dialtree_store::Result<Vec<CallRecord>> {
+    let pattern = site.settings.number[index].pattern.get_ref();
+    let number = (!pattern.contains('*')).then(|| site.canonical(pattern));
+    let summaries = store.calls(&CallFilter { number, limit: MAX_COUNTED, ..CallFilter::default() })?;
+
+    let mut calls = Vec::new();
+    for summary in summaries.iter().filter(|call| site.numbers.find(&call.number) == Some(index)) {
+        calls.extend(store.call(&summary.id)?);
     }
-    dagre::layout(
-        &mut layout,
-        Some(LayoutOptions { nodesep: 28.0, ranksep: 36.0, marginx: 12.0, marginy: 12.0, ..Default::default() }),
-    );
-    let nodes = graph.nodes.iter().enumerate().map(|(n, node)| {
-        let (mut drawn, place) = (json!(node), layout.node(&n.to_string()));
-        (drawn["x"], drawn["y"]) = (json!(place.and_then(|it| it.x)), json!(place.and_then(|it| it.y)));
-        drawn["gave_up"] = json!(gave_up.get(&n).unwrap_or(&0));
-        drawn
+    Ok(calls)
+}
+
+/// Where calls went.
+#[derive(Default)]
+struct Counts {
+    /// By the indices of an edge's two nodes.
+    taken: HashMap<(usize, usize), u32>,
+    /// By the index of the node at which the caller hung up.
+    gave_up: HashMap<usize, u32>,
+}
+
+impl Counts {
+    fn of(graph: &Graph, calls: &[CallRecord]) -> Self {
+        let mut counts = Self::default();
+
+        for call in calls {
+            let path = graph.path(&call.trace);
+            for pair in path.windows(2) {
+                *counts.taken.entry((pair[0], pair[1])).or_default() += 1;
+            }
+
+            if call.ended_by == EndedBy::Caller
+                && matches!(call.outcome, CallOutcome::Dialog | CallOutcome::Cancelled)
+                && let Some(last) = path.last()
+            {
+                *counts.gave_up.entry(*last).or_default() += 1;
+            }
+        }
+
+        counts
+    }
+
+    fn taken(&self, from: usize, to: usize) -> u32 {
+        self.taken.get(&(from, to)).copied().unwrap_or(0)
+    }
+}
+
+struct Layout {
+    nodes: Vec<DrawnNode>,
+    edges: Vec<DrawnEdge>,
+}
+
+fn lay_out(graph: Graph, counts: &Counts) -> Layout {
+    let mut placed = DagreGraph::with_options(GraphOptions { directed: true, multigraph: true, compound: true });
+
+    for index in 0..graph.nodes.len() {
+        let size = NodeLabel { width: NODE_WIDTH, height: NODE_HEIGHT, ..NodeLabel::default() };
+        placed.set_node(index.to_string(), Some(size));
+    }
+    for (&(from, to), label) in &graph.edges {
+        let width = CHARACTER_WIDTH * edge_text(label, counts.taken(from, to)).chars().count() as f64;
+        let size = EdgeLabel { width, height: LABEL_HEIGHT, labelpos: LabelPos::Center, ..EdgeLabel::default() };
+        placed.set_edge(from.to_string(), to.to_string(), Some(size), None);
+    }
+
+    let spacing = LayoutOptions { nodesep: 28.0, ranksep: 36.0, marginx: 12.0, marginy: 12.0, ..Default::default() };
+    dagre::layout(&mut placed, Some(spacing));
+
+    let nodes = graph.nodes.into_iter().enumerate().map(|(index, node)| {
+        let place = placed.node(&index.to_string());
+        DrawnNode {
+            node,
+            x: place.and_then(|place| place.x),
+            y: place.and_then(|place| place.y),
+            gave_up: counts.gave_up.get(&index).copied().unwrap_or(0),
+        }
     });
-    let edges = graph.edges.iter().filter_map(|(edge, label)| {
-        let place = layout.edge(&edge.0.to_string(), &edge.1.to_string(), None)?;
-        let (points, count): (Vec<_>, _) = (place.points.iter().map(|point| [point.x, point.y]).collect(), taken.get(edge).unwrap_or(&0));
-        let text = shown(edge, label);
-        Some(json!({ "from": edge.0, "to": edge.1, "label": label, "text": text, "count": count, "points": points, "x": place.x, "y": place.y }))
+
+    let edges = graph.edges.into_iter().filter_map(|((from, to), label)| {
+        let place = placed.edge(&from.to_string(), &to.to_string(), None)?;
+        let count = counts.taken(from, to);
+        let points = place.points.iter().map(|point| [point.x, point.y]).collect();
+        Some(DrawnEdge { from, to, text: edge_text(&label, count), label, count, points, x: place.x, y: place.y })
     });
-    json!({ "nodes": nodes.collect::<Vec<_>>(), "edges": edges.collect::<Vec<_>>(), "size": NODE, "calls": calls.len(), "cut": graph.is_cut })
+
+    Layout { nodes: nodes.collect(), edges: edges.collect() }
+}
+
+fn edge_text(label: &str, count: u32) -> String {
+    let short = if label.chars().count() > MAX_LABEL_CHARACTERS {
+        label.chars().take(MAX_LABEL_CHARACTERS - 1).chain(['…']).collect()
+    } else {
+        label.to_owned()
+    };
+
+    match count {
+        0 => short,
+        _ if short.is_empty() => count.to_string(),
+        _ => format!("{short} · {count}"),
+    }
 }

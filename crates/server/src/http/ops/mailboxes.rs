@@ -1,100 +1,206 @@
 //! Messages and greetings.
 
-use axum::response::IntoResponse;
-use dialtree_media::{Audio, NARROW};
-use dialtree_store::{Greeting, Message};
-use http::header;
-use serde_json::json;
+use std::sync::Arc;
 
-use crate::http::{Asked, Fault, Reply, data, done, missing};
+use axum::Extension;
+use axum::body::Bytes;
+use axum::extract::State;
+use axum::response::{IntoResponse, Response};
+use dialtree_media::{Audio, NARROW};
+use dialtree_store::{Greeting, Message, Store};
+use http::header;
+use jiff::Timestamp;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::http::Api;
+use crate::http::access::{Identity, MailboxId, MailboxPath};
+use crate::http::error::{ApiError, Resource};
+use crate::http::extract::{FileKind, Path, Upload};
+use crate::http::logins::Role;
+use crate::http::reply::{DONE, Done, Json, JsonResult};
+use crate::http::signature::{Content, Outcome, Reply};
 use crate::services::GREETINGS;
+use crate::site::settings::Mailbox;
 use crate::support::{blocking, clock, new_id};
 
-const LONGEST_GREETING: u64 = 180;
+const MAX_GREETING_SECONDS: u64 = 180;
+const WAV: &str = "audio/wav";
 
-impl Asked {
-    fn mailbox(&self) -> Result<String, Fault> {
-        Some(self.text("mailbox")).filter(|id| self.server.site().has_mailbox(id)).ok_or_else(|| missing("mailbox"))
-    }
+#[derive(Deserialize, JsonSchema)]
+pub struct MessagePath {
+    mailbox: MailboxId,
+    /// The id of the message.
+    id: String,
+}
 
-    async fn message(&self) -> Result<Message, Fault> {
-        let (mailbox, id) = (self.mailbox()?, self.text("id"));
-        let found = self.server.store.run(move |store| store.message(&id)).await?;
-        found.filter(|message| message.mailbox == mailbox).ok_or_else(|| missing("message"))
-    }
+#[derive(Deserialize, JsonSchema)]
+pub struct GreetingPath {
+    mailbox: MailboxId,
+    /// Which greeting, or the owner's spoken name.
+    #[schemars(extend("enum" = GREETINGS))]
+    kind: String,
+}
 
-    fn greeting(&self) -> Result<(String, String), Fault> {
-        let kind = Some(self.text("kind")).filter(|kind| GREETINGS.contains(&kind.as_str()));
-        Ok((self.mailbox()?, kind.ok_or_else(|| missing("kind of greeting"))?))
+/// A mailbox, and what it holds.
+#[derive(Serialize, JsonSchema)]
+pub struct MailboxSummary {
+    id: String,
+    /// Its owner's name, from the settings.
+    name: Option<String>,
+    /// How many messages have not been heard.
+    new: u32,
+    /// How many have been heard.
+    saved: u32,
+    /// The kinds of greeting that it has.
+    greetings: Vec<String>,
+}
+
+/// Audio in any format that a prompt may have.
+pub struct AudioFile;
+
+impl FileKind for AudioFile {
+    const MEDIA_TYPE: &str = "application/octet-stream";
+}
+
+/// The audio of a message.
+pub struct MessageAudio {
+    /// The file is named after this.
+    received: Timestamp,
+    wav: Vec<u8>,
+}
+
+impl IntoResponse for MessageAudio {
+    fn into_response(self) -> Response {
+        let disposition = self.received.strftime("inline; filename=\"voicemail-%Y%m%d-%H%M%S.wav\"").to_string();
+        ([(header::CONTENT_TYPE, WAV.into()), (header::CONTENT_DISPOSITION, disposition)], self.wav).into_response()
     }
 }
 
-pub async fn list(Asked { server, who, .. }: Asked) -> Reply {
-    let site = server.site();
-    let rows = server.store.run(move |store| {
-        let own = site.settings.mailbox.iter().filter(|mailbox| who.role.is_some() || *mailbox.id.get_ref() == who.name);
-        own.map(|mailbox| {
-            let (id, counts) = (mailbox.id.get_ref(), store.counts(mailbox.id.get_ref())?);
-            let greetings: Vec<_> = store.greetings(id, clock::now())?.into_iter().map(|it| it.kind).collect();
-            Ok(json!({ "id": id, "name": mailbox.name, "new": counts.new, "saved": counts.saved, "greetings": greetings }))
-        })
-        .collect::<dialtree_store::Result<Vec<_>>>()
+impl Reply for MessageAudio {
+    fn outcomes() -> Vec<Outcome> {
+        vec![Outcome::ok(Content::File(WAV))]
+    }
+}
+
+/// Every mailbox, or for an owner the one.
+pub async fn list(
+    State(api): State<Arc<Api>>,
+    Extension(identity): Extension<Identity>,
+) -> JsonResult<Vec<MailboxSummary>> {
+    let site = api.site.get();
+    let may_see = move |mailbox: &&Mailbox| identity.role != Role::Owner || identity.owns(mailbox.id.get_ref());
+
+    let summaries = api.store.run(move |store| {
+        let visible = site.settings.mailbox.iter().filter(may_see);
+        visible.map(|mailbox| summarise(store, mailbox)).collect::<Result<_, _>>()
     });
-    data(rows.await?)
+    Ok(Json(summaries.await?))
 }
 
-pub async fn messages(asked: Asked) -> Reply {
-    let mailbox = asked.mailbox()?;
-    data(asked.server.store.run(move |store| store.messages(Some(&mailbox))).await?.iter().rev().collect::<Vec<_>>())
+fn summarise(store: &Store, mailbox: &Mailbox) -> dialtree_store::Result<MailboxSummary> {
+    let id = mailbox.id.get_ref();
+    let counts = store.counts(id)?;
+    let greetings = store.greetings(id, clock::now())?;
+
+    Ok(MailboxSummary {
+        id: id.clone(),
+        name: mailbox.name.clone(),
+        new: counts.new,
+        saved: counts.saved,
+        greetings: greetings.into_iter().map(|greeting| greeting.kind).collect(),
+    })
 }
 
-pub async fn audio(asked: Asked) -> Reply {
-    let Message { id, received, .. } = asked.message().await?;
-    let wav = asked.server.store.run(move |store| store.audio(&id)).await?;
-    let name = received.strftime("inline; filename=\"voicemail-%Y%m%d-%H%M%S.wav\"").to_string();
-    Ok(([(header::CONTENT_TYPE, "audio/wav".into()), (header::CONTENT_DISPOSITION, name)], wav).into_response())
+/// A mailbox's messages, the newest first.
+pub async fn messages(State(api): State<Arc<Api>>, Path(path): Path<MailboxPath>) -> JsonResult<Vec<Message>> {
+    let mailbox = find_mailbox(&api, path.mailbox)?;
+
+    let mut messages = api.store.run(move |store| store.messages(Some(&mailbox))).await?;
+    messages.reverse();
+    Ok(Json(messages))
 }
 
-pub async fn mark_heard(asked: Asked) -> Reply {
-    let Message { id, mailbox, .. } = asked.message().await?;
-    asked.server.store.run(move |store| store.mark_heard(&id)).await?;
-    asked.server.mwi.update(&mailbox).await;
-    done()
+/// Fetching a message does not mark it as heard.
+pub async fn audio(State(api): State<Arc<Api>>, Path(path): Path<MessagePath>) -> Result<MessageAudio, ApiError> {
+    let Message { id, received, .. } = find_message(&api, path).await?;
+
+    let wav = api.store.run(move |store| store.audio(&id)).await?;
+    Ok(MessageAudio { received, wav })
 }
 
-pub async fn delete(asked: Asked) -> Reply {
-    let Message { id, mailbox, .. } = asked.message().await?;
-    asked.server.store.run(move |store| store.delete_message(&id)).await?;
-    asked.server.mwi.update(&mailbox).await;
-    done()
+/// Marks a message as heard, and tells the phones that watch its mailbox.
+pub async fn mark_heard(State(api): State<Arc<Api>>, Path(path): Path<MessagePath>) -> JsonResult<Done> {
+    let Message { id, mailbox, .. } = find_message(&api, path).await?;
+
+    api.store.run(move |store| store.mark_heard(&id)).await?;
+    api.mailboxes.update_mwi(&mailbox).await;
+    Ok(DONE)
 }
 
-pub async fn set_greeting(asked: Asked) -> Reply {
-    let ((mailbox, kind), body) = (asked.greeting()?, asked.body.clone());
-    let wav = blocking(move || match Audio::decode(body.into(), "", None) {
-        Ok(audio) if audio.duration().as_secs() < LONGEST_GREETING => {
-            Ok(dialtree_speech::level_file(audio.at_rate(NARROW)).to_wav())
-        }
-        Ok(_) => Err(Fault(422, format!("a greeting may last {LONGEST_GREETING} seconds at most"))),
-        Err(why) => Err(Fault(422, format!("this file cannot be played: {why}; save it as WAV or MP3"))),
-    });
-    let wav = wav.await?;
-    asked
-        .server
-        .store
-        .run(move |store| store.set_greeting(&mailbox, &Greeting { kind, id: new_id() }, &wav[..], None))
-        .await?;
-    done()
+/// Deletes a message, and tells the phones that watch its mailbox.
+pub async fn delete(State(api): State<Arc<Api>>, Path(path): Path<MessagePath>) -> JsonResult<Done> {
+    let Message { id, mailbox, .. } = find_message(&api, path).await?;
+
+    api.store.run(move |store| store.delete_message(&id)).await?;
+    api.mailboxes.update_mwi(&mailbox).await;
+    Ok(DONE)
 }
 
-pub async fn remove_greeting(asked: Asked) -> Reply {
-    let (mailbox, kind) = asked.greeting()?;
-    asked.server.store.run(move |store| store.remove_greeting(&mailbox, &kind)).await?;
-    done()
+/// Replaces a greeting with a file.
+pub async fn set_greeting(
+    State(api): State<Arc<Api>>,
+    Path(path): Path<GreetingPath>,
+    file: Upload<AudioFile>,
+) -> JsonResult<Done> {
+    let mailbox = find_mailbox(&api, path.mailbox)?;
+    let greeting = Greeting { kind: find_greeting_kind(path.kind)?, id: new_id() };
+    let wav = blocking(move || telephone_wav(file.bytes)).await?;
+
+    api.store.run(move |store| store.set_greeting(&mailbox, &greeting, &wav[..], None)).await?;
+    Ok(DONE)
 }
 
-pub async fn reset_pin(asked: Asked) -> Reply {
-    let mailbox = asked.mailbox()?;
-    asked.server.store.run(move |store| store.reset_pin(&mailbox)).await?;
-    done()
+/// Brings a file to the rate and the level of a call.
+fn telephone_wav(file: Bytes) -> Result<Vec<u8>, ApiError> {
+    let decoded = Audio::decode(file.into(), "", None);
+    let audio = decoded.map_err(|why| ApiError::GreetingUnplayable { why: why.to_string() })?;
+    if audio.duration().as_secs() >= MAX_GREETING_SECONDS {
+        return Err(ApiError::GreetingTooLong { most_seconds: MAX_GREETING_SECONDS });
+    }
+
+    Ok(dialtree_speech::level_file(audio.at_rate(NARROW)).to_wav())
+}
+
+/// It is no error if the mailbox has no such greeting.
+pub async fn remove_greeting(State(api): State<Arc<Api>>, Path(path): Path<GreetingPath>) -> JsonResult<Done> {
+    let mailbox = find_mailbox(&api, path.mailbox)?;
+    let kind = find_greeting_kind(path.kind)?;
+
+    api.store.run(move |store| store.remove_greeting(&mailbox, &kind)).await?;
+    Ok(DONE)
+}
+
+/// Goes back to the PIN in the settings, and unlocks the mailbox.
+pub async fn reset_pin(State(api): State<Arc<Api>>, Path(path): Path<MailboxPath>) -> JsonResult<Done> {
+    let mailbox = find_mailbox(&api, path.mailbox)?;
+
+    api.store.run(move |store| store.reset_pin(&mailbox)).await?;
+    Ok(DONE)
+}
+
+fn find_mailbox(api: &Api, MailboxId(id): MailboxId) -> Result<String, ApiError> {
+    if api.site.get().has_mailbox(&id) { Ok(id) } else { Err(ApiError::NotFound(Resource::Mailbox)) }
+}
+
+/// Access has been checked on the path's mailbox, so a message of another counts as missing.
+async fn find_message(api: &Api, MessagePath { mailbox, id }: MessagePath) -> Result<Message, ApiError> {
+    let mailbox = find_mailbox(api, mailbox)?;
+
+    let found = api.store.run(move |store| store.message(&id)).await?;
+    found.filter(|message| message.mailbox == mailbox).ok_or(ApiError::NotFound(Resource::Message))
+}
+
+fn find_greeting_kind(kind: String) -> Result<String, ApiError> {
+    if GREETINGS.contains(&kind.as_str()) { Ok(kind) } else { Err(ApiError::NotFound(Resource::GreetingKind)) }
 }

@@ -1,29 +1,56 @@
 //! The operations that the console, the API and MML share.
+//!
+//! The doc comments of the types that they take and give are the descriptions in the OpenAPI document.
 
+pub(super) mod blocks;
 pub(super) mod calls;
+pub(super) mod dry_run;
 pub(super) mod flow;
+pub(super) mod login;
 pub(super) mod mailboxes;
+pub(super) mod scripts;
 pub(super) mod site;
 pub(super) mod status;
+pub(super) mod webrtc;
 
 use dialtree_address::{Address, Uri};
 use jiff::Timestamp;
+use schemars::JsonSchema;
+use serde::Deserialize;
 
-use super::{Asked, Fault};
+use super::error::ApiError;
+use super::fields::FieldError;
+use crate::site::Site;
+use crate::support::parse_time;
 
-impl Asked {
-    /// A time with no offset is in the site's zone.
-    pub(super) fn time(&self, name: &str) -> Result<Option<Timestamp>, Fault> {
-        let parse = |text| {
-            crate::parse_time(text, &self.server.site().timezone).map_err(|why| Fault(400, format!("`{name}`: {why}")))
-        };
-        self.given(name).map(parse).transpose()
-    }
+/// A time as a person writes it. It has a meaning only in a site, whose zone it may depend on.
+#[derive(Deserialize, JsonSchema)]
+#[serde(transparent)]
+#[schemars(extend("examples" = ["2027-01-04T10:14:00Z", "2027-01-04", "10:14", "2h"]))]
+struct WrittenTime(String);
 
-    /// The caller and the callee of a call that is tried out.
-    pub(super) fn parties(&self) -> Result<(Address, Uri), Fault> {
-        let site = self.server.site();
-        let parties = site.address_of(self.given("from").unwrap_or("console")).zip(site.own_uri(&self.text("number")));
-        parties.ok_or_else(|| Fault(400, "`from` must be a number or an address, and `number` a number".into()))
+/// A time with no offset is in the site's zone.
+fn resolve_time(site: &Site, field: &'static str, time: Option<WrittenTime>) -> Result<Option<Timestamp>, FieldError> {
+    let parsed = time.map(|WrittenTime(text)| parse_time(&text, &site.timezone));
+    parsed.transpose().map_err(|why| FieldError::Unreadable { field, why })
+}
+
+/// A call that an operator tries out: as any caller, and at any time.
+pub(super) struct TrialCall {
+    pub from: Address,
+    pub to: Uri,
+    /// The time to pretend.
+    pub at: Option<Timestamp>,
+}
+
+impl TrialCall {
+    fn new(site: &Site, number: &str, from: Option<&str>, at: Option<WrittenTime>) -> Result<Self, ApiError> {
+        let from = site.address_of(from.unwrap_or("console"));
+
+        Ok(Self {
+            from: from.ok_or_else(|| ApiError::invalid("from", "a number or an address"))?,
+            to: site.own_uri(number).ok_or_else(|| ApiError::invalid("number", "a number"))?,
+            at: resolve_time(site, "at", at)?,
+        })
     }
 }

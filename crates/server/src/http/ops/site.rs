@@ -1,181 +1,180 @@
-//! Trunks, numbers, users and the site as a whole.
+//! The site as a whole, and its trunks, numbers and phones.
 
-use axum::response::IntoResponse;
-use dialtree_cpl::Provenance;
-use dialtree_markup::Source;
-use serde_json::json;
+use std::net::SocketAddr;
+use std::sync::Arc;
 
-use crate::VOICEMAIL_DIALOGS;
-use crate::http::{Asked, Fault, Reply, data, done, missing};
-use crate::rehearsal::{Act, Reached, Rehearsal};
+use axum::extract::State;
+use dialtree_markup::Diagnostic;
+use jiff::Timestamp;
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use crate::http::error::ApiError;
+use crate::http::reply::{Json, JsonResult};
+use crate::http::{Api, interim};
 use crate::services::RegistrationState;
-use crate::site::{Account, Block, resolve_target, uploaded_name};
-use crate::support::{AlarmId, blocking, clock, lock};
+use crate::site::Account;
+use crate::site::settings::{Number, Trunk};
+use crate::support::AlarmId;
 
-const TRUNK: &str = "trunk";
-const NUMBER: &str = "number";
+/// How the site was last loaded.
+#[derive(Serialize, JsonSchema)]
+pub struct LoadReport {
+    #[schemars(with = "String", extend("format" = "date-time"))]
+    pub at: Timestamp,
+    /// If one of these is an error, the site from before is in service.
+    pub diagnostics: Vec<Diagnostic>,
+}
 
-pub async fn reload(Asked { server, .. }: Asked) -> Reply {
-    server.reload().await;
-    let load = lock(&server.last_load).clone();
-    match load.diagnostics.iter().find(|fault| fault.is_error()) {
-        Some(fault) => Err(Fault(409, format!("the site from before stays in service: {fault}"))),
-        None => data(load),
+/// The load that remains.
+#[derive(Serialize, JsonSchema)]
+pub struct CallCount {
+    /// Calls under way.
+    calls: u32,
+}
+
+/// A trunk, and how it is doing.
+#[derive(Serialize, JsonSchema)]
+pub struct TrunkStatus {
+    name: String,
+    /// Where calls leave by it, if they do.
+    host: Option<String>,
+    state: TrunkState,
+    /// Its calls under way.
+    calls: u32,
+}
+
+/// Whether a trunk can be used.
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+enum TrunkState {
+    /// An operator has blocked it.
+    Blocked,
+    /// It does not answer its probes.
+    Down,
+    Registered,
+    Unregistered,
+    /// Another node holds its registration.
+    Standby,
+    /// It is in service, and needs no registration.
+    Ready,
+}
+
+/// A number of the site.
+#[derive(Serialize, JsonSchema)]
+pub struct NumberStatus {
+    /// Its `match`.
+    number: String,
+    /// The dialog, script or user that it leads to.
+    to: String,
+    state: NumberState,
+}
+
+/// Whether a number takes calls.
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+enum NumberState {
+    Blocked,
+    Ready,
+}
+
+/// A registered phone.
+#[derive(Serialize, JsonSchema)]
+pub struct Phone {
+    user: String,
+    contact: String,
+    /// Where it is reached. With none, the contact names a host elsewhere.
+    address: Option<SocketAddr>,
+    transport: String,
+    #[schemars(with = "String", extend("format" = "date-time"))]
+    expires: Timestamp,
+}
+
+/// Loads the site's files again.
+pub async fn reload(State(api): State<Arc<Api>>) -> JsonResult<LoadReport> {
+    let report = interim::reload(&api).await;
+
+    match report.diagnostics.iter().find(|fault| fault.is_error()) {
+        Some(fault) => Err(ApiError::ReloadRefused(fault.clone().into())),
+        None => Ok(Json(report)),
     }
 }
 
-fn set_draining(asked: &Asked, drains: bool) -> Reply {
-    if !asked.server.lifecycle.set_draining(drains) {
-        return Err(Fault(409, format!("the server is {} already", if drains { "draining" } else { "taking calls" })));
+/// Refuses new calls from now on.
+pub async fn drain(State(api): State<Arc<Api>>) -> JsonResult<CallCount> {
+    if !api.lifecycle.set_draining(true) {
+        return Err(ApiError::AlreadyDraining);
     }
-    asked.server.health.watch(
-        AlarmId::Drain,
-        "new calls are refused",
-        if drains { Err("the server is draining") } else { Ok(()) },
-    );
-    data(json!({ "calls": asked.server.capacity.calls() }))
+
+    api.health.raise(AlarmId::Drain, "new calls are refused: the server is draining");
+    Ok(Json(CallCount { calls: api.capacity.calls() }))
 }
 
-pub async fn drain(asked: Asked) -> Reply {
-    set_draining(&asked, true)
+/// Ends a drain.
+pub async fn resume(State(api): State<Arc<Api>>) -> JsonResult<CallCount> {
+    if !api.lifecycle.set_draining(false) {
+        return Err(ApiError::AlreadyServing);
+    }
+
+    api.health.clear(AlarmId::Drain);
+    Ok(Json(CallCount { calls: api.capacity.calls() }))
 }
 
-pub async fn resume(asked: Asked) -> Reply {
-    set_draining(&asked, false)
-}
-
-pub async fn trunks(Asked { server, .. }: Asked) -> Reply {
-    let site = server.site();
-    let rows = site.settings.trunk.iter().map(|trunk| {
-        let state = match server.trunks.registration(trunk) {
-            _ if server.controls.current().get().blocks_trunk(trunk) => "blocked",
-            _ if server.trunks.is_down(trunk) => "down",
-            Some(RegistrationState::Registered) => "registered",
-            Some(RegistrationState::Unregistered) => "unregistered",
-            Some(RegistrationState::Standby) => "standby",
-            None => "ready",
-        };
-        let calls = server.capacity.calls_of(Account::Trunk(trunk.name.get_ref().clone()));
-        json!({ "name": trunk.name.get_ref(), "host": trunk.host.as_ref().map(ToString::to_string), "state": state, "calls": calls })
-    });
-    data(rows.collect::<Vec<_>>())
-}
-
-pub async fn numbers(Asked { server, .. }: Asked) -> Reply {
-    let site = server.site();
-    let rows = site.settings.number.iter().map(|number| {
-        let state =
-            if server.controls.current().get().blocks_number(number.pattern.get_ref()) { "blocked" } else { "ready" };
-        json!({ "number": number.pattern.get_ref(), "to": number.leads_to(), "state": state })
-    });
-    data(rows.collect::<Vec<_>>())
-}
-
-async fn set_block(asked: Asked, kind: &'static str, blocks: bool) -> Reply {
-    let (server, site, name) =
-        (&asked.server, asked.server.site(), asked.text(if kind == TRUNK { "name" } else { "number" }));
-    let names: Vec<_> = match kind {
-        TRUNK => site.settings.trunk.iter().map(|trunk| trunk.name.get_ref()).collect(),
-        _ => site.settings.number.iter().map(|number| number.pattern.get_ref()).collect(),
+/// The trunks, in the order of the settings.
+pub async fn trunks(State(api): State<Arc<Api>>) -> Json<Vec<TrunkStatus>> {
+    let status = |trunk: &Trunk| TrunkStatus {
+        name: trunk.name.get_ref().clone(),
+        host: trunk.host.as_ref().map(ToString::to_string),
+        state: trunk_state(&api, trunk),
+        calls: api.capacity.calls_of(Account::Trunk(trunk.name.get_ref().clone())),
     };
-    let alike = names.into_iter().filter(|known| site.canonical(known).eq_ignore_ascii_case(&site.canonical(&name)));
-    let found = alike.min_by_key(|known| **known != name).cloned();
-    let (is_known, name) = (found.is_some(), found.unwrap_or(name));
-    let block = if kind == TRUNK { Block::Trunk(name) } else { Block::Number(name) };
-    match server.controls.current().get().blocks.contains(&block) {
-        false if !is_known => return Err(missing(kind)),
-        is_blocked if is_blocked == blocks => {
-            return Err(Fault(409, format!("it is {} already", if blocks { "blocked" } else { "in service" })));
-        }
-        _ => server.controls.set_block(block, blocks).await?,
+
+    Json(api.site.get().settings.trunk.iter().map(status).collect())
+}
+
+fn trunk_state(api: &Api, trunk: &Trunk) -> TrunkState {
+    if api.controls.current().get().blocks_trunk(trunk) {
+        return TrunkState::Blocked;
     }
-    done()
+    if api.trunks.is_down(trunk) {
+        return TrunkState::Down;
+    }
+
+    match api.trunks.registration(trunk) {
+        Some(RegistrationState::Registered) => TrunkState::Registered,
+        Some(RegistrationState::Unregistered) => TrunkState::Unregistered,
+        Some(RegistrationState::Standby) => TrunkState::Standby,
+        None => TrunkState::Ready,
+    }
 }
 
-pub async fn block_trunk(asked: Asked) -> Reply {
-    set_block(asked, TRUNK, true).await
-}
+/// The numbers, in the order of the settings.
+pub async fn numbers(State(api): State<Arc<Api>>) -> Json<Vec<NumberStatus>> {
+    let controls = api.controls.current().get();
 
-pub async fn unblock_trunk(asked: Asked) -> Reply {
-    set_block(asked, TRUNK, false).await
-}
-
-pub async fn block_number(asked: Asked) -> Reply {
-    set_block(asked, NUMBER, true).await
-}
-
-pub async fn unblock_number(asked: Asked) -> Reply {
-    set_block(asked, NUMBER, false).await
-}
-
-pub async fn phones(Asked { server, .. }: Asked) -> Reply {
-    let site = server.site();
-    let rows = site.settings.user.iter().map(|user| user.name.get_ref()).flat_map(|user| {
-        let bindings = server.registrar.bindings(user).into_iter();
-        bindings.map(move |it| json!({ "user": user, "contact": it.contact, "address": it.address, "transport": it.transport, "expires": it.expires }))
-    });
-    data(rows.collect::<Vec<_>>())
-}
-
-/// The phones that are registered now are taken to answer.
-pub async fn try_route(asked: Asked) -> Reply {
-    let (server, site, (from, to)) = (&asked.server, asked.server.site(), asked.parties()?);
-    let mut rehearsal = Rehearsal::new(site.clone(), from, to, asked.time("at")?.unwrap_or_else(clock::now));
-    let users = site.settings.user.iter().map(|user| user.name.get_ref().clone());
-    rehearsal.registered = users.filter(|user| !server.registrar.bindings(user).is_empty()).collect();
-    rehearsal.scripts = server.controls.current().get();
-    let last = match rehearsal.route().await {
-        Ok(Reached::Phone(to) | Reached::Dialog(to, ..)) => format!("the call goes to {to}"),
-        Err(refusal) => format!("the caller gets {} {}", refusal.status, refusal.reason),
+    let status = |number: &Number| {
+        let pattern = number.pattern.get_ref();
+        let state = if controls.blocks_number(pattern) { NumberState::Blocked } else { NumberState::Ready };
+        NumberStatus { number: pattern.clone(), to: number.leads_to().into(), state }
     };
-    let rows = rehearsal.acts.into_iter().map(|act| match act {
-        Act::Step(file, step) => json!({ "file": file, "line": step.line, "text": step.to_string() }),
-        Act::Ring(phone) => json!({ "text": format!("rings {phone}") }),
-        Act::Request(text) | Act::Note(text) => json!({ "text": text }),
-        Act::Mail(to) => json!({ "text": format!("mails {to}") }),
-    });
-    data(rows.chain([json!({ "text": last })]).collect::<Vec<_>>())
+
+    Json(api.site.get().settings.number.iter().map(status).collect())
 }
 
-/// Only of a file that the site has loaded as a script or a dialog.
-pub async fn source(asked: Asked) -> Reply {
-    let (site, file, scripts) = (asked.server.site(), asked.text("file"), asked.server.controls.current().get());
-    let uploaded = scripts.scripts.iter().find(|(user, _)| uploaded_name(user) == file).map(|(_, it)| it.text.as_str());
-    let built_in = VOICEMAIL_DIALOGS.iter().find(|(name, _)| file.strip_prefix("dialtree://voicemail/") == Some(name));
-    let text = uploaded.or(built_in.map(|(_, text)| *text)).or(site.sources.get(&file).map(|source| source.text()));
-    data(json!({ "file": file, "text": text.ok_or_else(|| missing("script or dialog"))? }))
-}
+/// Each registration of each user.
+pub async fn phones(State(api): State<Arc<Api>>) -> Json<Vec<Phone>> {
+    let site = api.site.get();
 
-pub async fn upload_script(asked: Asked) -> Reply {
-    let (site, user, body) = (asked.server.site(), asked.text("name"), asked.body.clone());
-    site.user(&user).ok_or_else(|| missing("user"))?;
-    let name = uploaded_name(&user);
-    let (text, faults) = blocking(move || {
-        let source = match Source::decode(name, &body, None) {
-            Ok(source) => source,
-            Err(fault) => return (String::new(), vec![fault]),
-        };
-        let loaded = dialtree_cpl::Script::load(&source, &site.script_options(false));
-        let locations = loaded.value.iter().flat_map(|script| script.proxied_locations());
-        let refused = locations
-            .filter_map(|(at, uri)| Some(source.error(at, resolve_target(&site, uri, Provenance::Elsewhere).err()?.1)));
-        (source.text().to_owned(), refused.chain(loaded.diagnostics.clone()).collect())
-    })
-    .await;
-    if let Some(first) = faults.iter().find(|fault| fault.is_error()) {
-        return Ok((
-            http::StatusCode::UNPROCESSABLE_ENTITY,
-            data(json!({ "error": first.to_string(), "diagnostics": faults }))?,
-        )
-            .into_response());
+    let mut phones = Vec::new();
+    for user in site.settings.user.iter().map(|user| user.name.get_ref()) {
+        phones.extend(api.registrar.bindings(user).into_iter().map(|binding| Phone {
+            user: user.clone(),
+            contact: binding.contact,
+            address: binding.address,
+            transport: binding.transport,
+            expires: binding.expires,
+        }));
     }
-    asked.server.controls.set_script(user, Some(text)).await?;
-    data(json!({ "diagnostics": faults }))
-}
 
-pub async fn remove_script(asked: Asked) -> Reply {
-    let user = asked.text("name");
-    asked.server.controls.current().get().scripts.get(&user).ok_or_else(|| missing("uploaded script"))?;
-    asked.server.controls.set_script(user, None).await?;
-    done()
+    Json(phones)
 }
