@@ -150,12 +150,13 @@ class Console(unittest.TestCase):
         page.get_by_label("Search").fill("copy9997")
         expect(page.locator("tbody tr")).to_have_count(1)
 
-    def test_schemathesis_finds_no_server_error(self):
+    def test_schemathesis_finds_no_server_error_and_no_undescribed_reply(self):
         """A draining server answers /healthz with 503 on purpose, and two operations take their time."""
         self.serve()
         token = (self.server.folder / "data/token").read_text().strip()
         command = [Path(sys.executable).with_name("schemathesis"), "run", f"{self.url}/api/v1/openapi.json"]
-        command += ["--url", self.url, "-H", f"Authorization: Bearer {token}", "--checks", "not_a_server_error"]
+        command += ["--url", self.url, "-H", f"Authorization: Bearer {token}"]
+        command += ["--checks", "not_a_server_error,content_type_conformance,response_schema_conformance"]
         command += ["--exclude-path-regex", "events|traffic|drain|login", "--max-examples", "25", "--seed", "1"]
         known = "[parameters]\nmailbox = '300'\nnumber = '200'\nkind = 'usual'\n'path.name' = 'local'\n"
         (self.server.folder / "schemathesis.toml").write_text(known)

@@ -3,6 +3,7 @@
 mod handset;
 mod http;
 mod message;
+mod openapi;
 mod phone;
 mod server;
 pub mod sound;
@@ -13,6 +14,7 @@ use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 pub use message::Message;
+pub use openapi::{Description, StrictClient};
 pub use phone::Phone;
 pub use server::{Server, Site, dialtree};
 pub use walk::walk;
