@@ -83,7 +83,7 @@ fn an_owner_reaches_no_other_mailbox_however_it_is_spelt() {
             server.http(&line, &login, sound::wav(&sound::tone(1.0, 450.0))).status
         };
 
-        for other in ["300", "%33%30%30", "30%30", "301%2F..%2F300", "300%2F..%2F301", "301%00", "%25333%2530%2531"] {
+        for other in ["300", "%33%30%30", "30%30", "301%2F..%2F300", "300%2F..%2F301", "301%00", "%2533%2530%2531"] {
             assert_eq!(status(other), 403, "{} of {other}", operation.id());
         }
 
