@@ -1,0 +1,61 @@
+//! The seam between the router and the phones.
+
+use std::sync::Arc;
+
+use dialtree_address::{Number, Uri};
+use dialtree_cpl::{Location, Mail, Refusal};
+use futures_util::future::BoxFuture;
+
+use crate::site::{Objection, Site, Target, resolve_target};
+use crate::transport::Leg;
+
+/// A place that can be rung.
+pub(crate) enum Callee {
+    /// A phone that a user has registered.
+    Phone { user: String, contact: Uri },
+    /// A phone number, which is reached by a trunk.
+    Number(Number),
+    Address(Uri),
+}
+
+/// The router's request to ring one place.
+pub(crate) struct Ring {
+    pub callee: Callee,
+    /// The user on whose behalf it is rung, and whose limits therefore apply.
+    pub owner: Option<String>,
+    /// Whether whoever answers must press 1 to take the call.
+    pub confirms: bool,
+}
+
+/// Rings places for one search, and knows what only the outside world knows.
+pub(crate) trait Dialer: Send + Sync {
+    /// Gives the leg of whoever answers. Dropping the future cancels the ringing.
+    fn ring(self: Arc<Self>, ring: Ring) -> BoxFuture<'static, Result<Leg, Refusal>>;
+
+    /// The phones that a user has registered.
+    fn phones(&self, user: &str) -> Vec<Location>;
+
+    /// Whether one of those can be rung as it is. Any other is a destination like the rest, under `[dial] allow`.
+    fn is_phone(&self, _user: &str, _contact: &Uri) -> bool {
+        true
+    }
+
+    /// Queues the mail of a script.
+    fn mail(&self, mail: Mail);
+
+    /// Whether a URI names this server by one of its addresses.
+    fn is_own_address(&self, _uri: &Uri) -> bool {
+        false
+    }
+
+    /// What a location leads to. The tools that try one file on its own ring every location instead.
+    fn resolve(&self, site: &Site, location: &Location) -> Result<Target, Objection> {
+        resolve_target(site, &location.uri, location.provenance)
+    }
+
+    /// These locations are about to be tried, together or in turn.
+    fn fork_begins(&self, _locations: &[Location]) {}
+
+    /// One branch has won, and the others are about to be cancelled.
+    fn branch_has_won(&self) {}
+}

@@ -1,0 +1,94 @@
+//! The one router: from a dialled number, through scripts, users and forks, to whatever takes the call.
+//!
+//! It rings nothing itself. Live calls, `test`, `route`, `run` and the console's dry run each give it a [`Dialer`].
+
+mod dialer;
+mod fork;
+mod group;
+mod identity;
+mod script;
+mod search;
+mod setup;
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU32};
+
+use dialtree_cpl::{Attempt, Refusal};
+
+pub(crate) use self::dialer::{Callee, Dialer, Ring};
+pub(crate) use self::identity::Identity;
+pub(crate) use self::search::Search;
+pub(crate) use self::setup::CallSetup;
+use crate::content::Web;
+use crate::site::{AppAddress, Controls};
+use crate::support::Current;
+use crate::trace::CallTrace;
+use crate::transport::Leg;
+
+/// How often one call may come to the site's own numbers and users, over all its forks and transfers.
+const MAX_ENTRIES: u32 = 1024;
+
+/// What has taken a call.
+pub(crate) enum Winner {
+    /// Somebody has answered.
+    Leg(Leg),
+    App(AppEntry),
+}
+
+/// How a call comes into an application.
+pub(crate) struct AppEntry {
+    pub address: AppAddress,
+    /// Whether the last phones to be rung were busy, which chooses a mailbox's greeting.
+    pub was_busy: bool,
+}
+
+/// How a search has ended.
+pub(crate) type Routed = Result<Winner, Refusal>;
+
+/// What all the searches of one call share.
+pub(crate) struct Router {
+    pub setup: CallSetup,
+    pub trace: Arc<CallTrace>,
+    pub web: Web,
+    controls: Current<Controls>,
+    entries: AtomicU32,
+    was_busy: AtomicBool,
+}
+
+impl Router {
+    pub fn new(setup: CallSetup, trace: Arc<CallTrace>, controls: Current<Controls>, web: Web) -> Arc<Self> {
+        Arc::new(Self { setup, trace, web, controls, entries: 0.into(), was_busy: false.into() })
+    }
+
+    /// Has an application take the call.
+    pub fn enter(&self, address: AppAddress) -> Winner {
+        Winner::App(AppEntry { address, was_busy: self.was_busy() })
+    }
+
+    /// Whether the last fork has ended in a busy signal.
+    pub fn was_busy(&self) -> bool {
+        self.was_busy.load(Relaxed)
+    }
+
+    fn set_busy(&self, is_busy: bool) {
+        self.was_busy.store(is_busy, Relaxed);
+    }
+
+    fn count_entry(&self) -> Result<(), Refusal> {
+        if self.entries.fetch_add(1, Relaxed) < MAX_ENTRIES { Ok(()) } else { Err(loop_detected()) }
+    }
+}
+
+/// A fork that nobody has answered is a 408, where no script tells the two apart.
+pub(crate) fn into_routed(attempt: Attempt<Winner>) -> Routed {
+    match attempt {
+        Attempt::Answered(winner) => Ok(winner),
+        Attempt::Refused(refusal) => Err(refusal),
+        Attempt::NoAnswer => Err(Refusal::new(408, "")),
+    }
+}
+
+fn loop_detected() -> Refusal {
+    Refusal::new(482, "")
+}

@@ -1,0 +1,76 @@
+//! What is known of a call when it begins.
+
+use std::sync::Arc;
+
+use dialtree_address::{Address, Uri};
+use dialtree_sip::Message;
+use dialtree_store::CallRecord;
+use jiff::{SignedDuration, Timestamp};
+
+use super::identity::Identity;
+use crate::site::{Origin, Site};
+use crate::support::{clock, new_id};
+
+pub(crate) struct CallSetup {
+    pub id: String,
+    /// A call keeps the site that it began with.
+    pub site: Arc<Site>,
+    pub origin: Origin,
+    pub identity: Identity,
+    /// Only a call that has come by SIP has one.
+    pub invite: Option<Arc<Message>>,
+    /// From the clock to the time that the call pretends, if it pretends one.
+    pub clock_shift: Option<SignedDuration>,
+}
+
+impl CallSetup {
+    /// A call that has come by SIP.
+    pub fn of_invite(site: Arc<Site>, origin: Origin, identity: Identity, invite: Arc<Message>) -> Self {
+        Self { id: new_id(), site, origin, identity, invite: Some(invite), clock_shift: None }
+    }
+
+    /// A call that an administrator or a simulation makes. With `at`, scripts and dialogs take that for the time.
+    pub fn of_console(site: Arc<Site>, from: Address, to: Uri, at: Option<Timestamp>) -> Self {
+        Self {
+            id: new_id(),
+            site,
+            origin: Origin::Console,
+            identity: Identity::between(from, to),
+            invite: None,
+            clock_shift: at.map(|at| at.duration_since(clock::now())),
+        }
+    }
+
+    /// The time, as this call has it.
+    pub fn now(&self) -> Timestamp {
+        let now = clock::now();
+        self.clock_shift.and_then(|shift| now.checked_add(shift).ok()).unwrap_or(now)
+    }
+
+    /// The call's record, as it begins.
+    pub fn record(&self) -> CallRecord {
+        let Identity { caller, dialled, .. } = &self.identity;
+
+        CallRecord {
+            id: self.id.clone(),
+            started: clock::now(),
+            caller: self.site.name_of(caller),
+            caller_name: caller.name.clone(),
+            number: self.site.canonical(dialled),
+            source: self.origin.account(&self.site).to_string(),
+            ..CallRecord::default()
+        }
+    }
+
+    /// Whether `uri` has the host by which the calling user's phone knows this server.
+    pub(super) fn is_callers_home(&self, uri: &Uri) -> bool {
+        let invite = self.invite.as_ref().filter(|_| matches!(self.origin, Origin::User(_)));
+        let Some(from) = invite.and_then(|invite| invite.address("From")) else {
+            return false;
+        };
+
+        // The same address with another port may well be another server.
+        let has_own_port = uri.ip().is_some() && uri.port().is_some();
+        uri.is_sip() && !has_own_port && from.uri.host().is_some_and(|host| uri.has_host(host))
+    }
+}
