@@ -1,0 +1,74 @@
+//! The seam between a call and its parties: real ones who hear audio, or simulated ones who read text.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use dialtree_media::{Clip, Tap};
+use dialtree_vxml::{Event, Hypothesis, Listening, Prompt, Recording, Signal};
+use futures_util::future::BoxFuture;
+
+use super::Call;
+use crate::content::{Sound, Web};
+use crate::routing::Dialer;
+use crate::transport::{Leg, LegEvent};
+
+/// How calls reach the world.
+pub(crate) trait Telephony: Send + Sync {
+    /// What rings places for the party on `waiting`.
+    fn dialer(self: Arc<Self>, call: &Arc<Call>, waiting: &Leg, options: RingOptions) -> Arc<dyn Dialer>;
+
+    fn line(self: Arc<Self>, call: &Arc<Call>, leg: &Leg) -> Box<dyn Line>;
+
+    fn web(&self) -> Web;
+}
+
+/// What an application can ask of the ringing.
+#[derive(Default)]
+pub(crate) struct RingOptions {
+    /// Heard in place of ringback, and of early media.
+    pub audio: Option<Arc<Clip>>,
+    /// Data for the callee: application-to-application information, in VoiceXML's words.
+    pub aai: Option<String>,
+}
+
+/// What an application says to one party, and hears from them. All timing of input is the application's.
+pub(crate) trait Line: Send {
+    /// Plays after whatever is playing. Each part gives one [`Signal::Played`] when it ends.
+    fn play(&mut self, prompt: Prompt<Sound>);
+
+    /// Stops what is playing, and drops what waits. No signal comes for them.
+    fn stop_playing(&mut self);
+
+    /// The next thing that happens. It can be cancelled without losing anything.
+    fn next(&mut self) -> BoxFuture<'_, LineEvent>;
+
+    /// Begins a turn of the party's, or with `None` ends it.
+    fn listen(&mut self, listening: Option<&Listening>);
+
+    /// The words of the speech that began this long ago, the likeliest first.
+    fn recognise(&mut self, ago: Duration) -> BoxFuture<'_, Result<Vec<Hypothesis>, Event>>;
+
+    /// The audio that was last recognised in this turn.
+    fn utterance(&mut self) -> Option<Recording<Sound>>;
+
+    /// The words of what has just been recorded, with no grammar.
+    fn transcribe(&mut self, recording: Sound, language: Option<String>) -> BoxFuture<'_, Result<Hypothesis, Event>>;
+
+    /// Opens a tap on what the party says, and reports when they speak and pause.
+    fn start_capture(&mut self) -> Tap;
+
+    /// Puts the last of the party's audio into that tap.
+    fn stop_capture(&mut self);
+
+    /// Sends DTMF to the party, and gives how long that takes.
+    fn send_dtmf(&mut self, keys: &str) -> Duration;
+
+    fn hang_up(&mut self);
+}
+
+pub(crate) enum LineEvent {
+    /// A key, speech, or the end of a part of a prompt.
+    Signal(Signal),
+    /// Something in the signalling, such as a hang-up.
+    Leg(LegEvent),
+}

@@ -1,0 +1,165 @@
+//! Writes a recording to the store as it arrives. It is a task of its own, so that whatever becomes of the
+//! application, the file is finished and a message is delivered.
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use dialtree_media::{Codec, NARROW, Tap, WavFile};
+use dialtree_store::{AudioFile, AudioId, Message};
+use dialtree_vxml::{Event, Recording};
+use tokio::sync::oneshot;
+use tokio::time::timeout;
+
+use crate::content::{AudioSource, Recorded, Sound};
+use crate::services::{DraftClaim, HeldMessage, Mailboxes};
+use crate::support::{AlarmId, Health, blocking, new_id};
+use crate::trace::CallTrace;
+
+/// A crash loses at most this much.
+const INTERVAL: Duration = Duration::from_millis(500);
+const WAV_HEADER_BYTES: u64 = 44;
+
+/// What a recording is to become.
+pub(crate) struct Draft {
+    /// With one, the recording is delivered to its mailbox. With none, it lasts as long as the application uses it.
+    pub message: Option<Message>,
+    /// The G.711 law to submit it in, with no header.
+    pub raw: Option<Codec>,
+}
+
+/// A recording in which something was said.
+pub(crate) struct Finished {
+    pub recording: Recording<Sound>,
+    /// The message that it has become.
+    pub message: Option<HeldMessage>,
+}
+
+type Outcome = Result<Option<Finished>, Event>;
+
+pub(crate) struct Recorder {
+    /// Takes whether to keep it. If this is dropped, it is kept.
+    stop: oneshot::Sender<bool>,
+    outcome: oneshot::Receiver<Outcome>,
+}
+
+/// The task's side of a [`Recorder`].
+struct Job {
+    mailboxes: Arc<Mailboxes>,
+    trace: Arc<CallTrace>,
+    recorded: Recorded,
+    message: Option<(Message, DraftClaim)>,
+}
+
+/// How the writing has ended.
+struct Written {
+    length: io::Result<Duration>,
+    is_wanted: bool,
+}
+
+fn failure(health: &Health, why: impl std::fmt::Display) -> Event {
+    health.raise(AlarmId::Disk, format_args!("a recording cannot be written: {why}"));
+    Event::new("error.noresource", format!("the recording cannot be written: {why}"))
+}
+
+impl Recorder {
+    /// Records what comes out of `tap`, for the call of `trace`.
+    pub async fn start(mailboxes: Arc<Mailboxes>, trace: Arc<CallTrace>, tap: Tap, draft: Draft) -> Result<Self, Event> {
+        let Draft { message, raw } = draft;
+        let claim = message.as_ref().map(|message| mailboxes.claim_draft(&message.id));
+
+        let row = message.clone();
+        let kept_in = mailboxes.store.blocking().clone();
+        let opened = mailboxes.store.run(move |store| {
+            let id = row.as_ref().map_or_else(|| AudioId::Scratch(new_id()), |row| AudioId::Kept(row.id.clone()));
+            let file = match &row {
+                Some(row) => store.begin_message(row)?,
+                None => store.create_audio(&id)?,
+            };
+
+            let recorded = Recorded { store: kept_in, id, raw };
+            Ok::<_, dialtree_store::Error>((WavFile::new(file)?, recorded))
+        });
+        let (file, recorded) = opened.await.map_err(|why| failure(&mailboxes.health, why))?;
+
+        let (stop, mut stopped) = oneshot::channel();
+        let (report, outcome) = oneshot::channel();
+        let lifecycle = mailboxes.lifecycle.clone();
+        let job = Job { mailboxes, trace, recorded, message: message.zip(claim) };
+
+        lifecycle.spawn(async move {
+            let written = write(tap, file, &mut stopped).await;
+            // If the application has gone, a message is let go here.
+            let _ = report.send(job.finish(written).await);
+        });
+        Ok(Self { stop, outcome })
+    }
+
+    /// Ends if the recording has stopped by itself.
+    pub async fn failed(&mut self) {
+        self.stop.closed().await;
+    }
+
+    /// Gives the recording, if `keep` is set and there is one.
+    pub async fn stop(self, keep: bool) -> Outcome {
+        let _ = self.stop.send(keep);
+        self.outcome.await.unwrap_or_else(|_| Err(Event::new("error.noresource", "the recorder has failed")))
+    }
+}
+
+impl Job {
+    /// What was written before a failure is delivered all the same.
+    async fn finish(self, Written { length, is_wanted }: Written) -> Outcome {
+        let health = &self.mailboxes.health;
+
+        let mut held = None;
+        if let Some((message, _claim)) = &self.message {
+            held = self.mailboxes.deliver(message, is_wanted).await.map_err(|why| failure(health, why))?;
+            if held.is_some() {
+                self.trace.message_left(&message.mailbox, &message.id);
+            }
+        }
+
+        let length = length.map_err(|why| failure(health, why))?;
+        health.clear(AlarmId::Disk);
+
+        // The silence at the end of a message has been cut off.
+        let duration = match self.message {
+            Some(_) => held.as_ref().map(|held| held.length),
+            None => Some(length).filter(|length| is_wanted && !length.is_zero()),
+        };
+
+        Ok(duration.map(|duration| {
+            let samples = (duration.as_secs_f64() * f64::from(NARROW)).round() as u64;
+            let audio = Sound(AudioSource::Recorded(self.recorded.into()));
+            Finished { recording: Recording { audio, duration, size: WAV_HEADER_BYTES + 2 * samples }, message: held }
+        }))
+    }
+}
+
+async fn write(tap: Tap, mut file: WavFile<AudioFile>, stopped: &mut oneshot::Receiver<bool>) -> Written {
+    let append = |mut file: WavFile<AudioFile>, samples: Vec<i16>| blocking(move || file.append(&samples).map(|()| file));
+    let mut count = 0;
+
+    let is_wanted = loop {
+        if let Ok(keep) = timeout(INTERVAL, &mut *stopped).await {
+            break keep.unwrap_or(true);
+        }
+
+        let samples = tap.read();
+        count += samples.len();
+        match append(file, samples).await {
+            Ok(appended) => file = appended,
+            Err(why) => {
+                stopped.close();
+                return Written { length: Err(why), is_wanted: true };
+            }
+        }
+    };
+
+    let rest = tap.finish();
+    count += rest.len();
+    let length = append(file, rest).await.map(|_| Duration::from_secs_f64(count as f64 / f64::from(NARROW)));
+
+    Written { is_wanted: is_wanted || length.is_err(), length }
+}
