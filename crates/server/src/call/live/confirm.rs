@@ -1,0 +1,46 @@
+//! Asks whoever has answered to press 1, which a mobile's own voicemail will not do.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use dialtree_media::Event;
+use dialtree_vxml::Part;
+use tokio::time::timeout;
+
+use crate::content::{Tts, pieces, system_phrase};
+use crate::site::Site;
+use crate::transport::{Leg, LegEvent};
+
+/// How often a callee is asked, and for how long each time.
+const ASKINGS: usize = 3;
+const ANSWER_TIME: Duration = Duration::from_secs(7);
+
+/// Gives whether the callee has accepted the call.
+pub(super) async fn is_accepted(callee: &Leg, site: &Site, tts: &Arc<Tts>) -> bool {
+    let (Some(question), Ok(Some(codec))) = (system_phrase(site, "confirm", None, &[]), callee.codec()) else {
+        return false;
+    };
+
+    for _ in 0..ASKINGS {
+        for piece in pieces(site, Part::Audio(question.clone(), None)) {
+            let clip = tts.clone().prepare(piece, codec).await;
+            callee.media(|session| session.play(clip, 0, false));
+        }
+
+        if let Ok(key) = timeout(ANSWER_TIME, next_key(callee)).await {
+            return key == Some('1');
+        }
+    }
+    false
+}
+
+/// Gives nothing if the callee hangs up.
+async fn next_key(callee: &Leg) -> Option<char> {
+    loop {
+        match callee.next_event().await {
+            LegEvent::Media(Event::Key(key)) => return Some(key),
+            LegEvent::Ended(_) => return None,
+            _ => {}
+        }
+    }
+}

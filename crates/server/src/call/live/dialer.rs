@@ -1,0 +1,274 @@
+//! Outgoing SIP legs: to a registered phone, to an address, and by a trunk to a phone number.
+
+use std::fmt::Display;
+use std::sync::Arc;
+use std::time::Duration;
+
+use dialtree_address::{Address, Number, Uri};
+use dialtree_cpl::{Location, Mail, Provenance, Refusal};
+use dialtree_sip::{Cause, Message, Transport};
+use dialtree_store::{CallEvent, FaultKind};
+use futures_util::future::{BoxFuture, join_all};
+use tokio::time::timeout;
+
+use super::confirm::is_accepted;
+use super::invite::{Invitation, Via, Way};
+use super::ringing::{Branch, Ringing};
+use super::{LiveTelephony, sip_options};
+use crate::call::Call;
+use crate::call::line::RingOptions;
+use crate::routing::{Callee, Dialer, Ring};
+use crate::services::PhoneRoute;
+use crate::site::Origin;
+use crate::site::settings::seconds;
+use crate::site::values::Host;
+use crate::transport::{Cap, Counted, Leg, LegEvent, LegOptions};
+
+/// Of one call, over all its forks, redirects and transfers.
+const MAX_BRANCHES: u32 = 256;
+const MAX_FORWARDS: u32 = 70;
+/// How long an address has to show any sign of life, when there is another to try.
+const FAILOVER: Duration = Duration::from_secs(4);
+
+pub(super) struct SipDialer {
+    telephony: Arc<LiveTelephony>,
+    call: Arc<Call>,
+    ringing: Arc<Ringing>,
+    aai: Option<String>,
+}
+
+/// Why one way to a callee has not been answered.
+struct Unanswered {
+    refusal: Refusal,
+    has_rung: bool,
+}
+
+impl Unanswered {
+    /// Whether it says more of the way than of the callee, so that another way is worth a try.
+    fn is_failure_of_way(&self) -> bool {
+        !self.has_rung && matches!(self.refusal.status, 408 | 500 | 502 | 503 | 504)
+    }
+}
+
+impl Dialer for SipDialer {
+    fn ring(self: Arc<Self>, ring: Ring) -> BoxFuture<'static, Result<Leg, Refusal>> {
+        Box::pin(async move {
+            let ways = match &ring.callee {
+                Callee::Phone { user, contact } => vec![self.way_to_phone(user, contact).ok_or(Refusal::new(480, ""))?],
+                Callee::Number(number) => self.ways_to_number(number).await,
+                Callee::Address(uri) => self.ways_to_address(uri).await?,
+            };
+            self.dial(&ways, &ring).await
+        })
+    }
+
+    fn phones(&self, user: &str) -> Vec<Location> {
+        self.telephony.registrar.locations(user)
+    }
+
+    fn is_phone(&self, user: &str, contact: &Uri) -> bool {
+        self.way_to_phone(user, contact).is_some()
+    }
+
+    fn mail(&self, mail: Mail) {
+        self.telephony.outbox.queue_mail(&self.call.site, mail);
+    }
+
+    fn is_own_address(&self, uri: &Uri) -> bool {
+        self.telephony.sip.is_own_address(uri)
+    }
+
+    fn branch_has_won(&self) {
+        self.ringing.note_answer();
+    }
+}
+
+impl SipDialer {
+    pub fn new(telephony: Arc<LiveTelephony>, call: Arc<Call>, waiting: Leg, options: RingOptions) -> Self {
+        Self { telephony, call, ringing: Ringing::new(waiting, options.audio), aai: options.aai }
+    }
+
+    fn fault(&self, why: impl Display) {
+        self.call.trace.fault(FaultKind::Destination, why);
+    }
+
+    fn way_to_phone(&self, user: &str, contact: &Uri) -> Option<Way<'_>> {
+        let PhoneRoute { flow, path } = self.telephony.registrar.route_to(user, contact)?;
+        Some(Way { uri: contact.without(&[]), flow, via: Via::Phone { user: self.call.site.user(user)?, path } })
+    }
+
+    async fn ways_to_address(&self, uri: &Uri) -> Result<Vec<Way<'_>>, Refusal> {
+        let host = Host::of(uri).ok_or(Refusal::new(404, ""))?;
+
+        let flows = self.telephony.sip.flows_to(&host, Transport::of(uri).unwrap_or(Transport::Udp)).await;
+        if flows.is_empty() {
+            self.fault(format_args!("{host} has no address that [sip] listen can reach"));
+        }
+
+        let way = |flow| Way { uri: uri.without(&["confirm", "maddr"]), flow, via: Via::Open };
+        Ok(flows.into_iter().map(way).collect())
+    }
+
+    /// Trunks are tried in their order, but those that are down last.
+    async fn ways_to_number(&self, number: &Number) -> Vec<Way<'_>> {
+        let LiveTelephony { controls, trunks, .. } = &*self.telephony;
+
+        let mut usable = controls.get().outgoing_trunks(&self.call.site);
+        usable.sort_by_key(|trunk| trunks.is_down(trunk));
+        let flows = join_all(usable.iter().map(|trunk| trunks.flows_of(trunk))).await;
+
+        let mut ways = Vec::new();
+        for (trunk, flows) in usable.into_iter().zip(flows) {
+            let way = |flow| Some(Way { uri: trunk.uri(Some(number.as_str()))?, flow, via: Via::Trunk(trunk) });
+            ways.extend(flows.into_iter().filter_map(way));
+        }
+
+        if ways.is_empty() {
+            self.call.trace.no_trunk_for(number);
+        }
+        ways
+    }
+
+    /// Tries each way until one gives an answer that speaks for the callee.
+    async fn dial(&self, ways: &[Way<'_>], ring: &Ring) -> Result<Leg, Refusal> {
+        if let Err(why) = self.ringing.leg.codec() {
+            self.fault(why);
+            return Err(Refusal::new(488, ""));
+        }
+
+        let mut last = Refusal::new(503, "");
+        for (n, way) in ways.iter().enumerate() {
+            let has_alternative = n + 1 < ways.len();
+            let attempt = match self.place(way, ring) {
+                Ok(branch) => Box::pin(self.await_answer(branch, ring, has_alternative)).await,
+                Err(refusal) => Err(Unanswered { refusal, has_rung: false }),
+            };
+            let unanswered = match attempt {
+                Ok(leg) => return Ok(leg),
+                Err(unanswered) => unanswered,
+            };
+
+            let Refusal { status, reason, .. } = &unanswered.refusal;
+            self.call.trace.event(CallEvent::Refused { to: way.uri.bare().into(), status: *status, reason: reason.clone() });
+
+            if !unanswered.is_failure_of_way() {
+                return Err(unanswered.refusal);
+            }
+            last = unanswered.refusal;
+        }
+        Err(last)
+    }
+
+    /// Sends the INVITE.
+    fn place(&self, way: &Way<'_>, ring: &Ring) -> Result<Branch, Refusal> {
+        let call = &self.call;
+        let refuse = |status, why: &dyn Display| {
+            self.fault(format_args!("{} is not called: {why}", way.uri.bare()));
+            Refusal::new(status, "")
+        };
+
+        let hops = call.setup().invite.as_ref().and_then(|invite| invite.number("Max-Forwards"));
+        let hops = hops.unwrap_or(MAX_FORWARDS).min(MAX_FORWARDS);
+        let max_forwards = hops.checked_sub(1).ok_or_else(|| refuse(483, &"no hops are left"))?;
+        if call.count_branch() >= MAX_BRANCHES {
+            return Err(refuse(482, &format_args!("the call has tried {MAX_BRANCHES} places")));
+        }
+
+        let options = self.leg_options(way, ring).map_err(|cap| refuse(503, &cap))?;
+        let waiting = &self.ringing.leg;
+        let sip = sip_options(&call.site, way.trunk(), way.user(), waiting.codec().ok().flatten());
+        let invitation =
+            Invitation { router: &call.router, way, caller: waiting.party(), max_forwards, aai: self.aai.as_deref() };
+
+        call.trace.event(CallEvent::Calling { to: way.uri.bare().into(), peer: way.flow.to_string() });
+        let leg = self.telephony.legs.outgoing(&invitation.message(), way.flow.clone(), options, sip);
+        let leg = leg.map_err(|why| refuse(503, &why))?;
+
+        call.track(&leg);
+        Ok(self.ringing.branch(leg))
+    }
+
+    /// Takes the leg's place under the caps of everyone who pays for it. The error is a cap that is reached.
+    fn leg_options(&self, way: &Way<'_>, ring: &Ring) -> Result<LegOptions, Cap> {
+        let site = &self.call.site;
+        let limits = &site.settings.limits;
+        let mut options = LegOptions {
+            trace: self.call.trace.clone(),
+            party: way.callee().into(),
+            longest: seconds(limits.call_seconds),
+            permit: None,
+        };
+
+        // Ringing the site's own phones costs nothing, and is not capped.
+        if way.user().is_some() {
+            return Ok(options);
+        }
+
+        let owner = ring.owner.as_ref().and_then(|name| site.user_index(name));
+        let trunk = way.trunk().and_then(|trunk| site.settings.trunk.iter().position(|known| known == trunk));
+        let payers = [Some(self.call.setup().origin), owner.map(Origin::User), trunk.map(Origin::Trunk)];
+
+        let mut caps = Vec::new();
+        let mut longest = limits.outgoing_seconds;
+        for payer in payers.into_iter().flatten() {
+            let own = payer.caps(site);
+            caps.push(Cap::of_account(Counted::OutgoingCalls, payer.account(site), own.outgoing_calls));
+            longest = longest.min(own.outgoing_seconds.unwrap_or(u32::MAX));
+        }
+        caps.push(Cap::of_site(Counted::OutgoingCalls, limits.outgoing_calls));
+
+        options.permit = Some(self.telephony.capacity.take(caps)?);
+        options.longest = seconds(longest);
+        Ok(options)
+    }
+
+    async fn await_answer(&self, mut branch: Branch, ring: &Ring, has_alternative: bool) -> Result<Leg, Unanswered> {
+        let mut wait = if has_alternative { FAILOVER } else { Duration::MAX };
+        let mut has_rung = false;
+
+        let refusal = loop {
+            let Ok(event) = timeout(wait, branch.next_event()).await else {
+                break Refusal::new(408, "");
+            };
+            wait = Duration::MAX;
+            has_rung |= matches!(event, LegEvent::Progress(180 | 183));
+
+            match event {
+                LegEvent::Progress(100) => {}
+                LegEvent::Progress(_) if ring.confirms => self.ringing.ring(),
+                LegEvent::Progress(status) => branch.relay_early_media(status),
+                LegEvent::Answered if ring.confirms && !self.confirm(&branch.leg).await => {
+                    break Refusal::new(480, "Not Accepted");
+                }
+                LegEvent::Answered => return Ok(branch.leg.clone()),
+                LegEvent::Ended(Cause::Refused(response)) => break refusal_in(&response),
+                LegEvent::Ended(Cause::NoMedia(_)) => break Refusal::new(488, ""),
+                LegEvent::Ended(_) => break Refusal::new(480, ""),
+                _ => {}
+            }
+        };
+
+        Err(Unanswered { refusal, has_rung })
+    }
+
+    /// The waiting party goes on hearing ringback while the callee is asked.
+    async fn confirm(&self, callee: &Leg) -> bool {
+        self.ringing.ring();
+        is_accepted(callee, &self.call.site, &self.telephony.tts).await
+    }
+}
+
+/// A final response, with where it redirects to.
+fn refusal_in(response: &Message) -> Refusal {
+    let mut refusal = Refusal::new(response.status(), response.reason());
+    if refusal.status >= 400 {
+        return refusal;
+    }
+
+    for contact in response.list("Contact").filter_map(|contact| contact.parse::<Address>().ok()) {
+        let q = contact.parameter("q").and_then(|q| q.parse().ok());
+        let priority = q.filter(|q| (0.0..=1.0).contains(q)).unwrap_or(1.0);
+        refusal.locations.push(Location::new(contact.uri, priority, Provenance::Elsewhere));
+    }
+    refusal
+}

@@ -1,0 +1,69 @@
+//! The telephony of a server: SIP legs to ring, and audio to play and hear.
+
+mod confirm;
+mod dialer;
+mod invite;
+mod line;
+mod player;
+mod ringing;
+
+use std::sync::Arc;
+
+use dialtree_media::Codec;
+use dialtree_sip::MediaSetup;
+
+use self::dialer::SipDialer;
+use self::line::AudioLine;
+use super::Call;
+use super::line::{Line, RingOptions, Telephony};
+use crate::content::{Asr, Tts, Web};
+use crate::routing::Dialer;
+use crate::services::{Outbox, Registrar, Trunks};
+use crate::site::settings::{Trunk, User, encryption};
+use crate::site::{Controls, Site};
+use crate::support::Current;
+use crate::transport::{Capacity, Leg, SipEndpoint, SipLegs, SipOptions};
+
+/// What live calls reach the world by.
+pub(crate) struct LiveTelephony {
+    pub sip: Arc<SipEndpoint>,
+    pub legs: Arc<SipLegs>,
+    pub capacity: Arc<Capacity>,
+    pub controls: Current<Controls>,
+    pub registrar: Arc<Registrar>,
+    pub trunks: Arc<Trunks>,
+    pub outbox: Arc<Outbox>,
+    pub tts: Arc<Tts>,
+    pub asr: Arc<Asr>,
+}
+
+impl Telephony for LiveTelephony {
+    fn dialer(self: Arc<Self>, call: &Arc<Call>, waiting: &Leg, options: RingOptions) -> Arc<dyn Dialer> {
+        Arc::new(SipDialer::new(self, call.clone(), waiting.clone(), options))
+    }
+
+    fn line(self: Arc<Self>, call: &Arc<Call>, leg: &Leg) -> Box<dyn Line> {
+        Box::new(AudioLine::new(call.site.clone(), leg.clone(), self.tts.clone(), self.asr.clone()))
+    }
+
+    fn web(&self) -> Web {
+        Web::Internet
+    }
+}
+
+/// What a leg is told of its peer: a trunk, a user's phone, or with neither some other address.
+pub(crate) fn sip_options(site: &Site, trunk: Option<&Trunk>, user: Option<&User>, preferred: Option<Codec>) -> SipOptions {
+    let mut codecs: Vec<_> = site.settings.media.codecs.iter().map(|codec| codec.0).collect();
+    codecs.sort_by_key(|codec| Some(*codec) != preferred);
+
+    let needs_srtp = trunk.is_some_and(|trunk| trunk.srtp) || user.is_some_and(|user| user.srtp);
+    let dtmf_info = trunk.is_some_and(|trunk| trunk.dtmf_info) || user.is_some_and(|user| user.dtmf_info);
+
+    SipOptions {
+        media: MediaSetup { codecs, encryption: encryption(needs_srtp), dtmf_info },
+        credentials: trunk.and_then(Trunk::credentials),
+        takes_refer: trunk.is_some_and(|trunk| trunk.refer),
+        // Or any outside caller could have this site dial for them.
+        may_refer: trunk.is_none_or(|trunk| trunk.refer),
+    }
+}
