@@ -1,0 +1,150 @@
+//! Who has sent a request: a trunk, by its address; or a user, by digest authentication.
+
+use std::hash::{BuildHasher, RandomState};
+use std::net::IpAddr;
+use std::sync::{Arc, Mutex};
+
+use dialtree_address::{Uri, parameter};
+use dialtree_sip::{DigestAuthenticator, Flow, Ids, Message, Verdict};
+
+use crate::services::{Registrar, Trunks};
+use crate::site::{Origin, Site};
+use crate::support::{Throttle, clock, lock, random};
+use crate::transport::Responder;
+
+pub(super) struct Authenticator {
+    registrar: Arc<Registrar>,
+    trunks: Arc<Trunks>,
+    responder: Arc<Responder>,
+    digest: Mutex<DigestAuthenticator>,
+    pub throttle: Throttle,
+    hasher: RandomState,
+}
+
+/// A request, with who it says that it is from.
+struct Claimant<'a> {
+    request: &'a Message,
+    flow: &'a Flow,
+    source: IpAddr,
+    name: &'a str,
+    /// The site's user of that name.
+    user: Option<usize>,
+}
+
+/// The response for a request that is not let in: a challenge, or a refusal.
+type Rebuff = Box<Message>;
+
+impl Authenticator {
+    pub fn new(registrar: Arc<Registrar>, trunks: Arc<Trunks>, responder: Arc<Responder>) -> Self {
+        let digest = DigestAuthenticator::new(clock::instant(), &mut Ids::new(random())).into();
+        Self { registrar, trunks, responder, digest, throttle: Throttle::default(), hasher: RandomState::new() }
+    }
+
+    pub fn identify(&self, site: &Site, request: &Message, flow: &Flow) -> Result<Origin, Rebuff> {
+        let method = request.method();
+        let source = sender(site, request, flow);
+        let from = request.address(if method == "REGISTER" { "To" } else { "From" }).map(|address| address.uri);
+        let name = from.as_ref().and_then(|uri| uri.user()).unwrap_or_default();
+        let user = site.user_index(&name);
+
+        // A phone may share its address with a trunk, while a carrier's caller may happen to share a user's name.
+        let is_at_home = source == flow.remote.ip() && self.registrar.is_registered_at(&name, flow.remote);
+        let has_login = ["Authorization", "Proxy-Authorization"].iter().any(|name| request.header(name).is_some());
+        let has_own_host = from.as_ref().is_some_and(|uri| site.is_own_host(uri));
+        let is_phone = method == "REGISTER" || (user.is_some() && (is_at_home || has_login || has_own_host));
+
+        if let Some(trunk) = self.trunks.accepting(site, source, request).filter(|_| !is_phone || method == "OPTIONS") {
+            return Ok(Origin::Trunk(trunk));
+        }
+        if let Some(user) = user.filter(|_| is_at_home && ["OPTIONS", "NOTIFY"].contains(&method)) {
+            return Ok(Origin::User(user));
+        }
+
+        let can_log_in = ["INVITE", "REGISTER", "SUBSCRIBE"].contains(&method) && !site.settings.user.is_empty();
+        if can_log_in && !self.throttle.is_blocked(source) {
+            return self.log_in(site, &Claimant { request, flow, source, name: &name, user });
+        }
+
+        if self.throttle.is_news(source) {
+            tracing::warn!("refused {method} from {source}, which is in no [[trunk]] accept_from, and is no [[user]]");
+        }
+        Err(self.responder.response(request, flow, 403).into())
+    }
+
+    fn log_in(&self, site: &Site, claimant: &Claimant<'_>) -> Result<Origin, Rebuff> {
+        let Claimant { request, flow, source, .. } = *claimant;
+        let forbidden = || Box::new(self.responder.response(request, flow, 403));
+
+        let account = |name: &str| site.user(name).map(|user| (user.password.expose(), user.algorithms()));
+        let verdict = lock(&self.digest).verify(clock::instant(), source, site.realm(), request, account);
+
+        match &verdict {
+            Verdict::Valid(name) => site.user_index(name).map(Origin::User).ok_or_else(forbidden),
+            Verdict::Wrong(name) => {
+                self.throttle.note_failure(source, name);
+                Err(forbidden())
+            }
+            Verdict::Absent | Verdict::Stale => Err(self.challenge(site, claimant, verdict == Verdict::Stale)),
+        }
+    }
+
+    fn challenge(&self, site: &Site, claimant: &Claimant<'_>, is_stale: bool) -> Rebuff {
+        let Claimant { request, flow, source, name, user } = *claimant;
+        if request.method() == "INVITE" && user.is_none() && self.throttle.is_news(source) {
+            tracing::warn!("asked {source} to log in, as it is in no [[trunk]] accept_from");
+        }
+
+        // An unknown name is challenged as some user is, and always as the same one.
+        let users = &site.settings.user;
+        let model = &users[user.unwrap_or(self.hasher.hash_one(name) as usize % users.len())];
+
+        let mut response = self.responder.response(request, flow, 401);
+        lock(&self.digest).challenge(clock::instant(), source, site.realm(), model.algorithms(), is_stale, &mut response);
+        response.into()
+    }
+}
+
+/// Where a proxy has seen a Via come from. The sender wrote all the rest of it, so a Via that the proxy may have read
+/// in another way tells nothing.
+fn source_of(via: &str) -> Option<IpAddr> {
+    if via.contains(['<', '"', '(']) || via.to_ascii_lowercase().matches("received").count() > 1 {
+        return None;
+    }
+
+    match parameter(via, "received") {
+        Some(received) => received.trim_matches(['[', ']']).parse().ok(),
+        None => {
+            let sent_by = via.split(';').next()?.split_whitespace().last()?;
+            format!("sip:{sent_by}").parse::<Uri>().ok()?.ip()
+        }
+    }
+}
+
+/// Who has sent a request: the first, from here backwards, who is no trusted proxy.
+fn sender(site: &Site, request: &Message, flow: &Flow) -> IpAddr {
+    let mut sender = flow.remote.ip();
+    let mut earlier_hops = request.list("Via").skip(1);
+
+    while site.is_proxy(sender)
+        && let Some(via) = earlier_hops.next()
+    {
+        // One that cannot be told must not pass for the proxy.
+        sender = source_of(via).unwrap_or([0, 0, 0, 0].into());
+    }
+    sender
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_via_that_its_sender_has_made_ambiguous_names_no_source() {
+        let source = |rest| source_of(&format!("SIP/2.0/UDP 192.0.2.1:5060;branch=1{rest}")).map(|ip| ip.to_string());
+        let plain = ["", ";received=192.0.2.2", ";RECEIVED=[::1]"].map(|rest| source(rest).unwrap());
+        assert_eq!(plain, ["192.0.2.1", "192.0.2.2", "::1"]);
+        let forged =
+            [";received=192.0.2.2;Received=192.0.2.3", ";x=<;received=192.0.2.3", ";x=\"", " (a", ";received=b"];
+        assert_eq!(forged.map(source), [const { None }; 5]);
+    }
+}

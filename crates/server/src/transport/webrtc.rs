@@ -1,0 +1,193 @@
+//! WebRTC with one browser, in G.711.
+
+use std::io;
+use std::net::{IpAddr, SocketAddr};
+use std::time::{Duration, Instant};
+
+use dialtree_address::{Address, Uri};
+use dialtree_media::{Audio, NARROW, TICK};
+use dialtree_store::{Direction, LegRecord};
+use str0m::change::SdpOffer;
+use str0m::media::{Frequency, MediaTime, Mid};
+use str0m::net::{Protocol, Receive};
+use str0m::{Candidate, Event, IceConnectionState, Input, Output, Rtc, RtcConfig, RtcError};
+use tokio::net::UdpSocket;
+use tokio::sync::mpsc;
+use tokio::time::{interval, sleep_until, timeout};
+
+use super::leg::Handset;
+use super::sip::unspecified;
+use crate::site::values::Ports;
+
+const CONNECT_TIME: Duration = Duration::from_secs(20);
+const PORT_ATTEMPTS: usize = 200;
+/// The bytes of G.711 in one packet.
+const FRAME: usize = 160;
+const MAX_DATAGRAM: usize = 2048;
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum GatewayError {
+    #[error("`sdp` is no WebRTC offer")]
+    NoOffer,
+    #[error("the offer cannot be taken: {0}")]
+    UnusableOffer(RtcError),
+    #[error("no call can be taken from a browser now: {0}")]
+    NoPort(#[from] io::Error),
+    #[error("the browser has not reached UDP {0}; see docs/console.md")]
+    Unreached(SocketAddr),
+    #[error("the browser has no G.711")]
+    NoCodec,
+    #[error(transparent)]
+    Connection(#[from] RtcError),
+}
+
+pub(crate) struct WebRtcGateway {
+    rtc: Rtc,
+    socket: UdpSocket,
+    /// The socket's address, as the browser was told it.
+    address: SocketAddr,
+    /// Where the browser was last heard from.
+    browser: Option<SocketAddr>,
+    track: Option<Mid>,
+    /// Audio for the browser that does not yet fill a packet.
+    unsent: Vec<u8>,
+    samples_sent: u64,
+}
+
+/// What the browser has done.
+enum BrowserEvent {
+    Connected,
+    Spoke(Audio),
+    Left,
+}
+
+/// A port of `[media] ports`, so that the firewall needs no further hole.
+async fn bind(ip: IpAddr, Ports(first, last): Ports) -> io::Result<UdpSocket> {
+    let mut attempts = 0;
+
+    loop {
+        let bound = UdpSocket::bind((ip, fastrand::u16(first..=last))).await;
+        attempts += 1;
+        if bound.is_ok() || attempts == PORT_ATTEMPTS {
+            return bound;
+        }
+    }
+}
+
+impl WebRtcGateway {
+    /// Takes an offer, and gives the answer. The browser is told to send to `public`, if there is one.
+    pub async fn answer(offer: &str, local: IpAddr, public: Option<IpAddr>, ports: Ports) -> Result<(Self, String), GatewayError> {
+        let offer = SdpOffer::from_sdp_string(offer).map_err(|_| GatewayError::NoOffer)?;
+
+        let socket = bind(public.map_or(local, unspecified), ports).await?;
+        let address = SocketAddr::new(public.unwrap_or(local), socket.local_addr()?.port());
+
+        let mut rtc = RtcConfig::new().set_ice_lite(true).clear_codecs().enable_pcmu(true, false).build(Instant::now());
+        rtc.add_local_candidate(Candidate::host(address, "udp").map_err(io::Error::other)?);
+        let answer = rtc.sdp_api().accept_offer(offer).map_err(GatewayError::UnusableOffer)?;
+
+        let gateway = Self { rtc, socket, address, browser: None, track: None, unsent: Vec::new(), samples_sent: 0 };
+        Ok((gateway, answer.to_sdp_string()))
+    }
+
+    /// Waits until audio can flow.
+    pub async fn connected(&mut self) -> Result<(), GatewayError> {
+        let unreached = GatewayError::Unreached(self.address);
+
+        // Until then, ICE may report the connection as lost and still make it.
+        let connected = async {
+            while self.rtc.is_alive() {
+                if matches!(self.next().await?, BrowserEvent::Connected) {
+                    return Ok(true);
+                }
+            }
+            Ok::<_, GatewayError>(false)
+        };
+
+        let is_connected = timeout(CONNECT_TIME, connected).await.unwrap_or(Ok(false))?;
+        if is_connected { Ok(()) } else { Err(unreached) }
+    }
+
+    /// How a CDR lists the browser's leg.
+    pub fn leg_record(&self, from: &Address, to: &Uri) -> LegRecord {
+        LegRecord {
+            direction: Direction::In,
+            from: from.to_string(),
+            to: to.bare().into(),
+            peer: format!("webrtc:{}", self.browser.unwrap_or(self.address)),
+            codec: Some(Handset::CODEC.name().into()),
+            encrypted: true,
+            ..LegRecord::default()
+        }
+    }
+
+    /// Passes audio between the browser and `handset`, until either side ends the call.
+    pub async fn carry(&mut self, mut handset: Handset, keys: &mut mpsc::Receiver<char>) -> Result<(), GatewayError> {
+        let mut ticks = interval(TICK);
+
+        while !handset.has_ended() {
+            tokio::select! {
+                event = self.next() => match event? {
+                    BrowserEvent::Spoke(audio) => handset.speak(&audio.samples),
+                    BrowserEvent::Connected => {}
+                    BrowserEvent::Left => break,
+                },
+                Some(key) = keys.recv() => handset.press(key),
+                _ = ticks.tick() => self.play(handset.tick())?,
+            }
+        }
+        Ok(())
+    }
+
+    /// It can be cancelled without losing anything.
+    async fn next(&mut self) -> Result<BrowserEvent, GatewayError> {
+        while self.rtc.is_alive() {
+            match self.rtc.poll_output()? {
+                Output::Timeout(wakes) => self.receive_until(wakes).await?,
+                // A packet that the system will not take is lost, as it might be anywhere on its way.
+                Output::Transmit(packet) => drop(self.socket.try_send_to(&packet.contents, packet.destination)),
+                Output::Event(Event::MediaAdded(media)) if media.kind.is_audio() => self.track = Some(media.mid),
+                Output::Event(Event::Connected) => return Ok(BrowserEvent::Connected),
+                Output::Event(Event::MediaData(frame)) => {
+                    return Ok(BrowserEvent::Spoke(Audio::from_raw(Handset::CODEC, &frame.data)));
+                }
+                Output::Event(Event::IceConnectionStateChange(IceConnectionState::Disconnected)) => break,
+                Output::Event(_) => {}
+            }
+        }
+        Ok(BrowserEvent::Left)
+    }
+
+    async fn receive_until(&mut self, wakes: Instant) -> Result<(), GatewayError> {
+        let wakes = wakes.min(Instant::now() + Duration::from_secs(1));
+        let mut buffer = [0; MAX_DATAGRAM];
+
+        tokio::select! {
+            Ok((size, source)) = self.socket.recv_from(&mut buffer) => {
+                if let Ok(packet) = Receive::new(Protocol::Udp, source, self.address, &buffer[..size]) {
+                    self.browser = Some(source);
+                    self.rtc.handle_input(Input::Receive(Instant::now(), packet))?;
+                }
+            }
+            () = sleep_until(wakes.into()) => {}
+        }
+
+        Ok(self.rtc.handle_input(Input::Timeout(Instant::now()))?)
+    }
+
+    fn play(&mut self, samples: Vec<i16>) -> Result<(), GatewayError> {
+        let Some(track) = self.track else { return Ok(()) };
+        self.unsent.extend(Audio { rate: NARROW, samples }.to_raw(Handset::CODEC));
+
+        while self.unsent.len() >= FRAME {
+            let frame: Vec<_> = self.unsent.drain(..FRAME).collect();
+            let Some(writer) = self.rtc.writer(track) else { continue };
+
+            let payload_type = writer.payload_params().next().ok_or(GatewayError::NoCodec)?.pt();
+            writer.write(payload_type, Instant::now(), MediaTime::new(self.samples_sent, Frequency::EIGHT_KHZ), frame)?;
+            self.samples_sent += FRAME as u64;
+            self.rtc.handle_input(Input::Timeout(Instant::now()))?;
+        }
+        Ok(())
+    }
+}
