@@ -1,0 +1,74 @@
+//! What routing would do with a call to a running server. Nothing is sent, and no application is entered.
+
+use std::sync::{Arc, Mutex};
+
+use dialtree_cpl::Refusal;
+use dialtree_store::CallEvent;
+
+use super::phones::{DescribedDialer, DescribedPhones};
+use super::web::mock_web;
+use crate::routing::{CallSetup, Router, Search, Winner};
+use crate::site::Controls;
+use crate::support::{Current, lock};
+use crate::trace::{CallTrace, Observation, Observer, sentence};
+
+/// One line of the story of a dry run.
+pub(crate) struct DryRunStep {
+    /// The file and the line of a script's node.
+    pub source: Option<(String, u32)>,
+    pub text: String,
+}
+
+#[derive(Default)]
+struct Story(Mutex<Vec<DryRunStep>>);
+
+impl Story {
+    fn tell(&self, text: String) {
+        lock(&self.0).push(DryRunStep { source: None, text });
+    }
+}
+
+impl Observer for Story {
+    fn observe(&self, observation: Observation<'_>) {
+        match observation {
+            Observation::Script { file, step } => {
+                lock(&self.0).push(DryRunStep { source: Some((file.into(), step.line)), text: step.to_string() });
+            }
+            Observation::Rings(phone) => self.tell(format!("rings {phone}")),
+            Observation::Mail(mail) => self.tell(format!("mails {}", mail.to.join(", "))),
+            Observation::Request(text) | Observation::Fault(text) => self.tell(text.into()),
+            Observation::Call(event @ CallEvent::PassedOver { .. }) => self.tell(sentence(event)),
+            _ => {}
+        }
+    }
+}
+
+/// Every phone that is rung is taken to answer. `registered` names the users who have one.
+pub(crate) async fn dry_run(setup: CallSetup, controls: Current<Controls>, registered: Vec<String>) -> Vec<DryRunStep> {
+    let story = Arc::<Story>::default();
+    let site = setup.site.clone();
+    let caller = setup.identity.caller.clone();
+    let trace = Arc::new(CallTrace::new(setup.record(), Arc::default(), Some(story.clone())));
+
+    let dialer = DescribedDialer {
+        phones: DescribedPhones { registered, ..DescribedPhones::default() }.into(),
+        site: site.clone(),
+        controls: controls.get(),
+        trace: trace.clone(),
+        scene: None,
+    };
+    let web = mock_web(Vec::new(), story.clone(), "a dry run fetches nothing");
+    let router = Router::new(setup, trace, controls, web);
+
+    story.tell(match Search::new(router, Arc::new(dialer), caller).first().await {
+        Ok(Winner::App(entry)) => format!("the call goes to {}", entry.address.location),
+        Ok(Winner::Leg(callee)) => {
+            let party = callee.party();
+            let is_outside = party.uri.is_sip() && !site.is_own_host(&party.uri);
+            format!("the call goes to {}", if is_outside { party.uri.bare().into() } else { site.name_of(party) })
+        }
+        Err(Refusal { status, reason, .. }) => format!("the caller gets {status} {reason}"),
+    });
+
+    std::mem::take(&mut lock(&story.0))
+}
