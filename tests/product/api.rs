@@ -213,7 +213,7 @@ fn use_calls(client: &mut StrictClient, server: &Server) {
 
 fn use_the_site(client: &mut StrictClient, server: &Server) {
     let mut phone = phones::ann();
-    phones::log_in(&mut phone, server, ("REGISTER", "ann"), "right", &[]);
+    phone.log_in(server, "REGISTER", "ann", "right", &[]);
     assert_eq!(phone.response("REGISTER").status(), 200);
     assert_eq!(client.ask("GET /api/v1/phones")[0]["user"], "ann");
 

@@ -92,7 +92,7 @@ fn a_call_under_way_finishes_on_the_site_that_it_began_on() {
     let first = "<menu><prompt><audio src='450.wav'/></prompt><choice dtmf='1' next='next.vxml'/></menu>";
     let site = Site::new().dialog("menu", first);
     site.write_dialog("next", "<form><block><log>old site</log></block></form>");
-    let server = site.serve();
+    let mut server = site.serve();
     let before = Phone::calling(&server, "menu");
     before.hears(450.0);
     server.site.write_dialog("next", "<form><block><log>new site</log></block></form>");

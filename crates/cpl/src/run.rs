@@ -13,6 +13,11 @@ pub trait Router {
     /// What an answered fork gives.
     type Answer;
 
+    /// Whether a `<proxy>` can try this location. Section 6.1 leaves the others, such as web pages, in the set.
+    fn can_ring(&self, uri: &Uri) -> bool {
+        uri.is_sip() || uri.has_scheme("tel")
+    }
+
     /// Rings the fork's locations until one answers, all have refused, or its time is up.
     fn ring(&mut self, fork: &Fork) -> impl Future<Output = Attempt<Self::Answer>> + Send;
 
@@ -58,11 +63,6 @@ impl Location {
         let read =
             |line: &str| line.parse().map_err(|_| format!("{:?} is no URI", line.chars().take(60).collect::<String>()));
         lines.map(|line| Ok(Self::new(read(line)?, 1.0, Provenance::Elsewhere))).collect()
-    }
-
-    /// Section 6.1 leaves the others, such as web pages, in the set.
-    fn can_be_rung(&self) -> bool {
-        ["sip", "sips", "tel", "vxml", "voicemail"].iter().any(|scheme| self.uri.has_scheme(scheme))
     }
 }
 
@@ -288,7 +288,7 @@ impl<R: Router> Run<'_, R> {
             self.add(false, registered);
         }
         let most = if proxy.ordering == Ordering::FirstOnly { 1 } else { usize::MAX };
-        let locations = self.locations.extract_if(.., |location| location.can_be_rung()).take(most).collect();
+        let locations = self.locations.extract_if(.., |location| self.router.can_ring(&location.uri)).take(most).collect();
         let fork = Fork { locations, ordering: proxy.ordering, timeout: proxy.timeout, recurse: proxy.recurse };
         let (took, next, refusal) = match self.ring(&fork).await {
             Attempt::Answered(answer) => {

@@ -4,8 +4,8 @@ mod commands;
 mod input;
 mod mml;
 mod output;
-mod simulator;
 mod sound;
+mod terminal;
 mod testing;
 mod tty;
 

@@ -98,7 +98,7 @@ export function follow(id, signal, places, ended) {
   }
 
   onNews(signal, (news) => news.call === id || news.event === "missed", update);
-  // Its record is written a moment after its end, and with [store] record_calls = false never.
+  // Its record is written a moment after its end, and with [store] keep_call_records = false never.
   const timer = setInterval(() => isOver || update().catch(() => {}), 2000);
   signal.addEventListener("abort", () => clearInterval(timer));
   return update().catch(() => {});

@@ -23,7 +23,7 @@ pub mod voicemail;
 use std::error::Error;
 use std::path::Path;
 
-use dialtree_server::{CheckOptions, Site};
+use dialtree_server::{CheckOptions, Site, schemes};
 
 /// Runs a future that needs timers or the network, on this thread.
 fn block_on<T>(future: impl Future<Output = T>) -> std::io::Result<T> {
@@ -32,7 +32,7 @@ fn block_on<T>(future: impl Future<Output = T>) -> std::io::Result<T> {
 
 /// Loads a site for a command that places no call, and so needs no secrets.
 fn load_site(path: &Path) -> Result<Site, Box<dyn Error>> {
-    let (site, faults) = Site::load(path, &CheckOptions::default());
+    let (site, faults) = Site::load(path, &CheckOptions::default(), schemes());
     site.ok_or_else(|| {
         faults.into_iter().find(|fault| fault.is_error()).map_or("the site cannot be loaded".into(), Into::into)
     })

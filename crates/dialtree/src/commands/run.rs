@@ -1,14 +1,17 @@
 //! `dialtree run`
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use dialtree_address::Address;
-use dialtree_server::{Browser, Site, session_variables};
+use dialtree_server::{Callees, Simulation, Site, WebAccess, schemes};
+use dialtree_store::TraceEvent;
 use dialtree_vxml::Reason;
 
 use crate::output::{Outcome, or_json, status};
-use crate::simulator::{Simulator, Terminal};
+use crate::sound::Devices;
+use crate::terminal::{Terminal, TerminalOptions};
+use crate::testing::save;
 
 /// Walk through a dialog in the terminal, in virtual time.
 #[derive(clap::Args)]
@@ -56,30 +59,42 @@ fn walk(args: Args) -> Outcome {
     let url = Site::url_of(Path::new("."), &args.dialog).ok_or("this is no path or URL")?;
     let site = match &args.site {
         Some(folder) => super::load_site(folder)?,
-        None => Site::around(&url.to_file_path().unwrap_or_default()),
+        None => Site::around(&url.to_file_path().unwrap_or_default(), schemes()),
     };
     // SAFETY: no other thread has been started.
     unsafe { site.lend_zone() };
     let site = Arc::new(site);
-    let mut terminal = Terminal::new(site.clone());
-    (terminal.is_json, terminal.is_verbose, terminal.minds_dial_list) = (args.json, args.verbose, args.site.is_some());
-    terminal.devices = args.sound.then(crate::sound::Devices::open).transpose()?;
-    let mut simulator = Simulator::new(site.clone(), terminal);
-    simulator.browser = Browser::new(site.clone(), args.offline);
-    let variables = session_variables(&args.from, &args.to, None);
-    let end = super::block_on(dialtree_vxml::run(&mut simulator, &url, &variables, site.dialog_limits()))?;
-    simulator.party.end(&end, simulator.now.as_millis() as u64);
+
+    let devices = args.sound.then(Devices::open).transpose()?;
+    let options = TerminalOptions { is_json: args.json, is_verbose: args.verbose, devices };
+    let terminal = Arc::new(Mutex::new(Terminal::new(site.clone(), options)));
+
+    let simulation = Simulation {
+        site: site.clone(),
+        from: args.from.clone(),
+        to: args.to.uri,
+        app: Some(url.to_string()),
+        at: None,
+        callees: Callees::Asked,
+        web: if args.offline { WebAccess::Offline } else { WebAccess::Internet },
+    };
+    simulation.run(terminal.clone())?;
+
+    let terminal = terminal.lock().map_err(|_| "the dialog has crashed")?;
+    let ending = terminal.ending.as_ref().ok_or("the dialog does not stop, or has crashed")?;
+
     if let Some(path) = &args.save {
-        let (dialog, story) = (site.name_in_list(&url).unwrap_or(args.dialog), &simulator.party.story);
-        let keys =
-            [("name", &*format!("A walk through {dialog}")), ("from", args.from.uri.as_str()), ("dialog", &dialog)];
-        let is_handed_over = story.iter().any(|it| matches!(it, dialtree_store::TraceEvent::Event { name, .. } if name == "connection.disconnect.transfer"));
-        crate::testing::save::append(
-            path,
-            &keys,
-            story,
-            (end.reason == Reason::Exit && !is_handed_over).then_some("end"),
-        )?;
+        let dialog = site.name_in_list(&url).unwrap_or(args.dialog);
+        let name = format!("A walk through {dialog}");
+        let keys = [("name", name.as_str()), ("from", args.from.uri.as_str()), ("dialog", &dialog)];
+
+        let has_ended_call = *ending == Reason::Exit && !terminal.story.iter().any(is_handover);
+        save::append(path, &keys, &terminal.story, has_ended_call.then_some("end"))?;
     }
-    Ok(status(!matches!(end.reason, Reason::Error(_))))
+
+    Ok(status(!matches!(ending, Reason::Error(_))))
+}
+
+fn is_handover(event: &TraceEvent) -> bool {
+    matches!(event, TraceEvent::Event { name, .. } if name == "connection.disconnect.transfer")
 }

@@ -2,13 +2,14 @@
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
-use dialtree_server::Site;
-use dialtree_vxml::Reason;
+use dialtree_address::Address;
+use dialtree_server::{Action, Callees, Observation, Party, Question, Simulation, Site, Sound, WebAccess, schemes, speak_prompt};
+use dialtree_vxml::{Event, Part, Prompt, Reason};
 
-use crate::output::{Outcome, log_to_terminal, print};
-use crate::simulator::{Simulator, Terminal};
+use crate::output::{Outcome, log_to_terminal, print, xml_text};
 
 /// Speak a prompt into a WAV file, as a caller would hear it.
 #[derive(clap::Args)]
@@ -32,31 +33,77 @@ pub struct Args {
     site: Option<PathBuf>,
 }
 
+/// A caller who only listens.
+#[derive(Default)]
+struct Listener {
+    parts: Vec<Part<Sound>>,
+    error: Option<Event>,
+}
+
+impl Party for Listener {
+    fn observe(&mut self, observation: Observation<'_>, _at: Duration) {
+        if let Observation::DialogEnded { end, .. } = observation
+            && let Reason::Error(event) = &end.reason
+        {
+            self.error = Some(event.clone());
+        }
+    }
+
+    fn hear(&mut self, prompt: Prompt<Sound>, _at: Duration) {
+        self.parts.extend(prompt.parts);
+    }
+
+    fn ask(&mut self, _question: Question<'_>, _at: Duration) -> Action {
+        Action::Hangup
+    }
+}
+
 pub fn run(args: Args) -> Outcome {
     log_to_terminal();
-    let mut site = args.site.as_deref().map_or_else(|| Ok(Site::around(Path::new("prompt"))), super::load_site)?;
-    let given = [("xml:lang", &args.language), ("name", &args.voice)].into_iter();
-    let attributes: String = given
-        .filter_map(|(name, value)| Some(format!(" {name}=\"{}\"", crate::output::xml_text(value.as_ref()?))))
-        .collect();
-    let content = if args.text.contains("</") || args.text.contains("/>") {
-        args.text
-    } else {
-        crate::output::xml_text(&args.text)
+
+    let mut site = match &args.site {
+        Some(folder) => super::load_site(folder)?,
+        None => Site::around(Path::new("prompt"), schemes()),
     };
-    let url = site.add_dialog(
-        "the text",
-        &format!("<vxml><form><block><prompt><voice{attributes}>{content}</voice></prompt></block></form></vxml>"),
-    )?;
+    let url = site.add_dialog("the text", &dialog(&args))?;
     let site = Arc::new(site);
-    let mut simulator = Simulator::new(site.clone(), Terminal::new(site.clone()));
-    simulator.party.is_closed = true;
-    let end = super::block_on(dialtree_vxml::run(&mut simulator, &url, &serde_json::json!({}), site.dialog_limits()))?;
-    if let Reason::Error(event) = end.reason {
+
+    let nobody: Address = "sip:say@example.com".parse()?;
+    let listener = Arc::<Mutex<Listener>>::default();
+    let simulation = Simulation {
+        site: site.clone(),
+        to: nobody.uri.clone(),
+        from: nobody,
+        app: Some(url.into()),
+        at: None,
+        callees: Callees::Asked,
+        web: WebAccess::Internet,
+    };
+    simulation.run(listener.clone())?;
+
+    let Listener { parts, error } = std::mem::take(&mut *listener.lock().map_err(|_| "the dialog has crashed")?);
+    if let Some(event) = error {
         return Err(format!("{}: {}", event.name, event.message).into());
     }
-    let audio = dialtree_server::speak_prompt(&site, simulator.party.played);
+
+    let audio = speak_prompt(&site, parts);
     std::fs::write(&args.out, audio.to_wav()).map_err(|why| format!("cannot write {}: {why}", args.out.display()))?;
     print(format_args!("Wrote {:.1} seconds to {}.", audio.duration().as_secs_f64(), args.out.display()))?;
+
     Ok(ExitCode::SUCCESS)
+}
+
+/// A document that plays the text, and ends.
+fn dialog(args: &Args) -> String {
+    let mut attributes = String::new();
+    for (name, value) in [("xml:lang", &args.language), ("name", &args.voice)] {
+        if let Some(value) = value {
+            attributes += &format!(" {name}=\"{}\"", xml_text(value));
+        }
+    }
+
+    let is_markup = args.text.contains("</") || args.text.contains("/>");
+    let content = if is_markup { args.text.clone() } else { xml_text(&args.text) };
+
+    format!("<vxml><form><block><prompt><voice{attributes}>{content}</voice></prompt></block></form></vxml>")
 }

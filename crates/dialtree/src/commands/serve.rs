@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use dialtree_server::{CheckOptions, Running, ServeOptions, Site};
+use dialtree_server::{CheckOptions, Running, ServeOptions, Site, schemes};
 use tracing::Level;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
@@ -37,7 +37,7 @@ pub struct Args {
 pub fn run(args: Args) -> Outcome {
     let mut checks = CheckOptions::default();
     checks.needs_secrets = true;
-    let (site, faults) = Site::load(&args.site, &checks);
+    let (site, faults) = Site::load(&args.site, &checks, schemes());
     faults.iter().for_each(|fault| eprintln!("{fault:#}\n"));
     let errors = faults.iter().filter(|fault| fault.is_error()).count();
     let site = site.ok_or_else(|| format!("the site has {}, and is not started", count(errors, "error")))?;
@@ -51,7 +51,10 @@ pub fn run(args: Args) -> Outcome {
     tracing_subscriber::registry().with(lines).with(ours).init();
 
     let mut options = ServeOptions::default();
-    (options.sip, options.http, options.data) = (args.sip, args.http, args.data);
+    options.sip = args.sip;
+    options.http = args.http;
+    options.data = args.data;
+
     let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().thread_stack_size(16 << 20).build()?;
     let running = runtime.block_on(Running::start(site, &args.site, &options))?;
     // A service has nobody to read this, and goes on all the same.

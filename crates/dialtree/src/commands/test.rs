@@ -5,11 +5,14 @@ use std::error::Error;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use dialtree_markup::Source;
+use dialtree_server::{Site, coverage_branches};
 use serde::Serialize;
 use serde_json::json;
 
 use crate::output::{Outcome, or_json, print, printable, status};
-use crate::testing::{self, Failure, Reach, file};
+use crate::testing::file::{self, Test};
+use crate::testing::{self, Failure, Reach, Verdict};
 
 /// Run call-flow tests: the real routing and dialogs, in virtual time and with no network.
 #[derive(clap::Args)]
@@ -32,14 +35,22 @@ pub struct Args {
 }
 
 #[derive(Serialize)]
-struct Verdict {
+struct TestResult {
     file: String,
     name: String,
     failure: Option<String>,
 }
 
+/// A branch, a choice or a handler that no test has reached.
+#[derive(Serialize)]
+struct Unreached {
+    file: PathBuf,
+    line: u32,
+    what: String,
+}
+
 pub fn run(args: Args) -> Outcome {
-    or_json(args.json, super::block_on(run_all(&args))?)
+    or_json(args.json, run_all(&args))
 }
 
 fn inside(folder: &Path) -> Vec<PathBuf> {
@@ -70,72 +81,103 @@ fn find(path: &Path, sites: &mut BTreeMap<PathBuf, Vec<PathBuf>>) -> Result<(), 
     Ok(())
 }
 
-async fn run_all(args: &Args) -> Outcome {
-    let (mut sites, mut verdicts, mut unreached) = (BTreeMap::new(), Vec::new(), Vec::new());
+fn run_all(args: &Args) -> Outcome {
+    let mut sites = BTreeMap::new();
     args.paths.iter().try_for_each(|path| find(path, &mut sites))?;
+
+    let mut results = Vec::new();
+    let mut unreached = Vec::new();
     for (folder, files) in sites {
-        let (site, mut reached) = (Arc::new(super::load_site(&folder)?), Reach::new());
-        // SAFETY: tests run one at a time, and the last one has awaited all its work.
+        let site = Arc::new(super::load_site(&folder)?);
+        // SAFETY: tests run one at a time, and the threads of the last one have ended.
         unsafe { site.lend_zone() };
+
+        let mut reached = Reach::new();
         for path in files {
-            let (source, tests) = file::read(&path)?;
-            for test in tests {
-                let outcome = testing::run(&site, &test).await;
-                let (failure, more) =
-                    outcome.map_err(|why| source.error(source.position(test.name.span().start), why))?;
-                let describe = |Failure { step, why, place, transcript }| {
-                    let (step, lines) =
-                        (&test.steps[step], transcript.iter().map(|line| format!("    {}\n", printable(line))));
-                    let wanted = format!(
-                        "{}:{}: wanted \"{step}\", but {}",
-                        source.name(),
-                        source.position(step.span().start).line,
-                        printable(&why)
-                    );
-                    format!("{}  {wanted}\n  The call stood at {place}.", lines.collect::<String>())
-                };
-                reached.extend(more);
-                verdicts.push(Verdict {
-                    file: source.name().into(),
-                    failure: failure.map(describe),
-                    name: test.name.into_inner(),
-                });
+            results.extend(run_file(&site, &path, &mut reached)?);
+        }
+
+        if args.coverage {
+            for (file, line, mark, what) in coverage_branches(&site) {
+                if !reached.contains(&(file.clone(), line, mark)) {
+                    unreached.push(Unreached { file: folder.join(file), line, what });
+                }
             }
         }
-        let missed = dialtree_server::coverage_branches(&site)
-            .into_iter()
-            .filter(|(file, line, mark, _)| args.coverage && !reached.contains(&(file.clone(), *line, mark.clone())));
-        unreached.extend(missed.map(|(file, line, _, what)| (folder.join(file), line, what)));
     }
-    if verdicts.is_empty() {
+
+    if results.is_empty() {
         return Err("there are no tests here; docs/testing.md says how to write tests.toml".into());
     }
-    let failed = verdicts.iter().filter(|verdict| verdict.failure.is_some()).count();
-    args.junit.iter().try_for_each(|path| write_junit(path, &verdicts, failed))?;
-    if args.json {
-        let unreached: Vec<_> =
-            unreached.iter().map(|(file, line, what)| json!({ "file": file, "line": line, "what": what })).collect();
-        print(json!({ "tests": verdicts, "unreached": unreached }))?;
-    } else {
-        verdicts
-            .iter()
-            .filter_map(|it| Some((&it.name, it.failure.as_ref()?)))
-            .try_for_each(|(name, why)| print(format_args!("FAILED: {name}\n{why}\n")))?;
-        unreached.iter().try_for_each(|(file, line, what)| {
-            print(format_args!("{}:{line}: no test reaches {what}", file.display()))
-        })?;
-        print(format_args!("{} passed, {failed} failed", verdicts.len() - failed))?;
+    report(args, &results, &unreached)
+}
+
+fn run_file(site: &Arc<Site>, path: &Path, reached: &mut Reach) -> Result<Vec<TestResult>, Box<dyn Error>> {
+    let (source, tests) = file::read(path)?;
+    let mut results = Vec::new();
+
+    for test in tests {
+        let verdict = testing::run(site, &test);
+        let Verdict { failure, reached: more } =
+            verdict.map_err(|why| source.error(source.position(test.name.span().start), why.to_string()))?;
+
+        reached.extend(more);
+        results.push(TestResult {
+            file: source.name().into(),
+            failure: failure.map(|failure| describe(&failure, &test, &source)),
+            name: test.name.into_inner(),
+        });
     }
+
+    Ok(results)
+}
+
+/// The transcript, the step that did not hold, and where the call stood.
+fn describe(failure: &Failure, test: &Test, source: &Source) -> String {
+    let transcript: String = failure.transcript.iter().map(|line| format!("    {}\n", printable(line))).collect();
+    let step = &test.steps[failure.step];
+    let file = source.name();
+    let line = source.position(step.span().start).line;
+    let why = printable(&failure.why);
+
+    let mut text = format!("{transcript}  {file}:{line}: wanted \"{step}\", but {why}");
+    if !failure.place.is_empty() {
+        text += &format!("\n  The call stood at {}.", failure.place);
+    }
+    text
+}
+
+fn report(args: &Args, results: &[TestResult], unreached: &[Unreached]) -> Outcome {
+    let failed = results.iter().filter(|result| result.failure.is_some()).count();
+    if let Some(path) = &args.junit {
+        write_junit(path, results, failed)?;
+    }
+
+    if args.json {
+        print(json!({ "tests": results, "unreached": unreached }))?;
+        return Ok(status(failed == 0));
+    }
+
+    for TestResult { name, failure, .. } in results {
+        if let Some(why) = failure {
+            print(format_args!("FAILED: {name}\n{why}\n"))?;
+        }
+    }
+    for Unreached { file, line, what } in unreached {
+        print(format_args!("{}:{line}: no test reaches {what}", file.display()))?;
+    }
+    print(format_args!("{} passed, {failed} failed", results.len() - failed))?;
+
     Ok(status(failed == 0))
 }
 
-fn write_junit(path: &Path, verdicts: &[Verdict], failed: usize) -> Result<(), Box<dyn Error>> {
+fn write_junit(path: &Path, results: &[TestResult], failed: usize) -> Result<(), Box<dyn Error>> {
     let escaped = |text: &str| crate::output::xml_text(&text.replace(|c: char| c.is_control() && c != '\n', " "));
-    let each = |Verdict { file, name, failure }: &Verdict| {
+    let each = |TestResult { file, name, failure }: &TestResult| {
         let failure = failure.as_ref().map(|why| format!("<failure>{}</failure>", escaped(why))).unwrap_or_default();
         format!("  <testcase classname=\"{}\" name=\"{}\">{failure}</testcase>\n", escaped(file), escaped(name))
     };
-    let (count, cases) = (verdicts.len(), verdicts.iter().map(each).collect::<String>());
+    let (count, cases) = (results.len(), results.iter().map(each).collect::<String>());
     let xml = format!(
         "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuite name=\"dialtree\" tests=\"{count}\" failures=\"{failed}\">\n{cases}</testsuite>\n"
     );

@@ -8,9 +8,7 @@ use dialtree_server::{CalleeBehaviour, MockReply};
 use serde::Deserialize;
 use toml::Spanned;
 
-pub const ACTIONS: [&str; 6] = ["press", "say", "wait", "silence", "hangup", "answer"];
-pub const EXPECTATIONS: [&str; 12] =
-    ["hear", "audio", "log", "request", "mail", "ring", "connect", "transfer", "redirect", "reject", "message", "end"];
+use super::step::Step;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -42,36 +40,40 @@ impl Test {
     pub fn at(&self) -> Option<String> {
         self.at.as_ref().map(|at| at.as_str().map_or_else(|| at.to_string(), String::from))
     }
-}
 
-/// Its verb, and what follows that.
-pub fn split(step: &str) -> (&str, &str) {
-    step.trim().split_once(' ').map_or((step.trim(), ""), |(verb, rest)| (verb, rest.trim()))
+    /// A test that has been read has no step that cannot be parsed.
+    pub(super) fn parsed_steps(&self) -> Vec<Step> {
+        self.steps.iter().filter_map(|step| Step::parse(step.get_ref()).ok()).collect()
+    }
+
+    fn check(&self, source: &Source) -> Result<(), Diagnostic> {
+        let fault = |text: &Spanned<String>, message: &str| source.error(source.position(text.span().start), message);
+
+        if self.to.is_none() && self.dialog.is_none() {
+            return Err(fault(&self.name, "this test calls nothing").with_help("add to = \"NUMBER\""));
+        }
+
+        for step in &self.steps {
+            if let Err(word) = Step::parse(step.get_ref()) {
+                return Err(fault(step, &format!("there is no step \"{word}\"")).with_help(suggest(word, &Step::verbs())));
+            }
+        }
+
+        if !self.parsed_steps().iter().any(|step| matches!(step, Step::Expectation { .. })) {
+            return Err(fault(&self.name, "this test expects nothing").with_help("add a step such as \"hear Welcome\""));
+        }
+        Ok(())
+    }
 }
 
 pub fn read(path: &Path) -> Result<(Source, Vec<Test>), Diagnostic> {
     let source = Source::read(path, &Default::default())?;
-    let fault = |at: usize, message: &str| source.error(source.position(at), message);
-    let tests = toml::from_str::<Tests>(source.text());
-    let tests = tests
-        .map_err(|why| {
-            fault(why.span().unwrap_or_default().start, why.message()).with_help("docs/testing.md describes this file")
-        })?
-        .test;
-    for test in &tests {
-        if test.to.is_none() && test.dialog.is_none() {
-            return Err(fault(test.name.span().start, "this test calls nothing").with_help("add to = \"NUMBER\""));
-        } else if !test.steps.iter().any(|step| EXPECTATIONS.contains(&split(step.get_ref()).0)) {
-            return Err(fault(test.name.span().start, "this test expects nothing")
-                .with_help("add a step such as \"hear Welcome\""));
-        }
-        let verbs = [&ACTIONS[..], &EXPECTATIONS].concat();
-        if let Some(step) = test.steps.iter().find(|step| !verbs.contains(&split(step.get_ref()).0)) {
-            let verb = split(step.get_ref()).0;
-            return Err(
-                fault(step.span().start, &format!("there is no step \"{verb}\"")).with_help(suggest(verb, &verbs))
-            );
-        }
-    }
-    Ok((source, tests))
+
+    let tests = toml::from_str::<Tests>(source.text()).map_err(|why| {
+        let at = source.position(why.span().unwrap_or_default().start);
+        source.error(at, why.message()).with_help("docs/testing.md describes this file")
+    })?;
+    tests.test.iter().try_for_each(|test| test.check(&source))?;
+
+    Ok((source, tests.test))
 }

@@ -1,189 +1,160 @@
-//! One call, from its INVITE to its record.
+//! One call, from its admission to its record, and what any application can do with it: play, collect, record, dial
+//! and bridge.
 
+mod app;
 mod bridge;
-mod dial;
-mod dialog;
-mod errand;
-mod fork;
-mod ringing;
-mod route;
+mod line;
+mod live;
+mod originate;
+mod recorder;
+mod switch;
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex};
 
 use dialtree_cpl::Refusal;
-use dialtree_media::Codec;
-use dialtree_sip::{Flow, MediaSetup, Message};
-use dialtree_store::{CallOutcome, CallRecord, FaultKind};
+use dialtree_store::{CallEvent, CallOutcome, FaultKind};
 use futures_util::future::BoxFuture;
 
-pub(crate) use self::bridge::Bridges;
-pub use self::dialog::transfer::transfer_outcome;
-pub(crate) use self::errand::{ERRAND_HEADER, Errand};
-use self::route::Routing;
-use crate::inbound::Identity;
-use crate::server::Server;
-use crate::site::settings::{encryption, seconds};
-use crate::site::{Origin, Service, Site};
-use crate::support::{clock, lock, new_id};
+pub(crate) use self::app::{App, Apps, Next, Visit};
+pub(crate) use self::line::{Line, LineEvent, RingOptions, Telephony};
+pub(crate) use self::live::{LiveTelephony, sip_options};
+pub(crate) use self::recorder::{Draft, Finished, Recorder};
+pub(crate) use self::switch::{Admitted, NoRoom, Switch, SwitchParts};
+use crate::routing::{AppEntry, CallSetup, Routed, Router, Search, Winner};
+use crate::site::Site;
+use crate::support::lock;
 use crate::trace::CallTrace;
-use crate::transport::{Cap, Counted, FarEnd, Leg, LegOptions, Progress, SipOptions, leads_nowhere};
+use crate::transport::{ClearingCause, Leg, Progress, WeakLeg};
 
 /// Transfers that one call may go through, so that two dialogs cannot hand it to each other for ever.
 const MAX_HANDOVERS: usize = 100;
 
-/// What all the parts of a call know. It holds no leg, so that each leg hangs up when nothing needs it.
+/// What all the parts of a call know. It keeps no leg alive, so that each leg hangs up when nothing needs it.
 pub(crate) struct Call {
-    pub server: Arc<Server>,
     pub site: Arc<Site>,
     pub trace: Arc<CallTrace>,
-    pub identity: Identity,
-    origin: Origin,
-    invite: Message,
-    /// From the real time to the one that a call from the console pretends.
-    clock_shift: jiff::SignedDuration,
-    /// Outgoing legs that it has tried.
+    pub router: Arc<Router>,
+    switch: Arc<Switch>,
+    legs: Mutex<Vec<WeakLeg>>,
+    /// The outgoing legs that it has tried.
     branches: AtomicU32,
-    /// How often routing has come to one of the site's own numbers or users.
-    entries: AtomicU32,
-    /// Whether the last phone to be rung was busy, which chooses a mailbox's greeting.
-    was_busy: AtomicBool,
 }
 
-/// What has taken a call.
-enum Winner {
-    Leg(Leg),
-    Service(Service),
-}
+/// Writes a call's record when its task ends, even by a panic.
+struct Finish(Arc<Call>);
 
-pub(super) fn media_setup(site: &Site, srtp: bool, keys_by_info: bool, preferred: Option<Codec>) -> MediaSetup {
-    let mut codecs: Vec<_> = site.settings.media.codecs.iter().map(|codec| codec.0).collect();
-    codecs.sort_by_key(|codec| Some(*codec) != preferred);
-    MediaSetup { codecs, encryption: encryption(srtp), dtmf_info: keys_by_info }
-}
-
-/// Takes an INVITE, and gives whether there was room for it.
-pub(crate) fn begin(
-    server: &Arc<Server>,
-    site: Arc<Site>,
-    origin: Origin,
-    invite: Message,
-    flow: Flow,
-    errand: Option<Errand>,
-) -> bool {
-    let turn_away = |status, why: &str| {
-        server.turn_away(&invite, &flow, status, why);
-        false
-    };
-    let (limits, usage, account, caps) =
-        (&site.settings.limits, &server.capacity, origin.account(&site), origin.caps(&site));
-    let Some(identity) = Identity::of(&invite, origin, &site) else {
-        return turn_away(400, "an address is malformed");
-    };
-    let own_rate = caps.calls_per_second.is_none_or(|rate| usage.is_within_rate(Some(&account), rate));
-    if !own_rate || !usage.is_within_rate(None, limits.calls_per_second) {
-        return turn_away(503, "they come faster than `calls_per_second` allows");
+impl Drop for Finish {
+    fn drop(&mut self) {
+        self.0.switch.finish(&self.0);
     }
-    let permit = match usage.take([
-        Cap::of_account(Counted::Calls, account.clone(), caps.calls),
-        Cap::of_site(Counted::Calls, limits.calls),
-    ]) {
-        Ok(permit) => permit,
-        Err(why) => return turn_away(if why.is_of_site() { 503 } else { 486 }, &why.to_string()),
-    };
-    let record = CallRecord {
-        id: errand.as_ref().map_or_else(new_id, |errand| errand.id.clone()),
-        started: clock::now(),
-        caller: site.name_of(&identity.caller),
-        caller_name: identity.caller.name.clone(),
-        number: site.canonical(&identity.dialled),
-        source: account.to_string(),
-        ..CallRecord::default()
-    };
-    let trace = Arc::new(CallTrace::new(record, server.health.clone(), None));
-    lock(&server.live).insert(trace.id.clone(), trace.clone());
-    let clock_shift = errand.as_ref().map(|errand| errand.introduce(&trace)).unwrap_or_default();
-    let (trunk, user) = (origin.trunk(&site), origin.user(&site));
-    let (srtp, keys_by_info) =
-        trunk.map(|it| (it.srtp, it.keys_by_info)).or(user.map(|it| (it.srtp, it.keys_by_info))).unwrap_or_default();
-    let terms = SipOptions {
-        media: media_setup(&site, srtp, keys_by_info, None),
-        credentials: trunk.and_then(|trunk| trunk.credentials()),
-        takes_refer: trunk.is_some_and(|trunk| trunk.refer),
-        // Or any outside caller could have this site dial for them.
-        may_refer: trunk.is_none_or(|trunk| trunk.refer),
-    };
-    let options = LegOptions {
-        trace: trace.clone(),
-        party: identity.caller.clone(),
-        longest: seconds(limits.call_seconds),
-        permit: Some(permit),
-    };
-    let leg = if leads_nowhere(&flow) {
-        FarEnd::with_leg(options, None).1
-    } else {
-        server.legs.incoming(&invite, flow, options, terms)
-    };
-    server.track(&trace.id, &leg);
-    let (branches, entries, was_busy) = Default::default();
-    let call = Arc::new(Call {
-        server: server.clone(),
-        site,
-        trace,
-        identity,
-        origin,
-        invite,
-        clock_shift,
-        branches,
-        entries,
-        was_busy,
-    });
-    server.lifecycle.spawn(async move {
-        match errand.and_then(|errand| errand.callee) {
-            Some((uri, service)) => Box::pin(call.call_out(leg, uri, service)).await,
-            None => call.conduct(leg).await,
-        }
-        call.finish();
-    });
-    true
 }
 
 impl Call {
-    fn now(&self) -> jiff::Timestamp {
-        clock::now().checked_add(self.clock_shift).unwrap_or_else(|_| clock::now())
+    fn new(switch: Arc<Switch>, router: Arc<Router>) -> Arc<Self> {
+        Arc::new(Self {
+            site: router.setup.site.clone(),
+            trace: router.trace.clone(),
+            router,
+            switch,
+            legs: Mutex::default(),
+            branches: 0.into(),
+        })
+    }
+
+    pub fn setup(&self) -> &CallSetup {
+        &self.router.setup
+    }
+
+    /// Routes the caller on `leg`, in a task of the call's own.
+    pub fn start(self: Arc<Self>, leg: Leg) {
+        self.track(&leg);
+        self.clone().spawn(async move { self.conduct(leg).await });
+    }
+
+    /// Connects the caller on `leg` to `winner`, with no routing.
+    pub fn start_at(self: Arc<Self>, leg: Leg, winner: Winner) {
+        self.track(&leg);
+        self.clone().spawn(self.serve(leg, winner, 0));
+    }
+
+    fn spawn(self: Arc<Self>, life: impl Future<Output = ()> + Send + 'static) {
+        let lifecycle = self.switch.lifecycle().clone();
+        let finish = Finish(self);
+
+        // A future that is moved into another takes its room twice, unless it is boxed.
+        let life = Box::pin(life);
+        lifecycle.spawn(async move {
+            let _finish = finish;
+            life.await;
+        });
+    }
+
+    /// Makes a leg one of those that [`Self::release`] hangs up.
+    pub fn track(&self, leg: &Leg) {
+        lock(&self.legs).push(leg.downgrade());
+    }
+
+    /// Hangs up on every party, and tells them why.
+    pub fn release(&self, why: &str) {
+        let legs: Vec<_> = lock(&self.legs).iter().filter_map(WeakLeg::upgrade).collect();
+        legs.iter().for_each(|leg| leg.hang_up_with(ClearingCause::Normal, why));
+    }
+
+    /// Begins to look for someone to take the party on `waiting`.
+    pub fn search(self: &Arc<Self>, waiting: &Leg, options: RingOptions) -> Search {
+        let dialer = self.switch.telephony().dialer(self, waiting, options);
+        Search::new(self.router.clone(), dialer, waiting.party().clone())
+    }
+
+    /// Opens the line on which an application talks with the party on `leg`.
+    pub fn line(self: &Arc<Self>, leg: &Leg) -> Box<dyn Line> {
+        self.switch.telephony().line(self, leg)
     }
 
     async fn conduct(self: &Arc<Self>, leg: Leg) {
         if let Some(cause) = leg.end() {
             return self.trace.set_outcome(CallOutcome::Rejected, cause.to_string());
-        } else if let Some(replaced) = self.invite.header("Replaces") {
-            leg.acknowledge();
-            return self.replace(replaced, leg).await;
         }
-        let routed = Routing::new(self, &leg, None).first();
+        if let Some(replaces) = self.setup().invite.as_ref().and_then(|invite| invite.header("Replaces")) {
+            leg.acknowledge();
+            return self.replace(replaces, leg).await;
+        }
+
+        // A call that is decided at once needs no 100 before its final response.
+        let acknowledge = async {
+            leg.acknowledge();
+            std::future::pending().await
+        };
         let routed = tokio::select! {
             biased;
             _ = leg.ended() => return,
-            routed = routed => routed,
-            never = async {
-                leg.acknowledge();
-                std::future::pending().await
-            } => never,
+            routed = self.search(&leg, RingOptions::default()).first() => routed,
+            never = acknowledge => never,
         };
+
         match routed {
             Ok(winner) => self.clone().serve(leg, winner, 0).await,
             Err(refusal) => self.refuse(&leg, refusal),
         }
     }
 
-    fn refuse(&self, leg: &Leg, Refusal { status, reason, locations, .. }: Refusal) {
-        let (status, reason) = match status {
+    /// Counts an attempt to ring somebody, and gives how many there were before it.
+    pub fn count_branch(&self) -> u32 {
+        self.branches.fetch_add(1, Relaxed)
+    }
+
+    fn refuse(&self, leg: &Leg, refusal: Refusal) {
+        let refusal = match refusal.status {
             // A callee's challenge is not the caller's to answer.
-            401 | 407 => (403, String::new()),
+            401 | 407 => Refusal::new(403, ""),
             // A callee's 503 would tell the carrier that this whole server is down (RFC 3261 section 16.7).
-            503 if self.branches.load(Ordering::Relaxed) > 0 => (500, String::new()),
-            _ => (status, reason),
+            503 if self.branches.load(Relaxed) > 0 => Refusal::new(500, ""),
+            _ => refusal,
         };
+
+        let Refusal { status, reason, .. } = &refusal;
         let outcome = match status {
             300..400 => CallOutcome::Redirected,
             486 | 600 => CallOutcome::Busy,
@@ -191,42 +162,66 @@ impl Call {
             500..600 => CallOutcome::Failed,
             _ => CallOutcome::Rejected,
         };
-        let phrase = if reason.is_empty() { dialtree_sip::reason_phrase(status) } else { &reason };
+        let phrase = if reason.is_empty() { dialtree_sip::reason_phrase(*status) } else { reason };
+
         self.trace.set_outcome(outcome, format!("{status} {phrase}"));
-        let mut refusal = Refusal::new(status, reason);
-        refusal.locations = locations;
         leg.refuse(&refusal);
     }
 
-    /// Answers, and connects `leg` to one thing after another. `depth` counts the bridge transfers that wait for this.
-    fn serve(self: Arc<Self>, mut leg: Leg, mut winner: Winner, depth: u8) -> BoxFuture<'static, ()> {
+    /// Answers, and connects `leg` to one thing after another. `depth` counts the applications that wait for this.
+    pub fn serve(self: Arc<Self>, mut leg: Leg, mut winner: Winner, depth: u8) -> BoxFuture<'static, ()> {
         Box::pin(async move {
             leg.proceed(Progress::Answer);
+
             for _ in 0..MAX_HANDOVERS {
                 if let Some(cause) = leg.end().filter(|_| !leg.is_answered()) {
                     return self.trace.set_outcome(CallOutcome::Failed, cause.to_string());
                 }
+
                 let next = match winner {
                     Winner::Leg(other) => Box::pin(self.bridge([leg, other])).await,
-                    Winner::Service(service) => {
-                        Box::pin(self.run_dialog(&leg, service, depth)).await.map(|winner| (leg, winner))
-                    }
+                    Winner::App(entry) => self.run_app(&leg, entry, depth).await.map(|winner| (leg, winner)),
                 };
-                let Some(next) = next else { return };
-                (leg, winner) = next;
+                match next {
+                    Some(next) => (leg, winner) = next,
+                    None => return,
+                }
             }
-            self.trace.fault(FaultKind::Limit, format!("the call was transferred {MAX_HANDOVERS} times, and is ended"));
+
+            let why = format!("the call was transferred {MAX_HANDOVERS} times, and is ended");
+            self.trace.fault(FaultKind::Limit, &why);
+            self.trace.set_outcome(CallOutcome::Failed, why);
         })
     }
 
-    fn finish(&self) {
-        lock(&self.server.call_legs).remove(&self.trace.id);
-        lock(&self.server.live).remove(&self.trace.id);
-        let record = self.trace.finish();
-        let CallRecord { id, caller, number, source, outcome, detail, seconds, .. } = &record;
-        tracing::info!("call {id} from {caller:?} to {number:?} by {source}: {outcome} ({detail}), {seconds} s");
-        if self.site.settings.store.record_calls {
-            self.server.records.push(record);
+    /// Gives what takes the call next, if the application has sent it on.
+    async fn run_app(self: &Arc<Self>, leg: &Leg, entry: AppEntry, depth: u8) -> Option<Winner> {
+        leg.quieten();
+        self.trace.reach(entry.address.location.clone());
+
+        let app = self.switch.app(&entry.address);
+        let next = app.run(Visit { call: self.clone(), leg: leg.clone(), entry, depth }).await;
+
+        match next {
+            Next::End => None,
+            Next::Answered(winner) => Some(winner),
+            Next::Ring { location, aai } => {
+                let search = self.search(leg, RingOptions { aai, ..RingOptions::default() });
+                let routed = tokio::select! {
+                    biased;
+                    _ = leg.ended() => return None,
+                    routed = search.reach(location, true) => routed,
+                };
+                self.conclude_transfer(routed)
+            }
         }
+    }
+
+    fn conclude_transfer(&self, routed: Routed) -> Option<Winner> {
+        if let Err(Refusal { status, reason, .. }) = &routed {
+            self.trace.event(CallEvent::TransferFailed { status: *status, reason: reason.clone() });
+            self.trace.set_outcome(CallOutcome::Unanswered, format!("the transfer gave {status} {reason}"));
+        }
+        routed.ok()
     }
 }

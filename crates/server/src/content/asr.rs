@@ -13,11 +13,13 @@ use tokio::sync::{Semaphore, oneshot};
 
 use super::serves;
 use crate::site::Site;
-use crate::support::{AlarmId, Health, blocking, cores, lock};
+use crate::support::{AlarmId, Health, blocking, clock, cores, lock};
 
 /// Utterances that may wait for each thread, and for how long. Past either, the caller is asked to use keys.
 const MAX_WAITING: usize = 16;
 const TIMEOUT: Duration = Duration::from_secs(3);
+/// How long a simulated call stands still for the model, which may first have to load.
+const LONGEST_JOB: Duration = Duration::from_secs(600);
 const MAX_REMOTE: usize = 32;
 const BUSY: &str = "more callers are speaking than can be recognised ([speech] recognisers)";
 
@@ -25,7 +27,7 @@ const BUSY: &str = "more callers are speaking than can be recognised ([speech] r
 type Job = Box<dyn FnOnce(Result<&mut Model, String>, Instant) + Send>;
 
 /// What turns callers' speech into words.
-pub struct Asr {
+pub(crate) struct Asr {
     folder: PathBuf,
     threads: usize,
     /// The threads start, and load the model, when speech is first listened for.
@@ -45,11 +47,7 @@ fn language_or<'a>(site: &'a Site, given: Option<&'a str>) -> &'a str {
 }
 
 impl Asr {
-    pub fn new(site: &Site) -> Self {
-        Self::reporting_to(site, Arc::default())
-    }
-
-    pub(crate) fn reporting_to(site: &Site, health: Arc<Health>) -> Self {
+    pub fn new(site: &Site, health: Arc<Health>) -> Self {
         let threads = site.settings.speech.recognisers.map_or(cores() / 2, usize::from).max(1);
         let (folder, remote_turns) = (dialtree_speech::model_folder(), Semaphore::new(MAX_REMOTE));
         Self { folder, threads, jobs: OnceLock::new(), remote_turns, health, advice: Once::new() }
@@ -98,7 +96,7 @@ impl Asr {
             let _ = reply.send(model.and_then(|model| if is_wanted { work(model) } else { Err(BUSY.into()) }));
         });
         self.jobs().try_send(job).map_err(|_| BUSY)?;
-        outcome.await.map_err(|_| "the speech model has crashed")?
+        clock::outside(LONGEST_JOB, outcome).await.map_err(|_| "the speech model has crashed")?
     }
 
     async fn ask(&self, server: Wyoming, audio: Audio, language: &str) -> Result<String, String> {

@@ -5,13 +5,12 @@ mod browser;
 mod tts;
 mod web;
 
-pub use self::asr::Asr;
-pub(crate) use self::browser::{AudioSource, Recorded, system_phrase};
-pub use self::browser::{Browser, Sound};
+pub(crate) use self::asr::Asr;
+pub(crate) use self::browser::{AudioSource, Browser, Recorded, system_phrase};
+pub use self::browser::Sound;
 pub use self::tts::speak_prompt;
 pub(crate) use self::tts::{Piece, Tts, pieces};
-pub use self::web::MockReply;
-pub(crate) use self::web::{Failure, Fetch};
+pub(crate) use self::web::{Failure, Fetch, MockWeb, Page, Web};
 
 /// Whether a setting for the language `own` serves `wanted`: `de` serves `de-CH`, and the other way round.
 pub(crate) fn serves(own: Option<&str>, wanted: &str) -> bool {

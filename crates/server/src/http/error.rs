@@ -10,6 +10,9 @@ use serde::Serialize;
 
 use super::fields::FieldError;
 use super::reply::Json;
+use crate::inbound::{BrowserCallError, KeypadError, OriginateError};
+use crate::site::Objection;
+use crate::transport::GatewayError;
 
 /// Each variant has a status, and a sentence for the operator.
 #[derive(Debug, thiserror::Error)]
@@ -59,24 +62,12 @@ pub(super) enum ApiError {
     #[error("this file cannot be played: {why}; save it as WAV or MP3")]
     GreetingUnplayable { why: String },
 
-    /// The dial plan has no way to a destination.
-    #[error("{why}")]
-    UnknownDestination { why: String },
-    /// `[dial] allow` does not list a destination.
-    #[error("{why}")]
-    DestinationNotAllowed { why: String },
-    #[error("the server is draining")]
-    Draining,
-    #[error("there are as many calls as [limits] allows")]
-    TooManyCalls,
-    #[error("the offer cannot be taken: {why}")]
-    OfferRefused { why: String },
-    #[error("no call can be taken from a browser now: {why}")]
-    NoMediaPort { why: String },
-    #[error("{most} browsers are calling already")]
-    TooManyBrowsers { most: usize },
-    #[error("too many keys are waiting")]
-    TooManyKeys,
+    #[error(transparent)]
+    Originate(#[from] OriginateError),
+    #[error(transparent)]
+    BrowserCall(#[from] BrowserCallError),
+    #[error(transparent)]
+    Keypad(#[from] KeypadError),
 
     #[error("the store cannot be used: {0}")]
     Store(#[from] dialtree_store::Error),
@@ -142,11 +133,9 @@ impl ApiError {
         match self {
             Self::Field(_)
             | Self::PathNotUtf8
-            | Self::BodyNotObject
-            | Self::UnknownDestination { .. }
-            | Self::OfferRefused { .. } => StatusCode::BAD_REQUEST,
+            | Self::BodyNotObject => StatusCode::BAD_REQUEST,
             Self::NotLoggedIn | Self::WrongLogin => StatusCode::UNAUTHORIZED,
-            Self::ForeignOrigin | Self::MissingOrigin | Self::Forbidden | Self::DestinationNotAllowed { .. } => {
+            Self::ForeignOrigin | Self::MissingOrigin | Self::Forbidden => {
                 StatusCode::FORBIDDEN
             }
             Self::NotFound(_) => StatusCode::NOT_FOUND,
@@ -155,19 +144,41 @@ impl ApiError {
             | Self::AlreadyServing
             | Self::AlreadyBlocked
             | Self::AlreadyInService
-            | Self::ReloadRefused(_)
-            | Self::Draining => StatusCode::CONFLICT,
+            | Self::ReloadRefused(_) => StatusCode::CONFLICT,
             Self::BodyTooLarge { .. } => StatusCode::PAYLOAD_TOO_LARGE,
             Self::ForeignHost => StatusCode::MISDIRECTED_REQUEST,
             Self::ScriptRefused { .. } | Self::GreetingTooLong { .. } | Self::GreetingUnplayable { .. } => {
                 StatusCode::UNPROCESSABLE_ENTITY
             }
-            Self::TooManyLogins | Self::TooManyCalls | Self::TooManyBrowsers { .. } | Self::TooManyKeys => {
+            Self::TooManyLogins => {
                 StatusCode::TOO_MANY_REQUESTS
             }
             Self::Internal => StatusCode::INTERNAL_SERVER_ERROR,
-            Self::NoMediaPort { .. } | Self::Store(_) => StatusCode::SERVICE_UNAVAILABLE,
+            Self::Store(_) => StatusCode::SERVICE_UNAVAILABLE,
+            Self::Originate(error) => originate_status(error),
+            Self::BrowserCall(error) => browser_call_status(error),
+            Self::Keypad(KeypadError::NoSuchCall) => StatusCode::NOT_FOUND,
+            Self::Keypad(KeypadError::NoKey) => StatusCode::BAD_REQUEST,
+            Self::Keypad(KeypadError::Full) => StatusCode::TOO_MANY_REQUESTS,
         }
+    }
+}
+
+fn originate_status(error: &OriginateError) -> StatusCode {
+    match error {
+        OriginateError::Objection(Objection::NotAllowed(_)) => StatusCode::FORBIDDEN,
+        OriginateError::Objection(_) | OriginateError::NoAddress { .. } | OriginateError::UnlistedDialog => StatusCode::BAD_REQUEST,
+        OriginateError::Draining => StatusCode::CONFLICT,
+        OriginateError::NoRoom(_) => StatusCode::TOO_MANY_REQUESTS,
+    }
+}
+
+fn browser_call_status(error: &BrowserCallError) -> StatusCode {
+    match error {
+        BrowserCallError::Gateway(GatewayError::NoOffer | GatewayError::UnusableOffer(_)) => StatusCode::BAD_REQUEST,
+        BrowserCallError::Gateway(_) => StatusCode::SERVICE_UNAVAILABLE,
+        BrowserCallError::TooMany | BrowserCallError::NoRoom(_) => StatusCode::TOO_MANY_REQUESTS,
+        BrowserCallError::Draining => StatusCode::CONFLICT,
     }
 }
 

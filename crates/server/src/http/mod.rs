@@ -10,7 +10,6 @@ mod dispatch;
 mod error;
 mod extract;
 mod fields;
-mod interim;
 mod listen;
 mod logins;
 mod metrics;
@@ -22,7 +21,6 @@ mod route;
 mod routes;
 mod signature;
 mod urls;
-mod webrtc;
 
 use std::sync::Arc;
 
@@ -32,9 +30,9 @@ pub use self::client::{ApiClient, ApiFault, ApiSetupError};
 pub(crate) use self::listen::serve_http;
 pub(crate) use self::logins::Logins;
 pub(crate) use self::urls::console_url;
-pub(crate) use self::webrtc::Keypads;
-use crate::server::Server;
-use crate::services::{ControlStore, Mailboxes, Registrar, Trunks};
+use crate::call::Switch;
+use crate::inbound::BrowserCalls;
+use crate::services::{ControlStore, Mailboxes, Registrar, Reloader, Trunks};
 use crate::site::Site;
 use crate::support::{AsyncStore, Current, Health, Lifecycle};
 use crate::transport::{Capacity, SipEndpoint};
@@ -55,6 +53,7 @@ pub(crate) struct Api {
     pub mailboxes: Arc<Mailboxes>,
     pub controls: Arc<ControlStore>,
     pub logins: Logins,
-    /// Only `interim` uses this.
-    pub server: Arc<Server>,
+    pub reloader: Arc<Reloader>,
+    pub switch: Arc<Switch>,
+    pub browser_calls: Arc<BrowserCalls>,
 }

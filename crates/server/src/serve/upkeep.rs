@@ -1,125 +1,122 @@
-//! Work in the background: reloading, writing call records, and tidying up.
+//! Work in the background: keeping in step with other nodes, delivering notices, and tidying up.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use jiff::SignedDuration;
-use tokio::signal::unix::Signal;
-use tokio::time::{sleep, timeout};
+use dialtree_store::Result;
+use jiff::{SignedDuration, Timestamp};
+use tokio::time::sleep;
 
-use crate::server::Server;
-use crate::services::CLUSTER_ROUND;
-use crate::site::{CheckOptions, Site, Stamp};
-use crate::support::{AlarmId, blocking, clock, lock};
+use super::wiring::Wiring;
+use crate::services::{CLUSTER_ROUND, ControlStore, Courier, Mailboxes, Mwi, NoticeKind, Outbox, Registrar};
+use crate::site::Site;
+use crate::support::{AlarmId, AsyncStore, Current, Health, clock};
 
-const WATCH_INTERVAL: Duration = Duration::from_millis(500);
-/// A site of many files is looked at less often, so that looking stays cheap.
-const WATCH_EACH_FILE: Duration = Duration::from_micros(500);
-/// An editor may save in several steps, and a deployment several files.
-const SETTLE: Duration = Duration::from_millis(200);
-const ROUND: Duration = Duration::from_secs(20);
-const ROUNDS_BETWEEN_EXPIRIES: u32 = 180;
+const TIDY_ROUND: Duration = Duration::from_secs(20);
+const EXPIRY_ROUND: Duration = Duration::from_secs(3600);
+/// Of the rounds in which a node catches up, one in this many also looks at the mailboxes.
+const ROUNDS_BETWEEN_MWI: u32 = 4;
+/// To keep something for longer than this is to keep it for ever.
+const MAX_DAYS: u32 = 36_500;
 
-type Watched = Arc<Vec<(PathBuf, Option<Stamp>)>>;
+/// Takes in what the store has from before, and starts each task that runs for as long as the server does.
+pub(super) async fn start_upkeep(wiring: &Wiring) -> Result {
+    let Wiring { site, store, health, outbox, mwi, mailboxes, registrar, controls, .. } = wiring;
 
-/// Where the site is, and its files as they were last read. A reload holds the lock.
-pub(crate) struct Loading(pub PathBuf, pub tokio::sync::Mutex<Watched>);
+    let released = store.run(|store| store.release(None, clock::now())).await;
+    health.watch(AlarmId::Disk, "the outbox cannot be written", released);
 
-/// How the site was last loaded.
-#[derive(Clone)]
-pub(crate) struct Load {
-    pub at: jiff::Timestamp,
-    pub diagnostics: Vec<dialtree_markup::Diagnostic>,
+    if store.is_shared() {
+        let node = Node {
+            registrar: registrar.clone(),
+            controls: controls.clone(),
+            outbox: outbox.clone(),
+            mwi: mwi.clone(),
+            health: health.clone(),
+        };
+        node.catch_up().await;
+        tokio::spawn(node.keep_in_step());
+        tokio::spawn(keep_replicating(outbox.clone(), health.clone()));
+    } else {
+        registrar.refresh().await?;
+        controls.refresh().await?;
+    }
+
+    mailboxes.recover_drafts().await;
+    wiring.trunks.supervise(&site.get());
+
+    for kind in NoticeKind::ALL {
+        tokio::spawn(Courier { kind, site: site.clone(), outbox: outbox.clone(), mwi: mwi.clone() }.run());
+    }
+    tokio::spawn(wiring.tts.clone().warm(site.get(), store.blocking().prompts_folder()));
+    tokio::spawn(keep_expiring(site.clone(), store.clone(), health.clone()));
+    tokio::spawn(keep_tidy(mailboxes.clone(), mwi.clone(), registrar.clone()));
+
+    Ok(())
 }
 
-impl Server {
-    /// Reloads the site on SIGHUP, or when one of its files is saved.
-    pub async fn watch_site(self: Arc<Self>, mut hangups: Signal) {
-        loop {
-            let count = self.loading.1.lock().await.len();
-            let is_asked = timeout(WATCH_INTERVAL.max(WATCH_EACH_FILE * count as u32), hangups.recv()).await.is_ok();
-            let files = self.loading.1.lock().await.clone();
-            if is_asked || blocking(move || files.iter().any(|(path, stamp)| Stamp::of(path) != *stamp)).await {
-                sleep(if is_asked { Duration::ZERO } else { SETTLE }).await;
-                self.reload().await;
-            }
-        }
-    }
+/// What a node shares with the others, through the database.
+struct Node {
+    registrar: Arc<Registrar>,
+    controls: Arc<ControlStore>,
+    outbox: Arc<Outbox>,
+    mwi: Arc<Mwi>,
+    health: Arc<Health>,
+}
 
-    pub async fn reload(self: &Arc<Self>) {
-        let mut files = self.loading.1.lock().await;
-        let (path, watched) = (self.loading.0.clone(), files.clone());
-        let (site, faults, restamped) = blocking(move || {
-            let restamped: Vec<_> = watched.iter().map(|(path, _)| (path.clone(), Stamp::of(path))).collect();
-            let (site, faults) = Site::load_despite_faults(&path, &CheckOptions { needs_secrets: true, strict: false });
-            (site, faults, restamped)
-        })
-        .await;
-        *files = Arc::new(site.as_ref().map_or(restamped, |site| site.watched.clone()));
-        *lock(&self.last_load) = Load { at: clock::now(), diagnostics: faults.clone() };
-        let errors: Vec<_> = faults.iter().filter(|fault| fault.is_error()).collect();
-        errors.iter().for_each(|fault| tracing::error!("{fault}"));
-        let Some(site) = site.filter(|_| errors.is_empty()).map(Arc::new) else {
-            self.health.raise(AlarmId::Reload, "the site has errors, so the one from before stays in service");
-            return;
-        };
-        faults.iter().for_each(|fault| tracing::warn!("{fault}"));
-        let old = self.site.replace(site.clone());
-        let sockets = |site: &Site| {
-            (site.settings.sip.listen.clone(), site.settings.sip.tls_listen.clone(), site.settings.http.listen)
-        };
-        if sockets(&old) != sockets(&site) || old.database() != site.database() {
-            tracing::warn!("the database and the addresses to listen on change only at a restart");
-        }
-        self.trunks.supervise(&site);
-        self.health.watch(AlarmId::Store, "uploaded scripts cannot be read", self.controls.refresh().await);
-        tokio::spawn(self.tts.clone().warm(site, self.store.blocking().prompts_folder()));
-        self.health.clear(AlarmId::Reload);
-        tracing::info!("the site is reloaded");
-    }
-
-    pub async fn catch_up(&self) {
+impl Node {
+    async fn catch_up(&self) {
         let outcome = self.registrar.refresh().await.and(self.controls.refresh().await);
         self.health.watch(AlarmId::Database, "phones and blocks stay as they were last read", outcome);
     }
 
-    pub async fn keep_replicating(self: Arc<Self>) {
-        loop {
-            let outcome = self.outbox.replicate().await;
-            self.health.watch(AlarmId::Replication, "messages and records wait on this node's disk", outcome);
-            sleep(CLUSTER_ROUND).await;
-        }
-    }
-
-    pub async fn keep_in_step(self: Arc<Self>) {
-        for round in (0..4).cycle() {
+    async fn keep_in_step(self) {
+        for round in (0..ROUNDS_BETWEEN_MWI).cycle() {
             sleep(CLUSTER_ROUND).await;
             self.catch_up().await;
             self.outbox.wake();
+
             if round == 0 {
                 self.mwi.update_all().await;
             }
         }
     }
+}
 
-    pub async fn tidy(self: Arc<Self>) {
-        for round in (0..ROUNDS_BETWEEN_EXPIRIES).cycle() {
-            if round == 0 {
-                let keep = self.site().settings.store.clone();
-                let limit = |days: u32| {
-                    (days > 0).then(|| clock::now() - SignedDuration::from_hours(24 * i64::from(days.min(36_500))))
-                };
-                let expired = self.store.run(move |store| {
-                    limit(keep.keep_calls_days).map(|limit| store.expire_calls(limit)).transpose()?;
-                    limit(keep.keep_heard_messages_days).map(|limit| store.expire_messages(limit)).transpose()
-                });
-                self.health.watch(AlarmId::Store, "old records cannot be deleted", expired.await);
-            }
-            sleep(ROUND).await;
-            self.mailboxes.recover_drafts().await;
-            self.mwi.update_all().await;
-            self.registrar.keep_nat_open();
-        }
+async fn keep_replicating(outbox: Arc<Outbox>, health: Arc<Health>) {
+    loop {
+        let outcome = outbox.replicate().await;
+        health.watch(AlarmId::Replication, "messages and records wait on this node's disk", outcome);
+        sleep(CLUSTER_ROUND).await;
     }
+}
+
+async fn keep_tidy(mailboxes: Arc<Mailboxes>, mwi: Arc<Mwi>, registrar: Arc<Registrar>) {
+    loop {
+        sleep(TIDY_ROUND).await;
+        mailboxes.recover_drafts().await;
+        mwi.update_all().await;
+        registrar.keep_nat_open();
+    }
+}
+
+async fn keep_expiring(site: Current<Site>, store: AsyncStore, health: Arc<Health>) {
+    loop {
+        let keep = site.get().settings.store.clone();
+
+        let expired = store.run(move |store| {
+            if let Some(oldest) = oldest_to_keep(keep.keep_calls_days) {
+                store.expire_calls(oldest)?;
+            }
+            oldest_to_keep(keep.keep_heard_messages_days).map(|oldest| store.expire_messages(oldest)).transpose()
+        });
+        health.watch(AlarmId::Store, "old records cannot be deleted", expired.await);
+
+        sleep(EXPIRY_ROUND).await;
+    }
+}
+
+/// With no days, everything is kept.
+fn oldest_to_keep(days: u32) -> Option<Timestamp> {
+    (days > 0).then(|| clock::now() - SignedDuration::from_hours(24 * i64::from(days.min(MAX_DAYS))))
 }

@@ -7,13 +7,15 @@ mod mailboxes;
 mod mwi;
 mod outbox;
 mod registrar;
+mod reload;
 mod trunks;
 
 pub(crate) use self::cdr::{CdrQueue, CdrWriter};
 pub(crate) use self::cluster::{CLUSTER_ROUND, ClusterNode};
 pub(crate) use self::controls::ControlStore;
-pub(crate) use self::mailboxes::{GREETINGS, HeldMessage, MailboxSession, Mailboxes};
+pub(crate) use self::mailboxes::{DraftClaim, GREETINGS, HeldMessage, Mailboxes, PendingAction, trim_silence};
 pub(crate) use self::mwi::Mwi;
 pub(crate) use self::outbox::{Courier, NoticeKind, Outbox};
 pub(crate) use self::registrar::{PhoneRoute, RegisterError, Registrar};
+pub(crate) use self::reload::{Followers, Load, Reloader};
 pub(crate) use self::trunks::{RegistrationState, Trunks};

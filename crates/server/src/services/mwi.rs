@@ -157,7 +157,7 @@ impl Mwi {
         if has_changed.await {
             let site = self.site.get();
             let users = site.settings.user.iter().filter(|user| {
-                user.unsolicited_lamp && site.mailbox_of(user).is_some_and(|it| it.id.get_ref() == mailbox)
+                user.unsolicited_mwi && site.mailbox_of(user).is_some_and(|it| it.id.get_ref() == mailbox)
             });
             users.for_each(|user| drop(tokio::spawn(self.clone().notify_unsolicited(user.name.get_ref().clone()))));
         }

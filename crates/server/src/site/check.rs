@@ -7,7 +7,7 @@ use dialtree_markup::{Diagnostic, Position, Severity, Source};
 
 use super::crawl::Crawl;
 use super::resources::ResourceKind;
-use super::{SETTINGS_FILE, Site};
+use super::{SETTINGS_FILE, Schemes, Site};
 
 const AUDIO: [&str; 15] =
     ["wav", "au", "snd", "mp3", "ogg", "oga", "opus", "flac", "aif", "aiff", "ul", "ulaw", "al", "alaw", "m4a"];
@@ -28,9 +28,9 @@ enum Content {
 }
 
 /// The faults of a site, of one file, or of each file in a folder that is no site. It uses no network.
-pub fn check(path: &Path, options: &CheckOptions) -> Vec<Diagnostic> {
+pub fn check(path: &Path, options: &CheckOptions, schemes: &Schemes) -> Vec<Diagnostic> {
     if path.join(SETTINGS_FILE).is_file() || path.extension().is_some_and(|it| it.eq_ignore_ascii_case("toml")) {
-        return Site::load(path, options).1;
+        return Site::load(path, options, schemes.clone()).1;
     } else if let Ok(entries) = std::fs::read_dir(path) {
         let entries = entries.flatten().filter(|it| !it.file_name().to_string_lossy().starts_with('.'));
         let mut inside: Vec<_> = entries
@@ -38,7 +38,7 @@ pub fn check(path: &Path, options: &CheckOptions) -> Vec<Diagnostic> {
             .map(|it| it.path())
             .collect();
         inside.sort();
-        return inside.iter().flat_map(|path| check(path, options)).collect();
+        return inside.iter().flat_map(|path| check(path, options, schemes)).collect();
     }
     let fault = |message: &str, help| {
         vec![Diagnostic::new(Severity::Error, path.display().to_string(), Position::START, message).with_help(help)]
@@ -46,7 +46,7 @@ pub fn check(path: &Path, options: &CheckOptions) -> Vec<Diagnostic> {
     let Some(url) = url::Url::from_file_path(super::resolved(path)).ok().filter(|_| path.is_file()) else {
         return fault("there is no such file", "check its name");
     };
-    let mut site = Site::around(path);
+    let mut site = Site::around(path, schemes.clone());
     let mut crawl = Crawl::new(&mut site, options);
     match by_content(path).or_else(|| by_name(path)) {
         Some(Content::Routing) => drop(crawl.script(path)),

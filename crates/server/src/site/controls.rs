@@ -52,6 +52,11 @@ impl Controls {
         !self.blocks.is_empty() && self.blocks.contains(&Block::Trunk(trunk.name.get_ref().clone()))
     }
 
+    /// The trunks by which calls to phone numbers can leave, in the order of the settings.
+    pub fn outgoing_trunks<'a>(&self, site: &'a Site) -> Vec<&'a Trunk> {
+        site.settings.trunk.iter().filter(|trunk| trunk.host.is_some() && !self.blocks_trunk(trunk)).collect()
+    }
+
     pub fn blocks_number(&self, pattern: &str) -> bool {
         !self.blocks.is_empty() && self.blocks.contains(&Block::Number(pattern.into()))
     }

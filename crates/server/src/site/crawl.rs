@@ -14,9 +14,10 @@ use url::Url;
 
 use super::Site;
 use super::check::CheckOptions;
-use super::dial_plan::{Service, Target, resolve_target};
+use super::dial_plan::{Target, resolve_app, resolve_target};
 use super::files::{Stamp, display_name, file_key, load_file, locate_file, read_file};
 use super::resources::{Item, ResourceKind, parse_resource};
+use super::schemes::{AppAddress, Outline};
 use super::settings::Text;
 use super::toml_file::TomlFile;
 
@@ -30,8 +31,6 @@ struct Mention {
 pub(super) struct Crawl<'a> {
     site: &'a mut Site,
     options: &'a CheckOptions,
-    /// Whether the site has settings, against which destinations can be held.
-    has_settings: bool,
     queue: VecDeque<(Url, ResourceKind, Option<Mention>)>,
     /// Each file that was tried, and why it cannot be used.
     tried: HashMap<(Url, ResourceKind), Option<String>>,
@@ -43,11 +42,10 @@ pub(super) struct Crawl<'a> {
 impl<'a> Crawl<'a> {
     pub fn new(site: &'a mut Site, options: &'a CheckOptions) -> Self {
         let (queue, tried, grammars, faults) = Default::default();
-        Self { site, options, has_settings: false, queue, tried, grammars, faults }
+        Self { site, options, queue, tried, grammars, faults }
     }
 
     pub fn site(&mut self, toml: &mut TomlFile<'_>) {
-        self.has_settings = true;
         self.voices();
         let settings = self.site.settings.clone();
         let routes =
@@ -76,22 +74,23 @@ impl<'a> Crawl<'a> {
     }
 
     fn app(&mut self, app: &Text, toml: &mut TomlFile<'_>) {
-        match self.site.service(app.get_ref()) {
-            Ok(Service::Dialog(url)) if url.scheme() == "file" => match locate_file(&self.site, &url) {
-                Ok(path) if path.is_file() => self.file(url, ResourceKind::Document),
+        let address = match resolve_app(self.site, app.get_ref()) {
+            Ok(address) => address,
+            Err(why) => return toml.error(app.span(), why.to_string(), "give a path, an http(s) URL or voicemail:ID"),
+        };
+
+        if let Some(url) = address.document().filter(|url| url.scheme() == "file") {
+            match locate_file(self.site, url) {
+                Ok(path) if path.is_file() => self.file(url.clone(), ResourceKind::Document),
                 Ok(path) => {
                     self.site.watched.push((path, None));
-                    toml.error(
-                        app.span(),
-                        format!("there is no file {app}"),
-                        "paths are relative to the site's folder",
-                    );
+                    toml.error(app.span(), format!("there is no file {app}"), "paths are relative to the site's folder");
                 }
                 Err(why) => toml.error(app.span(), why, "move it into the site's folder"),
-            },
-            Ok(_) => {}
-            Err(why) => toml.error(app.span(), why, "give a path, an http(s) URL or voicemail:ID"),
+            }
         }
+
+        self.site.apps.insert(app.get_ref().clone(), address);
     }
 
     fn voices(&mut self) {
@@ -123,7 +122,7 @@ impl<'a> Crawl<'a> {
         for (at, uri) in script.proxied_locations() {
             self.destination(uri, Mention { source: source.clone(), at });
         }
-        for at in script.mail_nodes().filter(|_| self.has_settings && self.site.settings.mail.server.is_none()) {
+        for at in script.mail_nodes().filter(|_| self.site.has_settings && self.site.settings.mail.server.is_none()) {
             self.faults
                 .push(source.warning(at, "no mail is sent, as there is no mail server").with_help("set [mail] server"));
         }
@@ -131,16 +130,16 @@ impl<'a> Crawl<'a> {
     }
 
     fn destination(&mut self, uri: &Uri, mention: Mention) {
-        match resolve_target(&self.site, uri, Provenance::Script) {
-            _ if !self.has_settings => {}
-            Ok(Target::Service(Service::Dialog(url))) => {
+        match resolve_target(self.site, uri, Provenance::Script) {
+            _ if !self.site.has_settings => {}
+            Ok(Target::App(AppAddress { outline: Outline::Document(url), .. })) => {
                 self.queue.push_back((url, ResourceKind::Document, Some(mention)))
             }
             Ok(Target::Phone(_)) if self.site.settings.trunk.iter().all(|trunk| trunk.host.is_none()) => {
                 self.warn(&mention, format!("no trunk can take a call to {uri}"), "give a [[trunk]] a `host`");
             }
             Ok(_) => {}
-            Err((_, why)) => self.warn(&mention, why, "calls to it fail until dialtree.toml has it"),
+            Err(why) => self.warn(&mention, why.to_string(), "calls to it fail until dialtree.toml has it"),
         }
     }
 
@@ -217,16 +216,16 @@ impl<'a> Crawl<'a> {
     /// Faults within the file are reported here. The error is for the place that names it.
     fn load(&mut self, key: &(Url, ResourceKind), is_mentioned: bool) -> Result<(), String> {
         let (url, kind) = key;
-        let path = locate_file(&self.site, url)?;
+        let path = locate_file(self.site, url)?;
         self.site.watched.push((path.clone(), Stamp::of(&path)));
         if *kind == ResourceKind::Audio {
-            return load_file(&self.site, url, kind).map(|item| drop(self.site.files.insert(key.clone(), item)));
+            return load_file(self.site, url, kind).map(|item| drop(self.site.files.insert(key.clone(), item)));
         }
-        let (bytes, name) = (read_file(&self.site, &path, kind)?, display_name(&path));
+        let (bytes, name) = (read_file(self.site, &path, kind)?, display_name(&path));
         let is_program = path
             .extension()
             .is_some_and(|it| !["vxml", "xml", "txml"].iter().any(|known| it.eq_ignore_ascii_case(known)));
-        let parsed = parse_resource(&self.site, bytes, url, &name, kind, None, Some(self.options.strict));
+        let parsed = parse_resource(self.site, bytes, url, &name, kind, None, Some(self.options.strict));
         if parsed.item.is_none() && *kind == ResourceKind::Document && is_program && is_mentioned {
             return Err(format!(
                 "{name} is no VoiceXML document; a program that makes one must be reached by its http URL"
@@ -275,18 +274,6 @@ impl<'a> Crawl<'a> {
                     "write it as tel:… or sip:…",
                 ),
             }
-        }
-    }
-}
-
-impl Site {
-    /// What an `app` setting names.
-    pub(crate) fn service(&self, app: &str) -> Result<Service, String> {
-        let uri = app.parse::<Uri>().ok().filter(|uri| uri.has_scheme("voicemail") || uri.has_scheme("vxml"));
-        match uri.map(|uri| resolve_target(self, &uri, Provenance::Script)) {
-            Some(Ok(Target::Service(service))) => Ok(service),
-            Some(Err((_, why))) => Err(why),
-            _ => Self::url_of(&self.folder, app).map(Service::Dialog).ok_or_else(|| format!("{app} names no dialog")),
         }
     }
 }

@@ -3,99 +3,132 @@
 use dialtree_address::{Number, Uri, escape_user};
 use dialtree_cpl::{Provenance, Refusal};
 use dialtree_sip::Transport;
-use url::Url;
 
 use super::Site;
+use super::schemes::{Access, AppAddress, NoSuchAddress};
 
-/// Something that the platform itself answers.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Service {
-    Dialog(Url),
-    Leave {
-        mailbox: String,
-        is_busy: bool,
-    },
-    /// With no mailbox, the caller is asked for one.
-    Listen(Option<String>),
-}
+/// A shorter number at the site's own host is taken for an extension, and not for a phone number.
+const SHORTEST_PHONE_NUMBER: usize = 7;
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// Where a location leads.
+#[derive(Clone)]
 pub(crate) enum Target {
-    Service(Service),
+    App(AppAddress),
     /// One of the site's own numbers or users.
     Own(String),
     Phone(Number),
     Sip(Uri),
 }
 
-/// The reason phrase of a destination that is off the list.
-pub(crate) const NOT_ALLOWED: &str = "Destination Not Allowed";
-
-/// Says why a call cannot go to `uri`, if it cannot, when the site's own files name it.
-pub fn objection(site: &Site, uri: &Uri) -> Option<String> {
-    resolve_target(&site, uri, Provenance::Script).err().map(|(_, why)| why)
+/// Why a call cannot go to a location. Its text is for the operator.
+#[derive(Clone, Debug, thiserror::Error)]
+pub(crate) enum Objection {
+    #[error("{0} is not listed in [dial] allow")]
+    NotAllowed(String),
+    #[error("{location} {why}")]
+    Unknown { location: String, why: &'static str },
+    #[error("{0} has a scheme that cannot be called")]
+    UnsupportedScheme(String),
 }
 
-/// The error has the response for the caller, and the explanation for the log.
-pub(crate) fn resolve_target(site: &Site, uri: &Uri, provenance: Provenance) -> Result<Target, (Refusal, String)> {
-    let refuse = |status, why: &str| (Refusal::new(status, ""), format!("{} {why}", uri.bare()));
-    let allow = |is_allowed: bool| match is_allowed {
-        true => Ok(()),
-        false => Err((Refusal::new(403, NOT_ALLOWED), format!("{} is not listed in [dial] allow", uri.bare()))),
-    };
-    let is_listed = |text: &str| site.allowed.iter().any(|pattern| pattern.matches(text));
-    let is_ours = provenance == Provenance::Script;
-    if uri.has_scheme("vxml") {
-        let path = if uri.rest().contains("://") { uri.rest().into() } else { unescaped(uri.rest()) };
-        let url = Site::url_of(&site.folder, &path).ok_or_else(|| refuse(404, "names no dialog"))?;
-        allow(is_ours || site.name_in_list(&url).is_some_and(|name| is_listed(&format!("vxml:{name}"))))?;
-        Ok(Target::Service(Service::Dialog(url)))
-    } else if uri.has_scheme("voicemail") {
-        let (id, option) = uri.rest().split_once('?').unwrap_or((uri.rest(), ""));
-        let mailbox = site.mailbox(&unescaped(id)).map(|mailbox| mailbox.id.get_ref().clone());
-        match (mailbox, option) {
-            (mailbox, "login") if mailbox.is_some() || id.is_empty() => {
-                allow(is_ours || is_listed(&format!("voicemail:{id}?login")))
-                    .map(|()| Target::Service(Service::Listen(mailbox)))
-            }
-            (Some(mailbox), "" | "busy") => Ok(Target::Service(Service::Leave { mailbox, is_busy: option == "busy" })),
-            (Some(_), _) => Err(refuse(404, "has an option other than `?login` and `?busy`")),
-            (None, _) => Err(refuse(404, "names no [[mailbox]]")),
+impl Objection {
+    /// The response for the caller.
+    pub fn refusal(&self) -> Refusal {
+        match self {
+            Self::NotAllowed(_) => Refusal::new(403, "Destination Not Allowed"),
+            Self::Unknown { .. } => Refusal::new(404, ""),
+            Self::UnsupportedScheme(_) => Refusal::new(416, ""),
         }
-    } else if uri.has_scheme("tel") || site.is_own_host(uri) {
-        let user = uri.user().unwrap_or_default();
-        if site.user(&user).is_some() || site.numbers.exactly(&user).is_some() {
-            return Ok(Target::Own(user.into()));
-        }
-        let number = site.number_in(&user);
-        // What looks like a call abroad, but is no known number, must not pass for a national one.
-        let is_doubtful = |number: &Number| site.numbering.leads_abroad(number.as_str());
-        let is_allowed = number.as_ref().is_some_and(|number| {
-            site.allowed.iter().any(|it| it.matches_number(number) && (!is_doubtful(number) || it.takes_all()))
-        });
-        let is_own = |n: usize| uri.is_sip() || site.settings.number[n].pattern.get_ref() != "*";
-        match number {
-            _ if !is_allowed && site.numbers.find(&user).is_some_and(is_own) => Ok(Target::Own(user.into())),
-            Some(number) if is_allowed || !uri.is_sip() || user.len() > 6 => {
-                allow(is_allowed).map(|()| Target::Phone(number))
-            }
-            _ => Err(refuse(404, "is no [[user]], no [[number]] and no phone number")),
-        }
-    } else if uri.is_sip() {
-        let mut patterns = site.allowed.iter().filter(|pattern| uri.ip().is_some() || !pattern.names_an_address);
-        allow(patterns.any(|pattern| listed_forms(uri).iter().any(|form| pattern.matches(form))))
-            .map(|()| Target::Sip(uri.clone()))
-    } else {
-        Err(refuse(416, "has a scheme that cannot be called"))
     }
+
+    fn not_allowed(uri: &Uri) -> Self {
+        Self::NotAllowed(uri.bare().into())
+    }
+
+    fn unknown(uri: &Uri, why: &'static str) -> Self {
+        Self::Unknown { location: uri.bare().into(), why }
+    }
+}
+
+/// What `uri` means in this site, when it has been chosen by `provenance`.
+pub(crate) fn resolve_target(site: &Site, uri: &Uri, provenance: Provenance) -> Result<Target, Objection> {
+    if let Some(scheme) = site.schemes.of(uri) {
+        let app = (scheme.resolve)(site, uri).map_err(|NoSuchAddress(why)| Objection::unknown(uri, why))?;
+        let is_allowed = provenance == Provenance::Script || is_open_to_others(site, &app);
+        return if is_allowed { Ok(Target::App(app)) } else { Err(Objection::not_allowed(uri)) };
+    }
+
+    if uri.has_scheme("tel") || site.is_own_host(uri) {
+        resolve_name(site, uri)
+    } else if !uri.is_sip() {
+        Err(Objection::UnsupportedScheme(uri.bare().into()))
+    } else if is_listed_address(site, uri) {
+        Ok(Target::Sip(uri.clone()))
+    } else {
+        Err(Objection::not_allowed(uri))
+    }
+}
+
+/// What an `app` setting names: the address of an application, or the path or URL of a dialog.
+pub(crate) fn resolve_app(site: &Site, app: &str) -> Result<AppAddress, Objection> {
+    if let Ok(uri) = app.parse::<Uri>()
+        && let Some(scheme) = site.schemes.of(&uri)
+    {
+        return (scheme.resolve)(site, &uri).map_err(|NoSuchAddress(why)| Objection::unknown(&uri, why));
+    }
+
+    match Site::url_of(&site.folder, app) {
+        Some(url) => Ok(AppAddress::of_document(site, url)),
+        None => Err(Objection::Unknown { location: app.into(), why: "names no dialog" }),
+    }
+}
+
+/// Whether a location that is not from the site's own files may lead to `app`.
+pub(crate) fn is_open_to_others(site: &Site, app: &AppAddress) -> bool {
+    match app.access {
+        Access::Anyone => true,
+        Access::Listed => site.allowed.iter().any(|pattern| pattern.matches(&app.location)),
+        Access::Nobody => false,
+    }
+}
+
+/// A user, one of the site's numbers, or a phone number.
+fn resolve_name(site: &Site, uri: &Uri) -> Result<Target, Objection> {
+    let name = uri.user().unwrap_or_default();
+    if site.user(&name).is_some() || site.numbers.exactly(&name).is_some() {
+        return Ok(Target::Own(name.into()));
+    }
+
+    let number = site.number_in(&name);
+    if let Some(number) = number.clone().filter(|number| is_listed_number(site, number)) {
+        return Ok(Target::Phone(number));
+    }
+
+    // A number that takes every call does not take those to phone numbers.
+    let is_own = |n: usize| uri.is_sip() || site.settings.number[n].pattern.get_ref() != "*";
+    if site.numbers.find(&name).is_some_and(is_own) {
+        Ok(Target::Own(name.into()))
+    } else if number.is_some() && (!uri.is_sip() || name.len() >= SHORTEST_PHONE_NUMBER) {
+        Err(Objection::not_allowed(uri))
+    } else {
+        Err(Objection::unknown(uri, "is no [[user]], no [[number]] and no phone number"))
+    }
+}
+
+fn is_listed_number(site: &Site, number: &Number) -> bool {
+    // What looks like a call abroad, but is no known number, must not pass for a national one.
+    let is_doubtful = site.numbering.leads_abroad(number.as_str());
+    site.allowed.iter().any(|pattern| pattern.matches_number(number) && (!is_doubtful || pattern.takes_all()))
+}
+
+fn is_listed_address(site: &Site, uri: &Uri) -> bool {
+    let forms = listed_forms(uri);
+    let mut patterns = site.allowed.iter().filter(|pattern| uri.ip().is_some() || !pattern.names_an_address);
+    patterns.any(|pattern| forms.iter().any(|form| pattern.matches(form)))
 }
 
 /// Stands for the site where it has no `[sip] domain`.
 pub(super) const OWN_HOST: &str = "dialtree.invalid";
-
-fn unescaped(text: &str) -> String {
-    percent_encoding::percent_decode_str(text).decode_utf8_lossy().into()
-}
 
 /// The user is escaped and the parameters are dropped, so that nothing but the real host can stand where a pattern
 /// has its host.
@@ -114,8 +147,8 @@ mod tests {
 
     fn status(allow: &str, uri: &str, provenance: Provenance) -> u16 {
         let settings = format!("country = 'US'\n[[mailbox]]\nid = '300'\n[dial]\nallow = [{allow}]");
-        let site = Site::new("/site".into(), toml::from_str(&settings).unwrap());
-        resolve_target(&site, &uri.parse().unwrap(), provenance).map_or_else(|(refusal, _)| refusal.status, |_| 200)
+        let site = Site::new("/site".into(), toml::from_str(&settings).unwrap(), crate::schemes());
+        resolve_target(&site, &uri.parse().unwrap(), provenance).map_or_else(|objection| objection.refusal().status, |_| 200)
     }
 
     #[test]

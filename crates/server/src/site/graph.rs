@@ -12,9 +12,10 @@ use url::Url;
 
 use super::Site;
 use super::controls::{Controls, NamedScript};
-use super::dial_plan::{Service, Target, resolve_target};
+use super::dial_plan::{Target, resolve_target};
 use super::files::file_key;
 use super::resources::{Item, ResourceKind};
+use super::schemes::{AppAddress, Outline};
 use super::settings::{Number, User};
 
 /// What lies beyond this many nodes is left out.
@@ -116,10 +117,10 @@ impl Walk<'_> {
             format!("number:{pattern}"),
             Node { kind: "number", title: pattern.clone(), text: "number".into(), ..Node::default() },
             |walk| {
-                let service = number.app.as_ref().and_then(|app| walk.service(&site.service(app.get_ref()).ok()?));
+                let app = number.app.as_ref().and_then(|app| walk.app(site.apps.get(app.get_ref())?));
                 let script = number.route.as_ref().and_then(|path| walk.script(&site.script(path.get_ref())?));
                 let user = || walk.user(site.user(number.user.as_ref()?.get_ref())?);
-                vec![(String::new(), service.or(script).or_else(user))]
+                vec![(String::new(), app.or(script).or_else(user))]
             },
         )
     }
@@ -131,7 +132,7 @@ impl Walk<'_> {
             Node { kind: "phone", title: name.clone(), text: "user".into(), ..Node::default() },
             |walk| match (walk.controls.script_of(walk.site, user), walk.site.last_resort(user)) {
                 (Some(script), _) => vec![(String::new(), walk.script(&script))],
-                (None, mailbox) => vec![("no answer".into(), mailbox.and_then(|mailbox| walk.service(&mailbox)))],
+                (None, mailbox) => vec![("no answer".into(), mailbox.and_then(|mailbox| walk.app(&mailbox)))],
             },
         )
     }
@@ -163,8 +164,8 @@ impl Walk<'_> {
     /// A script has shown an outside place already, as its `<location>`.
     fn location(&mut self, uri: &Uri, shows_phones: bool) -> Option<usize> {
         let site = self.site;
-        match resolve_target(&site, uri, Provenance::Script) {
-            Ok(Target::Service(service)) => self.service(&service),
+        match resolve_target(site, uri, Provenance::Script) {
+            Ok(Target::App(app)) => self.app(&app),
             Ok(Target::Own(name)) if site.numbers.exactly(&name).is_none() && site.user(&name).is_some() => {
                 self.user(site.user(&name)?)
             }
@@ -173,18 +174,17 @@ impl Walk<'_> {
         }
     }
 
-    fn service(&mut self, service: &Service) -> Option<usize> {
-        match service {
-            Service::Dialog(url) => self.dialog(url),
-            Service::Leave { .. } => self.leaf("mailbox", "leave a message", self.site.location_of(service)),
-            Service::Listen(_) => self.leaf("mailbox", "listen to messages", self.site.location_of(service)),
+    fn app(&mut self, app: &AppAddress) -> Option<usize> {
+        match &app.outline {
+            Outline::Document(url) => self.dialog(url),
+            Outline::Leaf { kind, title } => self.leaf(kind, title, app.location.clone()),
         }
     }
 
     fn dialog(&mut self, url: &Url) -> Option<usize> {
         let site = self.site;
         let Some(Item::Document(document)) = site.files.get(&(file_key(url), ResourceKind::Document)) else {
-            return self.leaf("dialog", "fetched dialog", site.location_of(&Service::Dialog(url.clone())));
+            return self.leaf("dialog", "fetched dialog", AppAddress::of_document(site, url.clone()).location);
         };
         let (file, wanted) = (site.short_name(document.name()), url.fragment().filter(|id| !id.is_empty()));
         let sketch =

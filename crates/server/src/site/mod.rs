@@ -9,6 +9,7 @@ mod files;
 mod graph;
 mod numbers;
 mod resources;
+mod schemes;
 mod secret;
 pub(crate) mod settings;
 mod stages;
@@ -32,18 +33,20 @@ pub use self::check::{CheckOptions, check};
 pub(crate) use self::controls::{Block, Controls, NamedScript, UploadedScript, uploaded_name};
 use self::crawl::Crawl;
 use self::dial_plan::OWN_HOST;
-pub use self::dial_plan::objection;
-pub(crate) use self::dial_plan::{NOT_ALLOWED, Service, Target, resolve_target};
+pub(crate) use self::dial_plan::{Objection, Target, is_open_to_others, resolve_app, resolve_target};
 use self::files::display_name;
-pub(crate) use self::files::{Stamp, file_key, load_file, locate_file};
 pub(crate) use self::graph::{Graph, Node};
+pub use self::files::VOICEMAIL_DIALOGS;
+pub(crate) use self::files::{BUILT_IN_DIALOGS, Stamp, file_key, load_file, locate_file};
 pub use self::graph::coverage_branches;
 use self::numbers::Numbers;
 pub(crate) use self::numbers::Pattern;
 pub(crate) use self::resources::{Item, PARSED, ResourceKind, Version, parse_and_keep};
+pub use self::schemes::Schemes;
+pub(crate) use self::schemes::{Access, AppAddress, NoSuchAddress, Outline, Scheme, unescaped};
 use self::secret::Secret;
 use self::settings::{Mailbox, Settings, User};
-pub(crate) use self::stages::{RING_TIME, Visited};
+pub(crate) use self::stages::Stages;
 use self::toml_file::TomlFile;
 use self::validate::validate_site;
 use crate::support::clock;
@@ -58,6 +61,11 @@ pub struct Site {
     /// With every link resolved.
     pub(crate) folder: PathBuf,
     pub(crate) settings: Settings,
+    /// Whether there is a `dialtree.toml`. A file that is used on its own has none.
+    pub(crate) has_settings: bool,
+    pub(crate) schemes: Schemes,
+    /// What each `app` setting names, by its text.
+    pub(crate) apps: HashMap<String, AppAddress>,
     pub(crate) timezone: TimeZone,
     pub(crate) numbering: Numbering,
     pub(crate) languages: Languages,
@@ -82,12 +90,15 @@ pub struct Site {
 }
 
 impl Site {
-    fn new(folder: PathBuf, settings: Settings) -> Self {
+    fn new(folder: PathBuf, settings: Settings, schemes: Schemes) -> Self {
         let numbering =
             settings.country.as_ref().and_then(|it| Numbering::of_country(it.get_ref())).unwrap_or_default();
         Self {
             shown_as: display_name(&folder),
             folder,
+            has_settings: false,
+            schemes,
+            apps: HashMap::new(),
             timezone: settings
                 .timezone
                 .as_ref()
@@ -116,12 +127,12 @@ impl Site {
     }
 
     /// Loads the site in a folder, and gives every fault in it. With an error among them there is no site.
-    pub fn load(path: &Path, options: &CheckOptions) -> (Option<Self>, Vec<Diagnostic>) {
-        let (site, faults) = Self::load_despite_faults(path, options);
+    pub fn load(path: &Path, options: &CheckOptions, schemes: Schemes) -> (Option<Self>, Vec<Diagnostic>) {
+        let (site, faults) = Self::load_despite_faults(path, options, schemes);
         (site.filter(|_| !faults.iter().any(Diagnostic::is_error)), faults)
     }
 
-    pub(crate) fn load_despite_faults(path: &Path, options: &CheckOptions) -> (Option<Self>, Vec<Diagnostic>) {
+    pub(crate) fn load_despite_faults(path: &Path, options: &CheckOptions, schemes: Schemes) -> (Option<Self>, Vec<Diagnostic>) {
         let file = if path.is_file() { path.into() } else { path.join(SETTINGS_FILE) };
         let stamp = Stamp::of(&file);
         let source = match Source::read(&file, &Default::default()) {
@@ -135,7 +146,8 @@ impl Site {
         let mut toml = TomlFile::new(&source);
         let unreadable_secret = if options.needs_secrets { Severity::Error } else { Severity::Warning };
         let Some(settings) = toml.read(&folder, unreadable_secret) else { return (None, toml.faults) };
-        let mut site = Self::new(folder, settings);
+        let mut site = Self::new(folder, settings, schemes);
+        site.has_settings = true;
         site.watched.push((file, stamp));
         validate_site(&mut site, &mut toml);
         let mut crawl = Crawl::new(&mut site, options);
@@ -169,19 +181,19 @@ impl Site {
     pub fn settings_only(folder: &Path) -> Self {
         let source = Source::read(&folder.join(SETTINGS_FILE), &Default::default()).ok();
         let settings = source.and_then(|source| TomlFile::new(&source).read(folder, Severity::Warning));
-        Self::new(resolved(folder), settings.unwrap_or_default())
+        Self::new(resolved(folder), settings.unwrap_or_default(), Schemes::default())
     }
 
     /// A site with no settings, for a file that is used on its own. Its folder is that of the site which holds the
     /// file; or else the working folder, if the file is in it; or else the file's own.
-    pub fn around(file: &Path) -> Self {
+    pub fn around(file: &Path, schemes: Schemes) -> Self {
         let file = resolved(file);
         let working = std::env::current_dir()
             .ok()
             .map(|it| resolved(&it))
             .filter(|it| file.starts_with(it) && it.parent().is_some());
         let site = file.ancestors().find(|folder| folder.join(SETTINGS_FILE).is_file()).map(PathBuf::from);
-        Self::new(site.or(working).unwrap_or_else(|| file.parent().unwrap_or(&file).into()), Settings::default())
+        Self::new(site.or(working).unwrap_or_else(|| file.parent().unwrap_or(&file).into()), Settings::default(), schemes)
     }
 
     /// The URL of a dialog that is named by a path, or by an http(s) URL.
@@ -285,6 +297,13 @@ impl Site {
     /// The one that the user's settings name, or else the one of the same name.
     pub(crate) fn mailbox_of(&self, user: &User) -> Option<&Mailbox> {
         self.mailbox(user.mailbox.as_ref().unwrap_or(&user.name).get_ref())
+    }
+
+    /// Where a call goes when a user who has no script does not answer.
+    pub(crate) fn last_resort(&self, user: &User) -> Option<AppAddress> {
+        let mailbox = self.mailbox_of(user)?.id.get_ref();
+        let escaped = percent_encoding::utf8_percent_encode(mailbox, percent_encoding::NON_ALPHANUMERIC);
+        resolve_app(self, &format!("voicemail:{escaped}")).ok()
     }
 
     pub fn has_mailbox(&self, id: &str) -> bool {

@@ -16,11 +16,11 @@ pub(crate) type Text = Spanned<String>;
 
 /// A section whose keys all have defaults.
 macro_rules! section {
-    ($name:ident { $($key:ident: $kind:ty $(= $default:expr)?),* $(,)? }) => {
+    ($name:ident { $($(#[$attribute:meta])* $key:ident: $kind:ty $(= $default:expr)?),* $(,)? }) => {
         #[derive(Clone, Debug, PartialEq, Deserialize)]
         #[serde(default, deny_unknown_fields)]
         pub(crate) struct $name {
-            $(pub $key: $kind,)*
+            $($(#[$attribute])* pub $key: $kind,)*
         }
 
         impl Default for $name {
@@ -122,7 +122,13 @@ section!(Mail {
     authorities: Option<Text>,
 });
 
-section!(Store { database: Option<Secret>, record_calls: bool = true, keep_calls_days: u32 = 90, keep_heard_messages_days: u32 });
+section!(Store {
+    database: Option<Secret>,
+    #[serde(alias = "record_calls")]
+    keep_call_records: bool = true,
+    keep_calls_days: u32 = 90,
+    keep_heard_messages_days: u32,
+});
 
 section!(Limits {
     document_bytes: usize = 16 << 20,
@@ -173,8 +179,8 @@ pub(crate) struct Trunk {
     pub dialogs: Vec<String>,
     #[serde(default)]
     pub srtp: bool,
-    #[serde(default)]
-    pub keys_by_info: bool,
+    #[serde(default, alias = "keys_by_info")]
+    pub dtmf_info: bool,
     #[serde(default)]
     pub limits: Caps,
 }
@@ -197,13 +203,13 @@ pub(crate) struct User {
     pub route: Option<Text>,
     pub digest: Option<OneOrMore<Word<Algorithm>>>,
     pub mailbox: Option<Text>,
-    #[serde(default)]
-    pub unsolicited_lamp: bool,
+    #[serde(default, alias = "unsolicited_lamp")]
+    pub unsolicited_mwi: bool,
     pub caller_id: Option<String>,
     #[serde(default)]
     pub srtp: bool,
-    #[serde(default)]
-    pub keys_by_info: bool,
+    #[serde(default, alias = "keys_by_info")]
+    pub dtmf_info: bool,
     #[serde(default)]
     pub limits: Caps,
 }

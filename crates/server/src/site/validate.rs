@@ -3,11 +3,12 @@
 use std::collections::HashSet;
 
 use dialtree_address::Numbering;
+use dialtree_cpl::Provenance;
 use dialtree_markup::{Severity, nearest};
 use jiff::tz::TimeZone;
 
 use super::Site;
-use super::dial_plan::objection;
+use super::dial_plan::resolve_target;
 use super::files::Stamp;
 use super::settings::{Mailbox, Text, Trunk};
 use super::toml_file::TomlFile;
@@ -116,9 +117,11 @@ fn check_mailbox(site: &Site, mailbox: &Mailbox, toml: &mut TomlFile<'_>) {
     }
     if let Some(operator) = &mailbox.operator {
         match operator.get_ref().parse() {
-            Ok(uri) => objection(site, &uri)
-                .into_iter()
-                .for_each(|why| toml.report(Severity::Warning, operator.span(), why, "")),
+            Ok(uri) => {
+                if let Err(why) = resolve_target(site, &uri, Provenance::Script) {
+                    toml.report(Severity::Warning, operator.span(), why.to_string(), "");
+                }
+            }
             Err(_) => toml.error(
                 operator.span(),
                 "this is no address",

@@ -29,7 +29,7 @@ pub use self::times::parse_time;
 pub(crate) use self::workers::Workers;
 
 /// A panic in one call must not take a table that all calls share with it.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(crate) fn lock<T: ?Sized>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 

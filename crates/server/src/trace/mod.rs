@@ -6,6 +6,7 @@ mod steps;
 use std::fmt;
 use std::sync::{Arc, Mutex};
 
+use dialtree_address::Number;
 use dialtree_sip::Flow;
 use dialtree_store::{
     CallEvent, CallOutcome, CallRecord, Direction, EndedBy, FaultKind, LegRecord, SipDirection, TraceEntry, TraceEvent,
@@ -13,15 +14,25 @@ use dialtree_store::{
 use dialtree_vxml::{Happening, Secrets};
 use tokio::time::Instant;
 
-use self::observer::{Observation, Observer};
-pub use self::steps::dialog_event;
-use self::steps::{each_text, sentence};
+pub(crate) use self::observer::Observer;
+pub use self::observer::{Observation, TransferRequest};
+use self::steps::each_text;
+pub use self::steps::{dialog_event, sentence};
 use crate::support::{Health, ServerEvent, lock};
 
 /// Past this many entries, the middle of the trace is left out.
 const MAX_ENTRIES: usize = 2000;
 const MAX_LEGS: usize = 256;
 const LONGEST_TEXT: usize = 1000;
+
+/// Writes a line about a call to the log, unless the call is only simulated.
+macro_rules! log {
+    ($trace:expr, $level:ident, $($line:tt)+) => {
+        if $trace.observer.is_none() {
+            tracing::$level!("call {}: {}", $trace.id, format_args!($($line)+));
+        }
+    };
+}
 
 /// Where in a script or a dialog a step was taken.
 #[derive(Clone, Copy)]
@@ -90,7 +101,7 @@ impl CallTrace {
         let mut event = TraceEvent::Call(event);
         self.clean_step(&mut event, &mut text);
 
-        tracing::debug!("call {}: {text}", self.id);
+        log!(self, debug, "{text}");
         self.add(event, None, text);
     }
 
@@ -100,8 +111,14 @@ impl CallTrace {
         self.clean(&mut message);
         self.observe(Observation::Fault(&message));
 
-        tracing::warn!("call {}: {message}", self.id);
+        log!(self, warn, "{message}");
         self.add(TraceEvent::Fault { fault, message: message.clone() }, None, message);
+    }
+
+    /// Notes that a phone number cannot be called.
+    pub fn no_trunk_for(&self, number: &Number) {
+        let why = format!("no [[trunk]] has a `host` that can be reached, to call {} by", number.as_str());
+        self.fault(FaultKind::Destination, why);
     }
 
     /// Notes a node of the CPL script in `file`.
@@ -113,8 +130,13 @@ impl CallTrace {
         let mut event = TraceEvent::Route { node: step.node.into(), value: step.value, took: step.took };
         self.clean_step(&mut event, &mut text);
 
-        tracing::debug!("call {}: {file}:{line}: {text}", self.id);
+        log!(self, debug, "{file}:{line}: {text}");
         self.add(event, Some(SourceLine { file, line }), text);
+    }
+
+    /// Writes the line of a script's `<log>`.
+    pub fn script_log(&self, line: fmt::Arguments<'_>) {
+        log!(self, info, "{line}");
     }
 
     /// Notes a step of the dialog in `file`. Its interpreter has masked the secrets.
@@ -124,9 +146,9 @@ impl CallTrace {
         let line = step.line;
         let text = step.what.to_string();
         match &step.what {
-            what if what.is_fault() => tracing::warn!("call {}: {file}:{line}: {text}", self.id),
-            Happening::Log { .. } => tracing::info!("call {}: {file}:{line}: {text}", self.id),
-            _ => tracing::debug!("call {}: {file}:{line}: {text}", self.id),
+            what if what.is_fault() => log!(self, warn, "{file}:{line}: {text}"),
+            Happening::Log { .. } => log!(self, info, "{file}:{line}: {text}"),
+            _ => log!(self, debug, "{file}:{line}: {text}"),
         }
 
         self.add(dialog_event(step.what.clone()), Some(SourceLine { file, line }), text);

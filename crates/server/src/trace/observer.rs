@@ -3,12 +3,12 @@
 use std::time::Duration;
 
 use dialtree_markup::Position;
-use dialtree_store::CallEvent;
+use dialtree_store::{CallEvent, CallRecord};
 use dialtree_vxml::{End, TransferKind};
 
 /// Something that has just happened in a simulated call.
 #[derive(Clone, Copy)]
-pub(crate) enum Observation<'a> {
+pub enum Observation<'a> {
     Call(&'a CallEvent),
     /// What the operator would find in the log.
     Fault(&'a str),
@@ -22,10 +22,30 @@ pub(crate) enum Observation<'a> {
         file: &'a str,
         at: Position,
     },
-    /// A dialog begins a transfer.
+    /// A dialog asks for a transfer.
     Transfer(&'a TransferRequest),
-    DialogEnded(&'a End),
+    /// The destination of that transfer can be called.
+    TransferBegins(&'a TransferRequest),
+    DialogEnded {
+        end: &'a End,
+        /// Whether the call goes on elsewhere.
+        hands_over: bool,
+    },
     Secret(&'a str),
+    /// A dialog sends keys to the caller.
+    SentDtmf(&'a str),
+    /// A dialog hangs up.
+    HungUp,
+    /// A described phone is rung. It goes by a user's name, a number or an address.
+    Rings(&'a str),
+    /// That phone takes the call.
+    Answers(&'a str),
+    /// The method, the URL and the body of a request that a mock answers.
+    Request(&'a str),
+    /// A script's mail, which is not sent.
+    Mail(&'a dialtree_cpl::Mail),
+    /// The call is over.
+    Finished(&'a CallRecord),
 }
 
 /// A transfer that a dialog asks for.

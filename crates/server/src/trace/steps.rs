@@ -4,12 +4,13 @@ use dialtree_store::{CallEvent, InputMode, TraceEvent};
 use dialtree_vxml::Happening;
 
 /// A change in the call, for a person to read.
-pub(super) fn sentence(event: &CallEvent) -> String {
+pub fn sentence(event: &CallEvent) -> String {
     match event {
         CallEvent::Placed { who, as_if_at: None } => format!("placed by {who}"),
         CallEvent::Placed { who, as_if_at: Some(at) } => format!("placed by {who}, as if at {at}"),
         CallEvent::Calling { to, peer } => format!("calling {to} at {peer}"),
         CallEvent::Refused { to, status, reason } => format!("{to} gave {status} {reason}"),
+        CallEvent::PassedOver { member, app } => format!("{app} does not answer for {member}, as the call is for a group"),
         CallEvent::Connected { to } => format!("connected to {to}"),
         CallEvent::Referred { to } => format!("a phone transfers the call to {to}"),
         CallEvent::ReferRefused { status } => format!("the REFER gave {status}, so the call is bridged"),
@@ -60,6 +61,7 @@ pub(super) fn each_text(event: &mut TraceEvent, mut visit: impl FnMut(&mut Strin
         }
         TraceEvent::Call(event) => match event {
             CallEvent::Refused { to, reason, .. } => [to, reason].into_iter().for_each(visit),
+            CallEvent::PassedOver { member, app } => [member, app].into_iter().for_each(visit),
             CallEvent::Placed { who: text, .. }
             | CallEvent::Released { who: text }
             | CallEvent::Calling { to: text, .. }

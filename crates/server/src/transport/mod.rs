@@ -6,14 +6,14 @@ mod rtp;
 mod sip;
 mod socket;
 mod softphone;
+mod webrtc;
 
-pub(crate) use self::capacity::{Cap, Capacity, Counted};
-pub(crate) use self::leg::{ClearingCause, FarEnd, Leg, LegEvent, LegOptions, Progress, SipLegs, SipOptions, WeakLeg};
+pub(crate) use self::capacity::{Cap, Capacity, Counted, Permit};
+pub(crate) use self::leg::{ClearingCause, DialogId, FarEnd, Handset, Leg, LegEvent, LegOptions, Progress, SipLegs, SipOptions, WeakLeg};
 pub(crate) use self::rtp::MediaEngine;
 pub(crate) use self::sip::{
-    Listener, RequestHandler, Responder, SipEndpoint, explain, leads_nowhere, reachable, resolve_host, send_request,
-    unspecified,
+    Listener, RequestHandler, Responder, SipEndpoint, explain, reachable, resolve_host, send_request,
 };
 pub use self::socket::{Network, VirtualNetwork, VirtualSocket};
-pub(crate) use self::softphone::invitation;
 pub use self::softphone::{PhoneEvent, Softphone};
+pub(crate) use self::webrtc::{GatewayError, WebRtcGateway};

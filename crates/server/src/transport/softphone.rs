@@ -1,4 +1,4 @@
-//! A phone that places one call, over UDP and in G.711. `dialtree call` and the console's keypad are made of it.
+//! A phone that places one call, over UDP and in G.711. `dialtree call` is made of it.
 
 use std::collections::VecDeque;
 use std::io;
@@ -56,7 +56,7 @@ impl Softphone {
             .await
     }
 
-    pub(crate) async fn start(
+    async fn start(
         invite: Message,
         remote: SocketAddr,
         credentials: Option<Credentials>,
@@ -161,7 +161,7 @@ impl Softphone {
     }
 }
 
-pub(crate) fn invitation(uri: &Uri, from: &Address) -> Message {
+fn invitation(uri: &Uri, from: &Address) -> Message {
     Message::request(
         "INVITE",
         uri.clone(),

@@ -78,6 +78,8 @@ pub enum CallEvent {
     Calling { to: String, peer: String },
     /// A place that was rung has refused.
     Refused { to: String, status: u16, reason: String },
+    /// An application, such as a mailbox, would have answered for one member of a ring group, and is left out.
+    PassedOver { member: String, app: String },
     /// The caller and another party hear each other.
     Connected { to: String },
     /// A phone has asked for a transfer.

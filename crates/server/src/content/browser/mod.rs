@@ -17,10 +17,10 @@ use url::Url;
 use self::body::{Body, encode_body};
 pub use self::sound::Sound;
 pub(crate) use self::sound::{AudioSource, Recorded};
-use super::web::{Fetch, MockReply};
+use super::web::{Fetch, Web};
 use crate::site::{Item, PARSED, ResourceKind, Site, Version, file_key, load_file, parse_and_keep};
-use crate::support::blocking;
 use crate::support::cache::ByteCache;
+use crate::support::{blocking, clock};
 
 /// By the documents that it was linked from, which the entry keeps alive, and by its rule.
 type Compiled = ByteCache<(Vec<usize>, Option<String>), (Vec<Arc<Syntax>>, Arc<Grammar>)>;
@@ -28,13 +28,10 @@ static GRAMMARS: Compiled = ByteCache::new();
 const MAX_GRAMMARS: usize = 1024;
 
 /// The fetching half of a [`dialtree_vxml::Platform`], with the call's cookies.
-pub struct Browser {
+pub(crate) struct Browser {
     site: Arc<Site>,
     cookies: CookieStore,
-    is_offline: bool,
-    /// With these, the network is not used, and each request is noted in `requests`.
-    pub canned: Option<Vec<MockReply>>,
-    pub requests: Vec<String>,
+    web: Web,
 }
 
 macro_rules! expect {
@@ -47,9 +44,8 @@ macro_rules! expect {
 }
 
 impl Browser {
-    /// With `is_offline`, every fetch from the network fails.
-    pub fn new(site: Arc<Site>, is_offline: bool) -> Self {
-        Self { site, cookies: CookieStore::default(), is_offline, canned: None, requests: Vec::new() }
+    pub fn new(site: Arc<Site>, web: Web) -> Self {
+        Self { site, cookies: CookieStore::default(), web }
     }
 
     pub async fn document(&mut self, request: Request<Sound>) -> Result<Arc<Document>, Event> {
@@ -117,10 +113,10 @@ impl Browser {
         Ok(grammar)
     }
 
-    /// Fills the cache in the background.
-    pub(crate) fn prefetch(&self, request: Request<Sound>, kind: Resource) {
-        if request.url.scheme().starts_with("http") {
-            let mut browser = Self { cookies: self.cookies.clone(), ..Self::new(self.site.clone(), self.is_offline) };
+    /// Fills the cache in the background. A fetch takes no virtual time, so there it has nothing to save.
+    pub fn prefetch(&self, request: Request<Sound>, kind: Resource) {
+        if request.url.scheme().starts_with("http") && !clock::is_virtual() {
+            let mut browser = Self { cookies: self.cookies.clone(), ..Self::new(self.site.clone(), self.web.clone()) };
             tokio::spawn(async move {
                 browser.load(&request, ResourceKind::of(kind, &GrammarRequest::default())).await.is_ok()
             });
@@ -143,9 +139,6 @@ impl Browser {
     }
 
     async fn download(&mut self, request: &Request<Sound>, kind: ResourceKind) -> Result<Item, Event> {
-        if self.is_offline {
-            return Err(Event::bad_fetch("the network is off (--offline)"));
-        }
         let mut fetch = Fetch::get(request.url.clone(), request.timeout, kind.limit(&self.site));
         fetch.set(header::ACCEPT, kind.accept());
         let bounds = [("max-age", request.max_age), ("max-stale", request.max_stale)];
@@ -158,10 +151,7 @@ impl Browser {
             fetch.set(header::CONTENT_TYPE, &media_type);
             fetch.body = Some(bytes.into());
         }
-        let page = match &mut self.canned {
-            Some(replies) => MockReply::answer(replies, fetch, &mut self.requests),
-            None => fetch.run(&self.site, &mut self.cookies).await,
-        };
+        let page = self.web.fetch(fetch, &self.site, &mut self.cookies).await;
         let page = page.map_err(|failure| {
             let name = failure.status.map_or("error.badfetch".into(), |status| format!("error.badfetch.http.{status}"));
             Event::new(name, format!("{}: {}", public_name(&request.url), failure.why))

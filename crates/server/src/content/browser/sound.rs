@@ -34,11 +34,11 @@ impl std::fmt::Debug for Recorded {
 }
 
 impl Recorded {
-    pub fn read(&self) -> Result<Vec<u8>, String> {
+    pub(crate) fn read(&self) -> Result<Vec<u8>, String> {
         self.store.read_audio(&self.id).map_err(|why| format!("the recording cannot be read: {why}"))
     }
 
-    pub fn decode(&self) -> Result<Audio, String> {
+    pub(crate) fn decode(&self) -> Result<Audio, String> {
         Audio::decode(self.read()?, "", None).map_err(|why| format!("the recording cannot be played: {why}"))
     }
 }
@@ -54,7 +54,7 @@ impl Drop for Recorded {
 
 impl Sound {
     /// The G.711 law that the `type` of a `<record>` asks for, or none for WAV.
-    pub fn recording_format(media_type: Option<&str>) -> Result<Option<Codec>, Event> {
+    pub(crate) fn recording_format(media_type: Option<&str>) -> Result<Option<Codec>, Event> {
         match media_type.and_then(|it| it.split(';').next()).map(str::trim) {
             None | Some("" | "audio/wav" | "audio/x-wav" | "audio/wave" | "audio/vnd.wave") => Ok(None),
             Some("audio/basic") => Ok(Some(Codec::Pcmu)),
@@ -66,7 +66,7 @@ impl Sound {
     }
 
     /// Audio in memory, as a dialog's recording.
-    pub fn recording(audio: Audio) -> dialtree_vxml::Recording<Self> {
+    pub(crate) fn recording(audio: Audio) -> dialtree_vxml::Recording<Self> {
         dialtree_vxml::Recording {
             size: 44 + 2 * audio.samples.len() as u64,
             duration: audio.duration(),
@@ -84,13 +84,16 @@ impl Sound {
     }
 
     /// The words of a system phrase.
-    pub fn words(&self) -> Option<&[Phrase]> {
+    pub(crate) fn words(&self) -> Option<&[Phrase]> {
         if let AudioSource::Words(phrases) = &self.0 { Some(phrases) } else { None }
     }
 
-    /// How long it is, if that is known without work.
-    pub fn duration(&self) -> Option<Duration> {
-        if let AudioSource::Clip(clip) = &self.0 { Some(clip.audio().duration()) } else { None }
+    /// How long a file or a recording is. It blocks.
+    pub(crate) fn duration(&self) -> Duration {
+        match &self.0 {
+            AudioSource::Clip(clip) => clip.audio().duration(),
+            _ => self.samples().map(|audio| audio.duration()).unwrap_or_default(),
+        }
     }
 
     /// A recording's media type, the ending of its name, and its bytes.

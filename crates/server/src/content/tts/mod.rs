@@ -55,7 +55,7 @@ pub(crate) struct Tts {
 pub(crate) fn pieces(site: &Site, part: Part<Sound>) -> Vec<Piece> {
     match part {
         Part::Words(phrases) | Part::Audio(Sound(AudioSource::Words(phrases)), _) => {
-            let mut pieces: Vec<_> = recipes(&site, phrases).into_iter().map(Piece::Made).collect();
+            let mut pieces: Vec<_> = recipes(site, phrases).into_iter().map(Piece::Made).collect();
             pieces.extend(pieces.is_empty().then_some(Piece::Made(Recipe::Silence(Duration::ZERO))));
             pieces
         }
@@ -79,7 +79,7 @@ pub fn speak_prompt(site: &Site, parts: Vec<Part<Sound>>) -> Audio {
     let (tts, mut audio) = (Tts::new(Arc::default()), Audio { rate: WIDE, samples: Vec::new() });
     parts
         .into_iter()
-        .flat_map(|part| pieces(&site, part))
+        .flat_map(|part| pieces(site, part))
         .for_each(|piece| audio.append(tts.clip(piece, None).audio()));
     audio
 }

@@ -1,7 +1,6 @@
 //! HTTP, as a browser does it: redirects, cookies and a cache.
 
 mod guard;
-mod mock;
 
 use std::sync::{Arc, LazyLock};
 use std::time::{Duration, SystemTime};
@@ -12,9 +11,9 @@ use http::{HeaderMap, HeaderValue, Method, StatusCode, header};
 use http_cache_semantics::{AfterResponse, BeforeRequest, CachePolicy};
 use url::Url;
 
-pub use self::mock::MockReply;
 use crate::site::Site;
 use crate::support::cache::ByteCache;
+use crate::support::clock;
 
 const MAX_REDIRECTS: usize = 10;
 const MAX_COOKIES: usize = 100;
@@ -31,6 +30,28 @@ static CLIENT: LazyLock<reqwest::Result<reqwest::Client>> = LazyLock::new(|| {
 type PageKey = (Url, Option<HeaderValue>);
 static CACHE: ByteCache<PageKey, Arc<(CachePolicy, Page)>> = ByteCache::new();
 
+/// Where the requests of a call go.
+#[derive(Clone)]
+pub(crate) enum Web {
+    Internet,
+    Mock(Arc<dyn MockWeb>),
+}
+
+/// Stands in for every web server, in a simulation.
+pub(crate) trait MockWeb: Send + Sync {
+    fn answer(&self, fetch: Fetch) -> Result<Page, Failure>;
+}
+
+impl Web {
+    pub async fn fetch(&self, fetch: Fetch, site: &Site, cookies: &mut CookieStore) -> Result<Page, Failure> {
+        match self {
+            Self::Internet => clock::outside(fetch.timeout, fetch.run(site, cookies)).await,
+            Self::Mock(mock) => mock.answer(fetch),
+        }
+    }
+}
+
+/// One HTTP request.
 pub(crate) struct Fetch {
     pub url: Url,
     pub headers: HeaderMap,

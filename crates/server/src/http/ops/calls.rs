@@ -5,9 +5,7 @@ use std::sync::Arc;
 
 use axum::Extension;
 use axum::extract::State;
-use dialtree_address::{Address, Uri};
-use dialtree_cpl::Provenance;
-use dialtree_store::{CallFilter, CallRecord};
+use dialtree_store::{CallEvent, CallFilter, CallRecord};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -16,8 +14,8 @@ use crate::http::access::Identity;
 use crate::http::error::{ApiError, Resource};
 use crate::http::extract::{JsonBody, Path, Query};
 use crate::http::reply::{DONE, Done, Json, JsonResult};
-use crate::http::{Api, interim};
-use crate::site::{Site, resolve_target};
+use crate::http::Api;
+use crate::inbound::{Origination, originate};
 
 const USUAL_LISTED: u32 = 100;
 const MAX_LISTED: u32 = 1000;
@@ -65,17 +63,9 @@ pub struct PlacedCall {
     id: String,
 }
 
-/// The parties of a call to place, once they have been checked.
-pub struct Originate {
-    pub from: Address,
-    pub to: Uri,
-    /// The login that has asked for it.
-    pub who: String,
-}
-
 /// The calls under way, the newest first.
 pub async fn live(State(api): State<Arc<Api>>) -> Json<Vec<CallRecord>> {
-    let mut calls = interim::live_calls(&api);
+    let mut calls: Vec<_> = api.switch.calls().iter().map(|call| call.trace.summary()).collect();
     calls.sort_by_key(|call| Reverse(call.started));
     Json(calls)
 }
@@ -98,8 +88,8 @@ pub async fn list(State(api): State<Arc<Api>>, Query(query): Query<CallQuery>) -
 
 /// Looks among the calls under way, and then in the store.
 pub(super) async fn find(api: &Api, id: String) -> Result<CallRecord, ApiError> {
-    if let Some(call) = interim::live_call(api, &id) {
-        return Ok(call);
+    if let Some(call) = api.switch.call(&id) {
+        return Ok(call.trace.so_far());
     }
 
     let stored = api.store.run(move |store| store.call(&id)).await?;
@@ -117,7 +107,10 @@ pub async fn hang_up(
     Extension(identity): Extension<Identity>,
     Path(CallPath { id }): Path<CallPath>,
 ) -> JsonResult<Done> {
-    interim::hang_up(&api, &id, &identity.name)?;
+    let call = api.switch.call(&id).ok_or(ApiError::NotFound(Resource::LiveCall))?;
+
+    call.trace.event(CallEvent::Released { who: identity.name });
+    call.release("Released by the operator");
     Ok(DONE)
 }
 
@@ -127,32 +120,12 @@ pub async fn place(
     Extension(identity): Extension<Identity>,
     JsonBody(call): JsonBody<NewCall>,
 ) -> JsonResult<PlacedCall> {
-    let site = api.site.get();
-    let from = site.address_of(call.from.as_deref().unwrap_or("dialtree"));
-    let from = from.ok_or_else(|| ApiError::invalid("from", "a number, a user or an address"))?;
-    let to = callee(&site, &call.to)?;
-    let app = interim::find_app(&site, &call.dialog)?;
-
-    if api.lifecycle.refuses_calls() {
-        return Err(ApiError::Draining);
-    }
-
-    let id = interim::originate(&api, site, Originate { from, to, who: identity.name }, app)?;
-    Ok(Json(PlacedCall { id }))
-}
-
-/// A request is not one of the site's own files, so `[dial] allow` holds for it.
-fn callee(site: &Site, to: &str) -> Result<Uri, ApiError> {
-    let uri = match site.user(to) {
-        Some(user) => site.own_uri(user.name.get_ref()),
-        None if to.contains(':') => to.parse().ok(),
-        None => format!("tel:{to}").parse().ok(),
+    let request = Origination {
+        who: &identity.name,
+        to: &call.to,
+        from: call.from.as_deref().unwrap_or("dialtree"),
+        app: &call.dialog,
     };
-    let uri = uri.ok_or_else(|| ApiError::invalid("to", "a number, a user or an address"))?;
 
-    match resolve_target(site, &uri, Provenance::Elsewhere) {
-        Ok(_) => Ok(uri),
-        Err((refusal, why)) if refusal.status == 403 => Err(ApiError::DestinationNotAllowed { why }),
-        Err((_, why)) => Err(ApiError::UnknownDestination { why }),
-    }
+    Ok(Json(PlacedCall { id: originate(&api.switch, api.site.get(), &request)? }))
 }

@@ -9,7 +9,9 @@ use serde::{Deserialize, Serialize};
 use super::{TrialCall, WrittenTime};
 use crate::http::extract::Query;
 use crate::http::reply::{Json, JsonResult};
-use crate::http::{Api, interim};
+use crate::http::Api;
+use crate::routing::CallSetup;
+use crate::simulation::{DryRunStep, dry_run};
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -33,17 +35,21 @@ pub struct RouteStep {
     pub text: String,
 }
 
-impl RouteStep {
-    /// A step that stands in no script.
-    pub fn note(text: String) -> Self {
-        Self { file: None, line: None, text }
+impl From<DryRunStep> for RouteStep {
+    fn from(DryRunStep { source, text }: DryRunStep) -> Self {
+        let (file, line) = source.unzip();
+        Self { file, line, text }
     }
 }
 
 /// Nothing is sent, and no phone rings.
 pub async fn try_route(State(api): State<Arc<Api>>, Query(query): Query<RouteQuery>) -> JsonResult<Vec<RouteStep>> {
     let site = api.site.get();
-    let call = TrialCall::new(&site, &query.number, query.from.as_deref(), query.at)?;
+    let TrialCall { from, to, at } = TrialCall::new(&site, &query.number, query.from.as_deref(), query.at)?;
 
-    Ok(Json(interim::dry_run(&api, site, call).await))
+    let users = site.settings.user.iter().map(|user| user.name.get_ref().clone());
+    let registered = users.filter(|user| !api.registrar.bindings(user).is_empty()).collect();
+
+    let steps = dry_run(CallSetup::of_console(site, from, to, at), api.controls.current().clone(), registered).await;
+    Ok(Json(steps.into_iter().map(RouteStep::from).collect()))
 }

@@ -8,12 +8,11 @@ use dialtree_markup::{Diagnostic, Source};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::VOICEMAIL_DIALOGS;
 use crate::http::Api;
 use crate::http::error::{ApiError, Resource};
 use crate::http::extract::{FileKind, Path, Query, Upload};
 use crate::http::reply::{DONE, Done, Json, JsonResult};
-use crate::site::{Site, resolve_target, uploaded_name};
+use crate::site::{BUILT_IN_DIALOGS, Site, VOICEMAIL_DIALOGS, resolve_target, uploaded_name};
 use crate::support::blocking;
 
 #[derive(Deserialize, JsonSchema)]
@@ -59,7 +58,7 @@ pub async fn source(
     let controls = api.controls.current().get();
 
     let uploaded = controls.scripts.iter().find(|(user, _)| uploaded_name(user) == file);
-    let built_in = VOICEMAIL_DIALOGS.iter().find(|(name, _)| file.strip_prefix("dialtree://voicemail/") == Some(name));
+    let built_in = VOICEMAIL_DIALOGS.iter().find(|(name, _)| file.strip_prefix(BUILT_IN_DIALOGS) == Some(name));
     let text = uploaded
         .map(|(_, script)| script.text.as_str())
         .or(built_in.map(|(_, text)| *text))
@@ -105,8 +104,8 @@ fn check(site: &Site, file_name: String, bytes: &[u8]) -> CheckedScript {
 
     let mut diagnostics = Vec::new();
     for (position, uri) in loaded.value.iter().flat_map(Script::proxied_locations) {
-        if let Err((_, why)) = resolve_target(site, uri, Provenance::Elsewhere) {
-            diagnostics.push(source.error(position, why));
+        if let Err(why) = resolve_target(site, uri, Provenance::Elsewhere) {
+            diagnostics.push(source.error(position, why.to_string()));
         }
     }
     diagnostics.extend(loaded.diagnostics);

@@ -11,8 +11,8 @@ use serde::Serialize;
 
 use crate::http::error::ApiError;
 use crate::http::reply::{Json, JsonResult};
-use crate::http::{Api, interim};
-use crate::services::RegistrationState;
+use crate::http::Api;
+use crate::services::{Load, RegistrationState};
 use crate::site::Account;
 use crate::site::settings::{Number, Trunk};
 use crate::support::AlarmId;
@@ -90,9 +90,15 @@ pub struct Phone {
     expires: Timestamp,
 }
 
+impl From<Load> for LoadReport {
+    fn from(Load { at, diagnostics }: Load) -> Self {
+        Self { at, diagnostics }
+    }
+}
+
 /// Loads the site's files again.
 pub async fn reload(State(api): State<Arc<Api>>) -> JsonResult<LoadReport> {
-    let report = interim::reload(&api).await;
+    let report = LoadReport::from(api.reloader.reload().await);
 
     match report.diagnostics.iter().find(|fault| fault.is_error()) {
         Some(fault) => Err(ApiError::ReloadRefused(fault.clone().into())),

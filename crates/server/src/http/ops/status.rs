@@ -22,7 +22,7 @@ use crate::http::error::{ApiError, Resource};
 use crate::http::extract::{Path, Query};
 use crate::http::reply::{DONE, Done, Json, JsonResult};
 use crate::http::signature::{Content, Outcome, Reply};
-use crate::http::{Api, interim};
+use crate::http::Api;
 use crate::support::{Alarm, Phase, ServerEvent, Traffic, clock};
 
 const MAX_MEASURED_SECONDS: u32 = 3600;
@@ -169,7 +169,7 @@ pub async fn overview(State(api): State<Arc<Api>>) -> Json<ServerStatus> {
         started: api.started,
         calls: api.capacity.calls(),
         most_calls: api.site.get().settings.limits.calls,
-        reload: interim::last_load(&api),
+        reload: api.reloader.last_load().into(),
     })
 }
 

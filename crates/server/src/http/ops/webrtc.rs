@@ -10,11 +10,11 @@ use serde::{Deserialize, Serialize};
 use super::calls::CallPath;
 use super::{TrialCall, WrittenTime};
 use crate::http::access::Identity;
-use crate::http::error::{ApiError, Resource};
 use crate::http::extract::{JsonBody, Path};
 use crate::http::listen::Peer;
 use crate::http::reply::{DONE, Done, Json, JsonResult};
-use crate::http::{Api, interim};
+use crate::http::Api;
+use crate::inbound::BrowserCall;
 
 /// What a browser wants to call, and its media.
 #[derive(Deserialize, JsonSchema)]
@@ -54,8 +54,12 @@ pub async fn connect(
     Extension(peer): Extension<Peer>,
     JsonBody(offer): JsonBody<BrowserOffer>,
 ) -> JsonResult<BrowserAnswer> {
-    let call = TrialCall::new(&api.site.get(), &offer.number, offer.from.as_deref(), offer.at)?;
-    Ok(Json(interim::call_from_browser(&api, call, &offer.sdp, &identity.name, peer).await?))
+    let site = api.site.get();
+    let TrialCall { from, to, at } = TrialCall::new(&site, &offer.number, offer.from.as_deref(), offer.at)?;
+    let call = BrowserCall { who: identity.name, from, to, at, offer: offer.sdp, remote: peer.remote, local: peer.local.ip() };
+
+    let answer = api.browser_calls.connect(site, call).await?;
+    Ok(Json(BrowserAnswer { id: answer.id, sdp: answer.sdp }))
 }
 
 /// Sends DTMF for the browser.
@@ -64,13 +68,6 @@ pub async fn press(
     Path(CallPath { id }): Path<CallPath>,
     JsonBody(KeyPresses { keys }): JsonBody<KeyPresses>,
 ) -> JsonResult<Done> {
-    if !interim::is_browser_call(&api, &id) {
-        return Err(ApiError::NotFound(Resource::Call));
-    }
-    if !keys.chars().all(dialtree_grammar::is_key) {
-        return Err(ApiError::invalid("keys", "made of 0 to 9, *, # and A to D"));
-    }
-
-    interim::send_dtmf(&api, &id, &keys)?;
+    api.browser_calls.press(&id, &keys)?;
     Ok(DONE)
 }

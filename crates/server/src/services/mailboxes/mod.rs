@@ -1,12 +1,7 @@
 //! Mailboxes: how a recording becomes a message, and how its owner is told.
 
-mod greetings;
 mod held;
-mod login;
-mod owner;
-mod pretend;
 mod transcripts;
-mod visit;
 
 use std::collections::HashSet;
 use std::sync::{Arc, Mutex};
@@ -14,9 +9,8 @@ use std::time::Duration;
 
 use dialtree_store::{AudioId, Error, Message, Store};
 
-pub(crate) use self::held::HeldMessage;
+pub(crate) use self::held::{HeldMessage, PendingAction};
 use self::transcripts::Transcriber;
-pub(crate) use self::visit::MailboxSession;
 use super::mwi::Mwi;
 use super::outbox::{NoticeKind, Outbox};
 use crate::content::Asr;

@@ -61,6 +61,10 @@ impl FarEnd {
         lock(&self.state).refusal.clone()
     }
 
+    pub fn has_ended(&self) -> bool {
+        lock(&self.state).has_ended
+    }
+
     pub async fn ended(&self) -> Cause {
         self.core.inbox.ended().await
     }

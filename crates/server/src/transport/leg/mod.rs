@@ -1,5 +1,6 @@
 //! One party of a call: its signalling and its media. It may be a SIP peer, a browser or a simulated caller.
 
+mod handset;
 mod inbox;
 mod local;
 mod rtcp;
@@ -15,6 +16,7 @@ use dialtree_media::{Clip, Codec, Event, Pipe, Session};
 use dialtree_sip::Cause;
 use dialtree_store::{FaultKind, LegRecord};
 
+pub(crate) use self::handset::Handset;
 use self::inbox::Inbox;
 pub(crate) use self::inbox::LegEvent;
 pub(crate) use self::local::FarEnd;

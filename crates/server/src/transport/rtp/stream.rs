@@ -60,6 +60,7 @@ impl Stream {
             Batch::default().drain(&socket, |from, datagram| session.receive(from, datagram));
         }
 
+        session.flush_received();
         session.stop_playing();
         session.bridge(None, None);
         self.pass_on(session);

@@ -195,9 +195,6 @@ impl SipEndpoint {
     /// It never waits. `user` is told if the message cannot leave.
     pub fn send(self: &Arc<Self>, transmit: Transmit, user: Option<Arc<dyn TransactionUser>>) {
         let Transmit { bytes, flow } = &transmit;
-        if leads_nowhere(flow) {
-            return;
-        }
         log_message(&self.site.get(), "to", flow, bytes);
         if flow.transport != Transport::Udp {
             return send_on_stream(self, transmit, user);
@@ -274,11 +271,6 @@ pub(crate) fn reachable(mut address: SocketAddr) -> SocketAddr {
         });
     }
     address
-}
-
-/// A call that the API places has a caller at port 0, to whom nothing is sent.
-pub(crate) fn leads_nowhere(flow: &Flow) -> bool {
-    flow.remote.port() == 0
 }
 
 pub(crate) fn unspecified(like: IpAddr) -> IpAddr {
