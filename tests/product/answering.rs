@@ -1,6 +1,6 @@
 //! Calls that end at a dialog or a mailbox.
 
-use crate::rig::{Phone, Site, sound};
+use crate::rig::{Lab, Phone, Site, sound};
 
 pub const MENU: &str = "<menu><prompt><audio src='450.wav'/></prompt><choice dtmf='2' next='#two'/></menu>
     <form id='two'><block><audio src='900.wav'/></block></form>";
@@ -18,6 +18,7 @@ fn a_key_barges_in_and_the_dialog_ends_with_bye() {
 
 #[test]
 fn keys_typed_ahead_fill_the_next_field() {
+    let _lab = Lab::open();
     let form = "<form><field name='a' type='digits?length=2'><audio src='450.wav'/></field>
         <field name='b' type='digits'><audio src='450.wav'/></field><block><log>got <value expr='a + b'/></log></block></form>";
     let server = Site::new().dialog("keys", form).serve();
@@ -29,6 +30,7 @@ fn keys_typed_ahead_fill_the_next_field() {
 
 #[test]
 fn prompt_text_is_spoken() {
+    let _lab = Lab::open();
     let server = Site::new().dialog("hello", "<form><block>Hello, and welcome.</block></form>").serve();
     let mut phone = Phone::calling(&server, "hello");
     phone.hears_sound();
@@ -37,6 +39,7 @@ fn prompt_text_is_spoken() {
 
 #[test]
 fn a_dialog_knows_who_called_and_with_which_headers() {
+    let _lab = Lab::open();
     let form = "<form><block><log>seen <value expr='session.connection.remote.uri'/>
         <value expr=\"session.connection.protocol.sip.headers['x-account']\"/></log></block></form>";
     let server = Site::new().dialog("who", form).serve();
@@ -48,6 +51,7 @@ fn a_dialog_knows_who_called_and_with_which_headers() {
 
 #[test]
 fn a_recording_is_played_back() {
+    let _lab = Lab::open();
     let form = "<form><record name='note'><audio src='900.wav'/><filled><audio expr='note'/></filled></record></form>";
     let server = Site::new().dialog("echo", form).serve();
     let phone = Phone::calling(&server, "echo");
@@ -71,6 +75,7 @@ fn a_runaway_script_fails_in_its_own_call_alone() {
 
 #[test]
 fn an_unknown_number_is_not_found_and_a_stranger_is_refused() {
+    let _lab = Lab::open();
     let server = Site::new().dialog("menu", MENU).serve();
     assert_eq!(Phone::new().dial(&server, "other").status(), 404);
     assert_eq!(Phone::on("127.0.0.2", 0).dial(&server, "menu").status(), 403);

@@ -1,11 +1,15 @@
-//! Whole-product tests: the real binary, on the command line and over SIP and RTP on loopback.
+//! Whole-product tests. Those of logic open a `Lab`, and run on paused time over a network in memory. The rest run the
+//! real binary, on the command line and over loopback.
 
 mod answering;
 mod api;
 mod corpora;
 mod dialogs;
 mod fuzzed;
+mod groups;
+mod networks;
 mod operating;
+mod parity;
 mod phones;
 mod rig;
 mod routing;

@@ -1,7 +1,7 @@
 //! The site's own phones, and the limits on who may call.
 
 use crate::answering::MENU;
-use crate::rig::{Message, Phone, Server, Site, Web};
+use crate::rig::{Lab, Message, Phone, Server, Site, Web};
 
 const USERS: &str =
     "[[user]]\nname = 'ann'\npassword = 'right'\nmailbox = '300'\ndigest = 'SHA-256'\nroute = 'ann.cpl'";
@@ -17,41 +17,8 @@ pub fn ann() -> Phone {
     Phone::on("127.0.0.2", 0).named("<sip:ann@example.org>")
 }
 
-fn hash(text: &str) -> String {
-    aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, text.as_bytes())
-        .as_ref()
-        .iter()
-        .map(|byte| format!("{byte:02x}"))
-        .collect()
-}
-
-/// Sends a request, and then sends it again with the answer to its challenge. Gives that header.
-pub fn log_in(
-    phone: &mut Phone,
-    server: &Server,
-    (method, to): (&str, &str),
-    password: &str,
-    headers: &[&str],
-) -> String {
-    let body = if method == "INVITE" { phone.sdp() } else { String::new() };
-    phone.aim(server, to);
-    phone.request(method, headers, &body);
-    let challenge = phone.response(method);
-    let field =
-        |name: &str| challenge.header("WWW-Authenticate").split(&format!("{name}=\"")).nth(1)?.split('"').next();
-    let (realm, nonce) = (field("realm").unwrap_or_default(), field("nonce").unwrap_or_default());
-    let parts = [hash(&format!("ann:{realm}:{password}")), hash(&format!("{method}:sip:x"))];
-    let response = hash(&format!("{}:{nonce}:00000001:c:auth:{}", parts[0], parts[1]));
-    let login = format!(
-        "Authorization: Digest username=\"ann\", realm=\"{realm}\", nonce=\"{nonce}\", uri=\"sip:x\", \
-         algorithm=SHA-256, qop=auth, nc=00000001, cnonce=\"c\", response=\"{response}\""
-    );
-    phone.request(method, &[headers, &[&login]].concat(), &body);
-    login
-}
-
 fn register(phone: &mut Phone, server: &Server, password: &str, headers: &[&str]) -> Message {
-    log_in(phone, server, ("REGISTER", "ann"), password, headers);
+    phone.log_in(server, "REGISTER", "ann", password, headers);
     phone.response("REGISTER")
 }
 
@@ -71,8 +38,9 @@ fn registered_phones_ring_after_a_restart() {
 
 #[test]
 fn a_login_cannot_be_replayed_and_guessing_is_throttled() {
+    let _lab = Lab::open();
     let (server, mut phone) = (site().serve(), ann());
-    let login = log_in(&mut phone, &server, ("REGISTER", "ann"), "right", &[]);
+    let login = phone.log_in(&server, "REGISTER", "ann", "right", &[]);
     assert_eq!(phone.response("REGISTER").status(), 200);
     phone.request("REGISTER", &[&login], "");
     assert!(phone.response("REGISTER").header("WWW-Authenticate").contains("stale=true"));
@@ -83,16 +51,18 @@ fn a_login_cannot_be_replayed_and_guessing_is_throttled() {
 
 #[test]
 fn a_users_calls_run_the_outgoing_action() {
+    let _lab = Lab::open();
     let server = site().serve();
     for (number, status) in [("900", 603), ("menu", 200), ("+442079460000", 403)] {
         let mut phone = ann();
-        log_in(&mut phone, &server, ("INVITE", number), "right", &[]);
+        phone.log_in(&server, "INVITE", number, "right", &[]);
         assert_eq!(phone.outcome().status(), status, "{number}");
     }
 }
 
 #[test]
 fn past_a_cap_a_call_is_refused_and_those_under_way_go_on() {
+    let _lab = Lab::open();
     for (site, status) in
         [(Site::new().trunk("limits.calls = 1"), 486), (Site::new().section("[limits]\ncalls = 1"), 503)]
     {
@@ -124,6 +94,7 @@ fn a_lookup_takes_a_list_and_fails_on_rubbish_or_silence() {
 
 #[test]
 fn a_bridged_phone_hands_the_caller_on_with_refer() {
+    let _lab = Lab::open();
     let (mut desk, mut colleague) = (Phone::new(), Phone::new());
     let script = format!("<location url='{}'><proxy/></location>", desk.uri());
     let server = Site::new().script("100", &script).dials_loopback().serve();
@@ -149,6 +120,7 @@ fn a_bridged_phone_hands_the_caller_on_with_refer() {
 
 #[test]
 fn a_call_whose_media_dies_is_cleared_with_a_reason() {
+    let _lab = Lab::open();
     let server = Site::new().dialog("menu", MENU).section("[media]\ntimeout_seconds = 2").serve();
     let mut phone = Phone::calling(&server, "menu");
     phone.mute();
@@ -158,8 +130,9 @@ fn a_call_whose_media_dies_is_cleared_with_a_reason() {
 
 #[test]
 fn a_phone_that_registers_its_own_user_as_its_contact_is_a_loop() {
+    let _lab = Lab::open();
     let (server, mut phone) = (site().section("[sip]\ndomain = 'example.org'").serve(), ann());
-    log_in(&mut phone, &server, ("REGISTER", "ann"), "right", &["Contact: <sip:ann@example.org>"]);
+    phone.log_in(&server, "REGISTER", "ann", "right", &["Contact: <sip:ann@example.org>"]);
     assert_eq!(phone.response("REGISTER").status(), 200);
     assert_eq!(Phone::new().dial(&server, "ann").status(), 482);
 }

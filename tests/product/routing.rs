@@ -1,7 +1,7 @@
 //! CPL on live calls: forks, bridges and the ways out of a site.
 
 use crate::answering::MENU;
-use crate::rig::{Phone, Site};
+use crate::rig::{Lab, Phone, Site};
 
 const TO_MENU: &str = "<location url='vxml:menu.vxml'><proxy/></location>";
 
@@ -17,12 +17,9 @@ fn site(script: &str) -> Site {
     Site::new().dialog("menu", MENU).script("100", script)
 }
 
-fn is_invited(phone: &mut Phone) -> bool {
-    phone.take(|message| message.method() == "INVITE").is_some()
-}
-
 #[test]
 fn a_script_rejects_one_caller_and_redirects_the_rest() {
+    let _lab = Lab::open();
     let script = "<address-switch field='origin' subfield='tel'>
         <address is='+12025550199'><reject status='reject' reason='No thanks'/></address>
         <otherwise><location url='sip:a@example.com'><redirect/></location></otherwise></address-switch>";
@@ -35,6 +32,7 @@ fn a_script_rejects_one_caller_and_redirects_the_rest() {
 
 #[test]
 fn every_form_of_a_number_reaches_it() {
+    let _lab = Lab::open();
     let server = Site::new().top("country = 'US'").dialog("+12025550100", MENU).serve();
     for dialled in ["+12025550100", "2025550100", "12025550100", "01112025550100"] {
         assert_eq!(Phone::new().dial(&server, dialled).status(), 200, "{dialled}");
@@ -64,6 +62,7 @@ fn a_bridge_carries_audio_and_keys_between_laws() {
 
 #[test]
 fn the_first_answer_wins_and_a_second_is_hung_up() {
+    let _lab = Lab::open();
     let (mut first, mut second) = (Phone::new(), Phone::new());
     let server = site(&forward(&[first.uri(), second.uri()], "", "")).dials_loopback().serve();
     let mut caller = Phone::new();
@@ -82,12 +81,13 @@ fn the_first_answer_wins_and_a_second_is_hung_up() {
 
 #[test]
 fn a_sequential_fork_goes_by_priority_and_passes_back_the_best_failure() {
+    let _lab = Lab::open();
     let (mut first, mut second) = (Phone::new(), Phone::new());
     let server = site(&forward(&[first.uri(), second.uri()], "ordering='sequential'", "")).dials_loopback().serve();
     let mut caller = Phone::new();
     caller.start_call(&server, "100", &[]);
     let invite = first.rings();
-    assert!(!is_invited(&mut second));
+    assert!(!second.has_got("INVITE"));
     first.reply(&invite, 486, &[], "");
     let invite = second.rings();
     second.reply(&invite, 500, &[], "");
@@ -96,6 +96,7 @@ fn a_sequential_fork_goes_by_priority_and_passes_back_the_best_failure() {
 
 #[test]
 fn early_media_reaches_the_caller_and_no_answer_falls_through() {
+    let _lab = Lab::open();
     let mut desk = Phone::new();
     let script = forward(&[desk.uri()], "timeout='4'", &format!("<noanswer>{TO_MENU}</noanswer>"));
     let server = site(&script).dials_loopback().serve();
@@ -113,6 +114,7 @@ fn early_media_reaches_the_caller_and_no_answer_falls_through() {
 
 #[test]
 fn a_caller_who_gives_up_cancels_every_branch() {
+    let _lab = Lab::open();
     let mut phones = [Phone::new(), Phone::new()];
     let server = site(&forward(&phones.each_ref().map(Phone::uri), "", "")).dials_loopback().serve();
     let mut caller = Phone::new();
@@ -125,6 +127,7 @@ fn a_caller_who_gives_up_cancels_every_branch() {
 
 #[test]
 fn a_redirect_is_followed_but_not_into_a_dialog() {
+    let _lab = Lab::open();
     let (mut desk, mut mobile) = (Phone::new(), Phone::new());
     let server = site(&forward(&[desk.uri()], "", "")).dials_loopback().serve();
     let mut caller = Phone::new();
@@ -139,15 +142,17 @@ fn a_redirect_is_followed_but_not_into_a_dialog() {
 
 #[test]
 fn nothing_outside_the_site_is_dialled_by_default() {
+    let _lab = Lab::open();
     let mut desk = Phone::new();
     let server = site(&forward(&[desk.uri()], "", &format!("<failure>{TO_MENU}</failure>"))).serve();
     Phone::calling(&server, "100").hears(450.0);
-    assert!(!is_invited(&mut desk));
+    assert!(!desk.has_got("INVITE"));
     server.logs("[dial] allow");
 }
 
 #[test]
 fn a_phone_number_leaves_by_the_trunk_with_its_caller_id() {
+    let _lab = Lab::open();
     let mut carrier = Phone::new();
     let server = site(&forward(&["tel:202-555-0142".into()], "", ""))
         .top("country = 'US'")
@@ -162,6 +167,7 @@ fn a_phone_number_leaves_by_the_trunk_with_its_caller_id() {
 
 #[test]
 fn a_location_can_ask_for_a_key_before_it_takes_the_call() {
+    let _lab = Lab::open();
     let (mut machine, mut person) = (Phone::new(), Phone::new());
     let urls = [&machine, &person].map(|phone| format!("{};confirm", phone.uri()));
     let server = site(&forward(&urls, "", "")).dials_loopback().serve();
@@ -171,7 +177,7 @@ fn a_location_can_ask_for_a_key_before_it_takes_the_call() {
     machine.hears_sound();
     person.picks_up();
     person.hears_sound();
-    assert!(caller.take(|message| message.status() >= 200).is_none());
+    assert!(!caller.has_outcome());
     person.press("1");
     assert_eq!(caller.outcome().status(), 200);
     machine.receives("BYE");
@@ -181,6 +187,7 @@ fn a_location_can_ask_for_a_key_before_it_takes_the_call() {
 
 #[test]
 fn the_sites_own_addresses_re_enter_routing_and_loops_end() {
+    let _lab = Lab::open();
     let to = |name: &str| forward(&[format!("sip:{name}@example.com")], "", "");
     let server = site(&to("menu")).script("a", &to("b")).script("b", &to("a"));
     let server = server.section("[sip]\ndomain = 'example.com'").serve();
@@ -190,6 +197,7 @@ fn the_sites_own_addresses_re_enter_routing_and_loops_end() {
 
 #[test]
 fn a_call_with_no_hops_left_is_not_forwarded() {
+    let _lab = Lab::open();
     let desk = Phone::new();
     let server = site(&forward(&[desk.uri()], "", "")).dials_loopback().serve();
     let mut caller = Phone::new();

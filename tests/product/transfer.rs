@@ -1,7 +1,7 @@
 //! Each outcome of `<transfer>`, over SIP.
 
 use crate::answering::MENU;
-use crate::rig::{Message, Phone, Server, Site};
+use crate::rig::{Lab, Message, Phone, Server, Site};
 
 /// A site whose number 100 transfers, and logs how that ended.
 fn site(dest: &str, attributes: &str, content: &str) -> Site {
@@ -29,6 +29,7 @@ fn talk_both_ways(caller: &Phone, agent: &Phone) {
 
 #[test]
 fn a_bridge_plays_transfer_audio_and_returns_when_the_callee_hangs_up() {
+    let _lab = Lab::open();
     let (server, caller, mut agent) = transferred("type='bridge' transferaudio='450.wav'", "");
     let invite = agent.rings();
     caller.hears(450.0);
@@ -41,6 +42,7 @@ fn a_bridge_plays_transfer_audio_and_returns_when_the_callee_hangs_up() {
 
 #[test]
 fn each_refusal_has_its_outcome() {
+    let _lab = Lab::open();
     for (status, logged) in [
         (486, "result busy."),
         (600, "result busy."),
@@ -58,6 +60,7 @@ fn each_refusal_has_its_outcome() {
 
 #[test]
 fn the_caller_hears_ringback_until_the_connect_timeout() {
+    let _lab = Lab::open();
     let (server, caller, mut agent) = transferred("type='bridge' connecttimeout='3s'", "");
     agent.rings();
     caller.hears_sound();
@@ -67,6 +70,7 @@ fn the_caller_hears_ringback_until_the_connect_timeout() {
 
 #[test]
 fn maxtime_ends_a_bridge() {
+    let _lab = Lab::open();
     let (server, _caller, mut agent) = transferred("type='bridge' maxtime='1s'", "");
     agent.picks_up();
     agent.receives("BYE");
@@ -75,6 +79,7 @@ fn maxtime_ends_a_bridge() {
 
 #[test]
 fn a_key_of_the_transfers_grammar_ends_a_bridge() {
+    let _lab = Lab::open();
     let grammar = "<grammar mode='dtmf' version='1.0' root='r'><rule id='r'>9</rule></grammar>";
     let (server, caller, mut agent) = transferred("type='bridge'", grammar);
     agent.picks_up();
@@ -88,6 +93,7 @@ fn a_key_of_the_transfers_grammar_ends_a_bridge() {
 
 #[test]
 fn the_caller_hanging_up_ends_a_bridge() {
+    let _lab = Lab::open();
     let (server, mut caller, mut agent) = transferred("type='bridge'", "");
     agent.picks_up();
     caller.hang_up();
@@ -97,6 +103,7 @@ fn the_caller_hanging_up_ends_a_bridge() {
 
 #[test]
 fn blind_and_consultation_transfers_outlive_their_dialog() {
+    let _lab = Lab::open();
     for kind in ["type='blind'", "type='consultation'"] {
         let (server, mut caller, mut agent) = transferred(kind, "");
         agent.picks_up();
@@ -109,6 +116,7 @@ fn blind_and_consultation_transfers_outlive_their_dialog() {
 
 #[test]
 fn a_consultation_that_fails_returns_to_the_dialog() {
+    let _lab = Lab::open();
     let (server, caller, mut agent) = transferred("type='consultation'", "");
     let invite = agent.receives("INVITE");
     agent.reply(&invite, 486, &[], "");
@@ -125,6 +133,7 @@ fn referred() -> (Server, Phone, Message) {
 
 #[test]
 fn a_blind_transfer_is_a_refer_where_the_trunk_takes_one() {
+    let _lab = Lab::open();
     let (server, mut caller, refer) = referred();
     assert_eq!(refer.header("Refer-To"), "<sip:agent@127.0.0.1:9>");
     caller.reply(&refer, 202, &[], "");
@@ -136,6 +145,7 @@ fn a_blind_transfer_is_a_refer_where_the_trunk_takes_one() {
 
 #[test]
 fn a_destination_off_the_dial_list_is_an_error_event() {
+    let _lab = Lab::open();
     let server = site("sip:agent@127.0.0.1:9", "type='blind'", "").serve();
     let _caller = Phone::calling(&server, "100");
     server.logs("event error.connection.noauthorization.");
@@ -144,6 +154,7 @@ fn a_destination_off_the_dial_list_is_an_error_event() {
 
 #[test]
 fn a_bridge_to_another_dialog_comes_back() {
+    let _lab = Lab::open();
     let server = site("vxml:menu.vxml", "type='bridge'", "").dialog("menu", MENU).serve();
     let caller = Phone::calling(&server, "100");
     caller.hears(450.0);
@@ -153,6 +164,7 @@ fn a_bridge_to_another_dialog_comes_back() {
 
 #[test]
 fn a_phone_that_a_bridge_has_reached_can_transfer_the_caller() {
+    let _lab = Lab::open();
     let ((server, caller, mut agent), mut colleague) = (transferred("type='bridge'", ""), Phone::new());
     agent.picks_up();
     agent.request("REFER", &[&format!("Refer-To: <{}>", colleague.uri())], "");
@@ -164,6 +176,7 @@ fn a_phone_that_a_bridge_has_reached_can_transfer_the_caller() {
 
 #[test]
 fn a_secret_in_a_destination_reaches_no_record() {
+    let _lab = Lab::open();
     let form = "<form><field name='pin' type='digits?length=4'><property name='dialtree.secret' value='true'/></field>
         <transfer type='bridge' destexpr=\"'sip:pin' + pin + '@127.0.0.1:PORT'\"/></form>";
     let mut agent = Phone::new();
@@ -179,6 +192,7 @@ fn a_secret_in_a_destination_reaches_no_record() {
 
 #[test]
 fn ringback_covers_early_media_that_never_comes() {
+    let _lab = Lab::open();
     let mut callee = Phone::new();
     let server = Site::new().script("100", &format!("<location url='{}'/>", callee.uri())).dials_loopback().serve();
     let mut caller = Phone::new();

@@ -4,13 +4,14 @@ use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
 
 use crate::answering::{MENU, TO_MAILBOX};
-use crate::rig::{Phone, Site, until};
+use crate::rig::{Lab, Phone, Site, until};
 
 const OUT: &str = "<location url='tel:+12025550142'><proxy/></location>";
 const ALLOW: &str = "[dial]\nallow = ['+1*']";
 
 #[test]
 fn the_caller_is_who_a_trusted_trunk_asserts_unless_withheld() {
+    let _lab = Lab::open();
     let form = "<form><block><log>from <value expr='session.telephone.ani'/>.</log></block></form>";
     let server = Site::new().dialog("who", form).section("[sip]\ntrace = ['who']").serve();
     let asserted = "P-Asserted-Identity: <tel:+12025550177>";
@@ -23,6 +24,7 @@ fn the_caller_is_who_a_trusted_trunk_asserts_unless_withheld() {
 
 #[test]
 fn a_pbx_may_name_only_the_dialogs_that_its_trunk_lists() {
+    let _lab = Lab::open();
     let server = Site::new().dialog("menu", MENU).script("box", TO_MAILBOX).trunk("dialogs = ['menu.vxml']").serve();
     for (dialog, status) in [("menu.vxml", 200), ("other.vxml", 403)] {
         let mut phone = Phone::new();
@@ -35,6 +37,7 @@ fn a_pbx_may_name_only_the_dialogs_that_its_trunk_lists() {
 
 #[test]
 fn a_number_leaves_by_the_next_trunk_when_one_fails_unless_it_has_rung() {
+    let _lab = Lab::open();
     let (mut broken, mut spare) = (Phone::new(), Phone::new());
     let server = Site::new()
         .script("100", OUT)
@@ -52,11 +55,12 @@ fn a_number_leaves_by_the_next_trunk_when_one_fails_unless_it_has_rung() {
         }
         assert_eq!(caller.outcome().status(), status);
     }
-    assert!(spare.take(|message| message.method() == "INVITE").is_none());
+    assert!(!spare.has_got("INVITE"));
 }
 
 #[test]
 fn a_forwarded_call_counts_once_against_its_trunk_and_once_against_its_user() {
+    let _lab = Lab::open();
     for (of_trunk, of_user, cap) in [(2, 9, "trunk t is 2"), (9, 2, "user ann is 2")] {
         let (mut carrier, site) = (Phone::new(), Site::new());
         site.write_script("ann", &format!("<incoming>{OUT}</incoming>"));

@@ -3,8 +3,8 @@
 use serde_json::Value;
 
 use crate::answering::TO_MAILBOX;
-use crate::phones::{ann, log_in};
-use crate::rig::{Phone, Server, Site, Web, dialtree, sound, until};
+use crate::phones::ann;
+use crate::rig::{Lab, Phone, Server, Site, Web, dialtree, sound, until};
 
 const BOXES: &str =
     "[[number]]\nmatch = 'own'\napp = 'voicemail:301?login'\n[[number]]\nmatch = 'box'\napp = 'voicemail:301'
@@ -40,6 +40,7 @@ fn stored(server: &Server, fields: [&str; 2], wanted: &str) {
 
 #[test]
 fn a_caller_listens_records_again_and_marks_it_urgent() {
+    let _lab = Lab::open();
     let server = Site::new().script("box", TO_MAILBOX).serve();
     let mut phone = Phone::calling(&server, "box");
     phone.hears_sound();
@@ -60,6 +61,7 @@ fn a_caller_listens_records_again_and_marks_it_urgent() {
 
 #[test]
 fn zero_reaches_the_operator_and_a_full_box_takes_nothing() {
+    let _lab = Lab::open();
     let site = Site::new().section(&format!("{BOXES}\noperator = 'vxml:desk.vxml'\nmax_messages = 1"));
     site.write_dialog("desk", "<form><block><audio src='900.wav'/></block></form>");
     import(&site, "301", &[600.0]);
@@ -75,6 +77,7 @@ fn zero_reaches_the_operator_and_a_full_box_takes_nothing() {
 
 #[test]
 fn an_owner_deletes_undeletes_forwards_and_saves() {
+    let _lab = Lab::open();
     let site = Site::new().section(BOXES);
     assert_eq!(import(&site, "301", &[600.0, 750.0, 850.0])["messages"], 3);
     assert_eq!(import(&site, "301", &[600.0])["already_there"], 3);
@@ -91,6 +94,7 @@ fn an_owner_deletes_undeletes_forwards_and_saves() {
 
 #[test]
 fn a_message_that_has_played_counts_as_heard_when_its_owner_hangs_up() {
+    let _lab = Lab::open();
     let site = Site::new().section(BOXES);
     import(&site, "301", &[600.0]);
     let server = site.serve();
@@ -104,6 +108,7 @@ fn a_message_that_has_played_counts_as_heard_when_its_owner_hangs_up() {
 
 #[test]
 fn an_owner_records_a_greeting_and_changes_the_pin() {
+    let _lab = Lab::open();
     let server = Site::new().section(BOXES).serve();
     let mut owner = logged_in(&server, "482193");
     owner.press("21");
@@ -124,6 +129,7 @@ fn an_owner_records_a_greeting_and_changes_the_pin() {
 
 #[test]
 fn wrong_pins_lock_the_box_across_calls() {
+    let _lab = Lab::open();
     let server = Site::new().section(BOXES).serve();
     let mut guesser = logged_in(&server, "1111#2222#3333");
     guesser.receives("BYE");
@@ -133,9 +139,10 @@ fn wrong_pins_lock_the_box_across_calls() {
 
 #[test]
 fn a_record_in_any_dialog_goes_to_a_mailbox_and_lights_the_lamp() {
+    let _lab = Lab::open();
     let form = "<form><record><property name='dialtree.mailbox' value='300'/></record></form>";
     let (server, mut desk) = (crate::phones::site().dialog("note", form).serve(), ann());
-    log_in(&mut desk, &server, ("SUBSCRIBE", "ann"), "right", &["Event: message-summary"]);
+    desk.log_in(&server, "SUBSCRIBE", "ann", "right", &["Event: message-summary"]);
     assert!(desk.receives("NOTIFY").body().contains("Messages-Waiting: no"));
     let mut caller = Phone::calling(&server, "note");
     caller.talk(1.0, 600.0);
@@ -179,6 +186,7 @@ fn a_backup_beside_a_running_server_restores_whole() {
 
 #[test]
 fn a_record_tells_the_story_and_is_safe_in_a_spreadsheet() {
+    let _lab = Lab::open();
     let script = "<location url='vxml:menu.vxml'>\n<proxy/></location>";
     let server = Site::new().dialog("menu", crate::answering::MENU).script("100", script).serve();
     let mut phone = Phone::new().named("\"=cmd|' /C calc'!A0\" <sip:ann@example.org>");
@@ -199,6 +207,7 @@ fn a_record_tells_the_story_and_is_safe_in_a_spreadsheet() {
 
 #[test]
 fn a_message_that_has_played_stays_heard_when_its_owner_waits_and_moves_on() {
+    let _lab = Lab::open();
     let site = Site::new().section(BOXES);
     import(&site, "301", &[600.0]);
     let server = site.serve();

@@ -1,13 +1,14 @@
 //! The RTP side of a test phone: it sends a packet each 20 ms, and keeps all that it hears.
 
 use std::collections::VecDeque;
-use std::net::UdpSocket;
 use std::sync::{Arc, Mutex, MutexGuard, Weak};
 use std::time::{Duration, Instant};
 
+use super::lab::{Lab, Socket};
 use super::sound::{self, FRAME};
 
 pub const EVENT_TYPE: u8 = 101;
+const TICK: Duration = Duration::from_millis(20);
 const KEYS: &str = "0123456789*#";
 
 enum Outgoing {
@@ -36,12 +37,16 @@ pub struct Handset {
 
 impl Handset {
     pub fn new(payload_type: u8) -> Self {
-        let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
-        socket.set_nonblocking(true).unwrap();
-        let port = socket.local_addr().unwrap().port();
+        let socket = Socket::bind("127.0.0.1");
+        let port = socket.address().port();
         let state = Arc::default();
-        let shared = Arc::downgrade(&state);
-        std::thread::spawn(move || run(&socket, &shared, payload_type));
+
+        let ticker = Ticker { socket, state: Arc::downgrade(&state), payload_type };
+        match Lab::current() {
+            Some(lab) => lab.time.block_on(async { drop(tokio::spawn(ticker.run_in_lab())) }),
+            None => drop(std::thread::spawn(move || ticker.run_in_real_time())),
+        }
+
         Self { port, payload_type, state }
     }
 
@@ -66,20 +71,47 @@ impl Handset {
     }
 }
 
-fn run(socket: &UdpSocket, shared: &Weak<Mutex<State>>, payload_type: u8) {
-    let start = Instant::now();
-    for tick in 1u32.. {
-        std::thread::sleep((start + Duration::from_millis(20) * tick).saturating_duration_since(Instant::now()));
-        let Some(state) = shared.upgrade() else { return };
+/// Sends and receives for a handset, for as long as that exists.
+struct Ticker {
+    socket: Socket,
+    state: Weak<Mutex<State>>,
+    payload_type: u8,
+}
+
+impl Ticker {
+    fn run_in_real_time(self) {
+        let start = Instant::now();
+
+        for tick in 1.. {
+            std::thread::sleep((start + TICK * tick).saturating_duration_since(Instant::now()));
+            if !self.tick(tick) {
+                return;
+            }
+        }
+    }
+
+    async fn run_in_lab(self) {
+        for tick in 1.. {
+            tokio::time::sleep(TICK).await;
+            if !self.tick(tick) {
+                return;
+            }
+        }
+    }
+
+    /// Gives whether the handset still exists.
+    fn tick(&self, tick: u32) -> bool {
+        let Some(state) = self.state.upgrade() else { return false };
         let mut state = state.lock().unwrap();
-        let mut buffer = [0; 1500];
-        while let Ok(size) = socket.recv(&mut buffer) {
-            state.receive(&buffer[..size]);
+
+        while let Some((packet, _)) = self.socket.receive() {
+            state.receive(&packet);
         }
         if let Some(peer) = state.peer {
-            // The server closes its port when the call ends.
-            let _ = socket.send_to(&packet(state.queue.pop_front(), tick, payload_type), ("127.0.0.1", peer));
+            let packet = packet(state.queue.pop_front(), tick, self.payload_type);
+            self.socket.send_to(&packet, ([127, 0, 0, 1], peer).into());
         }
+        true
     }
 }
 

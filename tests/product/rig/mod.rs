@@ -1,11 +1,14 @@
-//! A throwaway site under the real binary, and a phone that shares no code with it.
+//! A throwaway site under a server, and a phone that shares no code with it.
 
 mod handset;
 mod http;
+mod lab;
 mod message;
 mod openapi;
+mod network;
 mod phone;
 mod server;
+mod site;
 pub mod sound;
 mod walk;
 mod web;
@@ -13,22 +16,37 @@ mod web;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
+pub use lab::Lab;
 pub use message::Message;
 pub use openapi::{Description, StrictClient};
+pub use network::Conditions;
 pub use phone::Phone;
-pub use server::{Server, Site, dialtree};
+pub use server::{Server, dialtree};
+pub use site::Site;
 pub use walk::walk;
 pub use web::{Web, page};
 
-/// Polls until `look` finds something. The limit is generous, as only a failing test reaches it.
+/// It is generous, as only a failing test reaches it.
+const LONGEST_WAIT: Duration = Duration::from_secs(40);
+const POLL: Duration = Duration::from_millis(10);
+
+/// Polls until `look` finds something. In a lab, this is where time passes.
 #[track_caller]
 pub fn until<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
-    let deadline = Instant::now() + Duration::from_secs(40);
+    let lab = Lab::current();
+    let start = Instant::now();
+    let clock = || lab.as_ref().map_or_else(|| start.elapsed(), |lab| lab.elapsed());
+    let deadline = clock() + LONGEST_WAIT;
+
     loop {
         if let Some(found) = look() {
             return found;
         }
-        assert!(Instant::now() < deadline, "gave up waiting for {what}");
-        sleep(Duration::from_millis(10));
+        assert!(clock() < deadline, "gave up waiting for {what}");
+
+        match &lab {
+            Some(lab) => lab.wait(POLL),
+            None => sleep(POLL),
+        }
     }
 }

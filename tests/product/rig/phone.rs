@@ -1,13 +1,17 @@
-//! A scripted SIP phone on loopback. It makes or takes one call.
+//! A scripted SIP phone. It makes or takes one call.
 
 use std::collections::HashSet;
-use std::net::{SocketAddr, UdpSocket};
+use std::net::SocketAddr;
 
 use super::handset::{EVENT_TYPE, Handset};
+use super::lab::Socket;
 use super::{Message, Server, sound, until};
 
+/// Of every user of a test's site.
+pub const PASSWORD: &str = "right";
+
 pub struct Phone {
-    socket: UdpSocket,
+    socket: Socket,
     handset: Handset,
     inbox: Vec<Message>,
     seen: HashSet<String>,
@@ -19,6 +23,11 @@ pub struct Phone {
     sequence: u32,
 }
 
+fn sha256(text: &str) -> String {
+    let digest = aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, text.as_bytes());
+    digest.as_ref().iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
 impl Phone {
     pub fn new() -> Self {
         Self::on("127.0.0.1", 0)
@@ -26,10 +35,8 @@ impl Phone {
 
     /// A phone on another loopback address, or with another G.711 payload type.
     pub fn on(host: &str, payload_type: u8) -> Self {
-        let socket = UdpSocket::bind((host, 0)).unwrap();
-        socket.set_nonblocking(true).unwrap();
         Self {
-            socket,
+            socket: Socket::bind(host),
             handset: Handset::new(payload_type),
             inbox: Vec::new(),
             seen: HashSet::new(),
@@ -49,7 +56,7 @@ impl Phone {
     }
 
     pub fn address(&self) -> SocketAddr {
-        self.socket.local_addr().unwrap()
+        self.socket.address()
     }
 
     pub fn uri(&self) -> String {
@@ -113,6 +120,47 @@ impl Phone {
         phone
     }
 
+    /// A phone of the user `name`, on an address that no trunk has.
+    pub fn registered(server: &Server, name: &str) -> Self {
+        let mut phone = Self::on("127.0.0.2", 0);
+        phone.register_as(server, name);
+        phone
+    }
+
+    pub fn register_as(&mut self, server: &Server, name: &str) {
+        self.local = format!("<sip:{name}@example.org>;tag=phone");
+        let contact = format!("Contact: <sip:{name}@{}>", self.address());
+
+        self.log_in(server, "REGISTER", name, PASSWORD, &[&contact]);
+        assert_eq!(self.response("REGISTER").status(), 200);
+    }
+
+    /// Sends a request, and then sends it again with the answer to its challenge. Gives that header.
+    pub fn log_in(&mut self, server: &Server, method: &str, to: &str, password: &str, headers: &[&str]) -> String {
+        let body = if method == "INVITE" { self.sdp() } else { String::new() };
+        self.aim(server, to);
+        self.request(method, headers, &body);
+
+        let challenge = self.response(method);
+        let field = |name: &str| {
+            let rest = challenge.header("WWW-Authenticate").split(&format!("{name}=\"")).nth(1).unwrap_or_default();
+            rest.split('"').next().unwrap_or_default()
+        };
+        let realm = field("realm");
+        let nonce = field("nonce");
+        let user = self.local.split([':', '@']).nth(1).unwrap();
+
+        let secret = sha256(&format!("{user}:{realm}:{password}"));
+        let response = sha256(&format!("{secret}:{nonce}:00000001:c:auth:{}", sha256(&format!("{method}:sip:x"))));
+        let login = format!(
+            "Authorization: Digest username=\"{user}\", realm=\"{realm}\", nonce=\"{nonce}\", uri=\"sip:x\", \
+             algorithm=SHA-256, qop=auth, nc=00000001, cnonce=\"c\", response=\"{response}\""
+        );
+
+        self.request(method, &[headers, &[&login]].concat(), &body);
+        login
+    }
+
     pub fn cancel(&self) {
         self.send("CANCEL", "", &[], "");
     }
@@ -148,7 +196,7 @@ impl Phone {
         }
         text.extend(headers.iter().map(|header| format!("{header}\r\n")));
         text += &format!("Content-Length: {}\r\n\r\n{body}", body.len());
-        self.socket.send_to(text.as_bytes(), to).unwrap();
+        self.socket.send_to(text.as_bytes(), to);
     }
 
     pub fn reply(&self, request: &Message, status: u16, headers: &[&str], body: &str) {
@@ -213,14 +261,29 @@ impl Phone {
 
     /// Takes the first message so far that fits. Retransmissions are dropped.
     pub fn take(&mut self, fits: impl Fn(&Message) -> bool) -> Option<Message> {
-        let mut buffer = vec![0; 65536];
-        while let Ok((size, source)) = self.socket.recv_from(&mut buffer) {
-            let text = String::from_utf8_lossy(&buffer[..size]).into_owned();
+        self.read_socket();
+        self.inbox.iter().position(fits).map(|index| self.inbox.remove(index))
+    }
+
+    /// Whether a request has come that has not been taken.
+    pub fn has_got(&mut self, method: &str) -> bool {
+        self.read_socket();
+        self.inbox.iter().any(|message| message.status() == 0 && message.method() == method)
+    }
+
+    /// Whether the INVITE has had its final response.
+    pub fn has_outcome(&mut self) -> bool {
+        self.read_socket();
+        self.inbox.iter().any(|message| message.status() >= 200 && message.method() == "INVITE")
+    }
+
+    fn read_socket(&mut self) {
+        while let Some((datagram, source)) = self.socket.receive() {
+            let text = String::from_utf8_lossy(&datagram).into_owned();
             if self.seen.insert(text.clone()) {
                 self.inbox.push(Message { text, source });
             }
         }
-        self.inbox.iter().position(fits).map(|index| self.inbox.remove(index))
     }
 
     pub fn press(&self, keys: &str) {

@@ -1,112 +1,43 @@
-//! Sites in temporary folders, and `dialtree serve` on them.
+//! A server on a site: the real binary, or in a lab the same server within this process.
 
 use std::fs::{self, File};
 use std::net::SocketAddr;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Output};
+use std::rc::Rc;
+use std::time::Duration;
 
+use dialtree_server::{Network, Running, ServeOptions};
 use serde_json::Value;
-use tempfile::TempDir;
 
-use super::{sound, until};
+use super::{Lab, Site, until};
+
+/// Long enough for the record of a call to be written.
+const STORE_TIME: Duration = Duration::from_millis(300);
 
 pub fn dialtree(arguments: &[&str]) -> Output {
     Command::new(env!("CARGO_BIN_EXE_dialtree")).args(arguments).output().unwrap()
 }
 
-/// A site that takes calls from 127.0.0.1, and has mailbox 300 and the tones `450.wav` (10 s) and `900.wav` (1 s).
-pub struct Site {
-    folder: TempDir,
-    top: String,
-    trunk: String,
-    sections: String,
-}
-
-impl Site {
-    pub fn new() -> Self {
-        let folder = TempDir::new().unwrap();
-        let site = Self { folder, top: String::new(), trunk: String::new(), sections: String::new() };
-        site.write("450.wav", sound::wav(&sound::tone(10.0, 450.0)));
-        site.write("900.wav", sound::wav(&sound::tone(1.0, 900.0)));
-        site.section("[[mailbox]]\nid = '300'")
-    }
-
-    pub fn path(&self) -> &str {
-        self.folder.path().to_str().unwrap()
-    }
-
-    pub fn file(&self, name: &str) -> PathBuf {
-        self.folder.path().join(name)
-    }
-
-    /// Replaces a file in one step, so that a reload never sees half of it.
-    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
-        fs::write(self.file(".draft"), content).unwrap();
-        fs::rename(self.file(".draft"), self.file(name)).unwrap();
-    }
-
-    /// Adds keys before every section.
-    pub fn top(mut self, keys: &str) -> Self {
-        self.top += &format!("{keys}\n");
-        self.section("")
-    }
-
-    /// Adds keys to the trunk.
-    pub fn trunk(mut self, keys: &str) -> Self {
-        self.trunk += &format!("{keys}\n");
-        self.section("")
-    }
-
-    pub fn section(mut self, text: &str) -> Self {
-        self.sections += &format!("{text}\n");
-        let Self { top, trunk, sections, .. } = &self;
-        self.write(
-            "dialtree.toml",
-            format!("{top}[[trunk]]\nname = 't'\naccept_from = ['127.0.0.1']\n{trunk}{sections}"),
-        );
-        self
-    }
-
-    /// Lets calls go out to any phone on loopback.
-    pub fn dials_loopback(self) -> Self {
-        self.section("[dial]\nallow = ['sip:*@127.0.0.1:*']")
-    }
-
-    /// Makes `number` run the dialog `NUMBER.vxml`.
-    pub fn dialog(self, number: &str, body: &str) -> Self {
-        self.write_dialog(number, body);
-        self.section(&format!("[[number]]\nmatch = '{number}'\napp = '{number}.vxml'"))
-    }
-
-    pub fn write_dialog(&self, name: &str, body: &str) {
-        let text = format!("<vxml version='2.1' xmlns='http://www.w3.org/2001/vxml'>{body}</vxml>");
-        self.write(&format!("{name}.vxml"), text);
-    }
-
-    /// Makes `number` run the script `NUMBER.cpl`, whose incoming action is `body`.
-    pub fn script(self, number: &str, body: &str) -> Self {
-        self.write_script(number, &format!("<incoming>{body}</incoming>"));
-        self.section(&format!("[[number]]\nmatch = '{number}'\nroute = '{number}.cpl'"))
-    }
-
-    pub fn write_script(&self, name: &str, actions: &str) {
-        self.write(&format!("{name}.cpl"), format!("<cpl xmlns='urn:ietf:params:xml:ns:cpl'>{actions}</cpl>"));
-    }
-
-    pub fn serve(self) -> Server {
-        let (process, sip, http) = start(self.folder.path());
-        Server { site: self, process, sip, http }
-    }
-}
-
 pub struct Server {
     pub site: Site,
     pub sip: SocketAddr,
+    /// A server in a lab has no HTTP, and this leads nowhere.
     pub http: SocketAddr,
-    process: Child,
+    host: Host,
 }
 
-fn start(folder: &Path) -> (Child, SocketAddr, SocketAddr) {
+enum Host {
+    Process(Child),
+    Lab {
+        lab: Rc<Lab>,
+        running: Option<Box<Running>>,
+        /// How much of the lab's log is from before this server.
+        logged_before: usize,
+    },
+}
+
+fn spawn(folder: &Path) -> (Child, SocketAddr, SocketAddr) {
     let mut process = Command::new(env!("CARGO_BIN_EXE_dialtree"))
         .env("DIALTREE_SPEECH", folder.join(".no-model"))
         .arg("serve")
@@ -127,8 +58,37 @@ fn start(folder: &Path) -> (Child, SocketAddr, SocketAddr) {
 }
 
 impl Server {
+    pub(super) fn start(site: Site) -> Self {
+        let folder = Path::new(site.path());
+        let Some(lab) = Lab::current() else {
+            let (process, sip, http) = spawn(folder);
+            return Self { site, sip, http, host: Host::Process(process) };
+        };
+
+        let any_port = ([127, 0, 0, 1], 0).into();
+        let mut options = ServeOptions::default();
+        options.sip = Some(any_port);
+        options.network = Network::Virtual(lab.network.clone());
+
+        let logged_before = lab.log().len();
+        let running = lab.time.block_on(Running::start(site.load(), folder, &options)).unwrap();
+        let sip = running.sip_address();
+
+        Self { site, sip, http: any_port, host: Host::Lab { lab, running: Some(running.into()), logged_before } }
+    }
+
+    fn process(&mut self) -> &mut Child {
+        match &mut self.host {
+            Host::Process(process) => process,
+            Host::Lab { .. } => panic!("a server in a lab is no process"),
+        }
+    }
+
     pub fn log(&self) -> String {
-        fs::read_to_string(self.site.file(".log")).unwrap()
+        match &self.host {
+            Host::Process(_) => fs::read_to_string(self.site.file(".log")).unwrap(),
+            Host::Lab { lab, logged_before, .. } => lab.log().split_off(*logged_before),
+        }
     }
 
     #[track_caller]
@@ -137,24 +97,29 @@ impl Server {
     }
 
     /// Sends a signal, named as for `kill`.
-    pub fn signal(&self, name: &str) {
-        let command = format!("kill -{name} {}", self.process.id());
+    pub fn signal(&mut self, name: &str) {
+        let command = format!("kill -{name} {}", self.process().id());
         assert!(Command::new("sh").args(["-c", &command]).status().unwrap().success());
     }
 
     pub fn exit_status(&mut self) -> ExitStatus {
-        until("the server to end", || self.process.try_wait().unwrap())
+        until("the server to end", || self.process().try_wait().unwrap())
     }
 
     /// Kills the server outright, and starts another on the same site and data.
     pub fn crash_and_restart(&mut self) {
-        self.process.kill().unwrap();
-        self.process.wait().unwrap();
-        (self.process, self.sip, self.http) = start(self.site.folder.path());
+        self.process().kill().unwrap();
+        self.process().wait().unwrap();
+
+        (*self.process(), self.sip, self.http) = spawn(Path::new(self.site.path()));
     }
 
     /// The JSON that a command prints about this site.
     pub fn ask(&self, arguments: &[&str]) -> Value {
+        if let Host::Lab { lab, .. } = &self.host {
+            lab.wait(STORE_TIME);
+        }
+
         let output = dialtree(&[arguments, &["--site", self.site.path(), "--json"]].concat());
         assert!(output.status.success(), "{output:?}");
         serde_json::from_slice(&output.stdout).unwrap()
@@ -183,8 +148,17 @@ impl Server {
 
 impl Drop for Server {
     fn drop(&mut self) {
-        if self.process.kill().and_then(|()| self.process.wait()).is_ok() && std::thread::panicking() {
+        if std::thread::panicking() {
             eprintln!("the server's log:\n{}", self.log());
+        }
+
+        match &mut self.host {
+            Host::Process(process) => drop(process.kill().and_then(|()| process.wait())),
+            Host::Lab { lab, running, .. } => {
+                if let Some(running) = running.take().filter(|_| !std::thread::panicking()) {
+                    lab.time.block_on(running.stop());
+                }
+            }
         }
     }
 }
