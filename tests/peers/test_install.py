@@ -32,6 +32,9 @@ class Install(unittest.TestCase):
         self.assertIn(" 0 failed", run(root / "usr/bin/dialtree", "test", root / "etc/dialtree"))
         self.assertIn("/etc/dialtree/dialtree.toml", (root / "DEBIAN/conffiles").read_text())
         self.assertTrue((root / "usr/share/man/man1/dialtree.1.gz").exists())
+        self.assertRegex((root / "DEBIAN/control").read_text(), r"\nDepends: adduser, libc6 \(>= ")
+        for script in ("postinst", "prerm", "postrm"):
+            self.assertIn("dialtree.service", (root / "DEBIAN" / script).read_text())
         (unit,) = root.glob("**/dialtree.service")
         run("systemd-analyze", "security", "--offline=true", "--threshold=20", unit)
 
@@ -46,7 +49,7 @@ class Install(unittest.TestCase):
         self.assertEqual(found.split(), ["127.0.0.1"])
 
     def test_cargo_install_from_git(self):
-        """It installs the last commit."""
+        """It installs the last commit. `.ci/run` builds that beforehand, with the same flags."""
         root = scratch(self)
         source = ["--git", f"file://{ROOT}", "--locked", "--target-dir", ROOT / "target"]
         run("cargo", "install", "--quiet", "--debug", *source, "--root", root, "dialtree", cwd=root)
