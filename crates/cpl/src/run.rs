@@ -288,7 +288,8 @@ impl<R: Router> Run<'_, R> {
             self.add(false, registered);
         }
         let most = if proxy.ordering == Ordering::FirstOnly { 1 } else { usize::MAX };
-        let locations = self.locations.extract_if(.., |location| self.router.can_ring(&location.uri)).take(most).collect();
+        let locations =
+            self.locations.extract_if(.., |location| self.router.can_ring(&location.uri)).take(most).collect();
         let fork = Fork { locations, ordering: proxy.ordering, timeout: proxy.timeout, recurse: proxy.recurse };
         let (took, next, refusal) = match self.ring(&fork).await {
             Attempt::Answered(answer) => {

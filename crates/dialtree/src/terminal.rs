@@ -163,7 +163,9 @@ impl Party for Terminal {
 
             let is_transfer = matches!(question, Question::Transfer(_));
             let more = if is_transfer { "busy, noanswer, network_busy, answer SECONDS, " } else { "" };
-            eprintln!("Type one of: {more}press KEYS, say WORDS, play FILE, wait SECONDS, silence, hangup; with --sound, talk");
+            eprintln!(
+                "Type one of: {more}press KEYS, say WORDS, play FILE, wait SECONDS, silence, hangup; with --sound, talk"
+            );
 
             // A program is asked again.
             self.show(Shown { text: String::new(), ..shown_question(question) }, at);

@@ -6,8 +6,19 @@ use std::path::{Path, PathBuf};
 
 /// The lowest first. `docs/architecture.md` says what each owns.
 const LAYERS: [&str; 13] = [
-    "support", "trace", "site", "transport", "content", "routing", "services", "call", "apps", "simulation", "inbound",
-    "http", "serve",
+    "support",
+    "trace",
+    "site",
+    "transport",
+    "content",
+    "routing",
+    "services",
+    "call",
+    "apps",
+    "simulation",
+    "inbound",
+    "http",
+    "serve",
 ];
 
 fn source_folder() -> PathBuf {

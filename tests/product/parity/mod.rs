@@ -115,7 +115,8 @@ fn live(lab: &Lab, server: &Server, switchboard: &mut Phone, phones: &DescribedP
             outcome.rung.insert(callee);
         }
 
-        if let Some((_, invite)) = picking_up.first().filter(|(due, _)| *due <= lab.elapsed() && !caller.has_outcome()) {
+        if let Some((_, invite)) = picking_up.first().filter(|(due, _)| *due <= lab.elapsed() && !caller.has_outcome())
+        {
             switchboard.reply_with_audio(invite, 200);
             outcome.ending = Some(Ending::Connected(callee_of(invite, phones)));
             break;

@@ -64,7 +64,8 @@ impl Office {
         use CalleeBehaviour::{Answer, Busy, Decline, Failure, NoAnswer};
 
         let registered = USERS.into_iter().filter(|_| self.random.u8(..4) > 0).map(String::from).collect();
-        let names = USERS.into_iter().chain([MOBILE]).map(String::from).chain(["x", "y"].map(|name| self.outside(name)));
+        let names =
+            USERS.into_iter().chain([MOBILE]).map(String::from).chain(["x", "y"].map(|name| self.outside(name)));
         let names: Vec<_> = names.collect();
 
         let mut behaviours = HashMap::new();
@@ -97,7 +98,11 @@ impl Office {
             _ => {
                 let mut node = self.proxy(depth);
                 for _ in 0..self.random.u8(1..=3) {
-                    node = format!("<location url='{}' priority='0.{}'>{node}</location>", self.location(), self.random.u8(1..=9));
+                    node = format!(
+                        "<location url='{}' priority='0.{}'>{node}</location>",
+                        self.location(),
+                        self.random.u8(1..=9)
+                    );
                 }
                 node
             }

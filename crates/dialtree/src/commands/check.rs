@@ -26,8 +26,12 @@ pub struct Args {
 pub fn run(args: Args) -> Outcome {
     let (mut options, mut seen) = (CheckOptions::default(), HashSet::new());
     options.strict = args.strict;
-    let faults: Vec<_> =
-        args.paths.iter().flat_map(|path| check(path, &options, &dialtree_server::schemes())).filter(|it| seen.insert(it.clone())).collect();
+    let faults: Vec<_> = args
+        .paths
+        .iter()
+        .flat_map(|path| check(path, &options, &dialtree_server::schemes()))
+        .filter(|it| seen.insert(it.clone()))
+        .collect();
     let errors = faults.iter().filter(|fault| fault.is_error()).count();
     if args.json {
         print(json!({ "diagnostics": faults }))?;

@@ -129,7 +129,8 @@ fn call(args: &Args) -> Result<Call, String> {
     for wanted in ["To", "Diversion"] {
         if let Some((_, value)) = args.header.iter().rfind(|(name, _)| name.eq_ignore_ascii_case(wanted)) {
             let oldest = dialtree_address::split_outside_quotes(value, ',').last().unwrap_or_default();
-            call.original_destination = oldest.parse().map_err(|why| format!("the {wanted} header is no address: {why}"))?;
+            call.original_destination =
+                oldest.parse().map_err(|why| format!("the {wanted} header is no address: {why}"))?;
         }
     }
 

@@ -6,7 +6,9 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use dialtree_address::Address;
-use dialtree_server::{Action, Callees, Observation, Party, Question, Simulation, Site, Sound, WebAccess, schemes, speak_prompt};
+use dialtree_server::{
+    Action, Callees, Observation, Party, Question, Simulation, Site, Sound, WebAccess, schemes, speak_prompt,
+};
 use dialtree_vxml::{Event, Part, Prompt, Reason};
 
 use crate::output::{Outcome, log_to_terminal, print, xml_text};

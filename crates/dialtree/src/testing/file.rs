@@ -55,7 +55,9 @@ impl Test {
 
         for step in &self.steps {
             if let Err(word) = Step::parse(step.get_ref()) {
-                return Err(fault(step, &format!("there is no step \"{word}\"")).with_help(suggest(word, &Step::verbs())));
+                return Err(
+                    fault(step, &format!("there is no step \"{word}\"")).with_help(suggest(word, &Step::verbs()))
+                );
             }
         }
 

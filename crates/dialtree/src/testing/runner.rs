@@ -200,7 +200,9 @@ impl Party for TestRunner {
             Observation::Call(event) => self.observe_call(event),
             Observation::Fault(text) => self.remark(text),
             Observation::Secret(text) => self.secrets.keep(text),
-            Observation::Branch { file, at } => drop(self.reached.insert((file.into(), at.line, at.column.to_string()))),
+            Observation::Branch { file, at } => {
+                drop(self.reached.insert((file.into(), at.line, at.column.to_string())))
+            }
             Observation::Rings(phone) => self.note(Expectation::Ring, phone),
             Observation::Answers(phone) => self.note(Expectation::Connect, phone),
             Observation::Request(request) => self.note(Expectation::Request, request),

@@ -6,8 +6,14 @@ const ACTIONS: [&str; 6] = ["press", "say", "wait", "silence", "hangup", "answer
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Step {
     /// The rest is read when the call asks for it, since what can be done depends on the question.
-    Action { verb: &'static str, rest: String },
-    Expectation { kind: Expectation, wanted: String },
+    Action {
+        verb: &'static str,
+        rest: String,
+    },
+    Expectation {
+        kind: Expectation,
+        wanted: String,
+    },
 }
 
 /// Something that can happen in a call, and that a step can wait for.
@@ -92,6 +98,7 @@ pub fn plain(text: &str) -> String {
 
 /// Whether `text` has `part`, and not merely a longer word or number that holds it.
 fn has(text: &str, part: &str) -> bool {
-    let joins = |before: &str, after: &str| before.ends_with(char::is_alphanumeric) && after.starts_with(char::is_alphanumeric);
+    let joins =
+        |before: &str, after: &str| before.ends_with(char::is_alphanumeric) && after.starts_with(char::is_alphanumeric);
     text.match_indices(part).any(|(at, _)| !joins(&text[..at], part) && !joins(part, &text[at + part.len()..]))
 }

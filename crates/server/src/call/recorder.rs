@@ -64,7 +64,12 @@ fn failure(health: &Health, why: impl std::fmt::Display) -> Event {
 
 impl Recorder {
     /// Records what comes out of `tap`, for the call of `trace`.
-    pub async fn start(mailboxes: Arc<Mailboxes>, trace: Arc<CallTrace>, tap: Tap, draft: Draft) -> Result<Self, Event> {
+    pub async fn start(
+        mailboxes: Arc<Mailboxes>,
+        trace: Arc<CallTrace>,
+        tap: Tap,
+        draft: Draft,
+    ) -> Result<Self, Event> {
         let Draft { message, raw } = draft;
         let claim = message.as_ref().map(|message| mailboxes.claim_draft(&message.id));
 
@@ -138,7 +143,8 @@ impl Job {
 }
 
 async fn write(tap: Tap, mut file: WavFile<AudioFile>, stopped: &mut oneshot::Receiver<bool>) -> Written {
-    let append = |mut file: WavFile<AudioFile>, samples: Vec<i16>| blocking(move || file.append(&samples).map(|()| file));
+    let append =
+        |mut file: WavFile<AudioFile>, samples: Vec<i16>| blocking(move || file.append(&samples).map(|()| file));
     let mut count = 0;
 
     let is_wanted = loop {

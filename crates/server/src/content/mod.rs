@@ -6,8 +6,8 @@ mod tts;
 mod web;
 
 pub(crate) use self::asr::Asr;
-pub(crate) use self::browser::{AudioSource, Browser, Recorded, system_phrase};
 pub use self::browser::Sound;
+pub(crate) use self::browser::{AudioSource, Browser, Recorded, system_phrase};
 pub use self::tts::speak_prompt;
 pub(crate) use self::tts::{Piece, Tts, pieces};
 pub(crate) use self::web::{Failure, Fetch, MockWeb, Page, Web};

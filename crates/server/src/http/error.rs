@@ -131,13 +131,9 @@ impl ApiError {
 
     fn status(&self) -> StatusCode {
         match self {
-            Self::Field(_)
-            | Self::PathNotUtf8
-            | Self::BodyNotObject => StatusCode::BAD_REQUEST,
+            Self::Field(_) | Self::PathNotUtf8 | Self::BodyNotObject => StatusCode::BAD_REQUEST,
             Self::NotLoggedIn | Self::WrongLogin => StatusCode::UNAUTHORIZED,
-            Self::ForeignOrigin | Self::MissingOrigin | Self::Forbidden => {
-                StatusCode::FORBIDDEN
-            }
+            Self::ForeignOrigin | Self::MissingOrigin | Self::Forbidden => StatusCode::FORBIDDEN,
             Self::NotFound(_) => StatusCode::NOT_FOUND,
             Self::BodyTooSlow => StatusCode::REQUEST_TIMEOUT,
             Self::AlreadyDraining
@@ -150,9 +146,7 @@ impl ApiError {
             Self::ScriptRefused { .. } | Self::GreetingTooLong { .. } | Self::GreetingUnplayable { .. } => {
                 StatusCode::UNPROCESSABLE_ENTITY
             }
-            Self::TooManyLogins => {
-                StatusCode::TOO_MANY_REQUESTS
-            }
+            Self::TooManyLogins => StatusCode::TOO_MANY_REQUESTS,
             Self::Internal => StatusCode::INTERNAL_SERVER_ERROR,
             Self::Store(_) => StatusCode::SERVICE_UNAVAILABLE,
             Self::Originate(error) => originate_status(error),
@@ -167,7 +161,9 @@ impl ApiError {
 fn originate_status(error: &OriginateError) -> StatusCode {
     match error {
         OriginateError::Objection(Objection::NotAllowed(_)) => StatusCode::FORBIDDEN,
-        OriginateError::Objection(_) | OriginateError::NoAddress { .. } | OriginateError::UnlistedDialog => StatusCode::BAD_REQUEST,
+        OriginateError::Objection(_) | OriginateError::NoAddress { .. } | OriginateError::UnlistedDialog => {
+            StatusCode::BAD_REQUEST
+        }
         OriginateError::Draining => StatusCode::CONFLICT,
         OriginateError::NoRoom(_) => StatusCode::TOO_MANY_REQUESTS,
     }

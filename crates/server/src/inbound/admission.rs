@@ -94,7 +94,8 @@ impl Admission {
             return Some(is_known);
         }
 
-        let is_probe_of_proxy = method == "OPTIONS" && site.is_proxy(flow.remote.ip()) && request.list("Via").count() == 1;
+        let is_probe_of_proxy =
+            method == "OPTIONS" && site.is_proxy(flow.remote.ip()) && request.list("Via").count() == 1;
         if !is_probe_of_proxy {
             return None;
         }

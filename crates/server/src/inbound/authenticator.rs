@@ -99,7 +99,14 @@ impl Authenticator {
         let model = &users[user.unwrap_or(self.hasher.hash_one(name) as usize % users.len())];
 
         let mut response = self.responder.response(request, flow, 401);
-        lock(&self.digest).challenge(clock::instant(), source, site.realm(), model.algorithms(), is_stale, &mut response);
+        lock(&self.digest).challenge(
+            clock::instant(),
+            source,
+            site.realm(),
+            model.algorithms(),
+            is_stale,
+            &mut response,
+        );
         response.into()
     }
 }

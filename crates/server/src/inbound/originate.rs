@@ -36,7 +36,11 @@ pub(crate) enum OriginateError {
 }
 
 /// Begins the call, and gives its id.
-pub(crate) fn originate(switch: &Arc<Switch>, site: Arc<Site>, request: &Origination<'_>) -> Result<String, OriginateError> {
+pub(crate) fn originate(
+    switch: &Arc<Switch>,
+    site: Arc<Site>,
+    request: &Origination<'_>,
+) -> Result<String, OriginateError> {
     let to = callee(&site, request.to).ok_or(OriginateError::NoAddress { field: "to" })?;
     let from = site.address_of(request.from).ok_or(OriginateError::NoAddress { field: "from" })?;
     resolve_target(&site, &to, Provenance::Elsewhere)?;

@@ -12,7 +12,10 @@ use crate::transport::Leg;
 /// A place that can be rung.
 pub(crate) enum Callee {
     /// A phone that a user has registered.
-    Phone { user: String, contact: Uri },
+    Phone {
+        user: String,
+        contact: Uri,
+    },
     /// A phone number, which is reached by a trunk.
     Number(Number),
     Address(Uri),

@@ -102,7 +102,8 @@ impl Search {
     fn announced_dialog(&self, dialog: &str) -> Routed {
         let site = self.site();
         let listed = self.router.setup.origin.trunk(site).map_or(&[][..], |trunk| &trunk.dialogs);
-        let is_listed = |name: String| listed.iter().any(|pattern| Pattern::new(pattern, site.numbering).matches(&name));
+        let is_listed =
+            |name: String| listed.iter().any(|pattern| Pattern::new(pattern, site.numbering).matches(&name));
 
         match Site::url_of(&site.folder, dialog) {
             Some(url) if site.name_in_list(&url).is_some_and(is_listed) => {

@@ -119,8 +119,15 @@ impl Running {
         tokio::spawn(api.reloader.clone().watch());
         wiring.sip.start(Arc::<Admission>::downgrade(&admission)).map_err(StartError::Sip)?;
 
-        let mut running =
-            Self { api, switch, outbox: wiring.outbox, cdr_writer, _admission: admission, http: None, stop_signals: None };
+        let mut running = Self {
+            api,
+            switch,
+            outbox: wiring.outbox,
+            cdr_writer,
+            _admission: admission,
+            http: None,
+            stop_signals: None,
+        };
         if let Some(host) = host {
             running.settle_on(host, &data);
         }

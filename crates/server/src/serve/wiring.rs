@@ -129,8 +129,10 @@ impl Wiring {
 
     /// The site was loaded from `path`. The error is that of writing the administrator's token into `data`.
     pub fn api(&self, switch: &Arc<Switch>, path: &Path, data: &Path) -> io::Result<Arc<Api>> {
-        let followers = Followers { trunks: self.trunks.clone(), controls: self.controls.clone(), tts: self.tts.clone() };
-        let reloader = Reloader::new(path.into(), self.site.clone(), self.store.clone(), self.health.clone(), followers);
+        let followers =
+            Followers { trunks: self.trunks.clone(), controls: self.controls.clone(), tts: self.tts.clone() };
+        let reloader =
+            Reloader::new(path.into(), self.site.clone(), self.store.clone(), self.health.clone(), followers);
 
         Ok(Arc::new(Api {
             node: host_name(),

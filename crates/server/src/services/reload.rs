@@ -50,7 +50,13 @@ pub(crate) struct Reloader {
 
 impl Reloader {
     /// `site` has just been loaded from `path`.
-    pub fn new(path: PathBuf, site: Current<Site>, store: AsyncStore, health: Arc<Health>, followers: Followers) -> Self {
+    pub fn new(
+        path: PathBuf,
+        site: Current<Site>,
+        store: AsyncStore,
+        health: Arc<Health>,
+        followers: Followers,
+    ) -> Self {
         let loaded = site.get();
         let watched = Arc::new(loaded.watched.clone()).into();
         let last_load = Load { at: clock::now(), diagnostics: loaded.faults.clone() }.into();

@@ -109,13 +109,16 @@ impl Simulation {
         let store = AsyncStore::new(Store::in_memory()?);
 
         let outbox = Arc::new(Outbox::new(store.clone(), health.clone(), lifecycle.clone()));
-        let mailboxes = Mailboxes::new(Current::new(self.site.clone()), store, health.clone(), lifecycle.clone(), outbox);
+        let mailboxes =
+            Mailboxes::new(Current::new(self.site.clone()), store, health.clone(), lifecycle.clone(), outbox);
         let resources = Resources { mailboxes: mailboxes.into(), workers: Workers::start().into() };
 
         let web = match &self.web {
             WebAccess::Internet => Web::Internet,
             WebAccess::Offline => mock_web(Vec::new(), scene.clone(), "the network is off (--offline)"),
-            WebAccess::Replies(replies) => mock_web(replies.clone(), scene.clone(), "the test has no `http` reply for it"),
+            WebAccess::Replies(replies) => {
+                mock_web(replies.clone(), scene.clone(), "the test has no `http` reply for it")
+            }
         };
         let asr = Asr::new(&self.site, health.clone()).into();
 

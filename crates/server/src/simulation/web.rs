@@ -44,7 +44,9 @@ impl MockWeb for MockServers {
 
         match self.take_reply(fetch.url.as_str()) {
             Some(MockReply { status: ..300, body, .. }) => Ok(Page::new(fetch.url, None, body.into())),
-            Some(MockReply { status, .. }) => Err(Failure { status: Some(status), why: format!("the server answered {status}") }),
+            Some(MockReply { status, .. }) => {
+                Err(Failure { status: Some(status), why: format!("the server answered {status}") })
+            }
             None => Err(self.why_none.to_owned().into()),
         }
     }

@@ -84,7 +84,11 @@ impl<'a> Crawl<'a> {
                 Ok(path) if path.is_file() => self.file(url.clone(), ResourceKind::Document),
                 Ok(path) => {
                     self.site.watched.push((path, None));
-                    toml.error(app.span(), format!("there is no file {app}"), "paths are relative to the site's folder");
+                    toml.error(
+                        app.span(),
+                        format!("there is no file {app}"),
+                        "paths are relative to the site's folder",
+                    );
                 }
                 Err(why) => toml.error(app.span(), why, "move it into the site's folder"),
             }

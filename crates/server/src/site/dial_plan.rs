@@ -148,7 +148,8 @@ mod tests {
     fn status(allow: &str, uri: &str, provenance: Provenance) -> u16 {
         let settings = format!("country = 'US'\n[[mailbox]]\nid = '300'\n[dial]\nallow = [{allow}]");
         let site = Site::new("/site".into(), toml::from_str(&settings).unwrap(), crate::schemes());
-        resolve_target(&site, &uri.parse().unwrap(), provenance).map_or_else(|objection| objection.refusal().status, |_| 200)
+        resolve_target(&site, &uri.parse().unwrap(), provenance)
+            .map_or_else(|objection| objection.refusal().status, |_| 200)
     }
 
     #[test]

@@ -11,8 +11,10 @@ use super::resources::{Item, PARSED, ResourceKind, Version, parse_and_keep};
 use super::{SETTINGS_FILE, Site, resolved};
 
 /// The voicemail dialogs, by file name, for a site to copy and change.
-pub const VOICEMAIL_DIALOGS: [(&str, &str); 2] =
-    [("leave.vxml", include_str!("../../dialogs/leave.vxml")), ("listen.vxml", include_str!("../../dialogs/listen.vxml"))];
+pub const VOICEMAIL_DIALOGS: [(&str, &str); 2] = [
+    ("leave.vxml", include_str!("../../dialogs/leave.vxml")),
+    ("listen.vxml", include_str!("../../dialogs/listen.vxml")),
+];
 
 /// The URL of each of [`VOICEMAIL_DIALOGS`] is its name after this.
 pub(crate) const BUILT_IN_DIALOGS: &str = "dialtree://voicemail/";
@@ -79,8 +81,7 @@ pub(crate) fn read_file(site: &Site, path: &Path, kind: &ResourceKind) -> Result
 
 /// Loads a file that was not found when the site was loaded, or takes it from the cache if it is unchanged.
 pub(crate) fn load_file(site: &Site, url: &Url, kind: &ResourceKind) -> Result<Item, String> {
-    let built_in =
-        VOICEMAIL_DIALOGS.iter().find(|(name, _)| url.as_str().strip_prefix(BUILT_IN_DIALOGS) == Some(name));
+    let built_in = VOICEMAIL_DIALOGS.iter().find(|(name, _)| url.as_str().strip_prefix(BUILT_IN_DIALOGS) == Some(name));
     let path = if built_in.is_some() { PathBuf::new() } else { locate_file(site, url)? };
     let key = (url.clone(), kind.clone(), Version::File(Stamp::of(&path)));
     match (PARSED.get(&key), built_in) {

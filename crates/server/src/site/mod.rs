@@ -34,11 +34,11 @@ pub(crate) use self::controls::{Block, Controls, NamedScript, UploadedScript, up
 use self::crawl::Crawl;
 use self::dial_plan::OWN_HOST;
 pub(crate) use self::dial_plan::{Objection, Target, is_open_to_others, resolve_app, resolve_target};
-use self::files::display_name;
-pub(crate) use self::graph::{Graph, Node};
 pub use self::files::VOICEMAIL_DIALOGS;
+use self::files::display_name;
 pub(crate) use self::files::{BUILT_IN_DIALOGS, Stamp, file_key, load_file, locate_file};
 pub use self::graph::coverage_branches;
+pub(crate) use self::graph::{Graph, Node};
 use self::numbers::Numbers;
 pub(crate) use self::numbers::Pattern;
 pub(crate) use self::resources::{Item, PARSED, ResourceKind, Version, parse_and_keep};
@@ -132,7 +132,11 @@ impl Site {
         (site.filter(|_| !faults.iter().any(Diagnostic::is_error)), faults)
     }
 
-    pub(crate) fn load_despite_faults(path: &Path, options: &CheckOptions, schemes: Schemes) -> (Option<Self>, Vec<Diagnostic>) {
+    pub(crate) fn load_despite_faults(
+        path: &Path,
+        options: &CheckOptions,
+        schemes: Schemes,
+    ) -> (Option<Self>, Vec<Diagnostic>) {
         let file = if path.is_file() { path.into() } else { path.join(SETTINGS_FILE) };
         let stamp = Stamp::of(&file);
         let source = match Source::read(&file, &Default::default()) {
@@ -193,7 +197,11 @@ impl Site {
             .map(|it| resolved(&it))
             .filter(|it| file.starts_with(it) && it.parent().is_some());
         let site = file.ancestors().find(|folder| folder.join(SETTINGS_FILE).is_file()).map(PathBuf::from);
-        Self::new(site.or(working).unwrap_or_else(|| file.parent().unwrap_or(&file).into()), Settings::default(), schemes)
+        Self::new(
+            site.or(working).unwrap_or_else(|| file.parent().unwrap_or(&file).into()),
+            Settings::default(),
+            schemes,
+        )
     }
 
     /// The URL of a dialog that is named by a path, or by an http(s) URL.

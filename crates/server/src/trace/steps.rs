@@ -10,7 +10,9 @@ pub fn sentence(event: &CallEvent) -> String {
         CallEvent::Placed { who, as_if_at: Some(at) } => format!("placed by {who}, as if at {at}"),
         CallEvent::Calling { to, peer } => format!("calling {to} at {peer}"),
         CallEvent::Refused { to, status, reason } => format!("{to} gave {status} {reason}"),
-        CallEvent::PassedOver { member, app } => format!("{app} does not answer for {member}, as the call is for a group"),
+        CallEvent::PassedOver { member, app } => {
+            format!("{app} does not answer for {member}, as the call is for a group")
+        }
         CallEvent::Connected { to } => format!("connected to {to}"),
         CallEvent::Referred { to } => format!("a phone transfers the call to {to}"),
         CallEvent::ReferRefused { status } => format!("the REFER gave {status}, so the call is bridged"),

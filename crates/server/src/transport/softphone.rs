@@ -56,11 +56,7 @@ impl Softphone {
             .await
     }
 
-    async fn start(
-        invite: Message,
-        remote: SocketAddr,
-        credentials: Option<Credentials>,
-    ) -> io::Result<Self> {
+    async fn start(invite: Message, remote: SocketAddr, credentials: Option<Credentials>) -> io::Result<Self> {
         let ip =
             source_towards(remote.ip()).ok_or_else(|| io::Error::other(format!("there is no route to {remote}")))?;
         let (sip, rtp) = (UdpSocket::bind((ip, 0)).await?, UdpSocket::bind((ip, 0)).await?);

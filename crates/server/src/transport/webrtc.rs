@@ -76,7 +76,12 @@ async fn bind(ip: IpAddr, Ports(first, last): Ports) -> io::Result<UdpSocket> {
 
 impl WebRtcGateway {
     /// Takes an offer, and gives the answer. The browser is told to send to `public`, if there is one.
-    pub async fn answer(offer: &str, local: IpAddr, public: Option<IpAddr>, ports: Ports) -> Result<(Self, String), GatewayError> {
+    pub async fn answer(
+        offer: &str,
+        local: IpAddr,
+        public: Option<IpAddr>,
+        ports: Ports,
+    ) -> Result<(Self, String), GatewayError> {
         let offer = SdpOffer::from_sdp_string(offer).map_err(|_| GatewayError::NoOffer)?;
 
         let socket = bind(public.map_or(local, unspecified), ports).await?;
@@ -184,7 +189,12 @@ impl WebRtcGateway {
             let Some(writer) = self.rtc.writer(track) else { continue };
 
             let payload_type = writer.payload_params().next().ok_or(GatewayError::NoCodec)?.pt();
-            writer.write(payload_type, Instant::now(), MediaTime::new(self.samples_sent, Frequency::EIGHT_KHZ), frame)?;
+            writer.write(
+                payload_type,
+                Instant::now(),
+                MediaTime::new(self.samples_sent, Frequency::EIGHT_KHZ),
+                frame,
+            )?;
             self.samples_sent += FRAME as u64;
             self.rtc.handle_input(Input::Timeout(Instant::now()))?;
         }

@@ -75,9 +75,10 @@ impl Transfers {
         let request = TransferRequest { dest, kind, connect_timeout, aai: aai.clone() };
         self.call.trace.observe(Observation::Transfer(&request));
 
-        let uri: Uri = request.dest.parse().map_err(|why| {
-            failed("error.connection.baddestination", format!("the destination is no URI: {why}"))
-        })?;
+        let uri: Uri = request
+            .dest
+            .parse()
+            .map_err(|why| failed("error.connection.baddestination", format!("the destination is no URI: {why}")))?;
         let is_remote = document.scheme().starts_with("http");
         let location = Location::new(uri, 1.0, if is_remote { Provenance::Elsewhere } else { Provenance::Script });
 

@@ -149,7 +149,11 @@ impl SipDialer {
             };
 
             let Refusal { status, reason, .. } = &unanswered.refusal;
-            self.call.trace.event(CallEvent::Refused { to: way.uri.bare().into(), status: *status, reason: reason.clone() });
+            self.call.trace.event(CallEvent::Refused {
+                to: way.uri.bare().into(),
+                status: *status,
+                reason: reason.clone(),
+            });
 
             if !unanswered.is_failure_of_way() {
                 return Err(unanswered.refusal);

@@ -52,7 +52,12 @@ impl Telephony for LiveTelephony {
 }
 
 /// What a leg is told of its peer: a trunk, a user's phone, or with neither some other address.
-pub(crate) fn sip_options(site: &Site, trunk: Option<&Trunk>, user: Option<&User>, preferred: Option<Codec>) -> SipOptions {
+pub(crate) fn sip_options(
+    site: &Site,
+    trunk: Option<&Trunk>,
+    user: Option<&User>,
+    preferred: Option<Codec>,
+) -> SipOptions {
     let mut codecs: Vec<_> = site.settings.media.codecs.iter().map(|codec| codec.0).collect();
     codecs.sort_by_key(|codec| Some(*codec) != preferred);
 

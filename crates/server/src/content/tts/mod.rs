@@ -77,10 +77,7 @@ fn recipes(site: &Site, mut phrases: Vec<Phrase>) -> Vec<Recipe> {
 /// The audio of a prompt's parts, as a caller would hear it. It blocks, and logs each engine that fails.
 pub fn speak_prompt(site: &Site, parts: Vec<Part<Sound>>) -> Audio {
     let (tts, mut audio) = (Tts::new(Arc::default()), Audio { rate: WIDE, samples: Vec::new() });
-    parts
-        .into_iter()
-        .flat_map(|part| pieces(site, part))
-        .for_each(|piece| audio.append(tts.clip(piece, None).audio()));
+    parts.into_iter().flat_map(|part| pieces(site, part)).for_each(|piece| audio.append(tts.clip(piece, None).audio()));
     audio
 }
 

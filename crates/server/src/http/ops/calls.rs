@@ -10,11 +10,11 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{WrittenTime, resolve_time};
+use crate::http::Api;
 use crate::http::access::Identity;
 use crate::http::error::{ApiError, Resource};
 use crate::http::extract::{JsonBody, Path, Query};
 use crate::http::reply::{DONE, Done, Json, JsonResult};
-use crate::http::Api;
 use crate::inbound::{Origination, originate};
 
 const USUAL_LISTED: u32 = 100;

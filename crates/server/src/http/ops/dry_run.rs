@@ -7,9 +7,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{TrialCall, WrittenTime};
+use crate::http::Api;
 use crate::http::extract::Query;
 use crate::http::reply::{Json, JsonResult};
-use crate::http::Api;
 use crate::routing::CallSetup;
 use crate::simulation::{DryRunStep, dry_run};
 

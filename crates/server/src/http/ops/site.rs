@@ -9,9 +9,9 @@ use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::Serialize;
 
+use crate::http::Api;
 use crate::http::error::ApiError;
 use crate::http::reply::{Json, JsonResult};
-use crate::http::Api;
 use crate::services::{Load, RegistrationState};
 use crate::site::Account;
 use crate::site::settings::{Number, Trunk};

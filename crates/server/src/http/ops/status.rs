@@ -18,11 +18,11 @@ use tokio::sync::broadcast::error::RecvError;
 use tokio::time::{Instant, sleep, timeout_at};
 
 use super::site::LoadReport;
+use crate::http::Api;
 use crate::http::error::{ApiError, Resource};
 use crate::http::extract::{Path, Query};
 use crate::http::reply::{DONE, Done, Json, JsonResult};
 use crate::http::signature::{Content, Outcome, Reply};
-use crate::http::Api;
 use crate::support::{Alarm, Phase, ServerEvent, Traffic, clock};
 
 const MAX_MEASURED_SECONDS: u32 = 3600;

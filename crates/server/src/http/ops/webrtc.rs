@@ -9,11 +9,11 @@ use serde::{Deserialize, Serialize};
 
 use super::calls::CallPath;
 use super::{TrialCall, WrittenTime};
+use crate::http::Api;
 use crate::http::access::Identity;
 use crate::http::extract::{JsonBody, Path};
 use crate::http::listen::Peer;
 use crate::http::reply::{DONE, Done, Json, JsonResult};
-use crate::http::Api;
 use crate::inbound::BrowserCall;
 
 /// What a browser wants to call, and its media.
@@ -56,7 +56,8 @@ pub async fn connect(
 ) -> JsonResult<BrowserAnswer> {
     let site = api.site.get();
     let TrialCall { from, to, at } = TrialCall::new(&site, &offer.number, offer.from.as_deref(), offer.at)?;
-    let call = BrowserCall { who: identity.name, from, to, at, offer: offer.sdp, remote: peer.remote, local: peer.local.ip() };
+    let call =
+        BrowserCall { who: identity.name, from, to, at, offer: offer.sdp, remote: peer.remote, local: peer.local.ip() };
 
     let answer = api.browser_calls.connect(site, call).await?;
     Ok(Json(BrowserAnswer { id: answer.id, sdp: answer.sdp }))
