@@ -2,7 +2,8 @@
 
 use crate::rig::{Lab, Phone, Site, sound};
 
-pub const MENU: &str = "<menu><prompt><audio src='450.wav'/></prompt><choice dtmf='2' next='#two'/></menu>
+pub const MENU: &str =
+    "<menu><prompt><audio src='450.wav'/></prompt><choice dtmf='2' next='#two'/></menu>
     <form id='two'><block><audio src='900.wav'/></block></form>";
 pub const TO_MAILBOX: &str = "<location url='voicemail:300'><proxy/></location>";
 
@@ -31,7 +32,9 @@ fn keys_typed_ahead_fill_the_next_field() {
 #[test]
 fn prompt_text_is_spoken() {
     let _lab = Lab::open();
-    let server = Site::new().dialog("hello", "<form><block>Hello, and welcome.</block></form>").serve();
+    let server = Site::new()
+        .dialog("hello", "<form><block>Hello, and welcome.</block></form>")
+        .serve();
     let mut phone = Phone::calling(&server, "hello");
     phone.hears_sound();
     phone.receives("BYE");
@@ -65,8 +68,14 @@ fn a_recording_is_played_back() {
 fn a_runaway_script_fails_in_its_own_call_alone() {
     let spin = "<catch event='error.semantic'><audio src='900.wav'/><exit/></catch>
         <form><block><script>for (;;) {}</script></block></form>";
-    let server = Site::new().dialog("menu", MENU).dialog("spin", spin).serve();
-    let (spinner, other) = (Phone::calling(&server, "spin"), Phone::calling(&server, "menu"));
+    let server = Site::new()
+        .dialog("menu", MENU)
+        .dialog("spin", spin)
+        .serve();
+    let (spinner, other) = (
+        Phone::calling(&server, "spin"),
+        Phone::calling(&server, "menu"),
+    );
     other.hears(450.0);
     other.press("2");
     other.hears(900.0);
@@ -78,7 +87,10 @@ fn an_unknown_number_is_not_found_and_a_stranger_is_refused() {
     let _lab = Lab::open();
     let server = Site::new().dialog("menu", MENU).serve();
     assert_eq!(Phone::new().dial(&server, "other").status(), 404);
-    assert_eq!(Phone::on("127.0.0.2", 0).dial(&server, "menu").status(), 403);
+    assert_eq!(
+        Phone::on("127.0.0.2", 0).dial(&server, "menu").status(),
+        403
+    );
 }
 
 #[test]
@@ -107,22 +119,42 @@ fn hanging_up_in_the_greeting_stores_nothing() {
 #[test]
 fn a_bye_goes_to_the_contact_once_the_callers_connection_has_closed() {
     use std::io::{Read, Write};
-    let server = Site::new().dialog("100", "<form><block><audio src='900.wav'/></block></form>").serve();
-    let (contact, sdp) = (std::net::TcpListener::bind("127.0.0.1:0").unwrap(), Phone::new().sdp());
-    let (mut first, address) = (std::net::TcpStream::connect(server.sip).unwrap(), contact.local_addr().unwrap());
+    let server = Site::new()
+        .dialog("100", "<form><block><audio src='900.wav'/></block></form>")
+        .serve();
+    let (contact, sdp) = (
+        std::net::TcpListener::bind("127.0.0.1:0").unwrap(),
+        Phone::new().sdp(),
+    );
+    let (mut first, address) = (
+        std::net::TcpStream::connect(server.sip).unwrap(),
+        contact.local_addr().unwrap(),
+    );
     let head = |method: &str, to: &str| {
         format!(
             "{method} sip:100@a SIP/2.0\r\nVia: SIP/2.0/TCP {address};branch=z9hG4bK{method}\r\nFrom: <sip:a@a>;tag=1\r\n\
              To: {to}\r\nCall-ID: 1\r\nCSeq: 1 {method}\r\nContact: <sip:{address};transport=tcp>\r\n"
         )
     };
-    write!(first, "{}Content-Length: {}\r\n\r\n{sdp}", head("INVITE", "<sip:100@a>"), sdp.len()).unwrap();
+    write!(
+        first,
+        "{}Content-Length: {}\r\n\r\n{sdp}",
+        head("INVITE", "<sip:100@a>"),
+        sdp.len()
+    )
+    .unwrap();
     let lines = std::io::BufRead::lines(std::io::BufReader::new(&first));
-    let to = lines.map(Result::unwrap).find(|line| line.starts_with("To") && line.contains("tag")).unwrap();
+    let to = lines
+        .map(Result::unwrap)
+        .find(|line| line.starts_with("To") && line.contains("tag"))
+        .unwrap();
     write!(first, "{}\r\n", head("ACK", &to[4..])).unwrap();
     first.shutdown(std::net::Shutdown::Write).unwrap();
     contact.set_nonblocking(true).unwrap();
-    let (mut second, mut method) = (crate::rig::until("a connection", || contact.accept().ok()).0, [0; 3]);
+    let (mut second, mut method) = (
+        crate::rig::until("a connection", || contact.accept().ok()).0,
+        [0; 3],
+    );
     second.read_exact(&mut method).unwrap();
     assert_eq!(&method, b"BYE");
 }

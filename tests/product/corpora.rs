@@ -6,8 +6,14 @@ use crate::rig::dialtree;
 
 fn files(corpus: &str, extension: &str) -> Vec<PathBuf> {
     let folder = std::env::var_os("DIALTREE_CORPORA").expect("DIALTREE_CORPORA is set");
-    let paths = Path::new(&folder).join(corpus).read_dir().unwrap().map(|entry| entry.unwrap().path());
-    paths.filter(|path| path.extension().is_some_and(|it| it == extension)).collect()
+    let paths = Path::new(&folder)
+        .join(corpus)
+        .read_dir()
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
+    paths
+        .filter(|path| path.extension().is_some_and(|it| it == extension))
+        .collect()
 }
 
 #[test]
@@ -28,9 +34,20 @@ fn each_script_of_the_yxa_server_loads_or_draws_a_located_error() {
     for file in files("cpl/yxa", "cpl") {
         let output = dialtree(&["check", file.to_str().unwrap(), "--json"]);
         let report: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
-        let mut errors = report["diagnostics"].as_array().unwrap().iter().filter(|it| it["severity"] == "error");
-        assert_eq!(output.status.success(), errors.clone().count() == 0, "{file:?}");
-        assert!(errors.all(|it| it["line"].as_u64() > Some(0) && it["column"].as_u64() > Some(0)), "{report}");
+        let mut errors = report["diagnostics"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .filter(|it| it["severity"] == "error");
+        assert_eq!(
+            output.status.success(),
+            errors.clone().count() == 0,
+            "{file:?}"
+        );
+        assert!(
+            errors.all(|it| it["line"].as_u64() > Some(0) && it["column"].as_u64() > Some(0)),
+            "{report}"
+        );
         loaded += usize::from(output.status.success());
     }
     assert_eq!(loaded, 62);

@@ -24,7 +24,11 @@ fn no_target_panics_on_a_damaged_sample() {
     for (target, sample) in samples.into_iter().cycle().take(400) {
         let mut input = sample.to_vec();
         input[random.usize(..sample.len())] = random.u8(..);
-        failed.extend(std::panic::catch_unwind(|| target(&input)).err().map(|_| input.escape_ascii().to_string()));
+        failed.extend(
+            std::panic::catch_unwind(|| target(&input))
+                .err()
+                .map(|_| input.escape_ascii().to_string()),
+        );
     }
     assert_eq!(failed, [""; 0]);
 }

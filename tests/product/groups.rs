@@ -17,10 +17,15 @@ const OWN_SCRIPT: &str = "<incoming><lookup source='registration'>
 fn office(members: &[&str], attributes: &str, anns_script: Option<&str>) -> Site {
     let mut script = format!("<proxy {attributes}>{OUTPUTS}</proxy>");
     for (rank, member) in members.iter().enumerate() {
-        script = format!("<location url='sip:{member}@example.org' priority='0.{}'>{script}</location>", 9 - rank);
+        script = format!(
+            "<location url='sip:{member}@example.org' priority='0.{}'>{script}</location>",
+            9 - rank
+        );
     }
 
-    let mut site = Site::new().section("[sip]\ndomain = 'example.org'").script("600", &script);
+    let mut site = Site::new()
+        .section("[sip]\ndomain = 'example.org'")
+        .script("600", &script);
     for name in USERS {
         site = site.user(name);
         if let Some(script) = anns_script.filter(|_| name == "ann") {
@@ -51,7 +56,10 @@ fn a_member_who_is_offline_busy_or_declines_leaves_the_others_ringing() {
         let for_bob = bob.rings();
         bob.reply(&for_bob, status, &[], "");
         lab.wait(Duration::from_secs(5));
-        assert!(!caller.has_outcome() && !cat.has_got("CANCEL"), "after {status}");
+        assert!(
+            !caller.has_outcome() && !cat.has_got("CANCEL"),
+            "after {status}"
+        );
 
         cat.reply_with_audio(&for_cat, 200);
         assert_eq!(caller.outcome().status(), 200);
@@ -78,7 +86,10 @@ fn a_group_rings_for_its_own_time_and_not_for_a_members() {
 fn the_script_of_the_group_learns_whether_all_were_busy_or_away() {
     let _lab = Lab::open();
     let server = office(&USERS, "", None).serve();
-    assert_eq!(rings_group(&server).outcome().first_line(), "SIP/2.0 404 Nobody there");
+    assert_eq!(
+        rings_group(&server).outcome().first_line(),
+        "SIP/2.0 404 Nobody there"
+    );
 
     let mut ann = Phone::registered(&server, "ann");
     let mut caller = rings_group(&server);
@@ -123,7 +134,11 @@ fn a_members_own_script_cannot_send_the_groups_call_to_her_mailbox() {
         bob.reply_with_audio(&invite, 200);
         assert_eq!(caller.outcome().status(), 200);
         caller.hang_up();
-        assert!(server.story().contains("voicemail:ann does not answer for ann"));
+        assert!(
+            server
+                .story()
+                .contains("voicemail:ann does not answer for ann")
+        );
     }
 }
 
@@ -166,7 +181,9 @@ fn members_who_are_named_by_their_extensions_are_a_group_too() {
     let lab = Lab::open();
     let site = office(&["201", "202"], "timeout='40'", None);
     let site = site.section("[[number]]\nmatch = '201'\nuser = 'ann'");
-    let server = site.script("202", "<location url='sip:bob@example.org'/>").serve();
+    let server = site
+        .script("202", "<location url='sip:bob@example.org'/>")
+        .serve();
     let mut ann = Phone::registered(&server, "ann");
 
     let mut caller = rings_group(&server);

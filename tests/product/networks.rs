@@ -6,7 +6,12 @@ use crate::answering::{MENU, TO_MAILBOX};
 use crate::rig::{Conditions, Lab, Phone, Site, sound};
 
 fn bad_line(seed: u64) -> Conditions {
-    Conditions { delay: Duration::from_millis(80), jitter: Duration::from_millis(30), loss: 0.05, seed }
+    Conditions {
+        delay: Duration::from_millis(80),
+        jitter: Duration::from_millis(30),
+        loss: 0.05,
+        seed,
+    }
 }
 
 #[test]
@@ -39,21 +44,30 @@ fn a_message_keeps_its_length_on_a_bad_line() {
 
     let audio = server.message_audio();
     let seconds = audio.len() as f64 / 8000.0;
-    assert!((9.9..12.0).contains(&seconds) && sound::seconds_of_tone(&audio, 600.0) > 8.5, "{seconds}");
+    assert!(
+        (9.9..12.0).contains(&seconds) && sound::seconds_of_tone(&audio, 600.0) > 8.5,
+        "{seconds}"
+    );
 }
 
 #[test]
 fn a_bridge_is_made_and_ended_though_its_first_messages_are_lost() {
     let lab = Lab::open();
     let mut desk = Phone::new();
-    let server = Site::new().script("100", &format!("<location url='{}'/>", desk.uri())).dials_loopback().serve();
+    let server = Site::new()
+        .script("100", &format!("<location url='{}'/>", desk.uri()))
+        .dials_loopback()
+        .serve();
     lab.network.set_conditions(bad_line(2));
 
     let mut caller = Phone::new();
     caller.start_call(&server, "100", &[]);
     lab.network.lose("INVITE", 2);
     let invite = desk.receives("INVITE");
-    assert!(lab.elapsed() > Duration::from_millis(1500), "the third INVITE leaves after three times T1");
+    assert!(
+        lab.elapsed() > Duration::from_millis(1500),
+        "the third INVITE leaves after three times T1"
+    );
 
     desk.reply_with_audio(&invite, 200);
     lab.network.lose("SIP/2.0 200", 2);
@@ -73,7 +87,10 @@ fn a_bridge_is_made_and_ended_though_its_first_messages_are_lost() {
 fn a_phone_that_never_responds_is_given_up_after_32_seconds() {
     let lab = Lab::open();
     let unplugged = Phone::new();
-    let server = Site::new().script("100", &format!("<location url='{}'/>", unplugged.uri())).dials_loopback().serve();
+    let server = Site::new()
+        .script("100", &format!("<location url='{}'/>", unplugged.uri()))
+        .dials_loopback()
+        .serve();
 
     assert_eq!(Phone::new().dial(&server, "100").status(), 408);
     assert_eq!(lab.elapsed().as_secs(), 32);
@@ -94,7 +111,10 @@ fn a_bridge_ends_on_both_sides_at_its_longest_length() {
     let lab = Lab::open();
     let mut desk = Phone::new();
     let site = Site::new().script("100", &format!("<location url='{}'/>", desk.uri()));
-    let server = site.dials_loopback().section("[limits]\noutgoing_seconds = 120").serve();
+    let server = site
+        .dials_loopback()
+        .section("[limits]\noutgoing_seconds = 120")
+        .serve();
 
     let mut caller = Phone::new();
     caller.start_call(&server, "100", &[]);
@@ -103,7 +123,11 @@ fn a_bridge_ends_on_both_sides_at_its_longest_length() {
 
     lab.wait(Duration::from_secs(119));
     assert!(!desk.has_got("BYE"));
-    assert!(desk.receives("BYE").header("Reason").contains("Call length limit"));
+    assert!(
+        desk.receives("BYE")
+            .header("Reason")
+            .contains("Call length limit")
+    );
     caller.receives("BYE");
     assert_eq!(lab.elapsed().as_secs(), 120);
 }

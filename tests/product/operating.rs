@@ -14,9 +14,18 @@ fn refusal(site: &Site, sip: &str) -> String {
 
 #[test]
 fn a_broken_site_shows_all_of_its_faults_in_one_run() {
-    let site = Site::new().top("timezon = 'UTC'").script("100", "<rejekt/>").dialog("200", "<form>");
+    let site = Site::new()
+        .top("timezon = 'UTC'")
+        .script("100", "<rejekt/>")
+        .dialog("200", "<form>");
     let said = refusal(&site, "127.0.0.1:0");
-    for words in ["dialtree.toml:1:1", "did you mean `timezone`?", "100.cpl:1:", "<rejekt/>", "200.vxml:1:"] {
+    for words in [
+        "dialtree.toml:1:1",
+        "did you mean `timezone`?",
+        "100.cpl:1:",
+        "<rejekt/>",
+        "200.vxml:1:",
+    ] {
         assert!(said.contains(words), "no {words:?} in:\n{said}");
     }
 }
@@ -39,17 +48,23 @@ fn init_writes_a_site_that_speaks_and_is_never_overwritten() {
     for number in ["100", "200"] {
         Phone::calling(&server, number).hears_sound();
     }
-    let blocked = Phone::new().named("<sip:+12025550199@example.org>").dial(&server, "200");
+    let blocked = Phone::new()
+        .named("<sip:+12025550199@example.org>")
+        .dial(&server, "200");
     assert_eq!(blocked.status(), 603);
 }
 
 #[test]
 fn health_is_served_and_a_malformed_packet_harms_nothing() {
     let server = Site::new().dialog("menu", MENU).serve();
-    UdpSocket::bind("127.0.0.1:0").unwrap().send_to(b"INVITE \xff\r\n\r\n", server.sip).unwrap();
+    UdpSocket::bind("127.0.0.1:0")
+        .unwrap()
+        .send_to(b"INVITE \xff\r\n\r\n", server.sip)
+        .unwrap();
     Phone::calling(&server, "menu").hears(450.0);
     let mut http = TcpStream::connect(server.http).unwrap();
-    http.write_all(b"GET /healthz HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n").unwrap();
+    http.write_all(b"GET /healthz HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n")
+        .unwrap();
     let mut reply = String::new();
     http.read_to_string(&mut reply).unwrap();
     assert!(reply.starts_with("HTTP/1.1 200"), "{reply}");
@@ -80,22 +95,31 @@ fn a_message_cut_by_a_crash_is_kept() {
 #[test]
 fn a_saved_file_reloads_the_site_and_a_broken_one_does_not() {
     let server = Site::new().script("100", "<reject status='busy'/>").serve();
-    server.site.write_script("100", "<incoming><reject status='notfound'/></incoming>");
-    until("the new script", || (Phone::new().dial(&server, "100").status() == 404).then_some(()));
-    server.site.write_script("100", "<incoming><rejekt/></incoming>");
+    server
+        .site
+        .write_script("100", "<incoming><reject status='notfound'/></incoming>");
+    until("the new script", || {
+        (Phone::new().dial(&server, "100").status() == 404).then_some(())
+    });
+    server
+        .site
+        .write_script("100", "<incoming><rejekt/></incoming>");
     server.logs("100.cpl:1:");
     assert_eq!(Phone::new().dial(&server, "100").status(), 404);
 }
 
 #[test]
 fn a_call_under_way_finishes_on_the_site_that_it_began_on() {
-    let first = "<menu><prompt><audio src='450.wav'/></prompt><choice dtmf='1' next='next.vxml'/></menu>";
+    let first =
+        "<menu><prompt><audio src='450.wav'/></prompt><choice dtmf='1' next='next.vxml'/></menu>";
     let site = Site::new().dialog("menu", first);
     site.write_dialog("next", "<form><block><log>old site</log></block></form>");
     let mut server = site.serve();
     let before = Phone::calling(&server, "menu");
     before.hears(450.0);
-    server.site.write_dialog("next", "<form><block><log>new site</log></block></form>");
+    server
+        .site
+        .write_dialog("next", "<form><block><log>new site</log></block></form>");
     server.signal("HUP");
     server.logs("reloaded");
     before.press("1");

@@ -3,8 +3,7 @@
 use crate::answering::MENU;
 use crate::rig::{Lab, Message, Phone, Server, Site, Web};
 
-const USERS: &str =
-    "[[user]]\nname = 'ann'\npassword = 'right'\nmailbox = '300'\ndigest = 'SHA-256'\nroute = 'ann.cpl'";
+const USERS: &str = "[[user]]\nname = 'ann'\npassword = 'right'\nmailbox = '300'\ndigest = 'SHA-256'\nroute = 'ann.cpl'";
 
 pub fn site() -> Site {
     let site = Site::new();
@@ -27,12 +26,19 @@ fn registered_phones_ring_after_a_restart() {
     let (mut server, mut phones) = (site().serve(), [ann(), ann()]);
     let brief = register(&mut phones[0], &server, "right", &["Expires: 5"]);
     assert_eq!((brief.status(), brief.header("Min-Expires")), (423, "60"));
-    let contacts = phones.each_mut().map(|phone| register(phone, &server, "right", &[]).headers("Contact").len());
+    let contacts = phones.each_mut().map(|phone| {
+        register(phone, &server, "right", &[])
+            .headers("Contact")
+            .len()
+    });
     assert_eq!(contacts, [1, 2]);
     server.crash_and_restart();
     Phone::new().start_call(&server, "ann", &[]);
     phones.iter_mut().for_each(|phone| drop(phone.rings()));
-    assert_eq!(register(&mut ann(), &server, "right", &["Contact: *", "Expires: 0"]).header("Contact"), "");
+    assert_eq!(
+        register(&mut ann(), &server, "right", &["Contact: *", "Expires: 0"]).header("Contact"),
+        ""
+    );
     assert_eq!(Phone::new().dial(&server, "ann").status(), 480);
 }
 
@@ -43,7 +49,12 @@ fn a_login_cannot_be_replayed_and_guessing_is_throttled() {
     let login = phone.log_in(&server, "REGISTER", "ann", "right", &[]);
     assert_eq!(phone.response("REGISTER").status(), 200);
     phone.request("REGISTER", &[&login], "");
-    assert!(phone.response("REGISTER").header("WWW-Authenticate").contains("stale=true"));
+    assert!(
+        phone
+            .response("REGISTER")
+            .header("WWW-Authenticate")
+            .contains("stale=true")
+    );
     (0..10).for_each(|_| assert_eq!(register(&mut phone, &server, "wrong", &[]).status(), 403));
     assert_eq!(register(&mut phone, &server, "right", &[]).status(), 403);
     server.logs("failed login from 127.0.0.2 as \"ann\"");
@@ -63,9 +74,10 @@ fn a_users_calls_run_the_outgoing_action() {
 #[test]
 fn past_a_cap_a_call_is_refused_and_those_under_way_go_on() {
     let _lab = Lab::open();
-    for (site, status) in
-        [(Site::new().trunk("limits.calls = 1"), 486), (Site::new().section("[limits]\ncalls = 1"), 503)]
-    {
+    for (site, status) in [
+        (Site::new().trunk("limits.calls = 1"), 486),
+        (Site::new().section("[limits]\ncalls = 1"), 503),
+    ] {
         let server = site.dialog("menu", MENU).serve();
         let first = Phone::calling(&server, "menu");
         assert_eq!(Phone::new().dial(&server, "menu").status(), status);
@@ -85,11 +97,19 @@ fn a_lookup_takes_a_list_and_fails_on_rubbish_or_silence() {
         },
     });
     let script = |path| {
-        format!("<lookup source='{}/{path}' timeout='1'><failure><reject status='busy'/></failure></lookup>", web.url)
+        format!(
+            "<lookup source='{}/{path}' timeout='1'><failure><reject status='busy'/></failure></lookup>",
+            web.url
+        )
     };
-    let server =
-        ["list", "rubbish", "hangs"].iter().fold(Site::new(), |site, path| site.script(path, &script(path))).serve();
-    assert_eq!(["list", "rubbish", "hangs"].map(|number| Phone::new().dial(&server, number).status()), [200, 486, 486]);
+    let server = ["list", "rubbish", "hangs"]
+        .iter()
+        .fold(Site::new(), |site, path| site.script(path, &script(path)))
+        .serve();
+    assert_eq!(
+        ["list", "rubbish", "hangs"].map(|number| Phone::new().dial(&server, number).status()),
+        [200, 486, 486]
+    );
 }
 
 #[test]
@@ -105,13 +125,26 @@ fn a_bridged_phone_hands_the_caller_on_with_refer() {
     desk.request("REFER", &[&format!("Refer-To: <{}>", colleague.uri())], "");
     assert_eq!(desk.response("REFER").status(), 202);
     let invite = colleague.picks_up();
-    assert_eq!([0; 2].map(|_| desk.receives("NOTIFY").body()[8..11].to_owned()), ["100", "200"]);
+    assert_eq!(
+        [0; 2].map(|_| desk.receives("NOTIFY").body()[8..11].to_owned()),
+        ["100", "200"]
+    );
     desk.receives("BYE");
     colleague.start_talking(1.0, 750.0);
     caller.hears(750.0);
 
-    let (mut taker, tag) = (Phone::new(), invite.header("From").split("tag=").nth(1).unwrap());
-    taker.start_call(&server, "100", &[&format!("Replaces: {};to-tag={tag};from-tag=phone", invite.header("Call-ID"))]);
+    let (mut taker, tag) = (
+        Phone::new(),
+        invite.header("From").split("tag=").nth(1).unwrap(),
+    );
+    taker.start_call(
+        &server,
+        "100",
+        &[&format!(
+            "Replaces: {};to-tag={tag};from-tag=phone",
+            invite.header("Call-ID")
+        )],
+    );
     assert_eq!(taker.outcome().status(), 200);
     colleague.receives("BYE");
     taker.start_talking(1.0, 600.0);
@@ -121,18 +154,35 @@ fn a_bridged_phone_hands_the_caller_on_with_refer() {
 #[test]
 fn a_call_whose_media_dies_is_cleared_with_a_reason() {
     let _lab = Lab::open();
-    let server = Site::new().dialog("menu", MENU).section("[media]\ntimeout_seconds = 2").serve();
+    let server = Site::new()
+        .dialog("menu", MENU)
+        .section("[media]\ntimeout_seconds = 2")
+        .serve();
     let mut phone = Phone::calling(&server, "menu");
     phone.mute();
-    assert!(phone.receives("BYE").header("Reason").contains("Media timeout"));
+    assert!(
+        phone
+            .receives("BYE")
+            .header("Reason")
+            .contains("Media timeout")
+    );
     server.logs("[media] timeout_seconds");
 }
 
 #[test]
 fn a_phone_that_registers_its_own_user_as_its_contact_is_a_loop() {
     let _lab = Lab::open();
-    let (server, mut phone) = (site().section("[sip]\ndomain = 'example.org'").serve(), ann());
-    phone.log_in(&server, "REGISTER", "ann", "right", &["Contact: <sip:ann@example.org>"]);
+    let (server, mut phone) = (
+        site().section("[sip]\ndomain = 'example.org'").serve(),
+        ann(),
+    );
+    phone.log_in(
+        &server,
+        "REGISTER",
+        "ann",
+        "right",
+        &["Contact: <sip:ann@example.org>"],
+    );
     assert_eq!(phone.response("REGISTER").status(), 200);
     assert_eq!(Phone::new().dial(&server, "ann").status(), 482);
 }

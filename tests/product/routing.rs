@@ -8,9 +8,12 @@ const TO_MENU: &str = "<location url='vxml:menu.vxml'><proxy/></location>";
 /// A script that proxies to each of `urls`, in falling priority.
 fn forward(urls: &[String], attributes: &str, outputs: &str) -> String {
     let proxy = format!("<proxy {attributes}>{outputs}</proxy>");
-    urls.iter()
-        .enumerate()
-        .fold(proxy, |inner, (rank, url)| format!("<location url='{url}' priority='0.{}'>{inner}</location>", 9 - rank))
+    urls.iter().enumerate().fold(proxy, |inner, (rank, url)| {
+        format!(
+            "<location url='{url}' priority='0.{}'>{inner}</location>",
+            9 - rank
+        )
+    })
 }
 
 fn site(script: &str) -> Site {
@@ -24,30 +27,59 @@ fn a_script_rejects_one_caller_and_redirects_the_rest() {
         <address is='+12025550199'><reject status='reject' reason='No thanks'/></address>
         <otherwise><location url='sip:a@example.com'><redirect/></location></otherwise></address-switch>";
     let server = site(script).top("country = 'US'").serve();
-    let rejected = Phone::new().named("<sip:2025550199@example.org>").dial(&server, "100");
+    let rejected = Phone::new()
+        .named("<sip:2025550199@example.org>")
+        .dial(&server, "100");
     assert_eq!(rejected.first_line(), "SIP/2.0 603 No thanks");
     let moved = Phone::new().dial(&server, "100");
-    assert_eq!((moved.status(), moved.contact()), (302, "sip:a@example.com"));
+    assert_eq!(
+        (moved.status(), moved.contact()),
+        (302, "sip:a@example.com")
+    );
 }
 
 #[test]
 fn every_form_of_a_number_reaches_it() {
     let _lab = Lab::open();
-    let server = Site::new().top("country = 'US'").dialog("+12025550100", MENU).serve();
-    for dialled in ["+12025550100", "2025550100", "12025550100", "01112025550100"] {
-        assert_eq!(Phone::new().dial(&server, dialled).status(), 200, "{dialled}");
+    let server = Site::new()
+        .top("country = 'US'")
+        .dialog("+12025550100", MENU)
+        .serve();
+    for dialled in [
+        "+12025550100",
+        "2025550100",
+        "12025550100",
+        "01112025550100",
+    ] {
+        assert_eq!(
+            Phone::new().dial(&server, dialled).status(),
+            200,
+            "{dialled}"
+        );
     }
 }
 
 #[test]
 fn a_bridge_carries_audio_and_keys_between_laws() {
     let mut desk = Phone::on("127.0.0.1", 8);
-    let server = site(&forward(&[desk.uri()], "", "")).dials_loopback().serve();
+    let server = site(&forward(&[desk.uri()], "", ""))
+        .dials_loopback()
+        .serve();
     let mut caller = Phone::new().named("\"Ann\" <sip:+12025550123@example.org>");
     caller.start_call(&server, "100", &[]);
     let invite = desk.picks_up();
-    assert!(invite.header("From").starts_with("\"Ann\" <sip:+12025550123@"), "{}", invite.text);
-    assert!(invite.header("Diversion").starts_with("<sip:100@"), "{}", invite.text);
+    assert!(
+        invite
+            .header("From")
+            .starts_with("\"Ann\" <sip:+12025550123@"),
+        "{}",
+        invite.text
+    );
+    assert!(
+        invite.header("Diversion").starts_with("<sip:100@"),
+        "{}",
+        invite.text
+    );
     assert_eq!(invite.header("Max-Forwards"), "69");
     assert_eq!(caller.outcome().status(), 200);
     caller.start_talking(1.0, 600.0);
@@ -64,7 +96,9 @@ fn a_bridge_carries_audio_and_keys_between_laws() {
 fn the_first_answer_wins_and_a_second_is_hung_up() {
     let _lab = Lab::open();
     let (mut first, mut second) = (Phone::new(), Phone::new());
-    let server = site(&forward(&[first.uri(), second.uri()], "", "")).dials_loopback().serve();
+    let server = site(&forward(&[first.uri(), second.uri()], "", ""))
+        .dials_loopback()
+        .serve();
     let mut caller = Phone::new();
     caller.start_call(&server, "100", &[]);
     let late = second.rings();
@@ -83,7 +117,13 @@ fn the_first_answer_wins_and_a_second_is_hung_up() {
 fn a_sequential_fork_goes_by_priority_and_passes_back_the_best_failure() {
     let _lab = Lab::open();
     let (mut first, mut second) = (Phone::new(), Phone::new());
-    let server = site(&forward(&[first.uri(), second.uri()], "ordering='sequential'", "")).dials_loopback().serve();
+    let server = site(&forward(
+        &[first.uri(), second.uri()],
+        "ordering='sequential'",
+        "",
+    ))
+    .dials_loopback()
+    .serve();
     let mut caller = Phone::new();
     caller.start_call(&server, "100", &[]);
     let invite = first.rings();
@@ -98,7 +138,11 @@ fn a_sequential_fork_goes_by_priority_and_passes_back_the_best_failure() {
 fn early_media_reaches_the_caller_and_no_answer_falls_through() {
     let _lab = Lab::open();
     let mut desk = Phone::new();
-    let script = forward(&[desk.uri()], "timeout='4'", &format!("<noanswer>{TO_MENU}</noanswer>"));
+    let script = forward(
+        &[desk.uri()],
+        "timeout='4'",
+        &format!("<noanswer>{TO_MENU}</noanswer>"),
+    );
     let server = site(&script).dials_loopback().serve();
     let mut caller = Phone::new();
     caller.start_call(&server, "100", &[]);
@@ -116,24 +160,35 @@ fn early_media_reaches_the_caller_and_no_answer_falls_through() {
 fn a_caller_who_gives_up_cancels_every_branch() {
     let _lab = Lab::open();
     let mut phones = [Phone::new(), Phone::new()];
-    let server = site(&forward(&phones.each_ref().map(Phone::uri), "", "")).dials_loopback().serve();
+    let server = site(&forward(&phones.each_ref().map(Phone::uri), "", ""))
+        .dials_loopback()
+        .serve();
     let mut caller = Phone::new();
     caller.start_call(&server, "100", &[]);
     phones.iter_mut().for_each(|phone| drop(phone.rings()));
     caller.cancel();
     assert_eq!(caller.outcome().status(), 487);
-    phones.iter_mut().for_each(|phone| drop(phone.receives("CANCEL")));
+    phones
+        .iter_mut()
+        .for_each(|phone| drop(phone.receives("CANCEL")));
 }
 
 #[test]
 fn a_redirect_is_followed_but_not_into_a_dialog() {
     let _lab = Lab::open();
     let (mut desk, mut mobile) = (Phone::new(), Phone::new());
-    let server = site(&forward(&[desk.uri()], "", "")).dials_loopback().serve();
+    let server = site(&forward(&[desk.uri()], "", ""))
+        .dials_loopback()
+        .serve();
     let mut caller = Phone::new();
     caller.start_call(&server, "100", &[]);
     let invite = desk.receives("INVITE");
-    desk.reply(&invite, 302, &[&format!("Contact: <vxml:menu.vxml>, <{}>", mobile.uri())], "");
+    desk.reply(
+        &invite,
+        302,
+        &[&format!("Contact: <vxml:menu.vxml>, <{}>", mobile.uri())],
+        "",
+    );
     let invite = mobile.rings();
     mobile.reply(&invite, 600, &[], "");
     assert_eq!(caller.outcome().status(), 600);
@@ -144,7 +199,12 @@ fn a_redirect_is_followed_but_not_into_a_dialog() {
 fn nothing_outside_the_site_is_dialled_by_default() {
     let _lab = Lab::open();
     let mut desk = Phone::new();
-    let server = site(&forward(&[desk.uri()], "", &format!("<failure>{TO_MENU}</failure>"))).serve();
+    let server = site(&forward(
+        &[desk.uri()],
+        "",
+        &format!("<failure>{TO_MENU}</failure>"),
+    ))
+    .serve();
     Phone::calling(&server, "100").hears(450.0);
     assert!(!desk.has_got("INVITE"));
     server.logs("[dial] allow");
@@ -156,13 +216,26 @@ fn a_phone_number_leaves_by_the_trunk_with_its_caller_id() {
     let mut carrier = Phone::new();
     let server = site(&forward(&["tel:202-555-0142".into()], "", ""))
         .top("country = 'US'")
-        .trunk(&format!("host = '{}'\ncaller_id = '+12025550100'", carrier.address()))
+        .trunk(&format!(
+            "host = '{}'\ncaller_id = '+12025550100'",
+            carrier.address()
+        ))
         .section("[dial]\nallow = ['+1*']")
         .serve();
     Phone::new().start_call(&server, "100", &[]);
     let invite = carrier.receives("INVITE");
-    assert!(invite.first_line().starts_with("INVITE sip:+12025550142@127.0.0.1"), "{}", invite.text);
-    assert!(invite.header("From").contains("sip:+12025550100@"), "{}", invite.text);
+    assert!(
+        invite
+            .first_line()
+            .starts_with("INVITE sip:+12025550142@127.0.0.1"),
+        "{}",
+        invite.text
+    );
+    assert!(
+        invite.header("From").contains("sip:+12025550100@"),
+        "{}",
+        invite.text
+    );
 }
 
 #[test]
@@ -189,7 +262,9 @@ fn a_location_can_ask_for_a_key_before_it_takes_the_call() {
 fn the_sites_own_addresses_re_enter_routing_and_loops_end() {
     let _lab = Lab::open();
     let to = |name: &str| forward(&[format!("sip:{name}@example.com")], "", "");
-    let server = site(&to("menu")).script("a", &to("b")).script("b", &to("a"));
+    let server = site(&to("menu"))
+        .script("a", &to("b"))
+        .script("b", &to("a"));
     let server = server.section("[sip]\ndomain = 'example.com'").serve();
     Phone::calling(&server, "100").hears(450.0);
     assert_eq!(Phone::new().dial(&server, "a").status(), 482);
@@ -199,7 +274,9 @@ fn the_sites_own_addresses_re_enter_routing_and_loops_end() {
 fn a_call_with_no_hops_left_is_not_forwarded() {
     let _lab = Lab::open();
     let desk = Phone::new();
-    let server = site(&forward(&[desk.uri()], "", "")).dials_loopback().serve();
+    let server = site(&forward(&[desk.uri()], "", ""))
+        .dials_loopback()
+        .serve();
     let mut caller = Phone::new();
     caller.start_call(&server, "100", &["Max-Forwards: 0"]);
     assert_eq!(caller.outcome().status(), 483);

@@ -15,7 +15,9 @@ fn site(dest: &str, attributes: &str, content: &str) -> Site {
 
 fn transferred(attributes: &str, content: &str) -> (Server, Phone, Phone) {
     let agent = Phone::new();
-    let server = site(&agent.uri(), attributes, content).dials_loopback().serve();
+    let server = site(&agent.uri(), attributes, content)
+        .dials_loopback()
+        .serve();
     let caller = Phone::calling(&server, "100");
     (server, caller, agent)
 }
@@ -125,7 +127,10 @@ fn a_consultation_that_fails_returns_to_the_dialog() {
 }
 
 fn referred() -> (Server, Phone, Message) {
-    let server = site("sip:agent@127.0.0.1:9", "type='blind'", "").trunk("refer = true").dials_loopback().serve();
+    let server = site("sip:agent@127.0.0.1:9", "type='blind'", "")
+        .trunk("refer = true")
+        .dials_loopback()
+        .serve();
     let mut caller = Phone::calling(&server, "100");
     let refer = caller.receives("REFER");
     (server, caller, refer)
@@ -137,7 +142,11 @@ fn a_blind_transfer_is_a_refer_where_the_trunk_takes_one() {
     let (server, mut caller, refer) = referred();
     assert_eq!(refer.header("Refer-To"), "<sip:agent@127.0.0.1:9>");
     caller.reply(&refer, 202, &[], "");
-    let headers = ["Event: refer", "Subscription-State: terminated", "Content-Type: message/sipfrag"];
+    let headers = [
+        "Event: refer",
+        "Subscription-State: terminated",
+        "Content-Type: message/sipfrag",
+    ];
     caller.request("NOTIFY", &headers, "SIP/2.0 200 OK\r\n");
     caller.receives("BYE");
     server.logs("event connection.disconnect.transfer.");
@@ -155,7 +164,9 @@ fn a_destination_off_the_dial_list_is_an_error_event() {
 #[test]
 fn a_bridge_to_another_dialog_comes_back() {
     let _lab = Lab::open();
-    let server = site("vxml:menu.vxml", "type='bridge'", "").dialog("menu", MENU).serve();
+    let server = site("vxml:menu.vxml", "type='bridge'", "")
+        .dialog("menu", MENU)
+        .serve();
     let caller = Phone::calling(&server, "100");
     caller.hears(450.0);
     caller.press("2");
@@ -165,7 +176,8 @@ fn a_bridge_to_another_dialog_comes_back() {
 #[test]
 fn a_phone_that_a_bridge_has_reached_can_transfer_the_caller() {
     let _lab = Lab::open();
-    let ((server, caller, mut agent), mut colleague) = (transferred("type='bridge'", ""), Phone::new());
+    let ((server, caller, mut agent), mut colleague) =
+        (transferred("type='bridge'", ""), Phone::new());
     agent.picks_up();
     agent.request("REFER", &[&format!("Refer-To: <{}>", colleague.uri())], "");
     colleague.picks_up();
@@ -187,18 +199,29 @@ fn a_secret_in_a_destination_reaches_no_record() {
     agent.picks_up();
     agent.hang_up();
     let told = server.story() + &server.log();
-    assert!(told.contains("pin[secret]") && !told.contains("pin4821"), "{told}");
+    assert!(
+        told.contains("pin[secret]") && !told.contains("pin4821"),
+        "{told}"
+    );
 }
 
 #[test]
 fn ringback_covers_early_media_that_never_comes() {
     let _lab = Lab::open();
     let mut callee = Phone::new();
-    let server = Site::new().script("100", &format!("<location url='{}'/>", callee.uri())).dials_loopback().serve();
+    let server = Site::new()
+        .script("100", &format!("<location url='{}'/>", callee.uri()))
+        .dials_loopback()
+        .serve();
     let mut caller = Phone::new();
     caller.start_call(&server, "100", &[]);
     let invite = callee.receives("INVITE");
-    callee.reply(&invite, 183, &["Content-Type: application/sdp"], &callee.sdp());
+    callee.reply(
+        &invite,
+        183,
+        &["Content-Type: application/sdp"],
+        &callee.sdp(),
+    );
     callee.reply(&invite, 180, &[], "");
     caller.progress(183);
     caller.hears_sound();

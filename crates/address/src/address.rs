@@ -16,7 +16,11 @@ pub struct Address {
 
 impl Address {
     pub fn new(name: Option<String>, uri: Uri) -> Self {
-        Self { name, uri, parameters: String::new() }
+        Self {
+            name,
+            uri,
+            parameters: String::new(),
+        }
     }
 
     /// A parameter that follows the URI, such as `tag`.
@@ -40,11 +44,21 @@ impl FromStr for Address {
         let name = split_outside_quotes(text, '<').next().unwrap_or_default();
         let Some(inner) = text[name.len()..].strip_prefix('<') else {
             let (uri, parameters) = text.split_at(text.find(';').unwrap_or(text.len()));
-            return Ok(Self { name: None, uri: uri.trim().parse()?, parameters: parameters.into() });
+            return Ok(Self {
+                name: None,
+                uri: uri.trim().parse()?,
+                parameters: parameters.into(),
+            });
         };
-        let (uri, parameters) = inner.split_once('>').ok_or(Error("its `<` is not closed"))?;
+        let (uri, parameters) = inner
+            .split_once('>')
+            .ok_or(Error("its `<` is not closed"))?;
         let name = Some(unquote(name.trim()).into_owned()).filter(|name| !name.is_empty());
-        Ok(Self { name, uri: uri.trim().parse()?, parameters: parameters.into() })
+        Ok(Self {
+            name,
+            uri: uri.trim().parse()?,
+            parameters: parameters.into(),
+        })
     }
 }
 
@@ -78,19 +92,34 @@ pub fn split_outside_quotes(text: &str, separator: char) -> impl Iterator<Item =
 pub fn parameter<'a>(header: &'a str, name: &str) -> Option<Cow<'a, str>> {
     split_outside_quotes(header, ';').skip(1).find_map(|pair| {
         let (key, value) = pair.split_once('=').unwrap_or((pair, ""));
-        key.trim().eq_ignore_ascii_case(name).then(|| unquote(value.trim()))
+        key.trim()
+            .eq_ignore_ascii_case(name)
+            .then(|| unquote(value.trim()))
     })
 }
 
 /// A quoted string that holds `text`, with its control characters made spaces.
 pub fn quote(text: &str) -> String {
-    let inner = text.replace(char::is_control, " ").replace('\\', "\\\\").replace('"', "\\\"");
+    let inner = text
+        .replace(char::is_control, " ")
+        .replace('\\', "\\\\")
+        .replace('"', "\\\"");
     format!("\"{inner}\"")
 }
 
 /// The text of a quoted string. Anything else is given back as it is.
 pub fn unquote(text: &str) -> Cow<'_, str> {
-    let Some(inner) = text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) else { return text.into() };
+    let Some(inner) = text
+        .strip_prefix('"')
+        .and_then(|rest| rest.strip_suffix('"'))
+    else {
+        return text.into();
+    };
     let mut chars = inner.chars();
-    std::iter::from_fn(|| chars.next().and_then(|c| if c == '\\' { chars.next() } else { Some(c) })).collect()
+    std::iter::from_fn(|| {
+        chars
+            .next()
+            .and_then(|c| if c == '\\' { chars.next() } else { Some(c) })
+    })
+    .collect()
 }

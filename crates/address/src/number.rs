@@ -33,25 +33,42 @@ impl Numbering {
 
     /// Whether it begins with this country's prefix for calls abroad.
     pub fn leads_abroad(self, digits: &str) -> bool {
-        let prefix = self.0.and_then(|id| DATABASE.by_id(id.as_ref())?.international_prefix());
-        prefix.and_then(|prefix| prefix.find(digits)).is_some_and(|found| found.start() == 0)
+        let prefix = self
+            .0
+            .and_then(|id| DATABASE.by_id(id.as_ref())?.international_prefix());
+        prefix
+            .and_then(|prefix| prefix.find(digits))
+            .is_some_and(|found| found.start() == 0)
     }
 
     /// Reads digits and separators, with or without `+`. Gives nothing for text that is no number.
     pub fn number(self, text: &str) -> Option<Number> {
         let sent: String = digits(text).collect();
         let bare = sent.strip_prefix('+').unwrap_or(&sent);
-        if !bare.bytes().any(|b| b.is_ascii_digit()) || !bare.bytes().all(|b| b"0123456789*#ABCD".contains(&b)) {
+        if !bare.bytes().any(|b| b.is_ascii_digit())
+            || !bare.bytes().all(|b| b"0123456789*#ABCD".contains(&b))
+        {
             return None;
         }
         let mut forms = vec![bare.to_owned()];
-        let Some(known) = self.recognise(&sent) else { return Some(Number { canonical: sent, forms }) };
+        let Some(known) = self.recognise(&sent) else {
+            return Some(Number {
+                canonical: sent,
+                forms,
+            });
+        };
         let (code, national) = (known.code().value(), known.national().to_string());
         forms = vec![format!("{code}{national}")];
         let canonical = format!("+{code}{national}");
-        if let Some(home) = self.0.and_then(|id| DATABASE.by_id(id.as_ref())).filter(|home| home.country_code() == code)
+        if let Some(home) = self
+            .0
+            .and_then(|id| DATABASE.by_id(id.as_ref()))
+            .filter(|home| home.country_code() == code)
         {
-            forms.extend(home.national_prefix().map(|prefix| format!("{prefix}{national}")));
+            forms.extend(
+                home.national_prefix()
+                    .map(|prefix| format!("{prefix}{national}")),
+            );
             forms.push(national);
         }
         Some(Number { canonical, forms })
@@ -59,17 +76,22 @@ impl Numbering {
 
     fn recognise(self, sent: &str) -> Option<PhoneNumber> {
         let id = self.0?;
-        if !(SHORTEST..=LONGEST).contains(&sent.len()) || !sent.bytes().skip(1).all(|b| b.is_ascii_digit()) {
+        if !(SHORTEST..=LONGEST).contains(&sent.len())
+            || !sent.bytes().skip(1).all(|b| b.is_ascii_digit())
+        {
             return None;
         }
-        let international = || phonenumber::parse(None, format!("+{}", sent.trim_start_matches('+'))).ok();
+        let international =
+            || phonenumber::parse(None, format!("+{}", sent.trim_start_matches('+'))).ok();
         if sent.starts_with('+') {
             return international();
         }
         let home = DATABASE.by_id(id.as_ref())?;
         let valid_abroad = || international().filter(PhoneNumber::is_valid);
         // Where national numbers begin with a prefix, one without it is an international number that lost its `+`.
-        let lacks_prefix = home.national_prefix().is_some_and(|prefix| prefix != "1" && !sent.starts_with(prefix));
+        let lacks_prefix = home
+            .national_prefix()
+            .is_some_and(|prefix| prefix != "1" && !sent.starts_with(prefix));
         if lacks_prefix
             && sent.starts_with(&home.country_code().to_string())
             && let Some(number) = valid_abroad()
@@ -79,11 +101,17 @@ impl Numbering {
         // A range that is newer than the library's tables, or is kept for fiction, still has the usual length.
         let has_usual_length = |number: &PhoneNumber| {
             let length = number.national().to_string().len();
-            let lines = home.descriptors().fixed_line().map(|lines| lines.possible_length()).unwrap_or_default();
+            let lines = home
+                .descriptors()
+                .fixed_line()
+                .map(|lines| lines.possible_length())
+                .unwrap_or_default();
             !lacks_prefix && length >= 9 && lines.contains(&(length as u16))
         };
         let national = phonenumber::parse(Some(id), sent).ok();
-        national.filter(|number| number.is_valid() || has_usual_length(number)).or_else(valid_abroad)
+        national
+            .filter(|number| number.is_valid() || has_usual_length(number))
+            .or_else(valid_abroad)
     }
 }
 

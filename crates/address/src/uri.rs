@@ -31,10 +31,14 @@ impl FromStr for Uri {
     fn from_str(text: &str) -> Result<Self, Error> {
         let is_scheme = |name: &str| {
             name.starts_with(|c: char| c.is_ascii_alphabetic())
-                && name.bytes().all(|b| b.is_ascii_alphanumeric() || b"+-.".contains(&b))
+                && name
+                    .bytes()
+                    .all(|b| b.is_ascii_alphanumeric() || b"+-.".contains(&b))
         };
         let scheme = text.find(':').filter(|end| is_scheme(&text[..*end]));
-        let scheme = scheme.ok_or(Error("it does not begin with a scheme such as `sip:` or `tel:`"))?;
+        let scheme = scheme.ok_or(Error(
+            "it does not begin with a scheme such as `sip:` or `tel:`",
+        ))?;
         let (start, end) = (scheme + 1, text.len());
         let mut uri = Self {
             text: text.into(),
@@ -46,9 +50,12 @@ impl FromStr for Uri {
             parameters: end..end,
         };
         // Spaces stay possible in a file name after `vxml:`, which is never put into a message.
-        let forbidden = |c: char| c.is_control() || "<>\"".contains(c) || (c == ' ' && !uri.has_scheme("vxml"));
+        let forbidden =
+            |c: char| c.is_control() || "<>\"".contains(c) || (c == ' ' && !uri.has_scheme("vxml"));
         if text.contains(forbidden) {
-            return Err(Error("it holds a space, a quote, an angle bracket or a control character"));
+            return Err(Error(
+                "it holds a space, a quote, an angle bracket or a control character",
+            ));
         } else if start == end {
             return Err(Error("nothing follows its scheme"));
         } else if uri.has_scheme("tel") {
@@ -66,7 +73,9 @@ impl FromStr for Uri {
 impl Uri {
     fn read_authority(&mut self, mut start: usize) -> Result<(), Error> {
         let text = self.text.as_str();
-        let find = |from: usize, marks: &[char]| text[from..].find(marks).map_or(text.len(), |at| from + at);
+        let find = |from: usize, marks: &[char]| {
+            text[from..].find(marks).map_or(text.len(), |at| from + at)
+        };
         if let Some(at) = text.find('@') {
             let colon = find(start, &[':']).min(at);
             self.user = Some(start..colon).filter(|user| !user.is_empty());
@@ -74,14 +83,23 @@ impl Uri {
             start = at + 1;
         }
         let end = find(start, &[';', '?']);
-        let host_end = if text[start..].starts_with('[') { find(start, &[']']) + 1 } else { find(start, &[':']) };
+        let host_end = if text[start..].starts_with('[') {
+            find(start, &[']']) + 1
+        } else {
+            find(start, &[':'])
+        };
         let host = &text[start..host_end.min(end)];
-        let is_name = !host.is_empty() && host.bytes().all(|b| b.is_ascii_alphanumeric() || b"-._".contains(&b));
+        let is_name = !host.is_empty()
+            && host
+                .bytes()
+                .all(|b| b.is_ascii_alphanumeric() || b"-._".contains(&b));
         if !(is_name || host.ends_with(']') && host_address(host).is_some()) {
             return Err(Error("its host is missing or malformed"));
         }
         if host_end < end {
-            let port = text[host_end..end].strip_prefix(':').and_then(|port| port.parse().ok());
+            let port = text[host_end..end]
+                .strip_prefix(':')
+                .and_then(|port| port.parse().ok());
             self.port = Some(port.ok_or(Error("its port is not a number up to 65535"))?);
         }
         self.parameters = end..find(end, &['?']);
@@ -118,7 +136,9 @@ impl Uri {
     }
 
     pub fn password(&self) -> Option<Cow<'_, str>> {
-        self.password.clone().map(|range| unescape(&self.text[range]))
+        self.password
+            .clone()
+            .map(|range| unescape(&self.text[range]))
     }
 
     /// The host. An IPv6 address keeps its brackets.
@@ -141,13 +161,20 @@ impl Uri {
     }
 
     pub fn parameter(&self, name: &str) -> Option<Cow<'_, str>> {
-        self.parameters().find(|(key, _)| key.eq_ignore_ascii_case(name)).map(|(_, value)| value)
+        self.parameters()
+            .find(|(key, _)| key.eq_ignore_ascii_case(name))
+            .map(|(_, value)| value)
     }
 
     /// The pairs that follow a `?`.
     pub fn headers(&self) -> impl Iterator<Item = (Cow<'_, str>, Cow<'_, str>)> {
         let after_host = self.host.as_ref().map_or(0, |host| host.end);
-        pairs(self.text[after_host..].split_once('?').map_or("", |(_, headers)| headers), '&')
+        pairs(
+            self.text[after_host..]
+                .split_once('?')
+                .map_or("", |(_, headers)| headers),
+            '&',
+        )
     }
 
     /// This URI with no parameters and no headers.
@@ -160,11 +187,19 @@ impl Uri {
     pub fn without(&self, names: &[&str]) -> Self {
         let mut text = self.bare().to_owned();
         for pair in self.text[self.parameters.clone()].split(';').skip(1) {
-            if !names.iter().any(|name| pair.split('=').next().is_some_and(|key| key.eq_ignore_ascii_case(name))) {
+            if !names.iter().any(|name| {
+                pair.split('=')
+                    .next()
+                    .is_some_and(|key| key.eq_ignore_ascii_case(name))
+            }) {
                 text.extend([";", pair]);
             }
         }
-        Self { parameters: self.parameters.start..text.len(), text, ..self.clone() }
+        Self {
+            parameters: self.parameters.start..text.len(),
+            text,
+            ..self.clone()
+        }
     }
 
     /// Compares as RFC 3261 section 19.1.4 and RFC 3966 section 4 say.
@@ -176,7 +211,9 @@ impl Uri {
                 && self.agrees_with(other, |_| true)
                 && other.agrees_with(self, |_| true)
         } else if self.host.is_some() {
-            let binds = |name: &str| ["user", "ttl", "method", "maddr", "transport"].contains(&&*name.to_lowercase());
+            let binds = |name: &str| {
+                ["user", "ttl", "method", "maddr", "transport"].contains(&&*name.to_lowercase())
+            };
             self.user() == other.user()
                 && self.password() == other.password()
                 && self.port == other.port
@@ -191,17 +228,22 @@ impl Uri {
     /// Compares names without case, and IP addresses by value.
     pub fn has_host(&self, host: &str) -> bool {
         self.host().is_some_and(|own| {
-            own.eq_ignore_ascii_case(host) || self.ip().is_some_and(|ip| Some(ip) == host_address(host))
+            own.eq_ignore_ascii_case(host)
+                || self.ip().is_some_and(|ip| Some(ip) == host_address(host))
         })
     }
 
     fn agrees_with(&self, other: &Self, must_be_in_both: impl Fn(&str) -> bool) -> bool {
-        self.parameters().all(|(name, value)| match other.parameter(&name) {
-            Some(theirs) => theirs.eq_ignore_ascii_case(&value),
-            None => !must_be_in_both(&name),
-        }) && self
-            .headers()
-            .all(|(name, value)| other.headers().any(|(n, v)| n.eq_ignore_ascii_case(&name) && v == value))
+        self.parameters()
+            .all(|(name, value)| match other.parameter(&name) {
+                Some(theirs) => theirs.eq_ignore_ascii_case(&value),
+                None => !must_be_in_both(&name),
+            })
+            && self.headers().all(|(name, value)| {
+                other
+                    .headers()
+                    .any(|(n, v)| n.eq_ignore_ascii_case(&name) && v == value)
+            })
     }
 }
 
@@ -213,25 +255,42 @@ impl fmt::Display for Uri {
 
 /// Escapes text so that it can stand as the user of a SIP URI.
 pub fn escape_user(user: &str) -> impl fmt::Display + '_ {
-    const USER: &AsciiSet =
-        &NON_ALPHANUMERIC.remove(b'+').remove(b'-').remove(b'_').remove(b'.').remove(b'*').remove(b'~');
+    const USER: &AsciiSet = &NON_ALPHANUMERIC
+        .remove(b'+')
+        .remove(b'-')
+        .remove(b'_')
+        .remove(b'.')
+        .remove(b'*')
+        .remove(b'~');
     utf8_percent_encode(user, USER)
 }
 
 fn unescape(text: &str) -> Cow<'_, str> {
-    if text.contains('%') { percent_decode_str(text).decode_utf8_lossy() } else { text.into() }
+    if text.contains('%') {
+        percent_decode_str(text).decode_utf8_lossy()
+    } else {
+        text.into()
+    }
 }
 
 fn pairs(text: &str, separator: char) -> impl Iterator<Item = (Cow<'_, str>, Cow<'_, str>)> {
     let pairs = text.split(separator).filter(|pair| !pair.is_empty());
-    pairs.map(|pair| pair.split_once('=').unwrap_or((pair, ""))).map(|(name, value)| (unescape(name), unescape(value)))
+    pairs
+        .map(|pair| pair.split_once('=').unwrap_or((pair, "")))
+        .map(|(name, value)| (unescape(name), unescape(value)))
 }
 
 fn host_address(host: &str) -> Option<IpAddr> {
-    host.trim_start_matches('[').trim_end_matches(']').parse().ok()
+    host.trim_start_matches('[')
+        .trim_end_matches(']')
+        .parse()
+        .ok()
 }
 
 /// A phone number without its visual separators.
 pub(crate) fn digits(number: &str) -> impl Iterator<Item = char> {
-    number.chars().filter(|c| !"-.()/ ".contains(*c)).map(|c| c.to_ascii_uppercase())
+    number
+        .chars()
+        .filter(|c| !"-.()/ ".contains(*c))
+        .map(|c| c.to_ascii_uppercase())
 }

@@ -9,17 +9,37 @@ fn uri(text: &str) -> Uri {
 #[test]
 fn uris_compare_by_the_rules_of_sip_and_tel() {
     for (a, b, equal) in [
-        ("sip:%61nn@example.com;transport=TCP", "SIP:ann@Example.COM;Transport=tcp", true),
+        (
+            "sip:%61nn@example.com;transport=TCP",
+            "SIP:ann@Example.COM;Transport=tcp",
+            true,
+        ),
         ("sip:ann@example.com;x=5", "sip:ann@example.com;y=on", true),
-        ("sip:ann@[2001:db8::1]", "sip:ann@[2001:DB8:0:0:0:0:0:1]", true),
-        ("sip:ann@example.com?a=1&b=2", "sip:ann@example.com?b=2&a=1", true),
+        (
+            "sip:ann@[2001:db8::1]",
+            "sip:ann@[2001:DB8:0:0:0:0:0:1]",
+            true,
+        ),
+        (
+            "sip:ann@example.com?a=1&b=2",
+            "sip:ann@example.com?b=2&a=1",
+            true,
+        ),
         ("tel:+1-202-555-0100", "tel:+1(202)5550100", true),
         ("sip:Ann@example.com", "sip:ann@example.com", false),
         ("sip:ann@example.com", "sip:ann@example.com:5060", false),
-        ("sip:ann@example.com", "sip:ann@example.com;transport=udp", false),
+        (
+            "sip:ann@example.com",
+            "sip:ann@example.com;transport=udp",
+            false,
+        ),
         ("sip:ann@example.com;x=1", "sip:ann@example.com;x=2", false),
         ("sip:ann@example.com", "sips:ann@example.com", false),
-        ("sip:ann@example.com", "sip:ann@example.com?subject=x", false),
+        (
+            "sip:ann@example.com",
+            "sip:ann@example.com?subject=x",
+            false,
+        ),
     ] {
         assert_eq!(uri(a).equivalent(&uri(b)), equal, "{a} {b}");
     }
@@ -27,7 +47,15 @@ fn uris_compare_by_the_rules_of_sip_and_tel() {
 
 #[test]
 fn malformed_uris_are_refused() {
-    for text in ["ann@example.com", "sip:", "sip:a@", "sip:a@h:x", "sip:a@[::1", "sip:a b@h", "sip:a@h\r\nVia: x"] {
+    for text in [
+        "ann@example.com",
+        "sip:",
+        "sip:a@",
+        "sip:a@h:x",
+        "sip:a@[::1",
+        "sip:a b@h",
+        "sip:a@h\r\nVia: x",
+    ] {
         assert!(text.parse::<Uri>().is_err(), "{text}");
     }
 }
@@ -36,37 +64,86 @@ fn malformed_uris_are_refused() {
 fn an_address_has_a_name_a_uri_and_parameters() {
     let address: Address = r#""A \"<b>\"" <sip:a;x=1@h:5;lr> ; tag = 7"#.parse().unwrap();
     assert_eq!(address.name.as_deref(), Some("A \"<b>\""));
-    assert_eq!((address.uri.user().as_deref(), address.uri.port()), (Some("a;x=1"), Some(5)));
-    assert_eq!((address.parameter("tag").as_deref(), address.parameter("lr")), (Some("7"), None));
+    assert_eq!(
+        (address.uri.user().as_deref(), address.uri.port()),
+        (Some("a;x=1"), Some(5))
+    );
+    assert_eq!(
+        (address.parameter("tag").as_deref(), address.parameter("lr")),
+        (Some("7"), None)
+    );
     let bare: Address = "sip:a@h;tag=9".parse().unwrap();
-    assert_eq!((bare.uri.as_str(), bare.parameter("tag").as_deref()), ("sip:a@h", Some("9")));
+    assert_eq!(
+        (bare.uri.as_str(), bare.parameter("tag").as_deref()),
+        ("sip:a@h", Some("9"))
+    );
 }
 
 #[test]
 fn every_form_of_a_number_is_one_number() {
     for (country, e164, forms) in [
-        ("US", "+12025550100", &["2025550100", "1-202-555-0100", "01112025550100", "+1 (202) 555.0100"][..]),
+        (
+            "US",
+            "+12025550100",
+            &[
+                "2025550100",
+                "1-202-555-0100",
+                "01112025550100",
+                "+1 (202) 555.0100",
+            ][..],
+        ),
         ("US", "+15551234567", &["5551234567", "15551234567"]),
         ("US", "+442079460000", &["011442079460000", "442079460000"]),
-        ("DE", "+4930901820", &["030901820", "004930901820", "4930901820", "030/901820"]),
-        ("gb", "+442079460000", &["02079460000", "442079460000", "00442079460000"]),
+        (
+            "DE",
+            "+4930901820",
+            &["030901820", "004930901820", "4930901820", "030/901820"],
+        ),
+        (
+            "gb",
+            "+442079460000",
+            &["02079460000", "442079460000", "00442079460000"],
+        ),
         ("IT", "+390236618300", &["0236618300", "00390236618300"]),
         ("US", "100", &["100"]),
         ("DE", "3000", &["3000"]),
         ("US", "*97", &["*97"]),
     ] {
         for form in forms {
-            assert_eq!(Numbering::of_country(country).unwrap().number(form).unwrap().as_str(), e164, "{form}");
+            assert_eq!(
+                Numbering::of_country(country)
+                    .unwrap()
+                    .number(form)
+                    .unwrap()
+                    .as_str(),
+                e164,
+                "{form}"
+            );
         }
     }
     assert_eq!(Numbering::of_country("US").unwrap().number("alice"), None);
-    assert_eq!(Numbering::default().number("202-555-0100").unwrap().as_str(), "2025550100");
+    assert_eq!(
+        Numbering::default()
+            .number("202-555-0100")
+            .unwrap()
+            .as_str(),
+        "2025550100"
+    );
 }
 
 #[test]
 fn a_prefix_may_be_international_or_national() {
-    let number = Numbering::of_country("DE").unwrap().number("+4930901820").unwrap();
-    for (prefix, matches) in [("+4930", true), ("4930", true), ("030", true), ("30", true), ("+30", false)] {
+    let number = Numbering::of_country("DE")
+        .unwrap()
+        .number("+4930901820")
+        .unwrap();
+    for (prefix, matches) in [
+        ("+4930", true),
+        ("4930", true),
+        ("030", true),
+        ("30", true),
+        ("+30", false),
+    ] {
         assert_eq!(number.starts_with(prefix), matches, "{prefix}");
     }
 }

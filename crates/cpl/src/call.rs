@@ -46,7 +46,10 @@ impl Call {
             () if is("user-agent") => &mut self.user_agent,
             () if is("priority") => &mut self.priority,
             () if is("accept-language") => {
-                return self.languages.get_or_insert_default().extend([value.trim(), ","]);
+                return self
+                    .languages
+                    .get_or_insert_default()
+                    .extend([value.trim(), ","]);
             }
             () => return,
         };

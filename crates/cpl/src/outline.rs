@@ -26,14 +26,28 @@ impl Script {
     pub fn outline(&self) -> (Option<usize>, Vec<Sketch>) {
         let sketch = |node: &crate::tree::Node| {
             let (label, names) = node.action.describe();
-            let exits = node.action.outputs().into_iter().zip(names.into_iter().chain([String::new()]));
-            let exits = exits.filter_map(|(next, name)| Some((name, next?))).collect();
-            Sketch { line: node.position.line, node: node.name, label, exits, rings: Vec::new() }
+            let exits = node
+                .action
+                .outputs()
+                .into_iter()
+                .zip(names.into_iter().chain([String::new()]));
+            let exits = exits
+                .filter_map(|(next, name)| Some((name, next?)))
+                .collect();
+            Sketch {
+                line: node.position.line,
+                node: node.name,
+                label,
+                exits,
+                rings: Vec::new(),
+            }
         };
         let mut sketches: Vec<_> = self.nodes.iter().map(sketch).collect();
         for (index, node) in self.nodes.iter().enumerate() {
             if let Action::Location { uri, next, .. } = &node.action {
-                self.ringers(index, *next).into_iter().for_each(|at| sketches[at].rings.push(uri.clone()));
+                self.ringers(index, *next)
+                    .into_iter()
+                    .for_each(|at| sketches[at].rings.push(uri.clone()));
             }
         }
         (self.incoming, sketches)
@@ -64,21 +78,43 @@ impl Action {
         match self {
             Self::Switch(switch) => {
                 let label = match &switch.variable {
-                    Variable::Address(field, subfield) => format!("{field:?}, {subfield:?}").to_lowercase(),
-                    Variable::Text(field) | Variable::RawText(field) => format!("{field:?}").to_lowercase(),
+                    Variable::Address(field, subfield) => {
+                        format!("{field:?}, {subfield:?}").to_lowercase()
+                    }
+                    Variable::Text(field) | Variable::RawText(field) => {
+                        format!("{field:?}").to_lowercase()
+                    }
                     Variable::Time(zone) => zone.iana_name().unwrap_or_default().into(),
                     Variable::Language | Variable::Priority => String::new(),
                 };
-                (label, switch.outputs.iter().map(|output| output.label.clone()).chain(["otherwise".into()]).collect())
+                (
+                    label,
+                    switch
+                        .outputs
+                        .iter()
+                        .map(|output| output.label.clone())
+                        .chain(["otherwise".into()])
+                        .collect(),
+                )
             }
-            Self::Location { uri, .. } | Self::Mail { url: uri, .. } => (uri.to_string(), Vec::new()),
+            Self::Location { uri, .. } | Self::Mail { url: uri, .. } => {
+                (uri.to_string(), Vec::new())
+            }
             Self::Lookup { source, .. } => (
-                source.as_ref().map_or("registration".into(), |it| it.bare().into()),
+                source
+                    .as_ref()
+                    .map_or("registration".into(), |it| it.bare().into()),
                 names(&["success", "notfound", "failure"]),
             ),
             Self::Proxy(proxy) => {
-                let label = proxy.timeout.map(|time| format!("for {} s", time.as_secs())).unwrap_or_default();
-                (label, names(&["busy", "noanswer", "redirection", "failure"]))
+                let label = proxy
+                    .timeout
+                    .map(|time| format!("for {} s", time.as_secs()))
+                    .unwrap_or_default();
+                (
+                    label,
+                    names(&["busy", "noanswer", "redirection", "failure"]),
+                )
             }
             Self::Reject { status, reason } => (format!("{status} {reason}"), Vec::new()),
             Self::Log { name, .. } => (name.clone().unwrap_or_default(), Vec::new()),

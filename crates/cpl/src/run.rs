@@ -22,7 +22,10 @@ pub trait Router {
     fn ring(&mut self, fork: &Fork) -> impl Future<Output = Attempt<Self::Answer>> + Send;
 
     /// Finds locations. The error says why the lookup failed.
-    fn lookup(&mut self, lookup: Lookup<'_>) -> impl Future<Output = Result<Vec<Location>, String>> + Send;
+    fn lookup(
+        &mut self,
+        lookup: Lookup<'_>,
+    ) -> impl Future<Output = Result<Vec<Location>, String>> + Send;
 
     /// Queues a mail, without waiting for it.
     fn mail(&mut self, mail: Mail);
@@ -54,15 +57,26 @@ pub struct Location {
 
 impl Location {
     pub fn new(uri: Uri, priority: f32, provenance: Provenance) -> Self {
-        Self { uri, priority, provenance }
+        Self {
+            uri,
+            priority,
+            provenance,
+        }
     }
 
     /// Reads a `text/uri-list` (RFC 2483). The error quotes the first line that is no URI.
     pub fn from_uri_list(list: &str) -> Result<Vec<Self>, String> {
-        let lines = list.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#'));
-        let read =
-            |line: &str| line.parse().map_err(|_| format!("{:?} is no URI", line.chars().take(60).collect::<String>()));
-        lines.map(|line| Ok(Self::new(read(line)?, 1.0, Provenance::Elsewhere))).collect()
+        let lines = list
+            .lines()
+            .map(str::trim)
+            .filter(|line| !line.is_empty() && !line.starts_with('#'));
+        let read = |line: &str| {
+            line.parse()
+                .map_err(|_| format!("{:?} is no URI", line.chars().take(60).collect::<String>()))
+        };
+        lines
+            .map(|line| Ok(Self::new(read(line)?, 1.0, Provenance::Elsewhere)))
+            .collect()
     }
 }
 
@@ -94,7 +108,12 @@ impl Fork {
     /// What a `<proxy>` with no attributes does.
     pub fn new(mut locations: Vec<Location>) -> Self {
         by_priority(&mut locations);
-        Self { locations, ordering: Ordering::Parallel, timeout: None, recurse: true }
+        Self {
+            locations,
+            ordering: Ordering::Parallel,
+            timeout: None,
+            recurse: true,
+        }
     }
 }
 
@@ -119,7 +138,11 @@ pub struct Refusal {
 
 impl Refusal {
     pub fn new(status: u16, reason: impl Into<String>) -> Self {
-        Self { status, reason: reason.into(), locations: Vec::new() }
+        Self {
+            status,
+            reason: reason.into(),
+            locations: Vec::new(),
+        }
     }
 
     /// The better of this and an earlier response, by RFC 3261 section 16.7, step 6.
@@ -136,7 +159,9 @@ impl Refusal {
             };
             (refusal.status / 100 % 6, within_class)
         };
-        earlier.filter(|earlier| rank(earlier) <= rank(&self)).unwrap_or(self)
+        earlier
+            .filter(|earlier| rank(earlier) <= rank(&self))
+            .unwrap_or(self)
     }
 }
 
@@ -170,20 +195,36 @@ pub struct Step {
 impl std::fmt::Display for Step {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str(self.node)?;
-        [(" ", &self.value), (" -> ", &self.took), (" ", &self.condition)]
-            .iter()
-            .filter(|(_, text)| !text.is_empty())
-            .try_for_each(|(before, text)| write!(f, "{before}{text}"))
+        [
+            (" ", &self.value),
+            (" -> ", &self.took),
+            (" ", &self.condition),
+        ]
+        .iter()
+        .filter(|(_, text)| !text.is_empty())
+        .try_for_each(|(before, text)| write!(f, "{before}{text}"))
     }
 }
 
 impl Script {
     /// Routes a call.
     pub async fn run<R: Router>(&self, call: &Call, router: &mut R) -> Decision<R::Answer> {
-        let mut run = Run { script: self, call, router, locations: Vec::new(), modified: false, best: None, line: 1 };
+        let mut run = Run {
+            script: self,
+            call,
+            router,
+            locations: Vec::new(),
+            modified: false,
+            best: None,
+            line: 1,
+        };
         let mut next = self.incoming;
         if call.outgoing {
-            run.locations.push(Location::new(call.destination.clone(), 1.0, Provenance::Elsewhere));
+            run.locations.push(Location::new(
+                call.destination.clone(),
+                1.0,
+                Provenance::Elsewhere,
+            ));
             next = self.outgoing;
         }
         while let Some(index) = next {
@@ -213,26 +254,66 @@ impl<R: Router> Run<'_, R> {
         let (value, took, next) = match &node.action {
             Action::Switch(switch) => {
                 let value = switch.variable.value(self.call, self.script.numbering);
-                let (took, condition, next) = match switch.outputs.iter().find(|output| output.test.holds(&value)) {
+                let (took, condition, next) = match switch
+                    .outputs
+                    .iter()
+                    .find(|output| output.test.holds(&value))
+                {
                     Some(output) => {
-                        let (name, attributes) =
-                            output.label.split_at(output.label.find(' ').unwrap_or(output.label.len()));
-                        (name, format!("{attributes} (line {})", output.position.line).trim().to_owned(), output.next)
+                        let (name, attributes) = output
+                            .label
+                            .split_at(output.label.find(' ').unwrap_or(output.label.len()));
+                        (
+                            name,
+                            format!("{attributes} (line {})", output.position.line)
+                                .trim()
+                                .to_owned(),
+                            output.next,
+                        )
                     }
-                    None => {
-                        (if switch.has_otherwise { "otherwise" } else { "nothing" }, String::new(), switch.otherwise)
-                    }
+                    None => (
+                        if switch.has_otherwise {
+                            "otherwise"
+                        } else {
+                            "nothing"
+                        },
+                        String::new(),
+                        switch.otherwise,
+                    ),
                 };
                 let value = switch.variable.describe(&value);
-                self.router.trace(Step { line: self.line, node: node.name, value, took: took.into(), condition });
+                self.router.trace(Step {
+                    line: self.line,
+                    node: node.name,
+                    value,
+                    took: took.into(),
+                    condition,
+                });
                 return Ok(next);
             }
-            Action::Location { uri, priority, clear, next } => {
-                self.add(*clear, vec![Location::new(uri.clone(), *priority, Provenance::Script)]);
+            Action::Location {
+                uri,
+                priority,
+                clear,
+                next,
+            } => {
+                self.add(
+                    *clear,
+                    vec![Location::new(uri.clone(), *priority, Provenance::Script)],
+                );
                 (uri.to_string(), "", *next)
             }
-            Action::Lookup { source, timeout, clear, success, notfound, failure } => {
-                let lookup = source.as_ref().map_or(Lookup::Registration, |url| Lookup::Url(url, *timeout));
+            Action::Lookup {
+                source,
+                timeout,
+                clear,
+                success,
+                notfound,
+                failure,
+            } => {
+                let lookup = source
+                    .as_ref()
+                    .map_or(Lookup::Registration, |url| Lookup::Url(url, *timeout));
                 match self.router.lookup(lookup).await {
                     Ok(found) if found.is_empty() => (String::new(), "notfound", *notfound),
                     Ok(found) => {
@@ -245,29 +326,60 @@ impl<R: Router> Run<'_, R> {
             }
             Action::RemoveLocation { uri, next } => {
                 self.modified = true;
-                self.locations.retain(|location| uri.as_ref().is_some_and(|uri| !uri.equivalent(&location.uri)));
+                self.locations.retain(|location| {
+                    uri.as_ref()
+                        .is_some_and(|uri| !uri.equivalent(&location.uri))
+                });
                 (uri.as_ref().map_or("all".into(), Uri::to_string), "", *next)
             }
             Action::Proxy(proxy) => return self.proxy(proxy).await,
             Action::Redirect { permanent } => {
                 self.trace(node.name, list(&self.locations), "");
-                let (status, reason) = if *permanent { (301, "Moved Permanently") } else { (302, "Moved Temporarily") };
-                return Err(Decision::Refused(match std::mem::take(&mut self.locations) {
-                    locations if locations.is_empty() => Refusal::new(404, "Not Found"),
-                    locations => Refusal { status, reason: reason.into(), locations },
-                }));
+                let (status, reason) = if *permanent {
+                    (301, "Moved Permanently")
+                } else {
+                    (302, "Moved Temporarily")
+                };
+                return Err(Decision::Refused(
+                    match std::mem::take(&mut self.locations) {
+                        locations if locations.is_empty() => Refusal::new(404, "Not Found"),
+                        locations => Refusal {
+                            status,
+                            reason: reason.into(),
+                            locations,
+                        },
+                    },
+                ));
             }
             Action::Reject { status, reason } => {
                 self.trace(node.name, format!("{status} {reason}"), "");
                 return Err(Decision::Refused(Refusal::new(*status, reason)));
             }
             Action::Mail { url, comment, next } => {
-                self.router.mail(Mail::compose(url, comment.as_deref(), self.call, &self.script.timezone));
+                self.router.mail(Mail::compose(
+                    url,
+                    comment.as_deref(),
+                    self.call,
+                    &self.script.timezone,
+                ));
                 (url.to_string(), "", *next)
             }
-            Action::Log { name, comment, next } => {
+            Action::Log {
+                name,
+                comment,
+                next,
+            } => {
                 self.router.log(name.as_deref(), comment.as_deref());
-                ([name, comment].into_iter().flatten().cloned().collect::<Vec<_>>().join(": "), "", *next)
+                (
+                    [name, comment]
+                        .into_iter()
+                        .flatten()
+                        .cloned()
+                        .collect::<Vec<_>>()
+                        .join(": "),
+                    "",
+                    *next,
+                )
             }
             Action::Sub { name, next } => (name.clone(), "", *next),
         };
@@ -277,26 +389,47 @@ impl<R: Router> Run<'_, R> {
 
     fn add(&mut self, clear: bool, found: Vec<Location>) {
         self.modified = true;
-        self.locations.retain(|old| !clear && !found.iter().any(|new| new.uri.equivalent(&old.uri)));
+        self.locations
+            .retain(|old| !clear && !found.iter().any(|new| new.uri.equivalent(&old.uri)));
         self.locations.extend(found);
         by_priority(&mut self.locations);
     }
 
     async fn proxy(&mut self, proxy: &Proxy) -> Result<Next, Decision<R::Answer>> {
         if self.locations.is_empty() && proxy.falls_back_to_registrations {
-            let registered = self.router.lookup(Lookup::Registration).await.unwrap_or_default();
+            let registered = self
+                .router
+                .lookup(Lookup::Registration)
+                .await
+                .unwrap_or_default();
             self.add(false, registered);
         }
-        let most = if proxy.ordering == Ordering::FirstOnly { 1 } else { usize::MAX };
-        let locations =
-            self.locations.extract_if(.., |location| self.router.can_ring(&location.uri)).take(most).collect();
-        let fork = Fork { locations, ordering: proxy.ordering, timeout: proxy.timeout, recurse: proxy.recurse };
+        let most = if proxy.ordering == Ordering::FirstOnly {
+            1
+        } else {
+            usize::MAX
+        };
+        let locations = self
+            .locations
+            .extract_if(.., |location| self.router.can_ring(&location.uri))
+            .take(most)
+            .collect();
+        let fork = Fork {
+            locations,
+            ordering: proxy.ordering,
+            timeout: proxy.timeout,
+            recurse: proxy.recurse,
+        };
         let (took, next, refusal) = match self.ring(&fork).await {
             Attempt::Answered(answer) => {
                 self.trace("proxy", list(&fork.locations), "answered");
                 return Err(Decision::Answered(answer));
             }
-            Attempt::NoAnswer => ("noanswer", proxy.noanswer, Refusal::new(408, "Request Timeout")),
+            Attempt::NoAnswer => (
+                "noanswer",
+                proxy.noanswer,
+                Refusal::new(408, "Request Timeout"),
+            ),
             Attempt::Refused(refusal) => match refusal.status {
                 486 | 600 => ("busy", proxy.busy, refusal),
                 300..400 if !proxy.recurse => {
@@ -343,7 +476,13 @@ impl<R: Router> Run<'_, R> {
     }
 
     fn trace(&mut self, node: &'static str, value: String, took: &str) {
-        self.router.trace(Step { line: self.line, node, value, took: took.into(), condition: String::new() });
+        self.router.trace(Step {
+            line: self.line,
+            node,
+            value,
+            took: took.into(),
+            condition: String::new(),
+        });
     }
 }
 
@@ -352,5 +491,9 @@ fn by_priority(locations: &mut [Location]) {
 }
 
 fn list(locations: &[Location]) -> String {
-    locations.iter().map(|location| location.uri.as_str()).collect::<Vec<_>>().join(", ")
+    locations
+        .iter()
+        .map(|location| location.uri.as_str())
+        .collect::<Vec<_>>()
+        .join(", ")
 }

@@ -128,7 +128,9 @@ impl Variable {
                     Subfield::Password => text(uri.password()),
                     Subfield::Host => text(uri.host().map(|host| canonical_host(host).into())),
                     Subfield::Port => text(uri.port().map(|port| port.to_string().into())),
-                    Subfield::Tel => telephone_number(uri, numbering).map_or(Value::Absent, Value::Number),
+                    Subfield::Tel => {
+                        telephone_number(uri, numbering).map_or(Value::Absent, Value::Number)
+                    }
                     Subfield::Display => text(name.map(|name| fold(name).into())),
                     Subfield::AliasType => Value::Absent,
                 }
@@ -136,9 +138,18 @@ impl Variable {
             Self::Text(field) => text(field.of(call).map(|value| fold(value).into())),
             Self::RawText(TextField::Uri(field)) => Value::Uri(field.of(call).1),
             Self::RawText(field) => text(field.of(call).map(Cow::from)),
-            Self::Language => call.languages.as_deref().map_or(Value::Absent, |all| Value::Languages(ranges(all))),
+            Self::Language => call
+                .languages
+                .as_deref()
+                .map_or(Value::Absent, |all| Value::Languages(ranges(all))),
             Self::Time(zone) => Value::Time(call.at.to_zoned_datetime(zone.clone())),
-            Self::Priority => Value::Text(call.priority.as_deref().unwrap_or("normal").to_lowercase().into()),
+            Self::Priority => Value::Text(
+                call.priority
+                    .as_deref()
+                    .unwrap_or("normal")
+                    .to_lowercase()
+                    .into(),
+            ),
         }
     }
 
@@ -160,7 +171,10 @@ impl Field {
         match self {
             Self::Origin => (call.origin.name.as_deref(), &call.origin.uri),
             Self::Destination => (None, &call.destination),
-            Self::OriginalDestination => (call.original_destination.name.as_deref(), &call.original_destination.uri),
+            Self::OriginalDestination => (
+                call.original_destination.name.as_deref(),
+                &call.original_destination.uri,
+            ),
         }
     }
 }
@@ -193,17 +207,34 @@ impl Test {
                 let host = host.trim_start_matches('.');
                 host == &domain[1..] || (host.ends_with(domain) && host.parse::<IpAddr>().is_err())
             }
-            (Self::Draft { pattern, ignore_case }, Value::Text(text)) => pattern.matches(text, *ignore_case),
+            (
+                Self::Draft {
+                    pattern,
+                    ignore_case,
+                },
+                Value::Text(text),
+            ) => pattern.matches(text, *ignore_case),
             // The draft's own examples leave the scheme off.
-            (Self::Draft { pattern, ignore_case }, Value::Uri(uri)) => {
-                [uri.as_str(), uri.rest()].iter().any(|text| pattern.matches(text, *ignore_case))
-            }
+            (
+                Self::Draft {
+                    pattern,
+                    ignore_case,
+                },
+                Value::Uri(uri),
+            ) => [uri.as_str(), uri.rest()]
+                .iter()
+                .any(|text| pattern.matches(text, *ignore_case)),
             (Self::Language(tag), Value::Languages(ranges)) => ranges
                 .iter()
                 .filter_map(|range| tag.strip_prefix(range))
                 .any(|rest| rest.is_empty() || rest.starts_with('-')),
             (Self::Priority(order, rank), Value::Text(priority)) => {
-                PRIORITIES.iter().position(|known| known == priority).unwrap_or(1).cmp(rank) == *order
+                PRIORITIES
+                    .iter()
+                    .position(|known| known == priority)
+                    .unwrap_or(1)
+                    .cmp(rank)
+                    == *order
             }
             (Self::Periods(periods), Value::Time(time)) => periods.contains(time.timestamp()),
             (Self::Calendar(calendar), Value::Time(time)) => calendar.contains(time.datetime()),
@@ -214,7 +245,11 @@ impl Test {
 
 impl Pattern {
     fn matches(&self, text: &str, ignore_case: bool) -> bool {
-        let text = if ignore_case { Cow::from(text.to_ascii_lowercase()) } else { text.into() };
+        let text = if ignore_case {
+            Cow::from(text.to_ascii_lowercase())
+        } else {
+            text.into()
+        };
         match self {
             Self::Is(want) => *want == text,
             Self::Contains(want) => text.contains(want),
@@ -225,25 +260,41 @@ impl Pattern {
 
 /// The form in which section 4.2 compares strings.
 pub(crate) fn fold(text: &str) -> String {
-    if text.is_ascii() { text.to_ascii_lowercase() } else { text.nfkc().default_case_fold().nfkc().collect() }
+    if text.is_ascii() {
+        text.to_ascii_lowercase()
+    } else {
+        text.nfkc().default_case_fold().nfkc().collect()
+    }
 }
 
 pub(crate) fn canonical_host(host: &str) -> String {
     let address = host.trim_matches(['[', ']']).parse::<IpAddr>();
-    address.map_or_else(|_| host.trim_end_matches('.').to_lowercase(), |address| address.to_string())
+    address.map_or_else(
+        |_| host.trim_end_matches('.').to_lowercase(),
+        |address| address.to_string(),
+    )
 }
 
 /// Section 4.1.1. Carriers seldom send `user=phone`, so a `+` or a site with a country stands for it.
 fn telephone_number(uri: &Uri, numbering: Numbering) -> Option<Number> {
     let user = uri.user()?;
-    let marked = uri.parameter("user").is_some_and(|kind| kind.eq_ignore_ascii_case("phone"));
-    let is_number =
-        uri.has_scheme("tel") || (uri.is_sip() && (marked || user.starts_with('+') || numbering.has_country()));
+    let marked = uri
+        .parameter("user")
+        .is_some_and(|kind| kind.eq_ignore_ascii_case("phone"));
+    let is_number = uri.has_scheme("tel")
+        || (uri.is_sip() && (marked || user.starts_with('+') || numbering.has_country()));
     numbering.number(user.split(';').next().filter(|_| is_number)?)
 }
 
 fn ranges(accept_language: &str) -> Vec<String> {
-    let wanted = |item: &&str| parameter(item, "q").and_then(|q| q.parse::<f32>().ok()) != Some(0.0);
-    let ranges = accept_language.split(',').filter(wanted).filter_map(|item| item.split(';').next());
-    ranges.map(|range| range.trim().to_lowercase()).filter(|range| !range.is_empty() && range != "*").collect()
+    let wanted =
+        |item: &&str| parameter(item, "q").and_then(|q| q.parse::<f32>().ok()) != Some(0.0);
+    let ranges = accept_language
+        .split(',')
+        .filter(wanted)
+        .filter_map(|item| item.split(';').next());
+    ranges
+        .map(|range| range.trim().to_lowercase())
+        .filter(|range| !range.is_empty() && range != "*")
+        .collect()
 }

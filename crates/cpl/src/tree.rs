@@ -32,15 +32,23 @@ impl Script {
 
     /// Each `<location>` from which the way leads to a `<proxy>`, written or implied, rather than only to redirects.
     pub fn proxied_locations(&self) -> impl Iterator<Item = (Position, &Uri)> {
-        self.nodes.iter().enumerate().filter_map(|(n, node)| match &node.action {
-            Action::Location { uri, next, .. } if !self.ringers(n, *next).is_empty() => Some((node.position, uri)),
-            _ => None,
-        })
+        self.nodes
+            .iter()
+            .enumerate()
+            .filter_map(|(n, node)| match &node.action {
+                Action::Location { uri, next, .. } if !self.ringers(n, *next).is_empty() => {
+                    Some((node.position, uri))
+                }
+                _ => None,
+            })
     }
 
     /// Where each `<mail>` stands.
     pub fn mail_nodes(&self) -> impl Iterator<Item = Position> {
-        self.nodes.iter().filter(|node| matches!(node.action, Action::Mail { .. })).map(|node| node.position)
+        self.nodes
+            .iter()
+            .filter(|node| matches!(node.action, Action::Mail { .. }))
+            .map(|node| node.position)
     }
 }
 
@@ -101,9 +109,21 @@ pub(crate) enum Action {
 impl Action {
     pub fn outputs(&self) -> Vec<Next> {
         match self {
-            Self::Switch(switch) => switch.outputs.iter().map(|output| output.next).chain([switch.otherwise]).collect(),
-            Self::Lookup { success, notfound, failure, .. } => vec![*success, *notfound, *failure],
-            Self::Proxy(proxy) => vec![proxy.busy, proxy.noanswer, proxy.redirection, proxy.failure],
+            Self::Switch(switch) => switch
+                .outputs
+                .iter()
+                .map(|output| output.next)
+                .chain([switch.otherwise])
+                .collect(),
+            Self::Lookup {
+                success,
+                notfound,
+                failure,
+                ..
+            } => vec![*success, *notfound, *failure],
+            Self::Proxy(proxy) => {
+                vec![proxy.busy, proxy.noanswer, proxy.redirection, proxy.failure]
+            }
             Self::Redirect { .. } | Self::Reject { .. } => Vec::new(),
             Self::Location { next, .. }
             | Self::RemoveLocation { next, .. }

@@ -19,7 +19,11 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// Host voice menus on a phone number, route calls by caller and time, and record voicemail.
 #[derive(Parser)]
-#[command(name = "dialtree", version, after_help = "Example:\n  dialtree init office && dialtree serve office")]
+#[command(
+    name = "dialtree",
+    version,
+    after_help = "Example:\n  dialtree init office && dialtree serve office"
+)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -67,7 +71,9 @@ fn main() -> ExitCode {
         Command::Console(args) => commands::console::run(args),
         Command::Migrate(args) => commands::migrate::run(args),
         Command::Mml(args) => commands::mml::run(args),
-        Command::Completions(args) => commands::completions::run(args, <Cli as clap::CommandFactory>::command()),
+        Command::Completions(args) => {
+            commands::completions::run(args, <Cli as clap::CommandFactory>::command())
+        }
         Command::Man => commands::completions::man(<Cli as clap::CommandFactory>::command()),
     };
     outcome.unwrap_or_else(output::fail)

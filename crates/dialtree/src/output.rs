@@ -26,7 +26,11 @@ pub fn log_to_terminal() {
 }
 
 pub fn status(is_success: bool) -> ExitCode {
-    if is_success { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+    if is_success {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::FAILURE
+    }
 }
 
 /// "1 error", "2 errors".
@@ -40,26 +44,43 @@ pub fn printable(text: &str) -> String {
 }
 
 pub fn xml_text(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+    text.replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
 }
 
 pub fn local_time(time: jiff::Timestamp, zone: &jiff::tz::TimeZone) -> String {
-    time.to_zoned_datetime(zone.clone()).strftime("%Y-%m-%d %H:%M:%S").to_string()
+    time.to_zoned_datetime(zone.clone())
+        .strftime("%Y-%m-%d %H:%M:%S")
+        .to_string()
 }
 
 pub fn table<const N: usize>(heads: [&str; N], mut rows: Vec<[String; N]>) -> io::Result<()> {
     rows.insert(0, heads.map(String::from));
-    let widths: [usize; N] =
-        std::array::from_fn(|n| rows.iter().map(|row| row[n].chars().count().min(40)).max().unwrap_or(0));
+    let widths: [usize; N] = std::array::from_fn(|n| {
+        rows.iter()
+            .map(|row| row[n].chars().count().min(40))
+            .max()
+            .unwrap_or(0)
+    });
     rows.iter().try_for_each(|row| {
-        let cells: Vec<_> = row.iter().zip(widths).map(|(text, width)| format!("{:width$}", printable(text))).collect();
+        let cells: Vec<_> = row
+            .iter()
+            .zip(widths)
+            .map(|(text, width)| format!("{:width$}", printable(text)))
+            .collect();
         print(cells.join("  ").trim_end())
     })
 }
 
 /// With `--json`, a failure is JSON too.
 pub fn or_json(is_json: bool, outcome: Outcome) -> Outcome {
-    let Some(error) = outcome.as_ref().err().filter(|error| is_json && !error.is::<io::Error>()) else {
+    let Some(error) = outcome
+        .as_ref()
+        .err()
+        .filter(|error| is_json && !error.is::<io::Error>())
+    else {
         return outcome;
     };
     let diagnostics = Vec::from_iter(error.downcast_ref::<dialtree_markup::Diagnostic>());

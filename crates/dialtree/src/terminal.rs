@@ -5,7 +5,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dialtree_media::{Audio, NARROW};
-use dialtree_server::{Action, Observation, Party, Question, Site, Sound, dialog_event, speak_prompt, spoken_text};
+use dialtree_server::{
+    Action, Observation, Party, Question, Site, Sound, dialog_event, speak_prompt, spoken_text,
+};
 use dialtree_store::{CallEvent, TraceEvent};
 use dialtree_vxml::{End, Happening, Part, Prompt, Reason, Step, TransferKind};
 use serde_json::{Value, json};
@@ -40,13 +42,22 @@ struct Shown {
 
 impl Shown {
     fn new(event: Value, text: impl Into<String>) -> Self {
-        Self { event, text: text.into() }
+        Self {
+            event,
+            text: text.into(),
+        }
     }
 }
 
 impl Terminal {
     pub fn new(site: Arc<Site>, options: TerminalOptions) -> Self {
-        Self { site, options, is_closed: false, story: Vec::new(), ending: None }
+        Self {
+            site,
+            options,
+            is_closed: false,
+            story: Vec::new(),
+            ending: None,
+        }
     }
 
     fn show(&mut self, Shown { mut event, text }: Shown, at: Duration) {
@@ -68,7 +79,9 @@ impl Terminal {
         let is_person = !self.options.is_json && std::io::stdin().is_terminal();
         if is_person {
             let mut output = std::io::stdout();
-            self.is_closed |= write!(output, "{prompt}").and_then(|()| output.flush()).is_err();
+            self.is_closed |= write!(output, "{prompt}")
+                .and_then(|()| output.flush())
+                .is_err();
         }
         if self.is_closed {
             return None;
@@ -87,7 +100,10 @@ impl Terminal {
         self.read_line("Speak, and then press Enter. ")?;
 
         let samples = self.options.devices.as_mut()?.heard();
-        Some(Action::Play(Audio { rate: NARROW, samples }))
+        Some(Action::Play(Audio {
+            rate: NARROW,
+            samples,
+        }))
     }
 
     fn action_of(&mut self, line: &str, question: Question<'_>) -> Option<Action> {
@@ -102,15 +118,23 @@ impl Terminal {
     }
 
     fn shown_step(&self, step: &Step) -> Option<Shown> {
-        let Step { file, line, what, .. } = step;
+        let Step {
+            file, line, what, ..
+        } = step;
 
         if let Happening::Log { label, text } = what {
-            let event = json!({ "event": "log", "text": text, "label": label, "file": file, "line": line });
+            let event =
+                json!({ "event": "log", "text": text, "label": label, "file": file, "line": line });
             return Some(Shown::new(event, format!("  (log: {text})")));
         }
 
         let is_wanted = self.options.is_verbose || (what.is_fault() && !self.options.is_json);
-        is_wanted.then(|| Shown::new(json!({ "event": "step", "step": step }), format!("  ({file}:{line}: {what})")))
+        is_wanted.then(|| {
+            Shown::new(
+                json!({ "event": "step", "step": step }),
+                format!("  ({file}:{line}: {what})"),
+            )
+        })
     }
 }
 
@@ -125,17 +149,24 @@ impl Party for Terminal {
                 self.ending = Some(end.reason.clone());
                 Some(shown_end(end))
             }
-            Observation::SentDtmf(keys) => {
-                Some(Shown::new(json!({ "event": "keys", "keys": keys }), format!("  (sends the keys {keys})")))
+            Observation::SentDtmf(keys) => Some(Shown::new(
+                json!({ "event": "keys", "keys": keys }),
+                format!("  (sends the keys {keys})"),
+            )),
+            Observation::HungUp => {
+                Some(Shown::new(json!({ "event": "disconnect" }), "  (hangs up)"))
             }
-            Observation::HungUp => Some(Shown::new(json!({ "event": "disconnect" }), "  (hangs up)")),
             Observation::Call(CallEvent::MessageLeft { mailbox, .. }) => {
                 let event = json!({ "event": "message", "mailbox": mailbox });
-                Some(Shown::new(event, format!("  (a message for mailbox {mailbox})")))
+                Some(Shown::new(
+                    event,
+                    format!("  (a message for mailbox {mailbox})"),
+                ))
             }
-            Observation::Call(CallEvent::MessageDiscarded) => {
-                Some(Shown::new(json!({ "event": "discard" }), "  (the message is discarded)"))
-            }
+            Observation::Call(CallEvent::MessageDiscarded) => Some(Shown::new(
+                json!({ "event": "discard" }),
+                "  (the message is discarded)",
+            )),
             _ => None,
         };
 
@@ -162,13 +193,23 @@ impl Party for Terminal {
             }
 
             let is_transfer = matches!(question, Question::Transfer(_));
-            let more = if is_transfer { "busy, noanswer, network_busy, answer SECONDS, " } else { "" };
+            let more = if is_transfer {
+                "busy, noanswer, network_busy, answer SECONDS, "
+            } else {
+                ""
+            };
             eprintln!(
                 "Type one of: {more}press KEYS, say WORDS, play FILE, wait SECONDS, silence, hangup; with --sound, talk"
             );
 
             // A program is asked again.
-            self.show(Shown { text: String::new(), ..shown_question(question) }, at);
+            self.show(
+                Shown {
+                    text: String::new(),
+                    ..shown_question(question)
+                },
+                at,
+            );
         }
         Action::Hangup
     }
@@ -198,7 +239,10 @@ fn shown_prompt(prompt: &Prompt<Sound>) -> Shown {
         match part {
             Part::Words(phrases) => texts.push(spoken_text(phrases)),
             Part::Audio(_, Some(url)) => {
-                texts.push(format!("[{}]", url.path().rsplit('/').next().unwrap_or_default()));
+                texts.push(format!(
+                    "[{}]",
+                    url.path().rsplit('/').next().unwrap_or_default()
+                ));
                 urls.push(url.as_str());
             }
             Part::Audio(_, None) => texts.push("[recording]".into()),
@@ -213,8 +257,14 @@ fn shown_prompt(prompt: &Prompt<Sound>) -> Shown {
 
 fn shown_end(end: &End) -> Shown {
     let mut shown = match &end.reason {
-        Reason::Exit => Shown::new(json!({ "event": "end", "reason": "exit" }), "The dialog has ended."),
-        Reason::Hangup => Shown::new(json!({ "event": "end", "reason": "hangup" }), "The caller has hung up."),
+        Reason::Exit => Shown::new(
+            json!({ "event": "end", "reason": "exit" }),
+            "The dialog has ended.",
+        ),
+        Reason::Hangup => Shown::new(
+            json!({ "event": "end", "reason": "hangup" }),
+            "The caller has hung up.",
+        ),
         Reason::Error(error) => Shown::new(
             json!({ "event": "end", "reason": "error", "error": error.name, "message": error.message }),
             format!("The dialog has failed, as nothing caught {}.", error.name),

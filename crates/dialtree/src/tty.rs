@@ -12,7 +12,10 @@ impl Tty {
     pub fn keep() -> Self {
         let mut modes = std::mem::MaybeUninit::zeroed();
         // SAFETY: the call writes to `modes` alone, for which all zeros is a valid value too.
-        Self(unsafe { (libc::tcgetattr(libc::STDIN_FILENO, modes.as_mut_ptr()) == 0).then(|| modes.assume_init()) })
+        Self(unsafe {
+            (libc::tcgetattr(libc::STDIN_FILENO, modes.as_mut_ptr()) == 0)
+                .then(|| modes.assume_init())
+        })
     }
 
     /// Turns off local modes, such as `ECHO`.

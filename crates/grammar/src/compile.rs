@@ -22,14 +22,22 @@ pub struct Linker {
 
 impl Linker {
     pub fn new(syntax: Arc<Syntax>) -> Self {
-        let mut linker = Self { documents: Vec::new(), by_url: HashMap::new(), wanted: Vec::new() };
+        let mut linker = Self {
+            documents: Vec::new(),
+            by_url: HashMap::new(),
+            wanted: Vec::new(),
+        };
         linker.take_in(syntax);
         linker
     }
 
     /// A document that is referred to, and is not yet added.
     pub fn missing(&mut self) -> Option<Url> {
-        while let Some(url) = self.wanted.pop().filter(|_| self.documents.len() < MAX_DOCUMENTS) {
+        while let Some(url) = self
+            .wanted
+            .pop()
+            .filter(|_| self.documents.len() < MAX_DOCUMENTS)
+        {
             if self.by_url.contains_key(&url) {
                 continue;
             } else if url.scheme() != "builtin" {
@@ -47,17 +55,26 @@ impl Linker {
     }
 
     fn take_in(&mut self, syntax: Arc<Syntax>) {
-        self.wanted.extend(syntax.references().into_iter().map(|(url, _)| document_url(url)));
+        self.wanted.extend(
+            syntax
+                .references()
+                .into_iter()
+                .map(|(url, _)| document_url(url)),
+        );
         self.documents.push(syntax);
     }
 
     /// Compiles one public rule; or with none the root, and where there is no root every public rule.
     pub fn compile(mut self, rule: Option<&str>) -> Result<Grammar, Diagnostic> {
         self.missing();
-        let names = self
-            .documents
-            .iter()
-            .map(|syntax| syntax.rules.iter().enumerate().map(|(n, rule)| (&*rule.name, n)).collect());
+        let names = self.documents.iter().map(|syntax| {
+            syntax
+                .rules
+                .iter()
+                .enumerate()
+                .map(|(n, rule)| (&*rule.name, n))
+                .collect()
+        });
         let mut compiler = Compiler {
             linker: &self,
             names: names.collect(),
@@ -76,7 +93,9 @@ impl Linker {
             },
         };
         let (_, start, end) = compiler.new_rule(None);
-        let entries = compiler.entries(0, rule, true).map_err(|why| compiler.fault(0, Position::START, why))?;
+        let entries = compiler
+            .entries(0, rule, true)
+            .map_err(|why| compiler.fault(0, Position::START, why))?;
         for entry in entries {
             let rule = compiler.rule(0, entry, None);
             compiler.edge(start, end, Step::Call(rule));
@@ -108,7 +127,12 @@ struct Compiler<'a> {
 
 impl<'a> Compiler<'a> {
     fn fault(&self, document: usize, at: Position, message: String) -> Diagnostic {
-        Diagnostic::new(Severity::Error, &self.linker.documents[document].file, at, message)
+        Diagnostic::new(
+            Severity::Error,
+            &self.linker.documents[document].file,
+            at,
+            message,
+        )
     }
 
     fn state(&mut self) -> State {
@@ -117,7 +141,12 @@ impl<'a> Compiler<'a> {
     }
 
     fn edge(&mut self, from: State, to: State, step: Step) {
-        self.grammar.edges.push(Edge { from, to, step, rank: self.grammar.edges.len() as u32 });
+        self.grammar.edges.push(Edge {
+            from,
+            to,
+            step,
+            rank: self.grammar.edges.len() as u32,
+        });
     }
 
     fn text(&mut self, text: Arc<str>) -> u32 {
@@ -139,47 +168,81 @@ impl<'a> Compiler<'a> {
         let syntax = &self.linker.documents[document];
         let name: Arc<str> = syntax.rules[index].name.as_str().into();
         let label = reached_by.map_or_else(|| name.clone(), |uri| format!("<{uri}>").into());
-        let (rule, start, end) = self.new_rule(Some(RuleName { name, label, semantics: syntax.semantics.clone() }));
+        let (rule, start, end) = self.new_rule(Some(RuleName {
+            name,
+            label,
+            semantics: syntax.semantics.clone(),
+        }));
         self.called.insert((document, index, reached_by), rule);
-        self.pending.push((document, &syntax.rules[index].body, start, end));
+        self.pending
+            .push((document, &syntax.rules[index].body, start, end));
         rule
     }
 
     /// The rules by which a document is entered from outside.
-    fn entries(&self, document: usize, rule: Option<&str>, is_activated: bool) -> Result<Vec<usize>, String> {
+    fn entries(
+        &self,
+        document: usize,
+        rule: Option<&str>,
+        is_activated: bool,
+    ) -> Result<Vec<usize>, String> {
         let syntax = &self.linker.documents[document];
         let Some(name) = rule.or(syntax.root.as_deref()) else {
-            let public: Vec<_> = (0..syntax.rules.len()).filter(|n| syntax.rules[*n].is_public).collect();
+            let public: Vec<_> = (0..syntax.rules.len())
+                .filter(|n| syntax.rules[*n].is_public)
+                .collect();
             return match (is_activated, public.is_empty(), syntax.rules.is_empty()) {
                 (true, false, _) => Ok(public),
                 (true, true, false) => Ok(vec![0]),
                 _ => Err(format!("{} names no root rule", syntax.file)),
             };
         };
-        let index = self.names[document].get(name).filter(|n| rule.is_none() || syntax.rules[**n].is_public);
-        index.map(|index| vec![*index]).ok_or_else(|| format!("{} has no public rule `{name}`", syntax.file))
+        let index = self.names[document]
+            .get(name)
+            .filter(|n| rule.is_none() || syntax.rules[**n].is_public);
+        index
+            .map(|index| vec![*index])
+            .ok_or_else(|| format!("{} has no public rule `{name}`", syntax.file))
     }
 
     fn external(&mut self, from: usize, reference: &'a Reference) -> Result<u32, String> {
         let url = document_url(&reference.url);
         let Some(&document) = self.linker.by_url.get(&url) else {
-            let unknown = Some(&url).filter(|url| url.scheme() == "builtin").and_then(|url| Syntax::builtin(url).err());
-            return Err(
-                unknown.unwrap_or_else(|| format!("{url} is not loaded; {MAX_DOCUMENTS} grammars can be joined"))
-            );
+            let unknown = Some(&url)
+                .filter(|url| url.scheme() == "builtin")
+                .and_then(|url| Syntax::builtin(url).err());
+            return Err(unknown.unwrap_or_else(|| {
+                format!("{url} is not loaded; {MAX_DOCUMENTS} grammars can be joined")
+            }));
         };
         if self.linker.documents[document].mode != self.linker.documents[from].mode {
-            return Err(format!("{} is of the other mode: keys and speech cannot be mixed", reference.written));
+            return Err(format!(
+                "{} is of the other mode: keys and speech cannot be mixed",
+                reference.written
+            ));
         }
-        let entry = self.entries(document, reference.url.fragment().filter(|_| url != reference.url), false)?[0];
+        let entry = self.entries(
+            document,
+            reference.url.fragment().filter(|_| url != reference.url),
+            false,
+        )?[0];
         Ok(self.rule(document, entry, Some(&reference.written)))
     }
 
     /// No edge ever leads back to `from` or on from `to`, so alternatives can share both.
-    fn build(&mut self, document: usize, part: &'a Expansion, from: State, to: State) -> Result<(), Diagnostic> {
+    fn build(
+        &mut self,
+        document: usize,
+        part: &'a Expansion,
+        from: State,
+        to: State,
+    ) -> Result<(), Diagnostic> {
         if self.grammar.edges.len() > MAX_EDGES {
-            let fault =
-                self.fault(document, Position::START, format!("this grammar grows past {MAX_EDGES} transitions"));
+            let fault = self.fault(
+                document,
+                Position::START,
+                format!("this grammar grows past {MAX_EDGES} transitions"),
+            );
             return Err(fault.with_help("lower its repeat counts, or split it"));
         }
         match part {
@@ -191,12 +254,22 @@ impl<'a> Compiler<'a> {
             Expansion::Sequence(parts) => {
                 let mut at = from;
                 for (n, part) in parts.iter().enumerate() {
-                    let next = if n + 1 == parts.len() { to } else { self.state() };
+                    let next = if n + 1 == parts.len() {
+                        to
+                    } else {
+                        self.state()
+                    };
                     self.build(document, part, std::mem::replace(&mut at, next), next)?;
                 }
             }
-            Expansion::Alternatives(parts) => parts.iter().try_for_each(|part| self.build(document, part, from, to))?,
-            Expansion::Repeat { least: 0, most: Some(1), body } => {
+            Expansion::Alternatives(parts) => parts
+                .iter()
+                .try_for_each(|part| self.build(document, part, from, to))?,
+            Expansion::Repeat {
+                least: 0,
+                most: Some(1),
+                body,
+            } => {
                 self.build(document, body, from, to)?;
                 self.edge(from, to, Step::Free);
             }
@@ -211,8 +284,9 @@ impl<'a> Compiler<'a> {
                 self.edge(from, to, Step::Call(rule));
             }
             Expansion::External(reference) => {
-                let rule =
-                    self.external(document, reference).map_err(|why| self.fault(document, reference.position, why))?;
+                let rule = self
+                    .external(document, reference)
+                    .map_err(|why| self.fault(document, reference.position, why))?;
                 self.edge(from, to, Step::Call(rule));
             }
             Expansion::Garbage => {
@@ -248,18 +322,25 @@ impl<'a> Compiler<'a> {
 
     fn words(&mut self, token: &str, from: State, to: State) {
         let mut text = Some(self.text(token.into()));
-        let words = token.split_whitespace().map(normalise).filter(|word| !word.is_empty()).map(|word| {
-            let next = (KEYS.len() + self.grammar.words.len()) as u32;
-            Step::Word(*self.grammar.words.entry(word).or_insert(next), text.take())
-        });
+        let words = token
+            .split_whitespace()
+            .map(normalise)
+            .filter(|word| !word.is_empty())
+            .map(|word| {
+                let next = (KEYS.len() + self.grammar.words.len()) as u32;
+                Step::Word(*self.grammar.words.entry(word).or_insert(next), text.take())
+            });
         let steps: Vec<_> = words.collect();
         self.chain(&steps, from, to);
     }
 
     fn keys(&mut self, token: &str, from: State, to: State) {
         if let Some(keys) = keys(token) {
-            let steps: Vec<_> =
-                keys.chars().filter_map(|key| KEYS.find(key)).map(|key| Step::Word(key as u32, None)).collect();
+            let steps: Vec<_> = keys
+                .chars()
+                .filter_map(|key| KEYS.find(key))
+                .map(|key| Step::Word(key as u32, None))
+                .collect();
             self.chain(&steps, from, to);
         }
     }
@@ -277,11 +358,20 @@ impl<'a> Compiler<'a> {
         let mut grammar = self.grammar;
         let live = live_edges(&grammar, self.states as usize);
         grammar.edges.retain(|edge| live[edge.rank as usize]);
-        grammar.edges.sort_unstable_by_key(|edge| (edge.from, edge.word(), edge.rank));
-        grammar.first_edge = offsets(grammar.edges.iter().map(|edge| edge.from), self.states as usize);
+        grammar
+            .edges
+            .sort_unstable_by_key(|edge| (edge.from, edge.word(), edge.rank));
+        grammar.first_edge = offsets(
+            grammar.edges.iter().map(|edge| edge.from),
+            self.states as usize,
+        );
         let has_garbage = grammar.edges.iter().any(|edge| edge.step == Step::AnyWord);
-        grammar.has_keys = grammar.edges.iter().any(|edge| edge.word() < KEYS.len() as u32);
-        grammar.has_words = !grammar.words.is_empty() || (has_garbage && self.linker.documents[0].mode == Mode::Voice);
+        grammar.has_keys = grammar
+            .edges
+            .iter()
+            .any(|edge| edge.word() < KEYS.len() as u32);
+        grammar.has_words = !grammar.words.is_empty()
+            || (has_garbage && self.linker.documents[0].mode == Mode::Voice);
         grammar
     }
 }
@@ -301,15 +391,25 @@ fn live_edges(grammar: &Grammar, states: usize) -> Vec<bool> {
         Step::Call(rule) => [Some(edge.to), Some(grammar.rules[rule as usize].start)],
         _ => [Some(edge.to), None],
     };
-    let all_needs =
-        || grammar.edges.iter().flat_map(|edge| needs(edge).into_iter().flatten().map(|state| (state, edge.rank)));
+    let all_needs = || {
+        grammar.edges.iter().flat_map(|edge| {
+            needs(edge)
+                .into_iter()
+                .flatten()
+                .map(|state| (state, edge.rank))
+        })
+    };
     let first = offsets(all_needs().map(|(state, _)| state), states);
     let (mut waiting, mut filled) = (vec![0; first[states] as usize], first.clone());
     for (state, edge) in all_needs() {
         waiting[filled[state as usize] as usize] = edge as usize;
         filled[state as usize] += 1;
     }
-    let mut unmet: Vec<_> = grammar.edges.iter().map(|edge| needs(edge).iter().flatten().count() as u8).collect();
+    let mut unmet: Vec<_> = grammar
+        .edges
+        .iter()
+        .map(|edge| needs(edge).iter().flatten().count() as u8)
+        .collect();
     let mut open: Vec<_> = (0..unmet.len()).filter(|edge| unmet[*edge] == 0).collect();
     let mut reached = vec![false; states];
     while let Some(edge) = open.pop() {

@@ -39,19 +39,36 @@ pub struct Matcher {
 impl Matcher {
     pub fn new(grammar: Arc<Grammar>) -> Self {
         let start = (grammar.rules[0].start, 0);
-        let mut matcher = Self { grammar, columns: Vec::new(), steps: 0 };
+        let mut matcher = Self {
+            grammar,
+            columns: Vec::new(),
+            steps: 0,
+        };
         matcher.close(UNKNOWN_WORD, vec![start]);
         matcher
     }
 
     pub fn press(&mut self, key: char) {
-        self.advance(KEYS.find(key.to_ascii_uppercase()).map_or(UNKNOWN_WORD, |key| key as u32));
+        self.advance(
+            KEYS.find(key.to_ascii_uppercase())
+                .map_or(UNKNOWN_WORD, |key| key as u32),
+        );
     }
 
     /// Takes one or more words.
     pub fn say(&mut self, words: &str) {
-        for word in words.split_whitespace().map(normalise).filter(|word| !word.is_empty()) {
-            self.advance(self.grammar.words.get(&word).copied().unwrap_or(UNKNOWN_WORD));
+        for word in words
+            .split_whitespace()
+            .map(normalise)
+            .filter(|word| !word.is_empty())
+        {
+            self.advance(
+                self.grammar
+                    .words
+                    .get(&word)
+                    .copied()
+                    .unwrap_or(UNKNOWN_WORD),
+            );
         }
     }
 
@@ -71,17 +88,28 @@ impl Matcher {
 
     /// The words that may come next, some of them more than once.
     pub fn next_words(&self) -> impl Iterator<Item = &str> {
-        let spellings = self
-            .grammar
-            .spellings
-            .get_or_init(|| self.grammar.words.iter().map(|(word, number)| (*number, word.clone())).collect());
-        let edges = self.last().open.iter().flat_map(|(state, _)| self.grammar.edges_of(*state));
+        let spellings = self.grammar.spellings.get_or_init(|| {
+            self.grammar
+                .words
+                .iter()
+                .map(|(word, number)| (*number, word.clone()))
+                .collect()
+        });
+        let edges = self
+            .last()
+            .open
+            .iter()
+            .flat_map(|(state, _)| self.grammar.edges_of(*state));
         edges.filter_map(|edge| spellings.get(&edge.word()).map(String::as_str))
     }
 
     /// Whether `$GARBAGE` would take the next word.
     pub fn takes_any_word(&self) -> bool {
-        let mut edges = self.last().open.iter().flat_map(|(state, _)| self.grammar.edges_for(*state, u32::MAX));
+        let mut edges = self
+            .last()
+            .open
+            .iter()
+            .flat_map(|(state, _)| self.grammar.edges_for(*state, u32::MAX));
         edges.any(|edge| edge.step == Step::AnyWord)
     }
 
@@ -99,8 +127,16 @@ impl Matcher {
             return self.columns[MAX_INPUT] = Arc::default();
         }
         let taken = self.last().open.iter().flat_map(|&(state, origin)| {
-            let garbage = self.grammar.edges_for(state, u32::MAX).iter().filter(|edge| edge.step == Step::AnyWord);
-            self.grammar.edges_for(state, word).iter().chain(garbage).map(move |edge| (edge.to, origin))
+            let garbage = self
+                .grammar
+                .edges_for(state, u32::MAX)
+                .iter()
+                .filter(|edge| edge.step == Step::AnyWord);
+            self.grammar
+                .edges_for(state, word)
+                .iter()
+                .chain(garbage)
+                .map(move |edge| (edge.to, origin))
         });
         self.close(word, taken.collect());
     }
@@ -108,7 +144,13 @@ impl Matcher {
     /// Adds the column that holds `work` and all that follows from it without a word.
     fn close(&mut self, word: u32, mut work: Vec<Item>) {
         let here = self.columns.len() as u32;
-        let (mut column, mut seen) = (Column { word, ..Column::default() }, HashSet::new());
+        let (mut column, mut seen) = (
+            Column {
+                word,
+                ..Column::default()
+            },
+            HashSet::new(),
+        );
         while let Some(item @ (state, origin)) = work.pop() {
             self.steps += 1;
             if self.steps > MAX_STEPS {
@@ -116,19 +158,35 @@ impl Matcher {
             } else if !seen.insert(item) {
                 continue;
             }
-            let mut takes_a_word = self.grammar.edges_of(state).first().is_some_and(|edge| edge.word() != u32::MAX);
+            let mut takes_a_word = self
+                .grammar
+                .edges_of(state)
+                .first()
+                .is_some_and(|edge| edge.word() != u32::MAX);
             for edge in self.grammar.edges_for(state, u32::MAX) {
                 match edge.step {
                     Step::Free | Step::Tag(_) => work.push((edge.to, origin)),
                     Step::Word(..) | Step::AnyWord => takes_a_word = true,
                     Step::Call(rule) => {
-                        column.callers.entry(rule).or_default().push((edge.to, origin));
+                        column
+                            .callers
+                            .entry(rule)
+                            .or_default()
+                            .push((edge.to, origin));
                         work.push((self.grammar.rules[rule as usize].start, here));
-                        work.extend(column.ended.contains(&(rule, here)).then_some((edge.to, origin)));
+                        work.extend(
+                            column
+                                .ended
+                                .contains(&(rule, here))
+                                .then_some((edge.to, origin)),
+                        );
                     }
                     Step::Return(rule) => {
                         column.ended.insert((rule, origin));
-                        let began = self.columns.get(origin as usize).map_or(&column, Arc::as_ref);
+                        let began = self
+                            .columns
+                            .get(origin as usize)
+                            .map_or(&column, Arc::as_ref);
                         work.extend(began.callers.get(&rule).into_iter().flatten());
                     }
                 }

@@ -65,33 +65,47 @@ pub(crate) const KEYS: &str = "0123456789*#ABCD";
 
 impl Edge {
     pub fn word(&self) -> u32 {
-        if let Step::Word(word, _) = self.step { word } else { u32::MAX }
+        if let Step::Word(word, _) = self.step {
+            word
+        } else {
+            u32::MAX
+        }
     }
 }
 
 impl Grammar {
     /// Whether any input of this mode can match. A GSL grammar can take both.
     pub fn listens_to(&self, mode: Mode) -> bool {
-        if mode == Mode::Dtmf { self.has_keys } else { self.has_words }
+        if mode == Mode::Dtmf {
+            self.has_keys
+        } else {
+            self.has_words
+        }
     }
 
     /// About the memory that it takes, in bytes.
     pub fn weight(&self) -> usize {
-        size_of_val(&self.edges[..]) + size_of_val(&self.first_edge[..]) + 64 * (self.words.len() + self.texts.len())
+        size_of_val(&self.edges[..])
+            + size_of_val(&self.first_edge[..])
+            + 64 * (self.words.len() + self.texts.len())
     }
 
     pub(crate) fn edges_of(&self, state: State) -> &[Edge] {
-        &self.edges[self.first_edge[state as usize] as usize..self.first_edge[state as usize + 1] as usize]
+        &self.edges
+            [self.first_edge[state as usize] as usize..self.first_edge[state as usize + 1] as usize]
     }
 
     /// With `u32::MAX`, the edges that take no one word.
     pub(crate) fn edges_for(&self, state: State, word: u32) -> &[Edge] {
         let edges = self.edges_of(state);
-        &edges[edges.partition_point(|edge| edge.word() < word)..edges.partition_point(|edge| edge.word() <= word)]
+        &edges[edges.partition_point(|edge| edge.word() < word)
+            ..edges.partition_point(|edge| edge.word() <= word)]
     }
 }
 
 /// The form in which words are compared: with no case, and no punctuation around them.
 pub(crate) fn normalise(word: &str) -> String {
-    word.trim_matches(|c| ".,;:!?\"()¿¡".contains(c)).to_lowercase().replace('’', "'")
+    word.trim_matches(|c| ".,;:!?\"()¿¡".contains(c))
+        .to_lowercase()
+        .replace('’', "'")
 }

@@ -34,10 +34,21 @@ impl Parse {
     pub(crate) fn of(matcher: &Matcher) -> Option<Self> {
         let mut ends = HashMap::<_, Vec<_>>::new();
         for (end, column) in matcher.columns.iter().enumerate().rev() {
-            column.ended.iter().for_each(|began| ends.entry(*began).or_default().push(end as u32));
+            column
+                .ended
+                .iter()
+                .for_each(|began| ends.entry(*began).or_default().push(end as u32));
         }
-        let mut search = Search { matcher, ends, within: Vec::new(), steps: 0 };
-        match search.expand((0, 0, matcher.columns.len() as u32 - 1))?.pop()? {
+        let mut search = Search {
+            matcher,
+            ends,
+            within: Vec::new(),
+            steps: 0,
+        };
+        match search
+            .expand((0, 0, matcher.columns.len() as u32 - 1))?
+            .pop()?
+        {
             Node::Rule(root) => Some(root),
             _ => None,
         }
@@ -118,16 +129,28 @@ impl Search<'_> {
         let (grammar, mut nodes) = (&self.matcher.grammar, Vec::new());
         for &(step, from, to) in path {
             match step {
-                Step::Word(_, Some(token)) => nodes.push(Node::Token(grammar.texts[token as usize].clone())),
-                Step::Word(word, None) => nodes.extend(KEYS.chars().nth(word as usize).map(Node::Key)),
+                Step::Word(_, Some(token)) => {
+                    nodes.push(Node::Token(grammar.texts[token as usize].clone()))
+                }
+                Step::Word(word, None) => {
+                    nodes.extend(KEYS.chars().nth(word as usize).map(Node::Key))
+                }
                 Step::Tag(tag) => nodes.push(Node::Tag(grammar.texts[tag as usize].clone())),
                 Step::Call(rule) => {
                     let children = self.expand((rule, from, to)).ok_or((rule, from, to))?;
                     match &grammar.rules[rule as usize].name {
                         Some(named) => {
-                            let (rule, label, semantics) =
-                                (named.name.clone(), named.label.clone(), named.semantics.clone());
-                            nodes.push(Node::Rule(Parse { rule, children, semantics, label }));
+                            let (rule, label, semantics) = (
+                                named.name.clone(),
+                                named.label.clone(),
+                                named.semantics.clone(),
+                            );
+                            nodes.push(Node::Rule(Parse {
+                                rule,
+                                children,
+                                semantics,
+                                label,
+                            }));
                         }
                         None => nodes.extend(children),
                     }
@@ -141,8 +164,11 @@ impl Search<'_> {
     /// The first way through one rule, depth first in order of rank.
     fn path(&mut self, (rule, begin, end): Span, given_up: &[Span]) -> Option<Vec<Move>> {
         let grammar = &self.matcher.grammar;
-        let mut open: Vec<(State, Move, usize)> =
-            vec![(grammar.rules[rule as usize].start, (Step::Free, begin, begin), 0)];
+        let mut open: Vec<(State, Move, usize)> = vec![(
+            grammar.rules[rule as usize].start,
+            (Step::Free, begin, begin),
+            0,
+        )];
         let (mut path, mut seen) = (Vec::new(), HashSet::new());
         while let Some((state, last @ (_, _, at), depth)) = open.pop() {
             self.steps += 1;
@@ -153,9 +179,17 @@ impl Search<'_> {
             }
             path.truncate(depth);
             path.push(last);
-            let word = self.matcher.columns.get(at as usize + 1).map(|column| column.word).filter(|_| at < end);
+            let word = self
+                .matcher
+                .columns
+                .get(at as usize + 1)
+                .map(|column| column.word)
+                .filter(|_| at < end);
             let by_word = word.map_or(&[][..], |word| grammar.edges_for(state, word));
-            let mut edges: Vec<_> = by_word.iter().chain(grammar.edges_for(state, u32::MAX)).collect();
+            let mut edges: Vec<_> = by_word
+                .iter()
+                .chain(grammar.edges_for(state, u32::MAX))
+                .collect();
             edges.sort_unstable_by_key(|edge| std::cmp::Reverse(edge.rank));
             for edge in edges {
                 let mut go = |to: u32| open.push((edge.to, (edge.step, at, to), depth + 1));
@@ -164,9 +198,18 @@ impl Search<'_> {
                     Step::Word(..) | Step::AnyWord if at < end => go(at + 1),
                     Step::Free | Step::Tag(_) => go(at),
                     Step::Call(called) => {
-                        let ends = self.ends.get(&(called, at)).into_iter().flatten().rev().copied();
-                        let is_usable =
-                            |span: Span| span.2 <= end && !self.within.contains(&span) && !given_up.contains(&span);
+                        let ends = self
+                            .ends
+                            .get(&(called, at))
+                            .into_iter()
+                            .flatten()
+                            .rev()
+                            .copied();
+                        let is_usable = |span: Span| {
+                            span.2 <= end
+                                && !self.within.contains(&span)
+                                && !given_up.contains(&span)
+                        };
                         ends.filter(|to| is_usable((called, at, *to))).for_each(go);
                     }
                     _ => {}

@@ -94,7 +94,11 @@ impl Expansion {
     }
 
     pub fn sequence(mut parts: Vec<Self>) -> Self {
-        if parts.len() == 1 { parts.remove(0) } else { Self::Sequence(parts) }
+        if parts.len() == 1 {
+            parts.remove(0)
+        } else {
+            Self::Sequence(parts)
+        }
     }
 
     /// Where input fits several alternatives, the heaviest is taken, and among equals the first.
@@ -108,13 +112,19 @@ impl Expansion {
     }
 
     pub fn repeated(self, least: u32, most: Option<u32>) -> Self {
-        Self::Repeat { least, most, body: Box::new(self) }
+        Self::Repeat {
+            least,
+            most,
+            body: Box::new(self),
+        }
     }
 
     pub fn visit<'a>(&'a self, each: &mut impl FnMut(&'a Self)) {
         each(self);
         match self {
-            Self::Sequence(parts) | Self::Alternatives(parts) => parts.iter().for_each(|part| part.visit(each)),
+            Self::Sequence(parts) | Self::Alternatives(parts) => {
+                parts.iter().for_each(|part| part.visit(each))
+            }
             Self::Repeat { body, .. } => body.visit(each),
             _ => {}
         }
@@ -133,20 +143,37 @@ impl TagFormat {
 
 impl Syntax {
     pub(crate) fn of_one_rule(file: &str, mode: Mode, body: Expansion) -> Self {
-        let rule = Rule { name: "root".into(), is_public: true, position: Position::START, body };
-        Self { file: file.into(), mode, root: Some("root".into()), rules: vec![rule], semantics: Arc::default() }
+        let rule = Rule {
+            name: "root".into(),
+            is_public: true,
+            position: Position::START,
+            body,
+        };
+        Self {
+            file: file.into(),
+            mode,
+            root: Some("root".into()),
+            rules: vec![rule],
+            semantics: Arc::default(),
+        }
     }
 
     /// Matches these words or keys, and nothing else.
     pub fn phrase(mode: Mode, text: &str) -> Self {
-        Self::of_one_rule("", mode, Expansion::Token(text.split_whitespace().collect::<Vec<_>>().join(" ")))
+        Self::of_one_rule(
+            "",
+            mode,
+            Expansion::Token(text.split_whitespace().collect::<Vec<_>>().join(" ")),
+        )
     }
 
     /// Matches any run of neighbouring words of `text`, as `accept="approximate"` does.
     pub fn part_of_phrase(text: &str) -> Self {
         const MAX_WORDS: usize = 24;
         let words: Vec<_> = text.split_whitespace().take(MAX_WORDS).collect();
-        let runs = (1..=words.len()).flat_map(|length| words.windows(length)).map(|run| run.join(" "));
+        let runs = (1..=words.len())
+            .flat_map(|length| words.windows(length))
+            .map(|run| run.join(" "));
         Self::of_one_rule(
             "",
             Mode::Voice,
@@ -173,8 +200,18 @@ impl Syntax {
 
     /// Each tag, with its format and the place of its rule.
     pub fn tags(&self) -> Vec<(&str, TagFormat, Position)> {
-        let (first, format) = (self.rules.first().map_or(Position::START, |rule| rule.position), self.semantics.format);
-        let mut found: Vec<_> = self.semantics.globals.iter().map(|tag| (&**tag, format, first)).collect();
+        let (first, format) = (
+            self.rules
+                .first()
+                .map_or(Position::START, |rule| rule.position),
+            self.semantics.format,
+        );
+        let mut found: Vec<_> = self
+            .semantics
+            .globals
+            .iter()
+            .map(|tag| (&**tag, format, first))
+            .collect();
         for rule in &self.rules {
             rule.body.visit(&mut |part| {
                 if let Expansion::Tag(tag) = part {
@@ -194,25 +231,48 @@ impl Syntax {
         let mut names = HashSet::new();
         for rule in &self.rules {
             if Expansion::special(&rule.name).is_some() {
-                report.error(rule.position, format!("`{}` is a special rule", rule.name), "choose another name");
+                report.error(
+                    rule.position,
+                    format!("`{}` is a special rule", rule.name),
+                    "choose another name",
+                );
             } else if !names.insert(rule.name.as_str()) {
-                report.error(rule.position, format!("the rule `{}` is defined twice", rule.name), "rename one of them");
+                report.error(
+                    rule.position,
+                    format!("the rule `{}` is defined twice", rule.name),
+                    "rename one of them",
+                );
             }
         }
-        let mut unknown: Vec<_> =
-            self.root.iter().filter(|root| !names.contains(root.as_str())).map(|root| (root, at)).collect();
+        let mut unknown: Vec<_> = self
+            .root
+            .iter()
+            .filter(|root| !names.contains(root.as_str()))
+            .map(|root| (root, at))
+            .collect();
         for rule in &self.rules {
             rule.body.visit(&mut |part| match part {
-                Expansion::Rule(name, at) if !names.contains(name.as_str()) => unknown.push((name, *at)),
+                Expansion::Rule(name, at) if !names.contains(name.as_str()) => {
+                    unknown.push((name, *at))
+                }
                 Expansion::Token(token) if self.mode == Mode::Dtmf && keys(token).is_none() => {
-                    report.deviation(rule.position, format!("`{token}` is no key"), "keys are 0 to 9, *, # and A to D");
+                    report.deviation(
+                        rule.position,
+                        format!("`{token}` is no key"),
+                        "keys are 0 to 9, *, # and A to D",
+                    );
                 }
                 _ => {}
             });
         }
         for (name, at) in unknown.into_iter().take(20) {
-            let meant = nearest(name, names.iter().copied()).map(|meant| format!("did you mean `{meant}`?"));
-            report.error(at, format!("there is no rule `{name}`"), meant.as_deref().unwrap_or("define it"));
+            let meant = nearest(name, names.iter().copied())
+                .map(|meant| format!("did you mean `{meant}`?"));
+            report.error(
+                at,
+                format!("there is no rule `{name}`"),
+                meant.as_deref().unwrap_or("define it"),
+            );
         }
     }
 }
@@ -224,10 +284,12 @@ pub fn is_key(key: char) -> bool {
 
 /// The keys that a token of a key grammar stands for.
 pub(crate) fn keys(token: &str) -> Option<String> {
-    let named = token.split_whitespace().map(|word| match word.trim_start_matches("dtmf-") {
-        "star" => "*",
-        "pound" | "hash" => "#",
-        keys => keys,
-    });
+    let named = token
+        .split_whitespace()
+        .map(|word| match word.trim_start_matches("dtmf-") {
+            "star" => "*",
+            "pound" | "hash" => "#",
+            keys => keys,
+        });
     Some(named.collect::<String>().to_ascii_uppercase()).filter(|keys| keys.chars().all(is_key))
 }

@@ -20,8 +20,14 @@ impl Position {
     #[must_use]
     pub fn after(self, text: &str) -> Self {
         text.chars().fold(self, |at, c| match c {
-            '\n' => Self { line: at.line.saturating_add(1), column: 1 },
-            _ => Self { column: at.column.saturating_add(1), ..at },
+            '\n' => Self {
+                line: at.line.saturating_add(1),
+                column: 1,
+            },
+            _ => Self {
+                column: at.column.saturating_add(1),
+                ..at
+            },
         })
     }
 }
@@ -68,9 +74,22 @@ struct Excerpt {
 
 impl Diagnostic {
     /// A fault with no source line to show. [`Source::error`](crate::Source::error) gives one with it.
-    pub fn new(severity: Severity, file: impl Into<String>, at: Position, message: impl Into<String>) -> Self {
+    pub fn new(
+        severity: Severity,
+        file: impl Into<String>,
+        at: Position,
+        message: impl Into<String>,
+    ) -> Self {
         let (file, message) = (file.into(), message.into());
-        Self { file, line: at.line, column: at.column, severity, message, help: None, excerpt: None }
+        Self {
+            file,
+            line: at.line,
+            column: at.column,
+            severity,
+            message,
+            help: None,
+            excerpt: None,
+        }
     }
 
     /// Says what to change.
@@ -98,8 +117,16 @@ impl Diagnostic {
         const WIDTH: usize = 160;
         let column = self.column.saturating_sub(1) as usize;
         let skipped = column.saturating_sub(BEFORE);
-        let text = line.chars().skip(skipped).take(WIDTH).map(|c| if c.is_control() { ' ' } else { c }).collect();
-        self.excerpt = Some(Box::new(Excerpt { text, offset: column - skipped }));
+        let text = line
+            .chars()
+            .skip(skipped)
+            .take(WIDTH)
+            .map(|c| if c.is_control() { ' ' } else { c })
+            .collect();
+        self.excerpt = Some(Box::new(Excerpt {
+            text,
+            offset: column - skipped,
+        }));
         self
     }
 }
@@ -107,16 +134,28 @@ impl Diagnostic {
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let severity = if self.is_error() { "error" } else { "warning" };
-        write!(f, "{}:{}:{}: {severity}: {}", self.file, self.line, self.column, self.message)?;
+        write!(
+            f,
+            "{}:{}:{}: {severity}: {}",
+            self.file, self.line, self.column, self.message
+        )?;
         if !f.alternate() {
             return self.help.iter().try_for_each(|help| write!(f, " ({help})"));
         }
         let margin = self.line.to_string().len();
         if let Some(excerpt) = &self.excerpt {
             write!(f, "\n {} | {}", self.line, excerpt.text)?;
-            write!(f, "\n {:margin$} | {:offset$}^", "", "", offset = excerpt.offset)?;
+            write!(
+                f,
+                "\n {:margin$} | {:offset$}^",
+                "",
+                "",
+                offset = excerpt.offset
+            )?;
         }
-        self.help.iter().try_for_each(|help| write!(f, "\n {:margin$} = {help}", ""))
+        self.help
+            .iter()
+            .try_for_each(|help| write!(f, "\n {:margin$} = {help}", ""))
     }
 }
 
@@ -132,7 +171,12 @@ pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) ->
     let tolerance = word.chars().count().div_ceil(3).max(1);
     candidates
         .into_iter()
-        .map(|candidate| (strsim::osa_distance(&word, &candidate.to_lowercase()), candidate))
+        .map(|candidate| {
+            (
+                strsim::osa_distance(&word, &candidate.to_lowercase()),
+                candidate,
+            )
+        })
         .filter(|(distance, _)| *distance <= tolerance)
         .min_by_key(|(distance, _)| *distance)
         .map(|(_, candidate)| candidate)

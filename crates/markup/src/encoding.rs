@@ -30,11 +30,16 @@ pub(crate) fn decode(bytes: &[u8], charset: Option<&str>) -> Decoded {
     }
     let label = charset.or_else(|| declared_label(bytes));
     // An editor that converts a file leaves its declaration alone, so "UTF-16" here means nothing.
-    let declared = label.and_then(by_label).filter(|encoding| ![UTF_8, UTF_16BE, UTF_16LE].contains(encoding));
+    let declared = label
+        .and_then(by_label)
+        .filter(|encoding| ![UTF_8, UTF_16BE, UTF_16LE].contains(encoding));
     match (std::str::from_utf8(bytes), declared) {
         (Ok(_), Some(encoding)) if !encoding.is_ascii_compatible() => decode_as(encoding, bytes),
         // Text in a legacy code page is all but never valid UTF-8 by chance.
-        (Ok(text), _) => Decoded { text: text.to_owned(), doubt: None },
+        (Ok(text), _) => Decoded {
+            text: text.to_owned(),
+            doubt: None,
+        },
         (Err(_), Some(encoding)) => decode_as(encoding, bytes),
         (Err(error), None) => guess(bytes, error.valid_up_to(), label),
     }
@@ -51,22 +56,49 @@ fn decode_as(encoding: &'static Encoding, bytes: &[u8]) -> Decoded {
     let doubt = malformed.then(|| Doubt {
         severity: Severity::Error,
         at: Position::START.after(text.split('\u{fffd}').next().unwrap_or_default()),
-        message: format!("these bytes are not {}, which the file claims to be", encoding.name()),
+        message: format!(
+            "these bytes are not {}, which the file claims to be",
+            encoding.name()
+        ),
     });
-    Decoded { text: text.trim_start_matches('\u{feff}').to_owned(), doubt }
+    Decoded {
+        text: text.trim_start_matches('\u{feff}').to_owned(),
+        doubt,
+    }
 }
 
 /// Western text has lone accented letters among ASCII; Cyrillic, Greek and Asian code pages have long runs.
 fn guess(bytes: &[u8], valid: usize, label: Option<&str>) -> Decoded {
-    let western = !bytes.windows(4).any(|run| run.iter().all(|byte| *byte >= 0x80));
+    let western = !bytes
+        .windows(4)
+        .any(|run| run.iter().all(|byte| *byte >= 0x80));
     let (severity, message) = match label {
-        Some(label) if by_label(label).is_none() => (Severity::Error, format!("the encoding {label:?} is unknown")),
-        _ if western => (Severity::Warning, "this file is not UTF-8, and is read as Windows-1252".to_owned()),
-        _ => (Severity::Error, "this file is not UTF-8, and does not declare its encoding".to_owned()),
+        Some(label) if by_label(label).is_none() => (
+            Severity::Error,
+            format!("the encoding {label:?} is unknown"),
+        ),
+        _ if western => (
+            Severity::Warning,
+            "this file is not UTF-8, and is read as Windows-1252".to_owned(),
+        ),
+        _ => (
+            Severity::Error,
+            "this file is not UTF-8, and does not declare its encoding".to_owned(),
+        ),
     };
     let at = Position::START.after(&String::from_utf8_lossy(&bytes[..valid]));
-    let text = WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned();
-    Decoded { text, doubt: Some(Doubt { severity, at, message }) }
+    let text = WINDOWS_1252
+        .decode_without_bom_handling(bytes)
+        .0
+        .into_owned();
+    Decoded {
+        text,
+        doubt: Some(Doubt {
+            severity,
+            at,
+            message,
+        }),
+    }
 }
 
 /// Every file that we read begins with an ASCII character, so a zero beside it gives UTF-16 away.
@@ -84,13 +116,20 @@ fn utf32(bytes: &[u8]) -> Option<String> {
         [0, 0, 0xfe, 0xff, rest @ ..] => (u32::from_be_bytes, rest),
         _ => return None,
     };
-    rest.as_chunks().0.iter().map(|chunk| char::from_u32(unit(*chunk))).collect()
+    rest.as_chunks()
+        .0
+        .iter()
+        .map(|chunk| char::from_u32(unit(*chunk)))
+        .collect()
 }
 
 /// The encoding named by `<?xml encoding="…"?>`, `#ABNF 1.0 …;` or `#JSGF V1.0 … locale;`.
 fn declared_label(bytes: &[u8]) -> Option<&str> {
     let head = bytes.trim_ascii_start();
-    let end = head.iter().take(256).position(|byte| matches!(byte, b'>' | b';'))?;
+    let end = head
+        .iter()
+        .take(256)
+        .position(|byte| matches!(byte, b'>' | b';'))?;
     let head = std::str::from_utf8(&head[..end]).ok()?;
     if head.starts_with("<?xml") {
         head.split_once("encoding")?.1.split(['"', '\'']).nth(1)

@@ -27,10 +27,20 @@ pub(crate) fn check(source: &Source, limits: &Limits) -> Result<(), Diagnostic> 
         let at = || source.position(offset);
         let size = size(&name, &declarations, &mut sizes, 0).map_err(|refusal| match refusal {
             Refusal::External => source
-                .error(at(), format!("the entity `{name}` is external, and external entities are never read"))
+                .error(
+                    at(),
+                    format!(
+                        "the entity `{name}` is external, and external entities are never read"
+                    ),
+                )
                 .with_help("put its text into the document"),
             Refusal::Endless => source
-                .error(at(), format!("the entity `{name}` nests deeper than the limit of {MAX_NESTING} levels"))
+                .error(
+                    at(),
+                    format!(
+                        "the entity `{name}` nests deeper than the limit of {MAX_NESTING} levels"
+                    ),
+                )
                 .with_help("make sure that no entity refers to itself"),
         })?;
         total = total.saturating_add(size);
@@ -72,15 +82,27 @@ fn declarations(text: &str) -> Declarations {
     while let Some((_, declaration)) = rest.split_once("<!ENTITY") {
         rest = declaration.trim_start();
         let sigil = if rest.starts_with('%') { "%" } else { "" };
-        let Some((name, body)) = rest[sigil.len()..].trim_start().split_once(char::is_whitespace) else { break };
+        let Some((name, body)) = rest[sigil.len()..]
+            .trim_start()
+            .split_once(char::is_whitespace)
+        else {
+            break;
+        };
         rest = body.trim_start();
         let mut value = None;
         if let Some(quote @ ('"' | '\'')) = rest.chars().next() {
-            let Some((literal, after)) = rest[1..].split_once(quote) else { break };
+            let Some((literal, after)) = rest[1..].split_once(quote) else {
+                break;
+            };
             (value, rest) = (Some(expand_characters(literal)), after);
         }
         // A declaration in a comment looks the same here, so of two with one name assume the worse.
-        match (found.entry(format!("{sigil}{name}")).or_insert(Some(String::new())), value) {
+        match (
+            found
+                .entry(format!("{sigil}{name}"))
+                .or_insert(Some(String::new())),
+            value,
+        ) {
             (Some(known), Some(value)) => known.push_str(&value),
             (known, _) => *known = None,
         }
@@ -94,7 +116,9 @@ fn expand_characters(literal: &str) -> String {
     let mut expanded = parts.next().unwrap_or_default().to_owned();
     for part in parts {
         let (number, rest) = part.split_once(';').unwrap_or(("", part));
-        let code = number.strip_prefix('x').map_or_else(|| number.parse(), |hex| u32::from_str_radix(hex, 16));
+        let code = number
+            .strip_prefix('x')
+            .map_or_else(|| number.parse(), |hex| u32::from_str_radix(hex, 16));
         expanded.extend(code.ok().and_then(char::from_u32));
         expanded.push_str(rest);
     }
@@ -103,10 +127,13 @@ fn expand_characters(literal: &str) -> String {
 
 /// Each `&name;` and `%name;`, with its offset.
 fn references(text: &str) -> impl Iterator<Item = (usize, String)> {
-    text.match_indices(['&', '%']).filter_map(|(offset, sigil)| {
-        let rest = &text[offset + 1..];
-        let end = rest.find(|c| !xml::common::is_name_char(c))?;
-        let sigil = if sigil == "%" { sigil } else { "" };
-        rest[end..].starts_with(';').then(|| (offset, format!("{sigil}{}", &rest[..end])))
-    })
+    text.match_indices(['&', '%'])
+        .filter_map(|(offset, sigil)| {
+            let rest = &text[offset + 1..];
+            let end = rest.find(|c| !xml::common::is_name_char(c))?;
+            let sigil = if sigil == "%" { sigil } else { "" };
+            rest[end..]
+                .starts_with(';')
+                .then(|| (offset, format!("{sigil}{}", &rest[..end])))
+        })
 }

@@ -17,14 +17,22 @@ impl<T> Loaded<T> {
     /// The value, or the first error.
     pub fn into_result(self) -> Result<T, Diagnostic> {
         let Self { value, diagnostics } = self;
-        value.ok_or_else(|| diagnostics.into_iter().find(Diagnostic::is_error).expect("no value means an error"))
+        value.ok_or_else(|| {
+            diagnostics
+                .into_iter()
+                .find(Diagnostic::is_error)
+                .expect("no value means an error")
+        })
     }
 }
 
 impl<T> From<Diagnostic> for Loaded<T> {
     fn from(mut error: Diagnostic) -> Self {
         error.severity = Severity::Error;
-        Self { value: None, diagnostics: vec![error] }
+        Self {
+            value: None,
+            diagnostics: vec![error],
+        }
     }
 }
 
@@ -39,7 +47,12 @@ pub struct Report<'a> {
 impl<'a> Report<'a> {
     /// With `strict`, each deviation from the standard is an error.
     pub fn new(source: &'a Source, strict: bool) -> Self {
-        Self { source, strict, faults: Vec::new(), errors: 0 }
+        Self {
+            source,
+            strict,
+            faults: Vec::new(),
+            errors: 0,
+        }
     }
 
     pub fn source(&self) -> &'a Source {
@@ -62,13 +75,25 @@ impl<'a> Report<'a> {
 
     /// Something that the standard forbids, and that does no harm.
     pub fn deviation(&mut self, at: Position, message: impl Into<String>, help: impl Into<String>) {
-        self.note(if self.strict { Severity::Error } else { Severity::Warning }, at, message.into(), help.into());
+        self.note(
+            if self.strict {
+                Severity::Error
+            } else {
+                Severity::Warning
+            },
+            at,
+            message.into(),
+            help.into(),
+        );
     }
 
     /// Takes over the warnings of the XML parser, which are deviations.
     pub fn deviations(&mut self, warnings: Vec<Diagnostic>) {
         for fault in warnings {
-            let at = Position { line: fault.line, column: fault.column };
+            let at = Position {
+                line: fault.line,
+                column: fault.column,
+            };
             self.deviation(at, fault.message, fault.help.unwrap_or_default());
         }
     }
@@ -77,28 +102,52 @@ impl<'a> Report<'a> {
     pub fn required<'e>(&mut self, element: &'e Element, name: &str) -> Option<&'e str> {
         let value = element.attribute(name);
         if value.is_none() {
-            self.error(element.position, format!("<{}> has no `{name}`", element.name), format!("add {name}=\"…\""));
+            self.error(
+                element.position,
+                format!("<{}> has no `{name}`", element.name),
+                format!("add {name}=\"…\""),
+            );
         }
         value
     }
 
     /// The meaning of an attribute that takes one of a few words, in any case.
-    pub fn keyword<T: Copy>(&mut self, element: &Element, name: &str, choices: &[(&str, T)]) -> Option<T> {
+    pub fn keyword<T: Copy>(
+        &mut self,
+        element: &Element,
+        name: &str,
+        choices: &[(&str, T)],
+    ) -> Option<T> {
         let value = element.attribute(name)?.trim();
-        let found = choices.iter().find(|(word, _)| word.eq_ignore_ascii_case(value)).map(|(_, meaning)| *meaning);
+        let found = choices
+            .iter()
+            .find(|(word, _)| word.eq_ignore_ascii_case(value))
+            .map(|(_, meaning)| *meaning);
         if found.is_none() {
             let words: Vec<_> = choices.iter().map(|(word, _)| *word).collect();
-            self.error(element.position, format!("`{name}` cannot be \"{value}\""), suggest(value, &words));
+            self.error(
+                element.position,
+                format!("`{name}` cannot be \"{value}\""),
+                suggest(value, &words),
+            );
         }
         found
     }
 
     fn note(&mut self, severity: Severity, at: Position, message: String, help: String) {
-        let earlier = if severity == Severity::Error { self.errors } else { self.faults.len() };
+        let earlier = if severity == Severity::Error {
+            self.errors
+        } else {
+            self.faults.len()
+        };
         self.errors += usize::from(severity == Severity::Error);
         if earlier < MAX_FAULTS {
             let fault = self.source.diagnostic(severity, at, message);
-            self.faults.push(if help.is_empty() { fault } else { fault.with_help(help) });
+            self.faults.push(if help.is_empty() {
+                fault
+            } else {
+                fault.with_help(help)
+            });
         }
     }
 
@@ -109,7 +158,10 @@ impl<'a> Report<'a> {
         }
         self.faults.sort_by_key(|fault| (fault.line, fault.column));
         self.faults.dedup();
-        Loaded { value: value.filter(|_| self.errors == 0), diagnostics: self.faults }
+        Loaded {
+            value: value.filter(|_| self.errors == 0),
+            diagnostics: self.faults,
+        }
     }
 }
 

@@ -22,16 +22,29 @@ impl Source {
         if text.contains('\r') {
             text = text.replace("\r\n", "\n").replace('\r', "\n");
         }
-        let line_starts = std::iter::once(0).chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect();
-        Self { name: name.into(), text, line_starts, encoding_warning: None }
+        let line_starts = std::iter::once(0)
+            .chain(text.match_indices('\n').map(|(at, _)| at + 1))
+            .collect();
+        Self {
+            name: name.into(),
+            text,
+            line_starts,
+            encoding_warning: None,
+        }
     }
 
     /// Decodes by the byte-order mark, then `charset` (from HTTP), then an XML, ABNF or JSGF declaration.
-    pub fn decode(name: impl Into<String>, bytes: &[u8], charset: Option<&str>) -> Result<Self, Diagnostic> {
+    pub fn decode(
+        name: impl Into<String>,
+        bytes: &[u8],
+        charset: Option<&str>,
+    ) -> Result<Self, Diagnostic> {
         let decoded = encoding::decode(bytes, charset);
         let mut source = Self::new(name, decoded.text);
         if let Some(doubt) = decoded.doubt {
-            let diagnostic = source.diagnostic(doubt.severity, doubt.at, doubt.message).with_help(encoding::MEND);
+            let diagnostic = source
+                .diagnostic(doubt.severity, doubt.at, doubt.message)
+                .with_help(encoding::MEND);
             // The line is not shown, as the file may be one that holds passwords.
             let diagnostic = diagnostic.without_excerpt();
             if diagnostic.is_error() {
@@ -46,12 +59,20 @@ impl Source {
     pub fn read(path: &Path, limits: &Limits) -> Result<Self, Diagnostic> {
         let name = path.display().to_string();
         let mut bytes = Vec::new();
-        File::open(path).and_then(|file| file.take(limits.max_bytes as u64 + 1).read_to_end(&mut bytes)).map_err(
-            |error| {
-                Diagnostic::new(Severity::Error, &name, Position::START, format!("cannot read this file: {error}"))
-                    .with_help("check its name and its permissions")
-            },
-        )?;
+        File::open(path)
+            .and_then(|file| {
+                file.take(limits.max_bytes as u64 + 1)
+                    .read_to_end(&mut bytes)
+            })
+            .map_err(|error| {
+                Diagnostic::new(
+                    Severity::Error,
+                    &name,
+                    Position::START,
+                    format!("cannot read this file: {error}"),
+                )
+                .with_help("check its name and its permissions")
+            })?;
         if bytes.len() > limits.max_bytes {
             return Err(limits.too_large(&name, Position::START));
         }
@@ -77,7 +98,11 @@ impl Source {
     pub fn position(&self, offset: usize) -> Position {
         let offset = self.text.floor_char_boundary(offset);
         let line = self.line_starts.partition_point(|start| *start <= offset);
-        Position { line: line as u32, column: 1 }.after(&self.text[self.line_starts[line - 1]..offset])
+        Position {
+            line: line as u32,
+            column: 1,
+        }
+        .after(&self.text[self.line_starts[line - 1]..offset])
     }
 
     /// A fault that keeps this file from loading.
@@ -91,11 +116,21 @@ impl Source {
     }
 
     /// A fault that shows its source line.
-    pub fn diagnostic(&self, severity: Severity, at: Position, message: impl Into<String>) -> Diagnostic {
+    pub fn diagnostic(
+        &self,
+        severity: Severity,
+        at: Position,
+        message: impl Into<String>,
+    ) -> Diagnostic {
         let diagnostic = Diagnostic::new(severity, &self.name, at, message);
         let line = (at.line as usize).saturating_sub(1);
-        let Some(start) = self.line_starts.get(line) else { return diagnostic };
-        let end = self.line_starts.get(line + 1).map_or(self.text.len(), |next| next - 1);
+        let Some(start) = self.line_starts.get(line) else {
+            return diagnostic;
+        };
+        let end = self
+            .line_starts
+            .get(line + 1)
+            .map_or(self.text.len(), |next| next - 1);
         diagnostic.with_line(&self.text[*start..end])
     }
 }

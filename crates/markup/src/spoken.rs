@@ -14,7 +14,11 @@ pub struct Phrase {
 
 impl Phrase {
     pub fn new(text: impl Into<String>, reading: Reading, style: Style) -> Self {
-        Self { text: text.into(), reading, style }
+        Self {
+            text: text.into(),
+            reading,
+            style,
+        }
     }
 }
 
@@ -45,6 +49,13 @@ pub struct Style {
 
 impl Default for Style {
     fn default() -> Self {
-        Self { language: None, voice: None, sounds: None, rate: 100, pitch: 100, volume: 100 }
+        Self {
+            language: None,
+            voice: None,
+            sounds: None,
+            rate: 100,
+            pitch: 100,
+            volume: 100,
+        }
     }
 }

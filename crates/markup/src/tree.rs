@@ -67,8 +67,13 @@ pub struct Text {
 impl Element {
     /// The value of an attribute that has no namespace, or of `xml:NAME`.
     pub fn attribute(&self, name: &str) -> Option<&str> {
-        let (namespace, name) = name.strip_prefix("xml:").map_or((None, name), |name| (Some(XML_NAMESPACE), name));
-        let found = self.attributes.iter().find(|a| a.name == name && a.namespace.as_deref() == namespace);
+        let (namespace, name) = name
+            .strip_prefix("xml:")
+            .map_or((None, name), |name| (Some(XML_NAMESPACE), name));
+        let found = self
+            .attributes
+            .iter()
+            .find(|a| a.name == name && a.namespace.as_deref() == namespace);
         found.map(|attribute| attribute.value.as_str())
     }
 

@@ -26,7 +26,10 @@ fn every_way_of_saving_gives_the_same_tree() {
         utf16(&marked, u16::to_be_bytes),
         utf16(clean, u16::to_le_bytes),
         utf16(clean, u16::to_be_bytes),
-        marked.chars().flat_map(|c| u32::from(c).to_le_bytes()).collect(),
+        marked
+            .chars()
+            .flat_map(|c| u32::from(c).to_le_bytes())
+            .collect(),
         encoding_rs::WINDOWS_1252.encode(&declared).0.into_owned(),
         encoding_rs::WINDOWS_1252.encode(clean).0.into_owned(),
     ] {
@@ -37,7 +40,10 @@ fn every_way_of_saving_gives_the_same_tree() {
 #[test]
 fn a_guessed_code_page_is_a_warning_and_an_ambiguous_one_an_error() {
     let guessed = load(b"<a>\ncaf\xe9</a>").unwrap();
-    assert_eq!((guessed.warnings[0].line, guessed.warnings[0].column), (2, 4));
+    assert_eq!(
+        (guessed.warnings[0].line, guessed.warnings[0].column),
+        (2, 4)
+    );
     let russian = encoding_rs::WINDOWS_1251.encode("<a>привет</a>").0;
     assert!(load(&russian).unwrap_err().message.contains("not UTF-8"));
     let served = Source::decode("a.xml", &russian, Some("windows-1251")).unwrap();
@@ -46,50 +52,99 @@ fn a_guessed_code_page_is_a_warning_and_an_ambiguous_one_an_error() {
 
 #[test]
 fn grammar_headers_declare_an_encoding() {
-    let saved = encoding_rs::KOI8_R.encode("#ABNF 1.0 KOI8-R;\n$a = привет;").0;
-    assert!(Source::decode("a.gram", &saved, None).unwrap().text().contains("привет"));
+    let saved = encoding_rs::KOI8_R
+        .encode("#ABNF 1.0 KOI8-R;\n$a = привет;")
+        .0;
+    assert!(
+        Source::decode("a.gram", &saved, None)
+            .unwrap()
+            .text()
+            .contains("привет")
+    );
 }
 
 #[test]
 fn elements_and_text_know_their_place() {
-    let root = load(b"<a xml:lang='en'>\n  <b/><c><![CDATA[x]]>y<!-- z -->&amp;</c></a>").unwrap().root;
-    let [b, c] = root.elements().collect::<Vec<_>>()[..] else { panic!("{root:?}") };
+    let root = load(b"<a xml:lang='en'>\n  <b/><c><![CDATA[x]]>y<!-- z -->&amp;</c></a>")
+        .unwrap()
+        .root;
+    let [b, c] = root.elements().collect::<Vec<_>>()[..] else {
+        panic!("{root:?}")
+    };
     assert_eq!(b.position, Position { line: 2, column: 3 });
     assert_eq!((c.children.len(), c.text().as_str()), (1, "xy&"));
-    assert_eq!(c.texts().next().unwrap().position, Position { line: 2, column: 19 });
-    assert_eq!((root.attribute("xml:lang"), root.attribute("lang")), (Some("en"), None));
+    assert_eq!(
+        c.texts().next().unwrap().position,
+        Position {
+            line: 2,
+            column: 19
+        }
+    );
+    assert_eq!(
+        (root.attribute("xml:lang"), root.attribute("lang")),
+        (Some("en"), None)
+    );
 }
 
 #[test]
 fn a_fault_shows_its_line_and_a_mend() {
     let shown = format!("{:#}", load(b"<a>\n<b>\n</a>").unwrap_err());
     assert!(shown.starts_with("a.xml:3:"), "{shown}");
-    assert!(shown.contains(" 3 | </a>") && shown.ends_with("close the <b> of line 2 first"), "{shown}");
-    assert!(load(b"<a href='x?a=1&b=2'/>").unwrap_err().help.unwrap().contains("&amp;"));
+    assert!(
+        shown.contains(" 3 | </a>") && shown.ends_with("close the <b> of line 2 first"),
+        "{shown}"
+    );
+    assert!(
+        load(b"<a href='x?a=1&b=2'/>")
+            .unwrap_err()
+            .help
+            .unwrap()
+            .contains("&amp;")
+    );
 }
 
 #[test]
 fn a_late_declaration_is_a_warning() {
     let document = load(b"\n<!-- page -->\n<?xml version='1.0'?>\n<a/>").unwrap();
-    assert_eq!((document.warnings[0].severity, document.warnings[0].line), (Severity::Warning, 3));
+    assert_eq!(
+        (document.warnings[0].severity, document.warnings[0].line),
+        (Severity::Warning, 3)
+    );
     assert_eq!(document.root.position.line, 4);
 }
 
 #[test]
 fn internal_entities_expand_and_external_ones_are_refused() {
-    let document = load(b"<!DOCTYPE a SYSTEM 'a.dtd' [<!ENTITY x 'one &y;'><!ENTITY y 'two'>]><a>&x;</a>").unwrap();
+    let document =
+        load(b"<!DOCTYPE a SYSTEM 'a.dtd' [<!ENTITY x 'one &y;'><!ENTITY y 'two'>]><a>&x;</a>")
+            .unwrap();
     assert_eq!(document.root.text(), "one two");
-    assert_eq!(document.doctype.unwrap().system_id.as_deref(), Some("a.dtd"));
+    assert_eq!(
+        document.doctype.unwrap().system_id.as_deref(),
+        Some("a.dtd")
+    );
     let external = load(b"<!DOCTYPE a [<!ENTITY x SYSTEM 'secret.txt'>]><a>&x;</a>").unwrap_err();
     assert!(external.message.contains("external"), "{external}");
 }
 
 #[test]
 fn entity_bombs_are_refused() {
-    let flat = format!("<!DOCTYPE a [<!ENTITY x '{}'>]><a>{}</a>", "x".repeat(50_000), "&x;".repeat(4_000));
+    let flat = format!(
+        "<!DOCTYPE a [<!ENTITY x '{}'>]><a>{}</a>",
+        "x".repeat(50_000),
+        "&x;".repeat(4_000)
+    );
     let nested = |amp: &str| {
-        let levels = (1..12).map(|n| format!("<!ENTITY e{n} '{}'>", format!("{amp}e{};", n - 1).repeat(10)));
-        format!("<!DOCTYPE a [<!ENTITY e0 'ha'>{}]><a>&e11;</a>", levels.collect::<String>())
+        let levels = (1..12).map(|n| {
+            format!(
+                "<!ENTITY e{n} '{}'>",
+                format!("{amp}e{};", n - 1).repeat(10)
+            )
+        });
+        format!(
+            "<!DOCTYPE a [<!ENTITY e0 'ha'>{}]><a>&e11;</a>",
+            levels.collect::<String>()
+        )
     };
     let endless = "<!DOCTYPE a [<!ENTITY x '&x;'>]><a>&x;</a>".to_owned();
     for bomb in [flat, nested("&"), nested("&#38;"), endless] {
@@ -102,7 +157,12 @@ fn entity_bombs_are_refused() {
 fn nesting_is_taken_up_to_the_limit() {
     let nested = |levels: usize| "<a>".repeat(levels) + &"</a>".repeat(levels);
     assert!(load(nested(256).as_bytes()).is_ok());
-    assert!(load(nested(257).as_bytes()).unwrap_err().message.contains("256 levels"));
+    assert!(
+        load(nested(257).as_bytes())
+            .unwrap_err()
+            .message
+            .contains("256 levels")
+    );
 }
 
 #[test]

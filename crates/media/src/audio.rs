@@ -19,15 +19,20 @@ pub struct Audio {
 
 impl Audio {
     pub fn silence(length: Duration) -> Self {
-        Self { rate: NARROW, samples: vec![0; (length.as_secs_f64() * f64::from(NARROW)) as usize] }
+        Self {
+            rate: NARROW,
+            samples: vec![0; (length.as_secs_f64() * f64::from(NARROW)) as usize],
+        }
     }
 
     /// Sine waves, each with this peak.
     pub fn tone(length: Duration, hertz: &[f32], peak: f32) -> Self {
         let mut audio = Self::silence(length);
         for (n, sample) in audio.samples.iter_mut().enumerate() {
-            *sample =
-                hertz.iter().map(|hertz| (TAU * hertz * n as f32 / NARROW as f32).sin() * peak).sum::<f32>() as i16;
+            *sample = hertz
+                .iter()
+                .map(|hertz| (TAU * hertz * n as f32 / NARROW as f32).sin() * peak)
+                .sum::<f32>() as i16;
         }
         audio
     }
@@ -63,10 +68,26 @@ pub(crate) struct Converter {
 
 impl Converter {
     pub fn new(from: u32, rate: u32) -> Self {
-        let resampler =
-            (from != rate).then(|| Fft::new(from as usize, rate as usize, 1024, 1, FixedSync::Both).ok()).flatten();
-        let scratch = vec![0.0; resampler.as_ref().map_or(0, rubato::Resampler::output_frames_max)];
-        Self { resampler, from, pending: Vec::new(), scratch, taken: 0, output: Audio { rate, samples: Vec::new() } }
+        let resampler = (from != rate)
+            .then(|| Fft::new(from as usize, rate as usize, 1024, 1, FixedSync::Both).ok())
+            .flatten();
+        let scratch = vec![
+            0.0;
+            resampler
+                .as_ref()
+                .map_or(0, rubato::Resampler::output_frames_max)
+        ];
+        Self {
+            resampler,
+            from,
+            pending: Vec::new(),
+            scratch,
+            taken: 0,
+            output: Audio {
+                rate,
+                samples: Vec::new(),
+            },
+        }
     }
 
     /// Full scale is 32,768.
@@ -78,23 +99,35 @@ impl Converter {
     }
 
     fn push(&mut self, sample: f32) {
-        let Some(resampler) = &mut self.resampler else { return self.output.samples.push(sample.round() as i16) };
+        let Some(resampler) = &mut self.resampler else {
+            return self.output.samples.push(sample.round() as i16);
+        };
         self.pending.push(sample);
         if self.pending.len() < resampler.input_frames_next() {
             return;
         }
         let room = self.scratch.len();
-        let input = InterleavedSlice::new(&self.pending, 1, self.pending.len()).expect("one channel fills the slice");
-        let mut output = InterleavedSlice::new_mut(&mut self.scratch, 1, room).expect("one channel fills the slice");
-        let (_, made) =
-            resampler.process_into_buffer(&input, &mut output, None).expect("the sizes are the resampler's");
-        self.output.samples.extend(self.scratch[..made].iter().map(|sample| sample.round() as i16));
+        let input = InterleavedSlice::new(&self.pending, 1, self.pending.len())
+            .expect("one channel fills the slice");
+        let mut output = InterleavedSlice::new_mut(&mut self.scratch, 1, room)
+            .expect("one channel fills the slice");
+        let (_, made) = resampler
+            .process_into_buffer(&input, &mut output, None)
+            .expect("the sizes are the resampler's");
+        self.output.samples.extend(
+            self.scratch[..made]
+                .iter()
+                .map(|sample| sample.round() as i16),
+        );
         self.pending.clear();
     }
 
     pub fn finish(mut self) -> Audio {
-        let Some(delay) = self.resampler.as_ref().map(rubato::Resampler::output_delay) else { return self.output };
-        let wanted = delay + (self.taken * u64::from(self.output.rate) / u64::from(self.from)) as usize;
+        let Some(delay) = self.resampler.as_ref().map(rubato::Resampler::output_delay) else {
+            return self.output;
+        };
+        let wanted =
+            delay + (self.taken * u64::from(self.output.rate) / u64::from(self.from)) as usize;
         while self.output.samples.len() < wanted {
             self.push(0.0);
         }
@@ -113,10 +146,15 @@ impl Resampler {
         if from == to {
             return samples;
         } else if self.0.as_ref().is_none_or(|(known, _)| *known != from) {
-            self.0 = audio_codec::BoxedResampler::new(from as usize, to as usize).ok().map(|it| (from, it));
+            self.0 = audio_codec::BoxedResampler::new(from as usize, to as usize)
+                .ok()
+                .map(|it| (from, it));
         }
-        let Some((_, resampler)) = &mut self.0 else { return &[] };
-        self.1.resize(resampler.max_output_samples(samples.len()), 0);
+        let Some((_, resampler)) = &mut self.0 else {
+            return &[];
+        };
+        self.1
+            .resize(resampler.max_output_samples(samples.len()), 0);
         let made = resampler.resample_into(samples, &mut self.1).unwrap_or(0);
         &self.1[..made]
     }

@@ -32,14 +32,23 @@ impl Pipe {
 
 impl Contents {
     pub fn want(&mut self, codec: Codec, keys: DtmfMethod) {
-        if self.wanted.replace((codec, keys)).is_some_and(|(earlier, _)| earlier != codec) {
+        if self
+            .wanted
+            .replace((codec, keys))
+            .is_some_and(|(earlier, _)| earlier != codec)
+        {
             self.frames.clear();
         }
     }
 
     pub fn push(&mut self, payload: &[u8], skipped: u32) {
-        let oldest = (self.frames.len() == MAX_FRAMES).then(|| self.frames.pop_front()).flatten();
-        let mut buffer = oldest.map(|(buffer, _)| buffer).or_else(|| self.spare.pop()).unwrap_or_default();
+        let oldest = (self.frames.len() == MAX_FRAMES)
+            .then(|| self.frames.pop_front())
+            .flatten();
+        let mut buffer = oldest
+            .map(|(buffer, _)| buffer)
+            .or_else(|| self.spare.pop())
+            .unwrap_or_default();
         buffer.clear();
         buffer.extend_from_slice(payload);
         self.frames.push_back((buffer, skipped));
@@ -54,7 +63,8 @@ impl Contents {
     }
 
     pub fn takes_tones_out(&self) -> bool {
-        self.wanted.is_some_and(|(_, keys)| keys != DtmfMethod::Tone)
+        self.wanted
+            .is_some_and(|(_, keys)| keys != DtmfMethod::Tone)
     }
 
     /// Swaps the next frame into `payload`, and gives the ticks to skip before it.
@@ -86,7 +96,8 @@ impl Transcoder {
     }
 
     pub fn feed(&mut self, samples: &[i16], rate: u32, pipe: &mut Contents) {
-        self.pending.extend_from_slice(self.rate.apply(samples, rate, self.codec.sample_rate()));
+        self.pending
+            .extend_from_slice(self.rate.apply(samples, rate, self.codec.sample_rate()));
         let frames = self.pending.chunks_exact(self.codec.samples_in_tick());
         let used = self.pending.len() - frames.remainder().len();
         for frame in frames {

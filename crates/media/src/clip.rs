@@ -21,7 +21,10 @@ struct Frames {
 
 impl Clip {
     pub fn new(audio: Audio) -> Arc<Self> {
-        Arc::new(Self { audio, encoded: Default::default() })
+        Arc::new(Self {
+            audio,
+            encoded: Default::default(),
+        })
     }
 
     pub fn beep() -> Arc<Self> {
@@ -75,13 +78,16 @@ impl Clip {
     pub(crate) fn frame(&self, codec: Codec, n: usize) -> Option<&[u8]> {
         let Frames { bytes, ends } = self.encoded[codec as usize].get()?;
         bytes.get(
-            n.checked_sub(1).map_or(Some(&0), |before| ends.get(before)).copied()? as usize..*ends.get(n)? as usize,
+            n.checked_sub(1)
+                .map_or(Some(&0), |before| ends.get(before))
+                .copied()? as usize..*ends.get(n)? as usize,
         )
     }
 
     /// A frame of silence.
     pub(crate) fn quiet(codec: Codec) -> &'static [u8] {
-        static QUIET: LazyLock<Arc<Clip>> = LazyLock::new(|| Clip::new(Audio::silence(Duration::from_millis(100))));
+        static QUIET: LazyLock<Arc<Clip>> =
+            LazyLock::new(|| Clip::new(Audio::silence(Duration::from_millis(100))));
         QUIET.prepare(codec);
         QUIET.frame(codec, 4).unwrap_or_default()
     }

@@ -26,7 +26,9 @@ impl Codec {
     }
 
     pub fn named(name: &str) -> Option<Self> {
-        Self::ALL.into_iter().find(|codec| codec.name().eq_ignore_ascii_case(name))
+        Self::ALL
+            .into_iter()
+            .find(|codec| codec.name().eq_ignore_ascii_case(name))
     }
 
     /// Of RTP timestamps. That of G.722 is half its sample rate (RFC 3551 section 4.5.2).
@@ -67,7 +69,9 @@ impl Codec {
     }
 
     fn bytewise_type(self) -> Option<CodecType> {
-        [CodecType::PCMU, CodecType::PCMA, CodecType::G722].get(self as usize).copied()
+        [CodecType::PCMU, CodecType::PCMA, CodecType::G722]
+            .get(self as usize)
+            .copied()
     }
 }
 
@@ -79,7 +83,10 @@ pub(crate) enum Decoder {
 
 impl Decoder {
     pub fn new(codec: Codec) -> Self {
-        codec.bytewise_type().map_or_else(|| Self::Opus([None, None], Vec::new()), |it| Self::Bytes(create_decoder(it)))
+        codec.bytewise_type().map_or_else(
+            || Self::Opus([None, None], Vec::new()),
+            |it| Self::Bytes(create_decoder(it)),
+        )
     }
 
     /// Replaces what `samples` holds. A damaged payload gives none.
@@ -102,9 +109,16 @@ impl Decoder {
                     *slot = OpusDecoder::new(WIDE as i32, channels).ok().map(Box::new);
                 }
                 floats.resize(length * channels, 0.0);
-                let made = slot.as_mut().and_then(|decoder| decoder.decode(payload, length, floats).ok()).unwrap_or(0);
+                let made = slot
+                    .as_mut()
+                    .and_then(|decoder| decoder.decode(payload, length, floats).ok())
+                    .unwrap_or(0);
                 let frames = floats.chunks(channels).take(made);
-                samples.extend(frames.map(|frame| (frame.iter().sum::<f32>() * 32_768.0 / channels as f32) as i16));
+                samples.extend(
+                    frames.map(|frame| {
+                        (frame.iter().sum::<f32>() * 32_768.0 / channels as f32) as i16
+                    }),
+                );
             }
         }
     }
@@ -118,7 +132,8 @@ pub(crate) enum Encoder {
 impl Encoder {
     pub fn new(codec: Codec) -> Self {
         let Some(kind) = codec.bytewise_type() else {
-            let mut encoder = OpusEncoder::new(WIDE as i32, 1, Application::Voip).expect("Opus takes 16 kHz mono");
+            let mut encoder = OpusEncoder::new(WIDE as i32, 1, Application::Voip)
+                .expect("Opus takes 16 kHz mono");
             (encoder.bitrate_bps, encoder.complexity) = (24_000, 3);
             return Self::Opus(encoder.into());
         };
@@ -132,9 +147,12 @@ impl Encoder {
         let made = match self {
             Self::Bytes(encoder) => encoder.encode_into(frame, &mut payload[start..]).ok(),
             Self::Opus(encoder) => {
-                let floats: [f32; 320] =
-                    std::array::from_fn(|n| frame.get(n).map_or(0.0, |it| f32::from(*it) / 32_768.0));
-                encoder.encode(&floats, floats.len(), &mut payload[start..]).ok()
+                let floats: [f32; 320] = std::array::from_fn(|n| {
+                    frame.get(n).map_or(0.0, |it| f32::from(*it) / 32_768.0)
+                });
+                encoder
+                    .encode(&floats, floats.len(), &mut payload[start..])
+                    .ok()
             }
         };
         payload.truncate(start + made.unwrap_or(0));

@@ -29,7 +29,10 @@ pub(crate) struct FeedReader {
 
 impl Feed {
     pub(crate) fn new(capacity: Duration) -> (Self, FeedReader) {
-        let feed = Self { waiting: Arc::default(), capacity: (capacity.as_secs_f64() * f64::from(NARROW)) as usize };
+        let feed = Self {
+            waiting: Arc::default(),
+            capacity: (capacity.as_secs_f64() * f64::from(NARROW)) as usize,
+        };
         let reader = FeedReader {
             waiting: Arc::downgrade(&feed.waiting),
             encoder: None,
@@ -52,7 +55,9 @@ impl Feed {
 impl FeedReader {
     /// Encodes the next tick's audio into `payload`. Gives false if there is not enough for one.
     pub fn next_frame(&mut self, codec: Codec, payload: &mut Vec<u8>) -> bool {
-        let Some(waiting) = self.waiting.upgrade() else { return false };
+        let Some(waiting) = self.waiting.upgrade() else {
+            return false;
+        };
 
         if self.encoder.take_if(|(known, _)| *known != codec).is_some() {
             self.resampler = Resampler::default();
@@ -61,11 +66,19 @@ impl FeedReader {
 
         let wanted = codec.samples_in_tick();
         while self.resampled.len() < wanted {
-            let Some(frame) = take_frame(&mut lock(&waiting)) else { return false };
-            self.resampled.extend_from_slice(self.resampler.apply(&frame, NARROW, codec.sample_rate()));
+            let Some(frame) = take_frame(&mut lock(&waiting)) else {
+                return false;
+            };
+            self.resampled.extend_from_slice(self.resampler.apply(
+                &frame,
+                NARROW,
+                codec.sample_rate(),
+            ));
         }
 
-        let (_, encoder) = self.encoder.get_or_insert_with(|| (codec, Encoder::new(codec)));
+        let (_, encoder) = self
+            .encoder
+            .get_or_insert_with(|| (codec, Encoder::new(codec)));
         payload.clear();
         encoder.encode(&self.resampled[..wanted], payload);
         self.resampled.drain(..wanted);
@@ -74,5 +87,6 @@ impl FeedReader {
 }
 
 fn take_frame(waiting: &mut VecDeque<i16>) -> Option<[i16; FRAME]> {
-    (waiting.len() >= FRAME).then(|| std::array::from_fn(|_| waiting.pop_front().unwrap_or_default()))
+    (waiting.len() >= FRAME)
+        .then(|| std::array::from_fn(|_| waiting.pop_front().unwrap_or_default()))
 }

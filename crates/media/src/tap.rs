@@ -41,7 +41,9 @@ impl Tap {
 impl TapWriter {
     /// Adds audio. With `has_tone`, it and what came just before it become silence.
     pub fn write(&self, samples: &[i16], has_tone: bool) {
-        let Some(waiting) = self.0.upgrade() else { return };
+        let Some(waiting) = self.0.upgrade() else {
+            return;
+        };
         let mut waiting = lock(&waiting);
 
         if waiting.len() < MAX_WAITING {

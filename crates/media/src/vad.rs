@@ -51,12 +51,19 @@ impl Vad {
     /// The speech that was noticed this long ago, with its beginning.
     pub fn utterance(&self, ago: Duration) -> Vec<i16> {
         let length = LEAD + (ago.as_secs_f64() * f64::from(NARROW)) as usize;
-        self.recent.range(self.recent.len().saturating_sub(length)..).copied().collect()
+        self.recent
+            .range(self.recent.len().saturating_sub(length)..)
+            .copied()
+            .collect()
     }
 
     /// `echo` is the level below which a sound may be our own prompt coming back.
     pub fn feed(&mut self, samples: &[i16], echo: f32, events: &mut VecDeque<Event>) {
-        let kept = if self.quiet_blocks < BLOCKS_TO_FORGET { LONGEST_UTTERANCE } else { LEAD };
+        let kept = if self.quiet_blocks < BLOCKS_TO_FORGET {
+            LONGEST_UTTERANCE
+        } else {
+            LEAD
+        };
         self.recent.drain(..self.recent.len().saturating_sub(kept));
         self.recent.extend(samples);
         for sample in samples {
@@ -65,7 +72,11 @@ impl Vad {
                 let level = (self.sum / BLOCK as f32).sqrt();
                 (self.sum, self.count) = (0.0, 0);
                 events.extend(self.judge(level, echo));
-                self.quiet_blocks = if self.is_speaking { 0 } else { self.quiet_blocks.saturating_add(1) };
+                self.quiet_blocks = if self.is_speaking {
+                    0
+                } else {
+                    self.quiet_blocks.saturating_add(1)
+                };
             }
         }
     }
@@ -76,14 +87,26 @@ impl Vad {
         } else {
             (self.noise * 1.01 + 0.1).min(LOUDEST_NOISE)
         };
-        let threshold = (self.noise * 2.5).max(QUIETEST_SPEECH) * 4_f32.powf(0.5 - self.sensitivity);
-        let is_loud = level > if self.is_speaking { threshold } else { threshold.max(echo) };
+        let threshold =
+            (self.noise * 2.5).max(QUIETEST_SPEECH) * 4_f32.powf(0.5 - self.sensitivity);
+        let is_loud = level
+            > if self.is_speaking {
+                threshold
+            } else {
+                threshold.max(echo)
+            };
         self.run = match (is_loud == self.is_speaking, self.is_speaking) {
             (false, _) => self.run + 1,
             (true, false) => self.run.saturating_sub(1),
             (true, true) => 0,
         };
-        if self.run < if self.is_speaking { BLOCKS_TO_PAUSE } else { BLOCKS_TO_BEGIN } {
+        if self.run
+            < if self.is_speaking {
+                BLOCKS_TO_PAUSE
+            } else {
+                BLOCKS_TO_BEGIN
+            }
+        {
             return None;
         }
         (self.is_speaking, self.run) = (!self.is_speaking, 0);

@@ -48,7 +48,11 @@ pub(crate) type Given = Vec<Option<Value>>;
 
 impl Spec {
     pub(crate) fn names(&self) -> impl Iterator<Item = &'static str> {
-        self.slots.iter().map(|slot| slot.name).chain(["PROJECTION", "SELECTION"].into_iter().filter(|_| self.is_query))
+        self.slots.iter().map(|slot| slot.name).chain(
+            ["PROJECTION", "SELECTION"]
+                .into_iter()
+                .filter(|_| self.is_query),
+        )
     }
 
     pub(crate) fn usage(&self) -> String {
@@ -60,25 +64,36 @@ impl Spec {
             }
         };
         let names: Vec<_> = self.names().enumerate().map(each).collect();
-        format!("{}{}{};", self.code, if names.is_empty() { "" } else { ":" }, names.join(","))
+        format!(
+            "{}{}{};",
+            self.code,
+            if names.is_empty() { "" } else { ":" },
+            names.join(",")
+        )
     }
 
     /// Lays a block over what was given before it. Whatever is sound is kept, so that a correction can be short.
     pub(crate) fn take(&self, block: Block, given: &mut Given) -> Result<(), Fault> {
         given.resize(self.names().count(), None);
         let (mut seen, mut outcome, mut is_out_of_order) = (Vec::new(), Ok(()), false);
-        for (position, parameter) in block.into_iter().enumerate().filter_map(|(n, it)| Some((n, it?))) {
+        for (position, parameter) in block
+            .into_iter()
+            .enumerate()
+            .filter_map(|(n, it)| Some((n, it?)))
+        {
             let place = match (&parameter.name, &parameter.value) {
                 (Some(name), _) => self.names().position(|known| known == name).ok_or_else(|| {
-                    let category =
-                        if given.is_empty() { Category::ExtraParameters } else { Category::InvalidParameterName };
+                    let category = if given.is_empty() {
+                        Category::ExtraParameters
+                    } else {
+                        Category::InvalidParameterName
+                    };
                     category.because(format!("{name} is not in {}", self.usage()))
                 }),
                 // Section 2.4.2: a value may imply its name.
                 (None, Value::Selection(_)) if self.is_query => Ok(given.len() - 1),
-                (None, _) if is_out_of_order => {
-                    Err(Category::InconsistentParameter.because("name each parameter, or keep their order"))
-                }
+                (None, _) if is_out_of_order => Err(Category::InconsistentParameter
+                    .because("name each parameter, or keep their order")),
                 (None, _) => Some(position)
                     .filter(|it| *it < given.len())
                     .ok_or_else(|| Category::ExtraParameters.because(self.usage())),
@@ -92,7 +107,8 @@ impl Spec {
             });
             match place {
                 Ok(place) => {
-                    (given[place], is_out_of_order) = (Some(parameter.value), is_out_of_order || place != position);
+                    (given[place], is_out_of_order) =
+                        (Some(parameter.value), is_out_of_order || place != position);
                     seen.push(place);
                 }
                 Err(fault) => outcome = outcome.and(Err(fault)),
@@ -101,28 +117,44 @@ impl Spec {
         outcome
     }
 
-    pub(crate) fn orders(&'static self, given: &Given, reference: u32) -> Result<Vec<Order>, Fault> {
+    pub(crate) fn orders(
+        &'static self,
+        given: &Given,
+        reference: u32,
+    ) -> Result<Vec<Order>, Fault> {
         let query = Query::of(given.get(self.slots.len()..).unwrap_or_default())?;
-        let mut orders = vec![Order { spec: self, arguments: Vec::new(), reference, query }];
+        let mut orders = vec![Order {
+            spec: self,
+            arguments: Vec::new(),
+            reference,
+            query,
+        }];
         for (slot, value) in self.slots.iter().zip(given) {
             let arguments = match value {
-                Some(Value::Arguments(arguments)) => {
-                    arguments.iter().map(|it| slot.check(it)).collect::<Result<Vec<_>, _>>()?
-                }
+                Some(Value::Arguments(arguments)) => arguments
+                    .iter()
+                    .map(|it| slot.check(it))
+                    .collect::<Result<Vec<_>, _>>()?,
                 Some(Value::Selection(_)) => {
-                    return Err(Category::InvalidUnit.because(format!("{} takes no selection", slot.name)));
+                    return Err(
+                        Category::InvalidUnit.because(format!("{} takes no selection", slot.name))
+                    );
                 }
                 None if slot.is_needed => return Err(Category::MissingParameter.because(slot.name)),
                 None => continue,
             };
             if orders.len() * arguments.len() > MAX_ARGUMENTS {
-                return Err(Category::RangeError.because(format!("a command may stand for {MAX_ARGUMENTS} at most")));
+                return Err(Category::RangeError
+                    .because(format!("a command may stand for {MAX_ARGUMENTS} at most")));
             }
             let with = |order: &Order, text: &String| Order {
                 arguments: [&order.arguments[..], &[(slot.name, text.clone())]].concat(),
                 ..order.clone()
             };
-            orders = orders.iter().flat_map(|order| arguments.iter().map(move |text| with(order, text))).collect();
+            orders = orders
+                .iter()
+                .flat_map(|order| arguments.iter().map(move |text| with(order, text)))
+                .collect();
         }
         Ok(orders)
     }
@@ -133,9 +165,13 @@ impl Slot {
         match (self.kind, &argument.0[..]) {
             (Kind::Any, _) => Ok(argument.to_string()),
             (Kind::Whole(least, most), [Unit::Numeral(number, _)]) => {
-                let fits = number.fract() == 0.0 && (f64::from(least)..=f64::from(most)).contains(number);
+                let fits =
+                    number.fract() == 0.0 && (f64::from(least)..=f64::from(most)).contains(number);
                 fits.then(|| number.to_string()).ok_or_else(|| {
-                    Category::RangeError.because(format!("{} is a whole number from {least} to {most}", self.name))
+                    Category::RangeError.because(format!(
+                        "{} is a whole number from {least} to {most}",
+                        self.name
+                    ))
                 })
             }
             _ => Err(Category::InvalidUnit.because(format!("{} takes a numeral", self.name))),

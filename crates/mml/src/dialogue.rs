@@ -67,7 +67,12 @@ pub struct Dialogue {
 }
 
 impl Dialogue {
-    pub fn new(specs: Vec<&'static Spec>, layout: Layout, takes_corrections: bool, now: Instant) -> Self {
+    pub fn new(
+        specs: Vec<&'static Spec>,
+        layout: Layout,
+        takes_corrections: bool,
+        now: Instant,
+    ) -> Self {
         let (unread, input, entry, orders, effects, waiting) = Default::default();
         let (tries, commands, printed, has_failed) = Default::default();
         Self {
@@ -114,7 +119,8 @@ impl Dialogue {
             _ => typed.push(c),
         });
         if self.wants_password() {
-            self.effects.push_back(Effect::Identify(typed.trim().into()));
+            self.effects
+                .push_back(Effect::Identify(typed.trim().into()));
         } else {
             self.unread.extend(typed.chars().chain(['\n']));
         }
@@ -126,14 +132,23 @@ impl Dialogue {
             self.refuse(&Category::InvalidSequence.because("the input ends within a command"));
         }
         (self.input, self.entry, self.unread) = Default::default();
-        for lines in std::mem::take(&mut self.waiting).into_iter().flatten().chain([vec!["END OF DIALOGUE".into()]]) {
+        for lines in std::mem::take(&mut self.waiting)
+            .into_iter()
+            .flatten()
+            .chain([vec!["END OF DIALOGUE".into()]])
+        {
             self.print(&lines);
         }
         self.effects.push_back(Effect::Close);
     }
 
     pub fn deadline(&self) -> Instant {
-        self.last_input + if self.is_under_way() { INPUT_TIME } else { IDLE_TIME }
+        self.last_input
+            + if self.is_under_way() {
+                INPUT_TIME
+            } else {
+                IDLE_TIME
+            }
     }
 
     pub fn on_timeout(&mut self, now: Instant) {
@@ -148,7 +163,10 @@ impl Dialogue {
 
     pub fn poll(&mut self) -> Option<Effect> {
         loop {
-            if let Some(effect) = self.effects.pop_front().or_else(|| self.orders.front().cloned().map(Effect::Execute))
+            if let Some(effect) = self
+                .effects
+                .pop_front()
+                .or_else(|| self.orders.front().cloned().map(Effect::Execute))
             {
                 return Some(effect);
             }
@@ -165,7 +183,9 @@ impl Dialogue {
         self.tries += 1;
         self.may_change = outcome.as_ref().ok().map(|(_, may_change)| *may_change);
         let gives_up = outcome.as_ref().is_err_and(|it| {
-            it.category != Category::InvalidPassword || !self.takes_corrections || self.tries == MAX_TRIES
+            it.category != Category::InvalidPassword
+                || !self.takes_corrections
+                || self.tries == MAX_TRIES
         });
         self.connected(outcome);
         self.has_failed = gives_up;
@@ -186,12 +206,25 @@ impl Dialogue {
 
     /// With no table, the result will follow by [`Self::report`].
     pub fn executed(&mut self, outcome: Result<Option<Table>, Fault>) {
-        let Some(order) = self.orders.pop_front() else { return };
-        let named: String = order.arguments.iter().map(|(name, value)| format!("  {name}={value}")).collect();
+        let Some(order) = self.orders.pop_front() else {
+            return;
+        };
+        let named: String = order
+            .arguments
+            .iter()
+            .map(|(name, value)| format!("  {name}={value}"))
+            .collect();
         match outcome.and_then(|table| table.map(|table| order.query.apply(table)).transpose()) {
-            Ok(None) => self.print(&[format!("COMMAND ACCEPTED  REFERENCE {}{named}", order.reference)]),
+            Ok(None) => self.print(&[format!(
+                "COMMAND ACCEPTED  REFERENCE {}{named}",
+                order.reference
+            )]),
             Ok(Some(table)) => {
-                let rows = if table.heads.is_empty() { Vec::new() } else { self.layout.table(&table) };
+                let rows = if table.heads.is_empty() {
+                    Vec::new()
+                } else {
+                    self.layout.table(&table)
+                };
                 self.print(&[rows, vec![format!("COMMAND EXECUTED{named}")]].concat());
             }
             Err(fault) => {
@@ -201,21 +234,40 @@ impl Dialogue {
                 } else {
                     String::new()
                 };
-                return self.refuse(&Fault { why: fault.why + &named + &rest, ..fault });
+                return self.refuse(&Fault {
+                    why: fault.why + &named + &rest,
+                    ..fault
+                });
             }
         }
         if self.orders.is_empty() {
-            self.entry =
-                self.entry.take().filter(|entry| entry.goes_on).map(|entry| Entry { given: Given::new(), ..entry });
+            self.entry = self
+                .entry
+                .take()
+                .filter(|entry| entry.goes_on)
+                .map(|entry| Entry {
+                    given: Given::new(),
+                    ..entry
+                });
         }
     }
 
     /// Output outside dialogue, such as an alarm or a delayed result.
     pub fn report(&mut self, priority: Priority, texts: &[String], table: Option<&Table>) {
-        let rows = table.map(|table| self.layout.table(table)).unwrap_or_default();
+        let rows = table
+            .map(|table| self.layout.table(table))
+            .unwrap_or_default();
         let waiting = &mut self.waiting[priority as usize];
         waiting.drain(..waiting.len().saturating_sub(MAX_WAITING - 1));
-        waiting.push_back([&[String::new(), self.layout.header()], texts, &rows, &["END".into()]].concat());
+        waiting.push_back(
+            [
+                &[String::new(), self.layout.header()],
+                texts,
+                &rows,
+                &["END".into()],
+            ]
+            .concat(),
+        );
     }
 
     fn is_under_way(&self) -> bool {
@@ -223,18 +275,23 @@ impl Dialogue {
     }
 
     fn print(&mut self, lines: &[String]) {
-        self.effects.push_back(Effect::Print(self.layout.print(lines, &mut self.printed)));
+        self.effects
+            .push_back(Effect::Print(self.layout.print(lines, &mut self.printed)));
     }
 
     /// After a request the command stays open for a correction, and after a rejection only if it ended in `!`.
     fn refuse(&mut self, Fault { category, why }: &Fault) {
         let is_open = |entry: &Entry| {
             (category.is_request() && self.takes_corrections)
-                || (entry.goes_on && ![Category::TimeOut, Category::IllegalCommand].contains(category))
+                || (entry.goes_on
+                    && ![Category::TimeOut, Category::IllegalCommand].contains(category))
         };
         self.entry = self.entry.take().filter(is_open);
         (self.input, self.orders, self.has_failed) = (Sieve::default(), VecDeque::new(), true);
-        self.print(&[category.to_string(), format!("/* {} */", why.replace("*/", "* /"))]);
+        self.print(&[
+            category.to_string(),
+            format!("/* {} */", why.replace("*/", "* /")),
+        ]);
     }
 
     fn read(&mut self, c: char) {
@@ -247,13 +304,18 @@ impl Dialogue {
             _ if self.input.kept.len() > MAX_INPUT => {
                 self.unread.clear();
                 self.refuse(
-                    &Category::NoSystemResources.because(format!("a command may have {MAX_INPUT} characters at most")),
+                    &Category::NoSystemResources
+                        .because(format!("a command may have {MAX_INPUT} characters at most")),
                 );
             }
             _ if !self.input.is_outside() => self.input.push(c),
-            ';' | '!' => self.execute(c == '!').unwrap_or_else(|fault| self.refuse(&fault)),
+            ';' | '!' => self
+                .execute(c == '!')
+                .unwrap_or_else(|fault| self.refuse(&fault)),
             '?' => self.guide(),
-            '>' if is_first_part => self.effects.push_back(Effect::Connect(std::mem::take(&mut self.input).kept)),
+            '>' if is_first_part => self
+                .effects
+                .push_back(Effect::Connect(std::mem::take(&mut self.input).kept)),
             _ => self.input.push(c),
         }
     }
@@ -261,9 +323,10 @@ impl Dialogue {
     fn find(&self, code: &str) -> Result<&'static Spec, Fault> {
         let code = read_code(code)?;
         let found = self.specs.iter().find(|spec| spec.code == code);
-        match found
-            .ok_or_else(|| Category::UnknownCommandCode.because(format!("there is no {code}; ? lists the commands")))?
-        {
+        match found.ok_or_else(|| {
+            Category::UnknownCommandCode
+                .because(format!("there is no {code}; ? lists the commands"))
+        })? {
             spec if spec.changes && self.may_change != Some(true) => {
                 Err(Category::IllegalCommand.because("this password is for reading"))
             }
@@ -279,14 +342,23 @@ impl Dialogue {
             is_end.then(|| self.close());
             return Ok(());
         }
-        let (mut entry, parameters) = match (self.entry.take(), text.split_once(':').unwrap_or((&text, ""))) {
+        let (mut entry, parameters) = match (
+            self.entry.take(),
+            text.split_once(':').unwrap_or((&text, "")),
+        ) {
             (Some(_), (code, _)) if self.find(code).is_ok() => {
-                return Err(
-                    Category::InvalidSequence.because("the command before was still open, and is now cancelled")
-                );
+                return Err(Category::InvalidSequence
+                    .because("the command before was still open, and is now cancelled"));
             }
             (Some(entry), _) => (entry, text.as_str()),
-            (None, (code, parameters)) => (Entry { spec: self.find(code)?, given: Given::new(), goes_on }, parameters),
+            (None, (code, parameters)) => (
+                Entry {
+                    spec: self.find(code)?,
+                    given: Given::new(),
+                    goes_on,
+                },
+                parameters,
+            ),
         };
         (entry.goes_on, self.commands) = (goes_on, self.commands + 1);
         let Entry { spec, given, .. } = self.entry.insert(entry);
@@ -303,21 +375,39 @@ impl Dialogue {
 
     /// Section 2.6.1. What was typed before the `?` stays, unless it was only the start of a code.
     fn guide(&mut self) {
-        let (code, has_colon) =
-            self.input.kept.split_once(':').map_or((&*self.input.kept, false), |(code, _)| (code, true));
-        let lines = match self.entry.as_ref().map(|entry| entry.spec).or_else(|| self.find(code).ok()) {
+        let (code, has_colon) = self
+            .input
+            .kept
+            .split_once(':')
+            .map_or((&*self.input.kept, false), |(code, _)| (code, true));
+        let lines = match self
+            .entry
+            .as_ref()
+            .map(|entry| entry.spec)
+            .or_else(|| self.find(code).ok())
+        {
             Some(spec) => {
-                let typed = if has_colon || self.entry.is_some() { "" } else { ":" };
+                let typed = if has_colon || self.entry.is_some() {
+                    ""
+                } else {
+                    ":"
+                };
                 self.input.kept += typed;
                 vec![spec.summary.into(), format!("{} ?", spec.usage())]
             }
             None => {
-                let allowed = self.specs.iter().filter(|spec| !spec.changes || self.may_change == Some(true));
+                let allowed = self
+                    .specs
+                    .iter()
+                    .filter(|spec| !spec.changes || self.may_change == Some(true));
                 let fitting = allowed.filter(|spec| spec.code.starts_with(&code.to_uppercase()));
                 let rows = fitting
                     .map(|spec| vec![spec.code.into(), spec.summary.into()])
                     .chain([vec!["END".into(), "End the dialogue".into()]]);
-                let table = Table { heads: vec!["COMMAND".into(), "PURPOSE".into()], rows: rows.collect() };
+                let table = Table {
+                    heads: vec!["COMMAND".into(), "PURPOSE".into()],
+                    rows: rows.collect(),
+                };
                 self.input = Sieve::default();
                 [self.layout.table(&table), vec!["?".into()]].concat()
             }

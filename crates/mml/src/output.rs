@@ -24,10 +24,16 @@ pub struct Layout {
 
 /// Breaks at a space where there is one. Text from callers must not steer the terminal.
 fn wrap(text: &str, width: usize) -> Vec<String> {
-    let all: Vec<_> = text.chars().map(|c| if c.is_control() { ' ' } else { c }).collect();
+    let all: Vec<_> = text
+        .chars()
+        .map(|c| if c.is_control() { ' ' } else { c })
+        .collect();
     let (mut rest, mut lines) = (&all[..], Vec::new());
     while rest.len() > width {
-        let space = rest[..=width].iter().rposition(|c| *c == ' ').filter(|at| *at > 0);
+        let space = rest[..=width]
+            .iter()
+            .rposition(|c| *c == ' ')
+            .filter(|at| *at > 0);
         lines.push(rest[..space.unwrap_or(width)].iter().collect());
         rest = &rest[space.map_or(width, |at| at + 1)..];
     }
@@ -46,22 +52,41 @@ impl Layout {
             return vec!["NONE".into()];
         }
         let rows = || [&table.heads].into_iter().chain(&table.rows);
-        let natural = |n: usize| rows().map(|row| row[n].chars().count()).max().unwrap_or(0).clamp(1, self.width);
+        let natural = |n: usize| {
+            rows()
+                .map(|row| row[n].chars().count())
+                .max()
+                .unwrap_or(0)
+                .clamp(1, self.width)
+        };
         let mut widths: Vec<_> = (0..table.heads.len()).map(natural).collect();
         while widths.iter().map(|width| width + GAP).sum::<usize>() > self.width + GAP {
-            let Some(widest) = widths.iter_mut().max().filter(|width| **width > 1) else { break };
+            let Some(widest) = widths.iter_mut().max().filter(|width| **width > 1) else {
+                break;
+            };
             *widest -= 1;
         }
         let lines_of = |row: &Vec<String>| {
-            let cells: Vec<_> =
-                row.iter().zip(&widths).map(|(cell, width)| (wrap(cell, *width), width + GAP)).collect();
+            let cells: Vec<_> = row
+                .iter()
+                .zip(&widths)
+                .map(|(cell, width)| (wrap(cell, *width), width + GAP))
+                .collect();
             let line = |n: usize| {
                 cells
                     .iter()
-                    .map(|(lines, width)| format!("{:width$}", lines.get(n).map_or("", String::as_str)))
+                    .map(|(lines, width)| {
+                        format!("{:width$}", lines.get(n).map_or("", String::as_str))
+                    })
                     .collect()
             };
-            (0..cells.iter().map(|(lines, _)| lines.len()).max().unwrap_or(0)).map(line).collect::<Vec<String>>()
+            (0..cells
+                .iter()
+                .map(|(lines, _)| lines.len())
+                .max()
+                .unwrap_or(0))
+                .map(line)
+                .collect::<Vec<String>>()
         };
         rows().flat_map(lines_of).collect()
     }
@@ -69,10 +94,16 @@ impl Layout {
     /// `printed` counts the lines so far, for paging.
     pub(crate) fn print(&self, lines: &[String], printed: &mut usize) -> String {
         let mut text = String::new();
-        for line in lines.iter().flat_map(|line| wrap(line.trim_end(), self.width)) {
+        for line in lines
+            .iter()
+            .flat_map(|line| wrap(line.trim_end(), self.width))
+        {
             // The top and bottom lines of a page stay blank.
             if self.is_paged && printed.is_multiple_of(PAGE_LINES - 3) {
-                let (bottom, page) = (if *printed > 0 { "\n" } else { "" }, *printed / (PAGE_LINES - 3) + 1);
+                let (bottom, page) = (
+                    if *printed > 0 { "\n" } else { "" },
+                    *printed / (PAGE_LINES - 3) + 1,
+                );
                 text += &format!("{bottom}\n{}  PAGE {page}\n", self.header());
             }
             text += &format!("{line}\n");

@@ -51,7 +51,10 @@ pub struct Fault {
 
 impl Category {
     pub fn because(self, why: impl Into<String>) -> Fault {
-        Fault { category: self, why: why.into() }
+        Fault {
+            category: self,
+            why: why.into(),
+        }
     }
 
     pub(crate) fn is_request(self) -> bool {

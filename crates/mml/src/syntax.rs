@@ -56,7 +56,14 @@ const RELATIONS: [(&str, &[Ordering]); 6] = [
 
 impl fmt::Display for Argument {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0.iter().map(Unit::to_string).collect::<Vec<_>>().join("-"))
+        f.write_str(
+            &self
+                .0
+                .iter()
+                .map(Unit::to_string)
+                .collect::<Vec<_>>()
+                .join("-"),
+        )
     }
 }
 
@@ -82,7 +89,9 @@ impl Sieve {
     pub fn push(&mut self, c: char) {
         match (self.in_comment, c) {
             (Some(before), _) => self.in_comment = Some(c).filter(|_| (before, c) != ('*', '/')),
-            (None, '*') if !self.in_text && self.kept.ends_with('/') => self.in_comment = self.kept.pop(),
+            (None, '*') if !self.in_text && self.kept.ends_with('/') => {
+                self.in_comment = self.kept.pop()
+            }
             (None, _) if c.is_whitespace() && !self.in_text => {}
             (None, _) => {
                 self.in_text ^= c == '"';
@@ -98,17 +107,21 @@ impl Command {
         let mut sieve = Sieve::default();
         text.chars().for_each(|c| sieve.push(c));
         let (code, parameters) = sieve.kept.split_once(':').unwrap_or((&sieve.kept, ""));
-        Ok(Self { code: read_code(code)?, blocks: read_blocks(parameters)? })
+        Ok(Self {
+            code: read_code(code)?,
+            blocks: read_blocks(parameters)?,
+        })
     }
 }
 
 pub(crate) fn read_code(text: &str) -> Result<String, Fault> {
     if let Some(mark) = text.chars().find(|c| !c.is_alphanumeric() && *c != '-') {
-        return Err(
-            Category::InvalidCodeSeparator.because(format!("{mark} cannot stand here; parameters follow a colon"))
-        );
+        return Err(Category::InvalidCodeSeparator.because(format!(
+            "{mark} cannot stand here; parameters follow a colon"
+        )));
     } else if !text.split('-').all(is_identifier) || text.split('-').count() > 3 {
-        return Err(Category::InvalidCodeIdentifier.because("a code is up to three identifiers, with hyphens between"));
+        return Err(Category::InvalidCodeIdentifier
+            .because("a code is up to three identifiers, with hyphens between"));
     }
     Ok(text.to_uppercase())
 }
@@ -117,7 +130,11 @@ pub(crate) fn read_blocks(text: &str) -> Result<Vec<Block>, Fault> {
     let (mut cursor, mut blocks, mut block) = (Cursor(text), Vec::new(), Vec::new());
     loop {
         let is_left_out = cursor.0.is_empty() || cursor.0.starts_with([',', ':']);
-        block.push(if is_left_out { None } else { Some(cursor.parameter()?) });
+        block.push(if is_left_out {
+            None
+        } else {
+            Some(cursor.parameter()?)
+        });
         if cursor.eat(",") {
             continue;
         }
@@ -139,23 +156,36 @@ impl Cursor<'_> {
         let mut ahead = Cursor(self.0);
         let name = Some(ahead.run(|c| c.is_alphanumeric() || c == '-')).filter(|_| ahead.eat("="));
         if let Some(name) = name {
-            let is_part =
-                |part: &str| is_identifier(part) || (!part.is_empty() && part.chars().all(|c| c.is_ascii_digit()));
+            let is_part = |part: &str| {
+                is_identifier(part)
+                    || (!part.is_empty() && part.chars().all(|c| c.is_ascii_digit()))
+            };
             if !name.starts_with(char::is_alphabetic) || !name.split('-').all(is_part) {
                 return Err(Category::InvalidParameterName.because(format!("{name} is no name")));
             }
             self.0 = ahead.0;
         }
         let mut ahead = Cursor(self.0);
-        let is_selection = ahead.eat("(") && is_identifier(ahead.run(char::is_alphanumeric)) && !ahead.eat("'");
-        let value = if is_selection { Value::Selection(self.selection()?) } else { Value::Arguments(self.group()?) };
-        Ok(Parameter { name: name.map(str::to_uppercase), value })
+        let is_selection =
+            ahead.eat("(") && is_identifier(ahead.run(char::is_alphanumeric)) && !ahead.eat("'");
+        let value = if is_selection {
+            Value::Selection(self.selection()?)
+        } else {
+            Value::Arguments(self.group()?)
+        };
+        Ok(Parameter {
+            name: name.map(str::to_uppercase),
+            value,
+        })
     }
 
     /// Section 2.9.2.
     fn group(&mut self) -> Result<Vec<Argument>, Fault> {
         let mut all = vec![self.argument()?];
-        while let Some(separator) = ["&&-", "&&", "&-", "&"].into_iter().find(|separator| self.eat(separator)) {
+        while let Some(separator) = ["&&-", "&&", "&-", "&"]
+            .into_iter()
+            .find(|separator| self.eat(separator))
+        {
             let (last, stem) = all
                 .last()
                 .and_then(|it| it.0.split_last())
@@ -172,27 +202,54 @@ impl Cursor<'_> {
                 _ => all.extend(self.sequence(&last)?.into_iter().map(ending)),
             }
             if all.len() > MAX_ARGUMENTS {
-                return Err(Category::RangeError.because(format!("a group may have {MAX_ARGUMENTS} arguments at most")));
+                return Err(Category::RangeError.because(format!(
+                    "a group may have {MAX_ARGUMENTS} arguments at most"
+                )));
             }
         }
-        if self.0.starts_with("++") { Err(Category::InvalidGrouping.because("++ follows && or &&-")) } else { Ok(all) }
+        if self.0.starts_with("++") {
+            Err(Category::InvalidGrouping.because("++ follows && or &&-"))
+        } else {
+            Ok(all)
+        }
     }
 
     /// What follows `lower`, in the same form: `0098&&0100` keeps its zeros, and `+1555&&+1557` its sign.
     fn sequence(&mut self, lower: &Unit) -> Result<Vec<Unit>, Fault> {
-        let (upper, step) = (self.unit()?, if self.eat("++") { self.unit()? } else { Unit::of(1.0) });
-        let [from, to, step] = [lower, &upper, &step]
-            .map(|unit| unit.to_string().parse::<u64>().ok().filter(|_| !matches!(unit, Unit::Text(_))));
-        let Some(((from, to), step)) = from.zip(to).zip(step).filter(|((from, to), step)| from <= to && *step > 0)
+        let (upper, step) = (
+            self.unit()?,
+            if self.eat("++") {
+                self.unit()?
+            } else {
+                Unit::of(1.0)
+            },
+        );
+        let [from, to, step] = [lower, &upper, &step].map(|unit| {
+            unit.to_string()
+                .parse::<u64>()
+                .ok()
+                .filter(|_| !matches!(unit, Unit::Text(_)))
+        });
+        let Some(((from, to), step)) = from
+            .zip(to)
+            .zip(step)
+            .filter(|((from, to), step)| from <= to && *step > 0)
         else {
-            return Err(Category::InvalidGrouping.because("a sequence runs upwards, in whole numbers"));
+            return Err(
+                Category::InvalidGrouping.because("a sequence runs upwards, in whole numbers")
+            );
         };
         let written = lower.to_string();
         let each = |n: u64| match lower {
             Unit::Name(_) => Unit::Name(format!("+{n}")),
             _ => Unit::Numeral(n as f64, format!("{n:0width$}", width = written.len())),
         };
-        Ok((from..=to).step_by(step as usize).skip(1).take(MAX_ARGUMENTS).map(each).collect())
+        Ok((from..=to)
+            .step_by(step as usize)
+            .skip(1)
+            .take(MAX_ARGUMENTS)
+            .map(each)
+            .collect())
     }
 
     fn argument(&mut self) -> Result<Argument, Fault> {
@@ -227,9 +284,15 @@ impl Cursor<'_> {
             .ok_or_else(|| self.unexpected(Category::InvalidSeparator))?
             .1;
         let arguments = self.group()?;
-        if arguments.len() > 1 && relation.contains(&Ordering::Less) != relation.contains(&Ordering::Greater) {
+        if arguments.len() > 1
+            && relation.contains(&Ordering::Less) != relation.contains(&Ordering::Greater)
+        {
             return Err(Category::InvalidGrouping.because("only = and <> take a group"));
         }
-        Ok(Condition { field, relation, arguments })
+        Ok(Condition {
+            field,
+            relation,
+            arguments,
+        })
     }
 }

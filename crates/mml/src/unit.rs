@@ -24,7 +24,8 @@ impl Unit {
 
 impl fmt::Display for Unit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (Self::Numeral(_, text) | Self::Keyed(text) | Self::Name(text) | Self::Text(text)) = self;
+        let (Self::Numeral(_, text) | Self::Keyed(text) | Self::Name(text) | Self::Text(text)) =
+            self;
         f.write_str(text)
     }
 }
@@ -38,18 +39,25 @@ pub(crate) struct Cursor<'a>(pub &'a str);
 
 impl<'a> Cursor<'a> {
     pub fn eat(&mut self, mark: &str) -> bool {
-        self.0.strip_prefix(mark).inspect(|rest| self.0 = rest).is_some()
+        self.0
+            .strip_prefix(mark)
+            .inspect(|rest| self.0 = rest)
+            .is_some()
     }
 
     pub fn run(&mut self, fits: impl Fn(char) -> bool) -> &'a str {
-        let (run, rest) = self.0.split_at(self.0.find(|c| !fits(c)).unwrap_or(self.0.len()));
+        let (run, rest) = self
+            .0
+            .split_at(self.0.find(|c| !fits(c)).unwrap_or(self.0.len()));
         self.0 = rest;
         run
     }
 
     pub fn unexpected(&self, category: Category) -> Fault {
         match self.0.chars().take(12).collect::<String>() {
-            rest if rest.is_empty() => Category::MissingData.because("something is missing at the end"),
+            rest if rest.is_empty() => {
+                Category::MissingData.because("something is missing at the end")
+            }
             rest => category.because(format!("at {rest}")),
         }
     }
@@ -60,7 +68,9 @@ impl<'a> Cursor<'a> {
         } else if self.0.starts_with('(') {
             return self.factor(0).map(Unit::of);
         } else if self.eat("K'") || self.eat("k'") {
-            let keys = self.run(|c| c.is_alphanumeric() || "*#".contains(c)).to_uppercase();
+            let keys = self
+                .run(|c| c.is_alphanumeric() || "*#".contains(c))
+                .to_uppercase();
             let is_keyed = !keys.is_empty() && keys.chars().all(|c| "0123456789*#ABCD".contains(c));
             return if is_keyed {
                 Ok(Unit::Keyed(keys))
@@ -81,7 +91,9 @@ impl<'a> Cursor<'a> {
                 Err(self.unexpected(Category::MissingData))
             }
             None if word.is_empty() => Err(self.unexpected(Category::InvalidUnit)),
-            None if word.contains('.') => Err(Category::InvalidUnit.because(format!("put {word} in quotation marks"))),
+            None if word.contains('.') => {
+                Err(Category::InvalidUnit.because(format!("put {word} in quotation marks")))
+            }
             None => Ok(Unit::Name(word.into())),
         }
     }
@@ -101,10 +113,17 @@ impl<'a> Cursor<'a> {
 
     /// A numeral that names its base.
     fn based(&mut self) -> Result<Option<f64>, Fault> {
-        let [letter, b'\'', ..] = *self.0.as_bytes() else { return Ok(None) };
+        let [letter, b'\'', ..] = *self.0.as_bytes() else {
+            return Ok(None);
+        };
         self.0 = &self.0[2..];
         let digits = self.run(|c| c.is_alphanumeric() || c == '.');
-        let whole = |base| u64::from_str_radix(digits, base).ok().filter(|it| *it < 1 << 53).map(|it| it as f64);
+        let whole = |base| {
+            u64::from_str_radix(digits, base)
+                .ok()
+                .filter(|it| *it < 1 << 53)
+                .map(|it| it as f64)
+        };
         let number = match letter.to_ascii_uppercase() {
             b'D' => decimal(digits),
             b'H' => whole(16),
@@ -112,9 +131,9 @@ impl<'a> Cursor<'a> {
             b'B' => whole(2),
             _ => None,
         };
-        number
-            .map(Some)
-            .ok_or_else(|| Category::InvalidUnit.because(format!("{}'{digits} is no numeral", char::from(letter))))
+        number.map(Some).ok_or_else(|| {
+            Category::InvalidUnit.because(format!("{}'{digits} is no numeral", char::from(letter)))
+        })
     }
 
     fn factor(&mut self, depth: u8) -> Result<f64, Fault> {
@@ -131,11 +150,17 @@ impl<'a> Cursor<'a> {
         }
         let (mut sum, mut term) = (0.0, self.factor(depth + 1)?);
         while !self.eat(")") {
-            match ["+", "-", "*", "/"].into_iter().find(|operator| self.eat(operator)) {
+            match ["+", "-", "*", "/"]
+                .into_iter()
+                .find(|operator| self.eat(operator))
+            {
                 Some("*") => term *= self.factor(depth + 1)?,
                 Some("/") => term /= self.factor(depth + 1)?,
                 Some(sign) => {
-                    (sum, term) = (sum + term, self.factor(depth + 1)? * if sign == "-" { -1.0 } else { 1.0 })
+                    (sum, term) = (
+                        sum + term,
+                        self.factor(depth + 1)? * if sign == "-" { -1.0 } else { 1.0 },
+                    )
                 }
                 None => return Err(self.unexpected(Category::InvalidSeparator)),
             }
@@ -147,5 +172,7 @@ impl<'a> Cursor<'a> {
 }
 
 fn decimal(text: &str) -> Option<f64> {
-    text.parse().ok().filter(|_| text.chars().all(|c| c.is_ascii_digit() || c == '.'))
+    text.parse()
+        .ok()
+        .filter(|_| text.chars().all(|c| c.is_ascii_digit() || c == '.'))
 }

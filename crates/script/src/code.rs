@@ -10,7 +10,8 @@ use crate::heap::Heap;
 use crate::{Error, Limits};
 
 /// Every piece of code is a function of the five scopes, and of one more value.
-const OPENING: &str = "(function($0$,$1$,$2$,$3$,$4$,$v$){with($0$)with($1$)with($2$)with($3$)with($4$){";
+const OPENING: &str =
+    "(function($0$,$1$,$2$,$3$,$4$,$v$){with($0$)with($1$)with($2$)with($3$)with($4$){";
 
 /// An expression, a script or the target of an assignment. Each call compiles it at its first use.
 #[derive(Clone, Debug)]
@@ -22,7 +23,10 @@ pub struct Code {
 
 impl Code {
     fn of(body: std::fmt::Arguments<'_>) -> Self {
-        Self { function: format!("{OPENING}{body}\n}}}})").into(), declares: Vec::new() }
+        Self {
+            function: format!("{OPENING}{body}\n}}}})").into(),
+            declares: Vec::new(),
+        }
     }
 
     pub fn expression(source: &str) -> Self {
@@ -51,26 +55,44 @@ impl Code {
             let _ = write!(exports, "this.{name}={name};");
         }
         for name in &declared.lexical {
-            let accessors = format!("get:()=>{name},set:$v$=>{{{name}=$v$}},configurable:true,enumerable:true");
-            let _ = write!(exports, "({{}}).constructor.defineProperty(this,'{name}',{{{accessors}}});");
+            let accessors =
+                format!("get:()=>{name},set:$v$=>{{{name}=$v$}},configurable:true,enumerable:true");
+            let _ = write!(
+                exports,
+                "({{}}).constructor.defineProperty(this,'{name}',{{{accessors}}});"
+            );
         }
         // A function within a statement has its value only once that has run, and any may be replaced by then.
         let words: Vec<_> = identifiers(source).map(|(_, word)| word).collect();
         let is_function = |name: &String| words.windows(2).any(|pair| pair == ["function", name]);
-        let (functions, declares): (Vec<_>, _) = declared.variables.into_iter().partition(is_function);
-        let afterwards: String = functions.iter().map(|name| format!("\n;this.{name}={name}")).collect();
-        Self { declares, ..Self::of(format_args!("{exports}{source}{afterwards}")) }
+        let (functions, declares): (Vec<_>, _) =
+            declared.variables.into_iter().partition(is_function);
+        let afterwards: String = functions
+            .iter()
+            .map(|name| format!("\n;this.{name}={name}"))
+            .collect();
+        Self {
+            declares,
+            ..Self::of(format_args!("{exports}{source}{afterwards}"))
+        }
     }
 
     /// Looks for a syntax error, and runs nothing.
     pub fn check(&self) -> Result<(), Error> {
         thread_local!(static SCRATCH: Result<Arc<Heap>, Error> = Heap::new(scratch_limits()));
-        SCRATCH.with(|heap| heap.as_ref().map_err(Error::clone)?.enter(|ctx| hoist(ctx, &self.function)))
+        SCRATCH.with(|heap| {
+            heap.as_ref()
+                .map_err(Error::clone)?
+                .enter(|ctx| hoist(ctx, &self.function))
+        })
     }
 }
 
 fn scratch_limits() -> Limits {
-    Limits { heap_bytes: 256 << 20, ..Limits::default() }
+    Limits {
+        heap_bytes: 256 << 20,
+        ..Limits::default()
+    }
 }
 
 pub(crate) fn sloppy() -> EvalOptions {
@@ -86,7 +108,11 @@ fn hoist(ctx: &Ctx<'_>, source: &str) -> rquickjs::Result<()> {
         return outcome;
     }
     let thrown = ctx.catch();
-    if thrown.is_int() { Ok(()) } else { Err(ctx.throw(thrown)) }
+    if thrown.is_int() {
+        Ok(())
+    } else {
+        Err(ctx.throw(thrown))
+    }
 }
 
 #[derive(Default)]
@@ -104,24 +130,40 @@ impl Declared {
             return Ok(Self::default());
         }
         Heap::new(scratch_limits())?.enter(|ctx| {
-            let names = |filter: Filter| ctx.globals().own_keys::<String>(filter).collect::<Result<Vec<_>, _>>();
+            let names = |filter: Filter| {
+                ctx.globals()
+                    .own_keys::<String>(filter)
+                    .collect::<Result<Vec<_>, _>>()
+            };
             for builtin in names(Filter::new().string())? {
                 let _ = ctx.globals().remove(builtin).map_err(|_| ctx.catch());
             }
             hoist(ctx, source)?;
             let variables = names(Filter::default())?;
-            let is_function =
-                |name: &&String| ctx.globals().get::<_, rquickjs::Value<'_>>(*name).is_ok_and(|v| v.is_function());
+            let is_function = |name: &&String| {
+                ctx.globals()
+                    .get::<_, rquickjs::Value<'_>>(*name)
+                    .is_ok_and(|v| v.is_function())
+            };
             let functions = variables.iter().filter(is_function).cloned().collect();
             // A lexical name is no property. It shows in that it throws, where an unknown one is "undefined".
-            let mut lexical: Vec<_> = identifiers(source).filter(|_| has_lexical).map(|(_, word)| word).collect();
+            let mut lexical: Vec<_> = identifiers(source)
+                .filter(|_| has_lexical)
+                .map(|(_, word)| word)
+                .collect();
             lexical.sort_unstable();
             lexical.dedup();
             lexical.retain(|name| {
                 let probe = format!("try {{ typeof {name}; false }} catch {{ true }}");
-                ctx.eval::<bool, _>(probe).map_err(|_| ctx.catch()).unwrap_or(false)
+                ctx.eval::<bool, _>(probe)
+                    .map_err(|_| ctx.catch())
+                    .unwrap_or(false)
             });
-            Ok(Self { variables, functions, lexical: lexical.into_iter().map(String::from).collect() })
+            Ok(Self {
+                variables,
+                functions,
+                lexical: lexical.into_iter().map(String::from).collect(),
+            })
         })
     }
 }

@@ -18,7 +18,12 @@ impl Engine {
         self.heap.object(|ctx| {
             let node = node_prototype(ctx)?;
             let document = Object::new_proto(ctx.clone(), Some(&node))?;
-            let builder = Builder { ctx, list: list_prototype(ctx)?, node, document: document.clone() };
+            let builder = Builder {
+                ctx,
+                list: list_prototype(ctx)?,
+                node,
+                document: document.clone(),
+            };
             let root = builder.element(root)?;
             fix(&document, "nodeType", DOCUMENT)?;
             fix(&document, "nodeName", "#document")?;
@@ -42,15 +47,29 @@ fn fix<'js>(object: &Object<'js>, name: &str, value: impl IntoJs<'js>) -> Result
 }
 
 impl<'js> Builder<'_, 'js> {
-    fn node(&self, kind: i32, name: &str, prefix: Option<&str>, namespace: Option<&str>) -> Result<Object<'js>> {
+    fn node(
+        &self,
+        kind: i32,
+        name: &str,
+        prefix: Option<&str>,
+        namespace: Option<&str>,
+    ) -> Result<Object<'js>> {
         let node = Object::new_proto(self.ctx.clone(), Some(&self.node))?;
         let qualified = prefix.map_or_else(|| name.to_owned(), |prefix| format!("{prefix}:{name}"));
         fix(&node, "nodeType", kind)?;
         fix(&node, "nodeName", &*qualified)?;
         fix(&node, "ownerDocument", self.document.clone())?;
         if kind != TEXT {
-            fix(&node, if kind == ELEMENT { "tagName" } else { "name" }, qualified)?;
-            for (key, value) in [("localName", Some(name)), ("prefix", prefix), ("namespaceURI", namespace)] {
+            fix(
+                &node,
+                if kind == ELEMENT { "tagName" } else { "name" },
+                qualified,
+            )?;
+            for (key, value) in [
+                ("localName", Some(name)),
+                ("prefix", prefix),
+                ("namespaceURI", namespace),
+            ] {
                 value.map_or(Ok(()), |value| fix(&node, key, value))?;
             }
         }
@@ -67,8 +86,12 @@ impl<'js> Builder<'_, 'js> {
     }
 
     fn attribute(&self, attribute: &Attribute, owner: &Object<'js>) -> Result<Object<'js>> {
-        let node =
-            self.node(ATTRIBUTE, &attribute.name, attribute.prefix.as_deref(), attribute.namespace.as_deref())?;
+        let node = self.node(
+            ATTRIBUTE,
+            &attribute.name,
+            attribute.prefix.as_deref(),
+            attribute.namespace.as_deref(),
+        )?;
         fix(&node, "nodeValue", &*attribute.value)?;
         fix(&node, "value", &*attribute.value)?;
         fix(&node, "specified", true)?;
@@ -77,9 +100,21 @@ impl<'js> Builder<'_, 'js> {
     }
 
     fn element(&self, element: &Element) -> Result<Object<'js>> {
-        let node = self.node(ELEMENT, &element.name, element.prefix.as_deref(), element.namespace.as_deref())?;
-        let attributes = element.attributes.iter().map(|attribute| self.attribute(attribute, &node));
-        fix(&node, "attributes", list(&self.list, attributes.collect::<Result<_>>()?)?)?;
+        let node = self.node(
+            ELEMENT,
+            &element.name,
+            element.prefix.as_deref(),
+            element.namespace.as_deref(),
+        )?;
+        let attributes = element
+            .attributes
+            .iter()
+            .map(|attribute| self.attribute(attribute, &node));
+        fix(
+            &node,
+            "attributes",
+            list(&self.list, attributes.collect::<Result<_>>()?)?,
+        )?;
         let children = element.children.iter().map(|child| match child {
             Node::Element(inner) => self.element(inner),
             Node::Text(run) => self.text(&run.text),
@@ -89,12 +124,17 @@ impl<'js> Builder<'_, 'js> {
     }
 
     fn adopt(&self, parent: &Object<'js>, children: Vec<Object<'js>>) -> Result<()> {
-        children.iter().try_for_each(|child| fix(child, "parentNode", parent.clone()))?;
+        children
+            .iter()
+            .try_for_each(|child| fix(child, "parentNode", parent.clone()))?;
         for pair in children.windows(2) {
             fix(&pair[0], "nextSibling", pair[1].clone())?;
             fix(&pair[1], "previousSibling", pair[0].clone())?;
         }
-        for (name, child) in [("firstChild", children.first()), ("lastChild", children.last())] {
+        for (name, child) in [
+            ("firstChild", children.first()),
+            ("lastChild", children.last()),
+        ] {
             child.map_or(Ok(()), |child| fix(parent, name, child.clone()))?;
         }
         fix(parent, "childNodes", list(&self.list, children)?)
@@ -116,8 +156,12 @@ type Name = (Coerced<String>, Opt<Coerced<String>>);
 
 /// Whether a node has a qualified name, or a namespace and a local name. `*` stands for any.
 fn is_named(node: &Object<'_>, (first, second): &Name) -> bool {
-    let has =
-        |key: &str, want: &str| want == "*" || node.get::<_, Coerced<String>>(key).is_ok_and(|found| found.0 == want);
+    let has = |key: &str, want: &str| {
+        want == "*"
+            || node
+                .get::<_, Coerced<String>>(key)
+                .is_ok_and(|found| found.0 == want)
+    };
     match &second.0 {
         Some(local) => has("namespaceURI", first) && has("localName", local),
         None => has("nodeName", first),
@@ -148,16 +192,23 @@ fn by_name<'js>(
     name: &str,
     method: fn(&Object<'js>, &Name) -> Result<Value<'js>>,
 ) -> Result<()> {
-    let call = move |this: This<Object<'js>>, first: Coerced<String>, second: Opt<Coerced<String>>| {
-        method(&this, &(first, second))
-    };
+    let call =
+        move |this: This<Object<'js>>, first: Coerced<String>, second: Opt<Coerced<String>>| {
+            method(&this, &(first, second))
+        };
     let function = Function::new(prototype.ctx().clone(), call)?;
     fix(prototype, &format!("{name}NS"), function.clone())?;
     fix(prototype, name, function)
 }
 
 fn list_prototype<'js>(ctx: &Ctx<'js>) -> Result<Object<'js>> {
-    let prototype = Object::new_proto(ctx.clone(), Array::new(ctx.clone())?.into_object().get_prototype().as_ref())?;
+    let prototype = Object::new_proto(
+        ctx.clone(),
+        Array::new(ctx.clone())?
+            .into_object()
+            .get_prototype()
+            .as_ref(),
+    )?;
     let item = |this: This<Object<'js>>, index: Coerced<i32>| {
         Ok::<_, rquickjs::Error>(or_null(this.ctx(), this.get(index.0)?))
     };
@@ -165,7 +216,10 @@ fn list_prototype<'js>(ctx: &Ctx<'js>) -> Result<Object<'js>> {
     by_name(&prototype, "getNamedItem", |list, name| {
         Ok(or_null(
             list.ctx(),
-            list.as_value().get::<Vec<Object<'js>>>()?.into_iter().find(|node| is_named(node, name)),
+            list.as_value()
+                .get::<Vec<Object<'js>>>()?
+                .into_iter()
+                .find(|node| is_named(node, name)),
         ))
     })?;
     Ok(prototype)
@@ -173,43 +227,82 @@ fn list_prototype<'js>(ctx: &Ctx<'js>) -> Result<Object<'js>> {
 
 fn node_prototype<'js>(ctx: &Ctx<'js>) -> Result<Object<'js>> {
     fn attribute<'js>(node: &Object<'js>, name: &Name) -> Result<Option<Object<'js>>> {
-        Ok(members(node, "attributes")?.into_iter().find(|attribute| is_named(attribute, name)))
+        Ok(members(node, "attributes")?
+            .into_iter()
+            .find(|attribute| is_named(attribute, name)))
     }
     let (prototype, constants) = (Object::new(ctx.clone())?, Object::new(ctx.clone())?);
     let kinds = "ELEMENT ATTRIBUTE TEXT CDATA_SECTION ENTITY_REFERENCE ENTITY PROCESSING_INSTRUCTION COMMENT DOCUMENT";
     for (kind, number) in kinds.split(' ').zip(1..) {
-        [&prototype, &constants].iter().try_for_each(|holder| fix(holder, &format!("{kind}_NODE"), number))?;
+        [&prototype, &constants]
+            .iter()
+            .try_for_each(|holder| fix(holder, &format!("{kind}_NODE"), number))?;
     }
     ctx.globals().set("Node", constants)?;
     let absent = "nodeValue parentNode firstChild lastChild previousSibling nextSibling attributes ownerDocument \
                   namespaceURI prefix localName";
-    absent.split(' ').try_for_each(|name| fix(&prototype, name, Null))?;
-    fix(&prototype, "childNodes", list(&list_prototype(ctx)?, Vec::new())?)?;
-    for (name, of) in [("hasChildNodes", "childNodes"), ("hasAttributes", "attributes")] {
+    absent
+        .split(' ')
+        .try_for_each(|name| fix(&prototype, name, Null))?;
+    fix(
+        &prototype,
+        "childNodes",
+        list(&list_prototype(ctx)?, Vec::new())?,
+    )?;
+    for (name, of) in [
+        ("hasChildNodes", "childNodes"),
+        ("hasAttributes", "attributes"),
+    ] {
         let has = move |this: This<Object<'js>>| members(&this, of).map(|all| !all.is_empty());
         fix(&prototype, name, Function::new(ctx.clone(), has)?)?;
     }
     let substring = |this: This<Object<'js>>, from: usize, count: usize| {
-        let units: Vec<_> = this.get::<_, String>("data")?.encode_utf16().skip(from).take(count).collect();
+        let units: Vec<_> = this
+            .get::<_, String>("data")?
+            .encode_utf16()
+            .skip(from)
+            .take(count)
+            .collect();
         Ok::<_, rquickjs::Error>(String::from_utf16_lossy(&units))
     };
-    fix(&prototype, "substringData", Function::new(ctx.clone(), substring)?)?;
-    by_name(&prototype, "getAttributeNode", |node, name| Ok(or_null(node.ctx(), attribute(node, name)?)))?;
-    by_name(&prototype, "hasAttribute", |node, name| attribute(node, name)?.is_some().into_js(node.ctx()))?;
+    fix(
+        &prototype,
+        "substringData",
+        Function::new(ctx.clone(), substring)?,
+    )?;
+    by_name(&prototype, "getAttributeNode", |node, name| {
+        Ok(or_null(node.ctx(), attribute(node, name)?))
+    })?;
+    by_name(&prototype, "hasAttribute", |node, name| {
+        attribute(node, name)?.is_some().into_js(node.ctx())
+    })?;
     by_name(&prototype, "getAttribute", |node, name| {
         attribute(node, name)?.map_or_else(|| "".into_js(node.ctx()), |found| found.get("value"))
     })?;
     by_name(&prototype, "getElementsByTagName", |node, name| {
-        let found = descendants(node)?.into_iter().filter(|element| is_named(element, name)).collect();
+        let found = descendants(node)?
+            .into_iter()
+            .filter(|element| is_named(element, name))
+            .collect();
         list(&list_prototype(node.ctx())?, found).map(Object::into_value)
     })?;
     let by_id = |this: This<Object<'js>>, id: Coerced<String>| {
         let has_id = |element: &Object<'js>| {
-            let found = attribute(element, &(Coerced("id".into()), Opt(None))).ok().flatten();
-            found.is_some_and(|found| found.get::<_, String>("value").is_ok_and(|value| value == id.0))
+            let found = attribute(element, &(Coerced("id".into()), Opt(None)))
+                .ok()
+                .flatten();
+            found.is_some_and(|found| {
+                found
+                    .get::<_, String>("value")
+                    .is_ok_and(|value| value == id.0)
+            })
         };
         descendants(&this).map(|all| or_null(this.ctx(), all.into_iter().find(has_id)))
     };
-    fix(&prototype, "getElementById", Function::new(ctx.clone(), by_id)?)?;
+    fix(
+        &prototype,
+        "getElementById",
+        Function::new(ctx.clone(), by_id)?,
+    )?;
     Ok(prototype)
 }

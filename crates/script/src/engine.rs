@@ -60,7 +60,11 @@ impl Engine {
         let heap = Heap::new(limits)?;
         heap.enter(guards::install)?;
         let nothing = heap.object(|ctx| rquickjs::Object::new_proto(ctx.clone(), None))?;
-        Ok(Self { heap, compiled: HashMap::new(), nothing })
+        Ok(Self {
+            heap,
+            compiled: HashMap::new(),
+            nothing,
+        })
     }
 
     /// Sets the clock that `Date` reads, in milliseconds since 1970. It runs on from there.
@@ -68,7 +72,11 @@ impl Engine {
         let shift = "(Real => { const shift = $v$ - Real.now(), now = () => Real.now() + shift; \
             Date = function (...a) { const d = new Real(...a.length ? a : [now()]); return new.target ? d : String(d) }; \
             Object.assign(Date, {now, parse: Real.parse, UTC: Real.UTC, prototype: Real.prototype}) })(Date)";
-        self.assign(&Scopes::default(), &Code::expression(shift), &Value::Number(now as f64))
+        self.assign(
+            &Scopes::default(),
+            &Code::expression(shift),
+            &Value::Number(now as f64),
+        )
     }
 
     /// Scopes that hold `session` alone, with these variables, which no script can change.
@@ -78,26 +86,37 @@ impl Engine {
         let prepare = "for (var k in $v$) this[k] = $v$[k]; \
             (function freeze(o) { Object.values(Object.freeze(o)).forEach(v => typeof v == 'object' && v && freeze(v)) })(this)";
         let variables = self.parse_json(&variables.to_string())?;
-        self.call(&scopes, &Code::expression(&format!("(() => {{ {prepare} }})()")), &variables)?;
+        self.call(
+            &scopes,
+            &Code::expression(&format!("(() => {{ {prepare} }})()")),
+            &variables,
+        )?;
         Ok(scopes)
     }
 
     /// Opens an empty scope in place of `level` and all within it.
     pub fn open(&self, scopes: &mut Scopes, level: Level) -> Result<(), Error> {
-        let scope = self.heap.object(|ctx| rquickjs::Object::new_proto(ctx.clone(), None))?;
+        let scope = self
+            .heap
+            .object(|ctx| rquickjs::Object::new_proto(ctx.clone(), None))?;
         self.place(scopes, level, scope)
     }
 
     /// Makes the application scope the document scope too, as it is in a root document.
     pub fn open_root_document(&self, scopes: &mut Scopes) -> Result<(), Error> {
-        let application = scopes.at(Level::Application).ok_or_else(|| Error::new("no application is open"))?;
+        let application = scopes
+            .at(Level::Application)
+            .ok_or_else(|| Error::new("no application is open"))?;
         self.place(scopes, Level::Document, application.clone())
     }
 
     fn place(&self, scopes: &mut Scopes, level: Level, scope: Object) -> Result<(), Error> {
         if let Some(name) = ["session", "application", "document", "dialog"].get(level as usize) {
             self.heap.enter(|ctx| {
-                scope.inside(ctx)?.prop(*name, Property::from(scope.inside(ctx)?).writable().configurable())
+                scope.inside(ctx)?.prop(
+                    *name,
+                    Property::from(scope.inside(ctx)?).writable().configurable(),
+                )
             })?;
         }
         scopes.close(level);
@@ -126,7 +145,15 @@ impl Engine {
             }
             let scope = |n: usize| scopes.0[n].as_ref().unwrap_or(&self.nothing).inside(ctx);
             let function: Function<'_> = function.inside(ctx)?.into_value().get()?;
-            function.call((This(current), scope(0)?, scope(1)?, scope(2)?, scope(3)?, scope(4)?, value))
+            function.call((
+                This(current),
+                scope(0)?,
+                scope(1)?,
+                scope(2)?,
+                scope(3)?,
+                scope(4)?,
+                value,
+            ))
         })
     }
 
@@ -136,7 +163,9 @@ impl Engine {
         } else if self.compiled.len() == MAX_KEPT {
             self.compiled.clear();
         }
-        let function = self.heap.object(|ctx| ctx.eval_with_options(source.as_bytes(), sloppy()))?;
+        let function = self
+            .heap
+            .object(|ctx| ctx.eval_with_options(source.as_bytes(), sloppy()))?;
         if source.len() <= LONGEST_KEPT {
             self.compiled.insert(source.clone(), function.clone());
         }
@@ -146,17 +175,21 @@ impl Engine {
     /// A new object with these properties.
     pub fn object(&self, properties: &[(&str, Value)]) -> Result<Object, Error> {
         let object = self.heap.object(|ctx| rquickjs::Object::new(ctx.clone()))?;
-        properties.iter().try_for_each(|(name, value)| object.set(name, value))?;
+        properties
+            .iter()
+            .try_for_each(|(name, value)| object.set(name, value))?;
         Ok(object)
     }
 
     pub fn array(&self, items: &[Value]) -> Result<Object, Error> {
-        self.heap.object(|ctx| items.iter().collect::<Vec<_>>().into_js(ctx)?.get())
+        self.heap
+            .object(|ctx| items.iter().collect::<Vec<_>>().into_js(ctx)?.get())
     }
 
     /// An object that carries data of the platform's, which is freed with it.
     pub fn opaque(&self, data: Arc<dyn Any + Send + Sync>) -> Result<Object, Error> {
-        self.heap.object(|ctx| Ok(Class::instance(ctx.clone(), Opaque(data))?.into_inner()))
+        self.heap
+            .object(|ctx| Ok(Class::instance(ctx.clone(), Opaque(data))?.into_inner()))
     }
 
     pub fn parse_json(&self, json: &str) -> Result<Value, Error> {
@@ -167,13 +200,19 @@ impl Engine {
     pub fn text(&self, value: &Value) -> Result<String, Error> {
         match value {
             Value::Text(text) => Ok(text.clone()),
-            _ => self.heap.enter(|ctx| Ok(value.into_js(ctx)?.get::<Coerced<String>>()?.0)),
+            _ => self
+                .heap
+                .enter(|ctx| Ok(value.into_js(ctx)?.get::<Coerced<String>>()?.0)),
         }
     }
 
     /// What `JSON.stringify(value)` gives, with null for what has no JSON form.
     pub fn json(&self, value: &Value) -> Result<serde_json::Value, Error> {
-        let stringify = |ctx: &Ctx<'_>| ctx.json_stringify(value)?.map(|json| json.to_string()).transpose();
+        let stringify = |ctx: &Ctx<'_>| {
+            ctx.json_stringify(value)?
+                .map(|json| json.to_string())
+                .transpose()
+        };
         let json = self.heap.enter(|ctx| stringify(ctx))?;
         json.map_or(Ok(serde_json::Value::Null), |json| {
             serde_json::from_str(&json).map_err(|why| Error::new(why.to_string()))

@@ -13,14 +13,23 @@ const ARRAY_LOOPS: &str = "join sort reverse indexOf lastIndexOf includes concat
 const SEARCHES: &str = "indexOf lastIndexOf includes split replace replaceAll";
 
 pub(crate) fn install(ctx: &Ctx<'_>) -> rquickjs::Result<()> {
-    wrap(ctx, "Array", ARRAY_LOOPS, |this, argument| length(this).max(length(argument)) <= MAX_LENGTH)?;
-    wrap(ctx, "String", SEARCHES, |this, argument| length(this) * length(argument) <= MAX_SEARCH)
+    wrap(ctx, "Array", ARRAY_LOOPS, |this, argument| {
+        length(this).max(length(argument)) <= MAX_LENGTH
+    })?;
+    wrap(ctx, "String", SEARCHES, |this, argument| {
+        length(this) * length(argument) <= MAX_SEARCH
+    })
 }
 
 fn length(value: &Value<'_>) -> f64 {
     match (value.as_object(), value.as_string()) {
-        (Some(object), _) => object.get::<_, Coerced<f64>>("length").map_or(0.0, |length| length.0.max(0.0)),
-        (_, Some(text)) => text.clone().to_cstring().map_or(0.0, |text| text.len() as f64),
+        (Some(object), _) => object
+            .get::<_, Coerced<f64>>("length")
+            .map_or(0.0, |length| length.0.max(0.0)),
+        (_, Some(text)) => text
+            .clone()
+            .to_cstring()
+            .map_or(0.0, |text| text.len() as f64),
         _ => 0.0,
     }
 }
@@ -31,10 +40,24 @@ fn wrap<'js>(
     names: &str,
     allows: fn(&Value<'_>, &Value<'_>) -> bool,
 ) -> rquickjs::Result<()> {
-    let prototype: Object<'js> = ctx.globals().get::<_, Object<'js>>(class)?.get("prototype")?;
-    let guard = move |ctx: Ctx<'js>, original: Function<'js>, this: Value<'js>, arguments: Vec<Value<'js>>| {
-        if !allows(&this, arguments.first().unwrap_or(&Value::new_undefined(ctx.clone()))) {
-            return Err(Exception::throw_range(&ctx, "this array or text is too long to work through"));
+    let prototype: Object<'js> = ctx
+        .globals()
+        .get::<_, Object<'js>>(class)?
+        .get("prototype")?;
+    let guard = move |ctx: Ctx<'js>,
+                      original: Function<'js>,
+                      this: Value<'js>,
+                      arguments: Vec<Value<'js>>| {
+        if !allows(
+            &this,
+            arguments
+                .first()
+                .unwrap_or(&Value::new_undefined(ctx.clone())),
+        ) {
+            return Err(Exception::throw_range(
+                &ctx,
+                "this array or text is too long to work through",
+            ));
         }
         original.call::<_, Value<'js>>((This(this), Rest(arguments)))
     };
@@ -43,8 +66,13 @@ fn wrap<'js>(
         ctx.eval("(guard, original) => function (...rest) { return guard(original, this, rest) }")?;
     let guard = Function::new(ctx.clone(), guard)?;
     for name in names.split(' ') {
-        prototype
-            .set(name, bind.call::<_, Function<'js>>((guard.clone(), prototype.get::<_, Function<'js>>(name)?))?)?;
+        prototype.set(
+            name,
+            bind.call::<_, Function<'js>>((
+                guard.clone(),
+                prototype.get::<_, Function<'js>>(name)?,
+            ))?,
+        )?;
     }
     Ok(())
 }

@@ -21,7 +21,10 @@ pub struct Limits {
 
 impl Default for Limits {
     fn default() -> Self {
-        Self { heap_bytes: 16 << 20, cpu_time: Duration::from_millis(500) }
+        Self {
+            heap_bytes: 16 << 20,
+            cpu_time: Duration::from_millis(500),
+        }
     }
 }
 
@@ -39,11 +42,18 @@ pub struct Error {
 
 impl Error {
     fn over_budget(message: String) -> Self {
-        Self { is_over_budget: true, ..Self::new(message) }
+        Self {
+            is_over_budget: true,
+            ..Self::new(message)
+        }
     }
 
     pub(crate) fn new(message: impl Into<String>) -> Self {
-        Self { message: message.into(), line: None, is_over_budget: false }
+        Self {
+            message: message.into(),
+            line: None,
+            is_over_budget: false,
+        }
     }
 }
 
@@ -56,26 +66,42 @@ pub(crate) struct Heap {
 
 impl Heap {
     pub fn new(limits: Limits) -> Result<Arc<Self>, Error> {
-        let fault = |why: rquickjs::Error| Error::new(format!("the script engine cannot start: {why}"));
+        let fault =
+            |why: rquickjs::Error| Error::new(format!("the script engine cannot start: {why}"));
         let runtime = Runtime::new().map_err(fault)?;
-        let context = Context::custom::<(Date, Eval, RegExpCompiler, RegExp, Json, MapSet)>(&runtime).map_err(fault)?;
+        let context =
+            Context::custom::<(Date, Eval, RegExpCompiler, RegExp, Json, MapSet)>(&runtime)
+                .map_err(fault)?;
         let deadline = Arc::new(AtomicU64::new(0));
         let armed = deadline.clone();
         // The clock is a system call, so an evaluation that ends before the first poll never reads it.
         runtime.set_interrupt_handler(Some(Box::new(move || {
             let now = cpu_time();
-            let _ = armed.compare_exchange(0, now + limits.cpu_time.as_nanos() as u64, Relaxed, Relaxed);
+            let _ = armed.compare_exchange(
+                0,
+                now + limits.cpu_time.as_nanos() as u64,
+                Relaxed,
+                Relaxed,
+            );
             now > armed.load(Relaxed)
         })));
         runtime.set_max_stack_size(STACK_BYTES);
         runtime.set_memory_limit(limits.heap_bytes);
-        Ok(Arc::new(Self { context, limits, deadline }))
+        Ok(Arc::new(Self {
+            context,
+            limits,
+            deadline,
+        }))
     }
 
     /// No [`Object`](crate::Object) may be dropped inside `work`, as that takes the same lock.
-    pub fn enter<T>(&self, work: impl for<'js> FnOnce(&Ctx<'js>) -> rquickjs::Result<T>) -> Result<T, Error> {
+    pub fn enter<T>(
+        &self,
+        work: impl for<'js> FnOnce(&Ctx<'js>) -> rquickjs::Result<T>,
+    ) -> Result<T, Error> {
         self.deadline.store(0, Relaxed);
-        self.context.with(|ctx| work(&ctx).map_err(|error| self.explain(&ctx, error)))
+        self.context
+            .with(|ctx| work(&ctx).map_err(|error| self.explain(&ctx, error)))
     }
 
     fn explain(&self, ctx: &Ctx<'_>, error: rquickjs::Error) -> Error {
@@ -89,10 +115,15 @@ impl Heap {
             ));
         }
         let message = match error {
-            rquickjs::Error::Exception => thrown.get::<Coerced<String>>().map(|text| text.0).unwrap_or_default(),
+            rquickjs::Error::Exception => thrown
+                .get::<Coerced<String>>()
+                .map(|text| text.0)
+                .unwrap_or_default(),
             other => other.to_string(),
         };
-        let stack = thrown.as_object().and_then(|thrown| thrown.get::<_, Option<String>>("stack").ok()?);
+        let stack = thrown
+            .as_object()
+            .and_then(|thrown| thrown.get::<_, Option<String>>("stack").ok()?);
         ctx.catch();
         // With no memory left, the engine cannot even make the error that says so.
         if message.is_empty() || message == "null" || message.contains("out of memory") {
@@ -102,14 +133,28 @@ impl Heap {
                 "the call's scripts need more than {most} bytes ([limits] script_bytes)"
             ));
         }
-        let line =
-            stack.and_then(|stack| stack.split("eval_script:").nth(1)?.split([':', ')', '\n']).next()?.parse().ok());
-        Error { message: message.chars().take(LONGEST).collect(), line, is_over_budget: false }
+        let line = stack.and_then(|stack| {
+            stack
+                .split("eval_script:")
+                .nth(1)?
+                .split([':', ')', '\n'])
+                .next()?
+                .parse()
+                .ok()
+        });
+        Error {
+            message: message.chars().take(LONGEST).collect(),
+            line,
+            is_over_budget: false,
+        }
     }
 }
 
 fn cpu_time() -> u64 {
-    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    let mut time = libc::timespec {
+        tv_sec: 0,
+        tv_nsec: 0,
+    };
     // SAFETY: the call writes to `time` alone, which lives through it.
     unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) };
     time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64

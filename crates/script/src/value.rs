@@ -96,7 +96,10 @@ impl Leaving {
     pub fn into_value(self, heap: &Arc<Heap>) -> Value {
         match self {
             Self::Plain(value) => value,
-            Self::Object(value) => Value::Object(Object(Arc::new(Held { value: Some(value), heap: heap.clone() }))),
+            Self::Object(value) => Value::Object(Object(Arc::new(Held {
+                value: Some(value),
+                heap: heap.clone(),
+            }))),
         }
     }
 }
@@ -106,7 +109,8 @@ impl Heap {
         self: &Arc<Self>,
         work: impl for<'js> FnOnce(&Ctx<'js>) -> rquickjs::Result<rquickjs::Value<'js>>,
     ) -> Result<Value, Error> {
-        self.enter(|ctx| Leaving::of(work(ctx)?)).map(|leaving| leaving.into_value(self))
+        self.enter(|ctx| Leaving::of(work(ctx)?))
+            .map(|leaving| leaving.into_value(self))
     }
 
     pub(crate) fn object(
@@ -149,7 +153,11 @@ impl Value {
     }
 
     pub fn as_object(&self) -> Option<&Object> {
-        if let Self::Object(object) = self { Some(object) } else { None }
+        if let Self::Object(object) = self {
+            Some(object)
+        } else {
+            None
+        }
     }
 }
 
@@ -167,7 +175,12 @@ impl From<Object> for Value {
 
 impl Object {
     pub(crate) fn inside<'js>(&self, ctx: &Ctx<'js>) -> rquickjs::Result<rquickjs::Object<'js>> {
-        self.0.value.clone().ok_or(rquickjs::Error::Unknown)?.restore(ctx)?.get()
+        self.0
+            .value
+            .clone()
+            .ok_or(rquickjs::Error::Unknown)?
+            .restore(ctx)?
+            .get()
     }
 
     pub fn get(&self, name: &str) -> Result<Value, Error> {
@@ -176,13 +189,18 @@ impl Object {
 
     /// Makes or replaces a property of the object's own, whatever its prototype says of that name.
     pub fn set(&self, name: &str, value: &Value) -> Result<(), Error> {
-        self.0
-            .heap
-            .enter(|ctx| self.inside(ctx)?.prop(name, Property::from(value).writable().configurable().enumerable()))
+        self.0.heap.enter(|ctx| {
+            self.inside(ctx)?.prop(
+                name,
+                Property::from(value).writable().configurable().enumerable(),
+            )
+        })
     }
 
     pub fn has(&self, name: &str) -> Result<bool, Error> {
-        self.0.heap.enter(|ctx| self.inside(ctx)?.contains_key(name))
+        self.0
+            .heap
+            .enter(|ctx| self.inside(ctx)?.contains_key(name))
     }
 
     /// The names of its enumerable properties.
@@ -194,16 +212,19 @@ impl Object {
     pub fn array_length(&self) -> Result<Option<usize>, Error> {
         self.0.heap.enter(|ctx| {
             let object = self.inside(ctx)?;
-            object.is_array().then(|| object.get::<_, f64>("length").map(|length| length as usize)).transpose()
+            object
+                .is_array()
+                .then(|| object.get::<_, f64>("length").map(|length| length as usize))
+                .transpose()
         })
     }
 
     /// What [`Engine::opaque`](crate::Engine::opaque) put into this object.
     pub fn opaque<T: Any + Send + Sync>(&self) -> Option<Arc<T>> {
-        let held = self
-            .0
-            .heap
-            .enter(|ctx| Ok(Class::<Opaque>::from_object(&self.inside(ctx)?).map(|class| class.borrow().0.clone())));
+        let held = self.0.heap.enter(|ctx| {
+            Ok(Class::<Opaque>::from_object(&self.inside(ctx)?)
+                .map(|class| class.borrow().0.clone()))
+        });
         held.ok()??.downcast().ok()
     }
 }

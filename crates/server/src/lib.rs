@@ -21,8 +21,8 @@ pub use self::content::{Sound, speak_prompt};
 pub use self::http::{ApiClient, ApiFault, ApiSetupError};
 pub use self::serve::{Running, ServeOptions, StartError};
 pub use self::simulation::{
-    Action, CalleeBehaviour, Callees, DescribedPhones, MockReply, Party, ProxyResult, Question, ScriptOutcome,
-    ScriptReport, ScriptTrial, Simulation, SimulationError, WebAccess, spoken_text,
+    Action, CalleeBehaviour, Callees, DescribedPhones, MockReply, Party, ProxyResult, Question,
+    ScriptOutcome, ScriptReport, ScriptTrial, Simulation, SimulationError, WebAccess, spoken_text,
 };
 pub use self::site::{CheckOptions, Schemes, Site, VOICEMAIL_DIALOGS, check, coverage_branches};
 pub use self::support::clock::VirtualTime;

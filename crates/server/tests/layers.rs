@@ -28,7 +28,10 @@ fn source_folder() -> PathBuf {
 fn source_files(folder: &Path) -> Vec<PathBuf> {
     let mut files = Vec::new();
 
-    for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
+    for path in fs::read_dir(folder)
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+    {
         if path.is_dir() {
             files.extend(source_files(&path));
         } else if path.extension().is_some_and(|extension| extension == "rs") {
@@ -45,7 +48,9 @@ fn names_used(code: &str, depth: usize) -> BTreeSet<&str> {
     for root in ["crate::".to_owned(), "super::".repeat(depth)] {
         for (at, _) in code.match_indices(&root) {
             let path = &code[at + root.len()..];
-            let end = path.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(path.len());
+            let end = path
+                .find(|c: char| !c.is_alphanumeric() && c != '_')
+                .unwrap_or(path.len());
             names.insert(&path[..end]);
         }
     }
@@ -55,9 +60,18 @@ fn names_used(code: &str, depth: usize) -> BTreeSet<&str> {
 #[test]
 fn every_module_is_a_layer() {
     let entries = fs::read_dir(source_folder()).unwrap();
-    let found: BTreeSet<_> = entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+    let found: BTreeSet<_> = entries
+        .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+        .collect();
 
-    assert_eq!(found, LAYERS.into_iter().chain(["lib.rs"]).map(String::from).collect());
+    assert_eq!(
+        found,
+        LAYERS
+            .into_iter()
+            .chain(["lib.rs"])
+            .map(String::from)
+            .collect()
+    );
 }
 
 #[test]
@@ -73,7 +87,10 @@ fn each_layer_uses_only_those_below_it() {
             let text = fs::read_to_string(&file).unwrap();
             let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
 
-            for used in names_used(code, depth).into_iter().filter(|used| !LAYERS[..=height].contains(used)) {
+            for used in names_used(code, depth)
+                .into_iter()
+                .filter(|used| !LAYERS[..=height].contains(used))
+            {
                 offences.push(format!("{} uses crate::{used}", name.display()));
             }
         }

@@ -24,7 +24,10 @@ impl Dialog {
             call_id: request.call_id().into(),
             local: request.response(200, tag).header("To")?.into(),
             remote: request.header("From")?.into(),
-            target: request.address("Contact").or_else(|| request.address("From"))?.uri,
+            target: request
+                .address("Contact")
+                .or_else(|| request.address("From"))?
+                .uri,
             routes: request.list("Record-Route").map(String::from).collect(),
             flow,
             local_sequence: 0,
@@ -39,7 +42,10 @@ impl Dialog {
             call_id: request.call_id().into(),
             local: request.header("From")?.into(),
             remote: response.header("To")?.into(),
-            target: response.address("Contact").map(|contact| contact.uri).or_else(|| request.uri().cloned())?,
+            target: response
+                .address("Contact")
+                .map(|contact| contact.uri)
+                .or_else(|| request.uri().cloned())?,
             routes,
             flow,
             local_sequence: request.sequence(),
@@ -56,9 +62,13 @@ impl Dialog {
         if let Some(contact) = message.address("Contact") {
             self.target = contact.uri;
         }
-        if let Some(flow) = flow.filter(|flow| flow.remote != self.flow.remote && flow.transport == self.flow.transport)
+        if let Some(flow) = flow
+            .filter(|flow| flow.remote != self.flow.remote && flow.transport == self.flow.transport)
         {
-            self.flow = Flow { server_name: self.flow.server_name.take(), ..flow.clone() };
+            self.flow = Flow {
+                server_name: self.flow.server_name.take(),
+                ..flow.clone()
+            };
         }
     }
 
@@ -69,15 +79,35 @@ impl Dialog {
     }
 
     pub(crate) fn request_numbered(&self, method: &str, sequence: u32) -> (Message, Flow) {
-        let first = self.routes.first().and_then(|route| route.parse::<Address>().ok()).map(|route| route.uri);
+        let first = self
+            .routes
+            .first()
+            .and_then(|route| route.parse::<Address>().ok())
+            .map(|route| route.uri);
         let (mut uri, mut routes) = (self.target.without(&[]), self.routes.clone());
         // Section 12.2.1.1: a strict router takes the place of the Request-URI.
-        if let Some(strict) = first.as_ref().filter(|first| first.parameter("lr").is_none()) {
+        if let Some(strict) = first
+            .as_ref()
+            .filter(|first| first.parameter("lr").is_none())
+        {
             routes.remove(0);
-            routes.push(format!("<{}>", std::mem::replace(&mut uri, strict.without(&["method"]))));
+            routes.push(format!(
+                "<{}>",
+                std::mem::replace(&mut uri, strict.without(&["method"]))
+            ));
         }
-        let mut request = Message::request(method, uri, &self.local, &self.remote, &self.call_id, sequence);
+        let mut request = Message::request(
+            method,
+            uri,
+            &self.local,
+            &self.remote,
+            &self.call_id,
+            sequence,
+        );
         routes.iter().for_each(|route| request.add("Route", route));
-        (request, self.flow.towards(first.as_ref().unwrap_or(&self.target)))
+        (
+            request,
+            self.flow.towards(first.as_ref().unwrap_or(&self.target)),
+        )
     }
 }

@@ -26,14 +26,18 @@ impl Algorithm {
     }
 
     pub fn named(name: &str) -> Option<Self> {
-        [Self::Md5, Self::Sha256].into_iter().find(|it| it.name().eq_ignore_ascii_case(name))
+        [Self::Md5, Self::Sha256]
+            .into_iter()
+            .find(|it| it.name().eq_ignore_ascii_case(name))
     }
 
     fn hash(self, parts: &[&str]) -> String {
         let text = parts.join(":");
         match self {
             Self::Md5 => hex(&md5::compute(text).0),
-            Self::Sha256 => hex(aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, text.as_bytes()).as_ref()),
+            Self::Sha256 => {
+                hex(aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, text.as_bytes()).as_ref())
+            }
         }
     }
 }
@@ -43,10 +47,19 @@ struct Fields(HashMap<String, String>);
 
 impl Fields {
     fn parse(header: &str) -> Option<Self> {
-        let (_, rest) = header.split_once([' ', '\t']).filter(|(scheme, _)| scheme.eq_ignore_ascii_case("digest"))?;
+        let (_, rest) = header
+            .split_once([' ', '\t'])
+            .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("digest"))?;
         let pairs = split_outside_quotes(rest, ',').filter_map(|pair| pair.split_once('='));
         Some(Self(
-            pairs.map(|(name, value)| (name.trim().to_ascii_lowercase(), unquote(value.trim()).into())).collect(),
+            pairs
+                .map(|(name, value)| {
+                    (
+                        name.trim().to_ascii_lowercase(),
+                        unquote(value.trim()).into(),
+                    )
+                })
+                .collect(),
         ))
     }
 
@@ -55,7 +68,9 @@ impl Fields {
     }
 
     fn algorithm(&self) -> Option<Algorithm> {
-        self.0.get("algorithm").map_or(Some(Algorithm::Md5), |name| Algorithm::named(name))
+        self.0
+            .get("algorithm")
+            .map_or(Some(Algorithm::Md5), |name| Algorithm::named(name))
     }
 
     fn response(&self, method: &str, password: &str) -> Option<String> {
@@ -64,7 +79,14 @@ impl Fields {
         let request = algorithm.hash(&[method, self.get("uri")]);
         Some(match self.get("qop") {
             "" => algorithm.hash(&[&secret, self.get("nonce"), &request]),
-            qop => algorithm.hash(&[&secret, self.get("nonce"), self.get("nc"), self.get("cnonce"), qop, &request]),
+            qop => algorithm.hash(&[
+                &secret,
+                self.get("nonce"),
+                self.get("nc"),
+                self.get("cnonce"),
+                qop,
+                &request,
+            ]),
         })
     }
 }
@@ -84,40 +106,62 @@ impl fmt::Debug for Credentials {
 
 impl Credentials {
     /// `request` again, with an answer to the challenge in `response`, unless that says that the last answer was wrong.
-    pub(crate) fn answer(&self, request: &Message, response: &Message, ids: &mut Ids) -> Option<Message> {
+    pub(crate) fn answer(
+        &self,
+        request: &Message,
+        response: &Message,
+        ids: &mut Ids,
+    ) -> Option<Message> {
         let (asks, answers) = match response.status() {
             401 => ("WWW-Authenticate", "Authorization"),
             407 => ("Proxy-Authenticate", "Proxy-Authorization"),
             _ => return None,
         };
-        let mut fields = response.headers(asks).filter_map(Fields::parse).find(|it| it.algorithm().is_some())?;
+        let mut fields = response
+            .headers(asks)
+            .filter_map(Fields::parse)
+            .find(|it| it.algorithm().is_some())?;
         let earlier = request.header(answers).and_then(Fields::parse);
         // A stale nonce earns one more try, which its client nonce marks.
-        if earlier
-            .as_ref()
-            .is_some_and(|it| !fields.get("stale").eq_ignore_ascii_case("true") || it.get("cnonce").ends_with('x'))
-        {
+        if earlier.as_ref().is_some_and(|it| {
+            !fields.get("stale").eq_ignore_ascii_case("true") || it.get("cnonce").ends_with('x')
+        }) {
             return None;
         }
         let has_qop = fields.get("qop").split(',').any(|qop| qop.trim() == "auth");
         let cnonce = ids.token() + if earlier.is_some() { "x" } else { "" };
-        let ours =
-            [("username", &*self.username), ("uri", request.uri()?.as_str()), ("cnonce", &cnonce), ("nc", "00000001")];
+        let ours = [
+            ("username", &*self.username),
+            ("uri", request.uri()?.as_str()),
+            ("cnonce", &cnonce),
+            ("nc", "00000001"),
+        ];
         fields.0.extend(
-            ours.into_iter().chain([("qop", if has_qop { "auth" } else { "" })]).map(|(a, b)| (a.into(), b.into())),
+            ours.into_iter()
+                .chain([("qop", if has_qop { "auth" } else { "" })])
+                .map(|(a, b)| (a.into(), b.into())),
         );
         let mut header = format!(
             "Digest response=\"{}\", algorithm={}",
             fields.response(request.method(), &self.password)?,
             fields.algorithm()?.name()
         );
-        let quoted =
-            ["username", "realm", "nonce", "uri", "opaque"].into_iter().filter(|name| fields.0.contains_key(*name));
+        let quoted = ["username", "realm", "nonce", "uri", "opaque"]
+            .into_iter()
+            .filter(|name| fields.0.contains_key(*name));
         for name in quoted.chain((has_qop || earlier.is_some()).then_some("cnonce")) {
             header += &format!(", {name}={}", quote(fields.get(name)));
         }
         let mut again = request.clone();
-        again.set(answers, &(header + if has_qop { ", qop=auth, nc=00000001" } else { "" }));
+        again.set(
+            answers,
+            &(header
+                + if has_qop {
+                    ", qop=auth, nc=00000001"
+                } else {
+                    ""
+                }),
+        );
         Some(again)
     }
 }
@@ -145,11 +189,20 @@ pub enum Verdict {
 impl DigestAuthenticator {
     pub fn new(now: Instant, ids: &mut Ids) -> Self {
         let key = hmac::Key::new(hmac::HMAC_SHA256, &ids.bytes::<32>());
-        Self { key, epoch: now, issued: 0, used: HashMap::new(), forgotten: None }
+        Self {
+            key,
+            epoch: now,
+            issued: 0,
+            used: HashMap::new(),
+            forgotten: None,
+        }
     }
 
     fn nonce(&self, stamp: &str, source: IpAddr) -> String {
-        format!("{stamp}{}", hex(&hmac::sign(&self.key, format!("{stamp}{source}").as_bytes()).as_ref()[..12]))
+        format!(
+            "{stamp}{}",
+            hex(&hmac::sign(&self.key, format!("{stamp}{source}").as_bytes()).as_ref()[..12])
+        )
     }
 
     /// Adds a challenge for each algorithm to a 401.
@@ -163,12 +216,21 @@ impl DigestAuthenticator {
         response: &mut Message,
     ) {
         self.issued = self.issued.wrapping_add(1);
-        let nonce = self.nonce(&format!("{:08x}{:08x}", (now - self.epoch).as_secs(), self.issued), source);
+        let nonce = self.nonce(
+            &format!("{:08x}{:08x}", (now - self.epoch).as_secs(), self.issued),
+            source,
+        );
         for algorithm in algorithms {
-            let (realm, name, stale) = (quote(realm), algorithm.name(), if is_stale { ", stale=true" } else { "" });
+            let (realm, name, stale) = (
+                quote(realm),
+                algorithm.name(),
+                if is_stale { ", stale=true" } else { "" },
+            );
             response.add(
                 "WWW-Authenticate",
-                &format!("Digest realm={realm}, nonce=\"{nonce}\", algorithm={name}, qop=\"auth\"{stale}"),
+                &format!(
+                    "Digest realm={realm}, nonce=\"{nonce}\", algorithm={name}, qop=\"auth\"{stale}"
+                ),
             );
         }
     }
@@ -182,21 +244,41 @@ impl DigestAuthenticator {
         request: &Message,
         account: impl Fn(&str) -> Option<(&'a str, &'a [Algorithm])>,
     ) -> Verdict {
-        let answers = request.headers("Authorization").chain(request.headers("Proxy-Authorization"));
-        let Some(fields) = answers.filter_map(Fields::parse).find(|it| it.get("realm") == realm) else {
+        let answers = request
+            .headers("Authorization")
+            .chain(request.headers("Proxy-Authorization"));
+        let Some(fields) = answers
+            .filter_map(Fields::parse)
+            .find(|it| it.get("realm") == realm)
+        else {
             return Verdict::Absent;
         };
         let name = fields.get("username").to_owned();
-        let known = account(&name).filter(|(_, allowed)| fields.algorithm().is_some_and(|it| allowed.contains(&it)));
+        let known = account(&name)
+            .filter(|(_, allowed)| fields.algorithm().is_some_and(|it| allowed.contains(&it)));
         // An unknown user takes the same work, and the comparison the same time.
-        let expected =
-            fields.response(request.method(), known.map_or("", |(password, _)| password)).unwrap_or_default();
-        let given = hmac::sign(&self.key, fields.get("response").to_ascii_lowercase().as_bytes());
-        if hmac::verify(&self.key, expected.as_bytes(), given.as_ref()).is_err() || known.is_none() {
+        let expected = fields
+            .response(request.method(), known.map_or("", |(password, _)| password))
+            .unwrap_or_default();
+        let given = hmac::sign(
+            &self.key,
+            fields.get("response").to_ascii_lowercase().as_bytes(),
+        );
+        if hmac::verify(&self.key, expected.as_bytes(), given.as_ref()).is_err() || known.is_none()
+        {
             return Verdict::Wrong(name);
         }
-        let count = if fields.get("qop").is_empty() { Ok(1) } else { u32::from_str_radix(fields.get("nc"), 16) };
-        match self.spend(now - self.epoch, source, fields.get("nonce"), count.unwrap_or(0)) {
+        let count = if fields.get("qop").is_empty() {
+            Ok(1)
+        } else {
+            u32::from_str_radix(fields.get("nc"), 16)
+        };
+        match self.spend(
+            now - self.epoch,
+            source,
+            fields.get("nonce"),
+            count.unwrap_or(0),
+        ) {
             Some(()) => Verdict::Valid(name),
             None => Verdict::Stale,
         }
@@ -204,9 +286,14 @@ impl DigestAuthenticator {
 
     fn spend(&mut self, age: Duration, source: IpAddr, nonce: &str, count: u32) -> Option<()> {
         let made = Duration::from_secs(u64::from_str_radix(nonce.get(..8)?, 16).ok()?);
-        if self.nonce(nonce.get(..16)?, source) != nonce || age > made + NONCE_LIFE || Some(made) <= self.forgotten {
+        if self.nonce(nonce.get(..16)?, source) != nonce
+            || age > made + NONCE_LIFE
+            || Some(made) <= self.forgotten
+        {
             return None;
-        } else if self.used.len() >= MAX_NONCES || (self.used.len() > 1000 && self.used.len() == self.used.capacity()) {
+        } else if self.used.len() >= MAX_NONCES
+            || (self.used.len() > 1000 && self.used.len() == self.used.capacity())
+        {
             self.used.retain(|_, (_, made)| age <= *made + NONCE_LIFE);
             if self.used.len() >= MAX_NONCES {
                 (self.forgotten, self.used) = (Some(age), HashMap::new());

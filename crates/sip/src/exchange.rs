@@ -14,8 +14,20 @@ pub struct Exchange {
 }
 
 impl Exchange {
-    pub fn new(now: Instant, request: Message, flow: Flow, credentials: Option<Credentials>, ids: Ids) -> Self {
-        let mut exchange = Self { transactions: Transactions::default(), flow, credentials, ids, response: None };
+    pub fn new(
+        now: Instant,
+        request: Message,
+        flow: Flow,
+        credentials: Option<Credentials>,
+        ids: Ids,
+    ) -> Self {
+        let mut exchange = Self {
+            transactions: Transactions::default(),
+            flow,
+            credentials,
+            ids,
+            response: None,
+        };
         exchange.send(now, request);
         exchange
     }
@@ -44,11 +56,20 @@ impl Exchange {
 
     fn take(&mut self, now: Instant, deliveries: impl IntoIterator<Item = Delivery>) {
         for delivery in deliveries {
-            let Delivery::Response(pair) = delivery else { continue };
+            let Delivery::Response(pair) = delivery else {
+                continue;
+            };
             let (response, request) = *pair;
-            match self.credentials.as_ref().and_then(|it| it.answer(&request, &response, &mut self.ids)) {
+            match self
+                .credentials
+                .as_ref()
+                .and_then(|it| it.answer(&request, &response, &mut self.ids))
+            {
                 Some(mut again) => {
-                    again.set("CSeq", &format!("{} {}", request.sequence() + 1, request.method()));
+                    again.set(
+                        "CSeq",
+                        &format!("{} {}", request.sequence() + 1, request.method()),
+                    );
                     self.send(now, again);
                 }
                 None if response.status() >= 200 => self.response = Some(response),

@@ -14,9 +14,15 @@ impl Ids {
     }
 
     pub fn bytes<const N: usize>(&mut self) -> [u8; N] {
-        let counter = self.0.last_chunk_mut().expect("the state ends in a counter");
+        let counter = self
+            .0
+            .last_chunk_mut()
+            .expect("the state ends in a counter");
         *counter = (u64::from_be_bytes(*counter) + 1).to_be_bytes();
-        *digest(&SHA256, &self.0).as_ref().first_chunk().expect("at most 32 bytes are drawn at once")
+        *digest(&SHA256, &self.0)
+            .as_ref()
+            .first_chunk()
+            .expect("at most 32 bytes are drawn at once")
     }
 
     /// 96 bits, in hexadecimal.
@@ -26,8 +32,10 @@ impl Ids {
 }
 
 pub(crate) fn hex(bytes: &[u8]) -> String {
-    bytes.iter().fold(String::with_capacity(2 * bytes.len()), |mut text, byte| {
-        let _ = write!(text, "{byte:02x}");
-        text
-    })
+    bytes
+        .iter()
+        .fold(String::with_capacity(2 * bytes.len()), |mut text, byte| {
+            let _ = write!(text, "{byte:02x}");
+            text
+        })
 }

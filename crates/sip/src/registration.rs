@@ -52,9 +52,21 @@ impl Registration {
         self.sequence += 1;
         let contact = flow.contact(&self.record.uri.user().unwrap_or_default());
         self.contact = contact.parse().ok();
-        let (from, to) = (format!("{};tag={}", self.record, self.tag), self.record.to_string());
-        let request = Message::request("REGISTER", self.registrar.clone(), &from, &to, &self.call_id, self.sequence);
-        request.with("Contact", &contact).with("Expires", &self.expires.to_string())
+        let (from, to) = (
+            format!("{};tag={}", self.record, self.tag),
+            self.record.to_string(),
+        );
+        let request = Message::request(
+            "REGISTER",
+            self.registrar.clone(),
+            &from,
+            &to,
+            &self.call_id,
+            self.sequence,
+        );
+        request
+            .with("Contact", &contact)
+            .with("Expires", &self.expires.to_string())
     }
 
     /// The request that ends it. The one before may have been cut off after a challenge, which took a number.
@@ -70,17 +82,28 @@ impl Registration {
                 // The response lists every binding of the account, and another's expiry is not ours.
                 let is_ours = |contact: &&str| {
                     let pair = contact.parse::<Address>().ok().zip(self.contact.as_ref());
-                    pair.is_some_and(|(theirs, ours)| theirs.uri.bare().eq_ignore_ascii_case(ours.uri.bare()))
+                    pair.is_some_and(|(theirs, ours)| {
+                        theirs.uri.bare().eq_ignore_ascii_case(ours.uri.bare())
+                    })
                 };
                 let expiry = |contact: &str| parameter(contact, "expires")?.parse::<u32>().ok();
-                let own = response.list("Contact").find(is_ours).and_then(expiry).or(response.number("Expires"));
-                let granted = own.or_else(|| response.list("Contact").filter_map(expiry).min()).unwrap_or(self.expires);
+                let own = response
+                    .list("Contact")
+                    .find(is_ours)
+                    .and_then(expiry)
+                    .or(response.number("Expires"));
+                let granted = own
+                    .or_else(|| response.list("Contact").filter_map(expiry).min())
+                    .unwrap_or(self.expires);
                 if granted == 0 {
                     return self.fail(None);
                 }
                 self.failures = 0;
                 let granted = Duration::from_secs(granted.min(LONGEST_EXPIRY).into());
-                Outcome::Registered { granted, wait: granted.saturating_sub(2 * crate::LIFETIME).max(granted / 2) }
+                Outcome::Registered {
+                    granted,
+                    wait: granted.saturating_sub(2 * crate::LIFETIME).max(granted / 2),
+                }
             }
             (423, Some(least)) if least > self.expires && least <= LONGEST_EXPIRY => {
                 self.expires = least;
@@ -94,6 +117,10 @@ impl Registration {
     pub fn fail(&mut self, retry_after: Option<u32>) -> Outcome {
         self.failures = (self.failures + 1).min(16);
         let back_off = Duration::from_secs(1 << self.failures).min(LONGEST_BACK_OFF);
-        Outcome::Failed { wait: back_off.max(Duration::from_secs(retry_after.unwrap_or(0).min(600).into())) }
+        Outcome::Failed {
+            wait: back_off.max(Duration::from_secs(
+                retry_after.unwrap_or(0).min(600).into(),
+            )),
+        }
     }
 }

@@ -24,7 +24,12 @@ pub(crate) struct Repeater {
 
 impl Repeater {
     pub fn new(transmit: Transmit, now: Instant, longest: Duration) -> Self {
-        Self { transmit, at: now + T1, interval: T1, longest }
+        Self {
+            transmit,
+            at: now + T1,
+            interval: T1,
+            longest,
+        }
     }
 
     pub fn deadline(&self) -> Instant {
@@ -87,22 +92,36 @@ pub(crate) struct Transactions {
 impl Client {
     fn fail(&self, status: u16) -> Option<Delivery> {
         let is_waiting = matches!(self.state, State::Trying | State::Proceeding);
-        is_waiting.then(|| Delivery::Response((self.request.response(status, "none"), self.request.clone()).into()))
+        is_waiting.then(|| {
+            Delivery::Response((self.request.response(status, "none"), self.request.clone()).into())
+        })
     }
 }
 
 /// The ACK of a failure, or the CANCEL, that belongs to an INVITE (sections 9.1 and 17.1.1.3).
 pub(crate) fn companion(invite: &Message, method: &str, to: &Message) -> Option<Message> {
     let (from, to) = (invite.header("From")?, to.header("To")?);
-    let mut request = Message::request(method, invite.uri()?.clone(), from, to, invite.call_id(), invite.sequence());
+    let mut request = Message::request(
+        method,
+        invite.uri()?.clone(),
+        from,
+        to,
+        invite.call_id(),
+        invite.sequence(),
+    );
     request.set("Via", invite.header("Via")?);
-    invite.headers("Route").for_each(|route| request.add("Route", route));
+    invite
+        .headers("Route")
+        .for_each(|route| request.add("Route", route));
     Some(request)
 }
 
 impl Transactions {
     pub fn send(&mut self, message: &Message, flow: &Flow) -> Transmit {
-        let transmit = Transmit { bytes: message.to_bytes(), flow: flow.clone() };
+        let transmit = Transmit {
+            bytes: message.to_bytes(),
+            flow: flow.clone(),
+        };
         self.outbox.push_back(transmit.clone());
         transmit
     }
@@ -110,33 +129,64 @@ impl Transactions {
     /// The request has its Via.
     pub fn request(&mut self, now: Instant, request: Message, flow: Flow) {
         let transmit = self.send(&request, &flow);
-        let longest = if request.method() == "INVITE" { LIFETIME } else { T2 };
-        let repeater = (flow.transport == Transport::Udp).then(|| Repeater::new(transmit, now, longest));
+        let longest = if request.method() == "INVITE" {
+            LIFETIME
+        } else {
+            T2
+        };
+        let repeater =
+            (flow.transport == Transport::Udp).then(|| Repeater::new(transmit, now, longest));
         if request.method() == "CANCEL" {
             // Section 9.1: a peer may never send the 487.
-            let cancelled = self.clients.iter_mut().filter(|client| client.request.branch() == request.branch());
+            let cancelled = self
+                .clients
+                .iter_mut()
+                .filter(|client| client.request.branch() == request.branch());
             cancelled.for_each(|client| client.ends = Some(now + LIFETIME));
         }
-        self.clients.push(Client { request, flow, state: State::Trying, repeater, ends: Some(now + LIFETIME) });
+        self.clients.push(Client {
+            request,
+            flow,
+            state: State::Trying,
+            repeater,
+            ends: Some(now + LIFETIME),
+        });
     }
 
     pub fn respond(&mut self, now: Instant, response: &Message) -> Option<Transmit> {
-        let server = self.servers.iter_mut().find(|server| server.has(response) && server.ends.is_none())?;
-        let transmit = Transmit { bytes: response.to_bytes(), flow: server.flow.clone() };
+        let server = self
+            .servers
+            .iter_mut()
+            .find(|server| server.has(response) && server.ends.is_none())?;
+        let transmit = Transmit {
+            bytes: response.to_bytes(),
+            flow: server.flow.clone(),
+        };
         // Section 17.2.1: a 100 that has not left yet is needless, now that there is more to say.
-        if let Some(trying) = server.response.replace(transmit.bytes.clone()).filter(|_| server.state == State::Trying)
+        if let Some(trying) = server
+            .response
+            .replace(transmit.bytes.clone())
+            .filter(|_| server.state == State::Trying)
         {
-            self.outbox.retain(|waiting| !Arc::ptr_eq(&waiting.bytes, &trying));
+            self.outbox
+                .retain(|waiting| !Arc::ptr_eq(&waiting.bytes, &trying));
         }
         if response.status() > 100 {
             server.state = State::Proceeding;
         }
         if response.status() >= 200 {
             let is_accepted = server.method == "INVITE" && response.status() < 300;
-            (server.state, server.ends) =
-                (if is_accepted { State::Accepted } else { State::Completed }, Some(now + LIFETIME));
+            (server.state, server.ends) = (
+                if is_accepted {
+                    State::Accepted
+                } else {
+                    State::Completed
+                },
+                Some(now + LIFETIME),
+            );
             // Section 13.3.1.4: a 2xx is repeated on every transport, since a later hop may be UDP.
-            let repeats = is_accepted || (server.method == "INVITE" && server.flow.transport == Transport::Udp);
+            let repeats = is_accepted
+                || (server.method == "INVITE" && server.flow.transport == Transport::Udp);
             server.repeater = repeats.then(|| Repeater::new(transmit.clone(), now, T2));
         }
         self.outbox.push_back(transmit.clone());
@@ -145,9 +195,11 @@ impl Transactions {
 
     /// Whether a CANCEL has a transaction to go with.
     pub fn knows_invite(&self, cancel: &Message) -> bool {
-        self.servers
-            .iter()
-            .any(|it| it.method == "INVITE" && it.sequence == cancel.sequence() && it.branch == cancel.branch())
+        self.servers.iter().any(|it| {
+            it.method == "INVITE"
+                && it.sequence == cancel.sequence()
+                && it.branch == cancel.branch()
+        })
     }
 
     /// Gives nothing for a retransmission.
@@ -155,7 +207,8 @@ impl Transactions {
         if !message.is_request() {
             return self.receive_response(now, message);
         } else if message.method() == "ACK" {
-            let is_acknowledged = |it: &&mut Server| it.method == "INVITE" && it.sequence == message.sequence();
+            let is_acknowledged =
+                |it: &&mut Server| it.method == "INVITE" && it.sequence == message.sequence();
             let server = self
                 .servers
                 .iter_mut()
@@ -168,24 +221,41 @@ impl Transactions {
             }
             return (server.state == State::Accepted).then_some(Delivery::Request(message));
         } else if let Some(server) = self.servers.iter().find(|server| server.has(&message)) {
-            self.outbox.extend(server.response.clone().map(|bytes| Transmit { bytes, flow: flow.clone() }));
+            self.outbox
+                .extend(server.response.clone().map(|bytes| Transmit {
+                    bytes,
+                    flow: flow.clone(),
+                }));
             return None;
         } else if self.servers.len() >= MAX_SERVERS {
-            let oldest = self
-                .servers
-                .iter()
-                .position(|it| it.ends.is_some() && (it.repeater.is_none() || it.state != State::Accepted))?;
+            let oldest = self.servers.iter().position(|it| {
+                it.ends.is_some() && (it.repeater.is_none() || it.state != State::Accepted)
+            })?;
             self.servers.remove(oldest);
         }
-        let (branch, method, sequence) = (message.branch().into(), message.method().into(), message.sequence());
+        let (branch, method, sequence) = (
+            message.branch().into(),
+            message.method().into(),
+            message.sequence(),
+        );
         let (flow, state) = (flow.clone(), State::Trying);
-        self.servers.push(Server { branch, method, sequence, flow, state, response: None, repeater: None, ends: None });
+        self.servers.push(Server {
+            branch,
+            method,
+            sequence,
+            flow,
+            state,
+            response: None,
+            repeater: None,
+            ends: None,
+        });
         Some(Delivery::Request(message))
     }
 
     fn receive_response(&mut self, now: Instant, response: Message) -> Option<Delivery> {
-        let is_its =
-            |it: &&mut Client| it.request.branch() == response.branch() && it.request.method() == response.method();
+        let is_its = |it: &&mut Client| {
+            it.request.branch() == response.branch() && it.request.method() == response.method()
+        };
         let client = self.clients.iter_mut().find(is_its)?;
         let (is_invite, before) = (response.method() == "INVITE", client.state);
         let is_waiting = matches!(before, State::Trying | State::Proceeding);
@@ -193,16 +263,27 @@ impl Transactions {
             ..200 if before == State::Trying && is_invite => {
                 (client.state, client.repeater, client.ends) = (State::Proceeding, None, None)
             }
-            ..200 => client.repeater.iter_mut().for_each(|repeater| repeater.interval = T2),
+            ..200 => client
+                .repeater
+                .iter_mut()
+                .for_each(|repeater| repeater.interval = T2),
             status if is_waiting => {
-                client.state = if is_invite && status < 300 { State::Accepted } else { State::Completed };
-                (client.repeater, client.ends) = (None, Some(if is_invite { now + LIFETIME } else { now }));
+                client.state = if is_invite && status < 300 {
+                    State::Accepted
+                } else {
+                    State::Completed
+                };
+                (client.repeater, client.ends) =
+                    (None, Some(if is_invite { now + LIFETIME } else { now }));
             }
             _ => {}
         }
         if is_invite && response.status() >= 300 && client.state == State::Completed {
             let bytes = companion(&client.request, "ACK", &response)?.to_bytes();
-            self.outbox.push_back(Transmit { bytes, flow: client.flow.clone() });
+            self.outbox.push_back(Transmit {
+                bytes,
+                flow: client.flow.clone(),
+            });
         }
         let is_passed_up = is_waiting || (is_invite && (200..300).contains(&response.status()));
         is_passed_up.then(|| Delivery::Response((response, client.request.clone()).into()))
@@ -210,8 +291,11 @@ impl Transactions {
 
     pub fn on_timeout(&mut self, now: Instant) -> Vec<Delivery> {
         let is_over = |ends: Option<Instant>| ends.is_some_and(|ends| now >= ends);
-        let mut deliveries: Vec<_> =
-            self.clients.extract_if(.., |it| is_over(it.ends)).filter_map(|it| it.fail(408)).collect();
+        let mut deliveries: Vec<_> = self
+            .clients
+            .extract_if(.., |it| is_over(it.ends))
+            .filter_map(|it| it.fail(408))
+            .collect();
         let unanswered = self
             .servers
             .extract_if(.., |it| is_over(it.ends))
@@ -222,13 +306,20 @@ impl Transactions {
             .iter_mut()
             .map(|it| &mut it.repeater)
             .chain(self.servers.iter_mut().map(|it| &mut it.repeater));
-        self.outbox.extend(repeaters.flatten().filter_map(|repeater| repeater.poll(now)));
+        self.outbox.extend(
+            repeaters
+                .flatten()
+                .filter_map(|repeater| repeater.poll(now)),
+        );
         deliveries
     }
 
     /// Fails each request that nothing has answered, as its transport has failed.
     pub fn on_transport_error(&mut self) -> Vec<Delivery> {
-        self.clients.extract_if(.., |it| it.state == State::Trying).filter_map(|it| it.fail(503)).collect()
+        self.clients
+            .extract_if(.., |it| it.state == State::Trying)
+            .filter_map(|it| it.fail(503))
+            .collect()
     }
 
     pub fn deadline(&self) -> Option<Instant> {
@@ -237,12 +328,17 @@ impl Transactions {
             .iter()
             .map(|it| (&it.repeater, it.ends))
             .chain(self.servers.iter().map(|it| (&it.repeater, it.ends)));
-        timers.flat_map(|(repeater, ends)| [repeater.as_ref().map(Repeater::deadline), ends]).flatten().min()
+        timers
+            .flat_map(|(repeater, ends)| [repeater.as_ref().map(Repeater::deadline), ends])
+            .flatten()
+            .min()
     }
 
     /// Whether a request of ours, other than an INVITE, still waits for its answer.
     pub fn is_asking(&self) -> bool {
-        self.clients.iter().any(|it| it.state == State::Trying && it.request.method() != "INVITE")
+        self.clients
+            .iter()
+            .any(|it| it.state == State::Trying && it.request.method() != "INVITE")
     }
 
     pub fn is_empty(&self) -> bool {
@@ -253,6 +349,8 @@ impl Transactions {
 impl Server {
     /// The sequence number tells apart the requests of peers that reuse a branch.
     fn has(&self, message: &Message) -> bool {
-        self.sequence == message.sequence() && self.method == message.method() && self.branch == message.branch()
+        self.sequence == message.sequence()
+            && self.method == message.method()
+            && self.branch == message.branch()
     }
 }

@@ -19,12 +19,18 @@ impl Transport {
     }
 
     pub fn named(name: &str) -> Option<Self> {
-        [Self::Udp, Self::Tcp, Self::Tls].into_iter().find(|it| it.name().eq_ignore_ascii_case(name))
+        [Self::Udp, Self::Tcp, Self::Tls]
+            .into_iter()
+            .find(|it| it.name().eq_ignore_ascii_case(name))
     }
 
     /// The one that a URI asks for.
     pub fn of(uri: &Uri) -> Option<Self> {
-        if uri.has_scheme("sips") { Some(Self::Tls) } else { Self::named(&uri.parameter("transport")?) }
+        if uri.has_scheme("sips") {
+            Some(Self::Tls)
+        } else {
+            Self::named(&uri.parameter("transport")?)
+        }
     }
 
     pub fn default_port(self) -> u16 {
@@ -48,7 +54,14 @@ pub struct Flow {
 
 impl Flow {
     pub fn new(transport: Transport, remote: SocketAddr, local: SocketAddr) -> Self {
-        Self { transport, remote, local, server_name: None, is_pinned: false, listens_at: None }
+        Self {
+            transport,
+            remote,
+            local,
+            server_name: None,
+            is_pinned: false,
+            listens_at: None,
+        }
     }
 
     /// A Contact value at which the peer reaches this side.
@@ -61,21 +74,38 @@ impl Flow {
     }
 
     pub(crate) fn via(&self, branch: &str) -> String {
-        format!("SIP/2.0/{} {};rport;branch=z9hG4bK{branch}", self.transport.name().to_uppercase(), self.local)
+        format!(
+            "SIP/2.0/{} {};rport;branch=z9hG4bK{branch}",
+            self.transport.name().to_uppercase(),
+            self.local
+        )
     }
 
     /// The way to `hop`, which a message on this flow named. A connection, a host name or NAT keeps the flow.
     pub(crate) fn towards(&self, hop: &Uri) -> Self {
-        let is_datagram = self.transport == Transport::Udp && Transport::of(hop).is_none_or(|it| it == Transport::Udp);
+        let is_datagram = self.transport == Transport::Udp
+            && Transport::of(hop).is_none_or(|it| it == Transport::Udp);
         let here = self.remote.ip();
         let is_reachable = |ip: &IpAddr| {
-            let is_same_kind = ip.is_ipv4() == here.is_ipv4() && ip.is_loopback() == here.is_loopback();
-            is_same_kind && !ip.is_unspecified() && !ip.is_multicast() && (!is_private(*ip) || is_private(here))
+            let is_same_kind =
+                ip.is_ipv4() == here.is_ipv4() && ip.is_loopback() == here.is_loopback();
+            is_same_kind
+                && !ip.is_unspecified()
+                && !ip.is_multicast()
+                && (!is_private(*ip) || is_private(here))
         };
         let named = hop.ip().filter(|ip| !self.is_pinned && is_reachable(ip));
-        match named.map(|ip| SocketAddr::new(ip, hop.port().unwrap_or(self.transport.default_port()))) {
-            Some(remote) if is_datagram => Self { remote, ..self.clone() },
-            listens_at => Self { listens_at, ..self.clone() },
+        match named
+            .map(|ip| SocketAddr::new(ip, hop.port().unwrap_or(self.transport.default_port())))
+        {
+            Some(remote) if is_datagram => Self {
+                remote,
+                ..self.clone()
+            },
+            listens_at => Self {
+                listens_at,
+                ..self.clone()
+            },
         }
     }
 }
@@ -90,7 +120,10 @@ impl fmt::Display for Flow {
 pub fn is_private(ip: IpAddr) -> bool {
     match ip.to_canonical() {
         IpAddr::V4(ip) => {
-            ip.is_private() || ip.is_loopback() || ip.is_link_local() || matches!(ip.octets(), [100, 64..128, ..])
+            ip.is_private()
+                || ip.is_loopback()
+                || ip.is_link_local()
+                || matches!(ip.octets(), [100, 64..128, ..])
         }
         IpAddr::V6(ip) => ip.is_loopback() || ip.is_unique_local() || ip.is_unicast_link_local(),
     }

@@ -23,10 +23,13 @@ impl TryFrom<String> for Base {
     type Error = String;
 
     fn try_from(text: String) -> Result<Self, String> {
-        let (from, divisor) = text.split_once('/').map_or((&*text, None), |(from, divisor)| (from, Some(divisor)));
+        let (from, divisor) = text
+            .split_once('/')
+            .map_or((&*text, None), |(from, divisor)| (from, Some(divisor)));
         let base = from.parse::<u64>().ok().and_then(|from| {
-            let divisor =
-                divisor.map_or(Some(10_u64.pow(from.max(1).ilog10())), |it| it.parse().ok().filter(|it| *it > 0))?;
+            let divisor = divisor.map_or(Some(10_u64.pow(from.max(1).ilog10())), |it| {
+                it.parse().ok().filter(|it| *it > 0)
+            })?;
             Some(Self { from, divisor })
         });
         base.ok_or_else(|| format!("`{text}` is no number for a rule to begin at"))
@@ -36,18 +39,27 @@ impl TryFrom<String> for Base {
 impl Rules {
     /// A set that a language lacks is `cardinal`.
     pub fn spell(&self, set: &str, number: u64) -> String {
-        self.apply(set, number, &mut { MAX_STEPS }).unwrap_or_else(|| number.to_string())
+        self.apply(set, number, &mut { MAX_STEPS })
+            .unwrap_or_else(|| number.to_string())
     }
 
     fn apply(&self, set: &str, number: u64, steps: &mut u32) -> Option<String> {
         *steps = steps.checked_sub(1)?;
         let rules = self.0.get(set).or(self.0.get("cardinal"))?;
-        let (base, template) = rules.range(..=Base { from: number, divisor: u64::MAX }).next_back()?;
+        let (base, template) = rules
+            .range(
+                ..=Base {
+                    from: number,
+                    divisor: u64::MAX,
+                },
+            )
+            .next_back()?;
         let (quotient, remainder) = (number / base.divisor, number % base.divisor);
-        let choose = |(n, piece): (usize, &'_ str)| match piece.split_once('|').unwrap_or((piece, "")) {
-            _ if n % 2 == 0 => piece.to_owned(),
-            (with, without) => if remainder > 0 { with } else { without }.to_owned(),
-        };
+        let choose =
+            |(n, piece): (usize, &'_ str)| match piece.split_once('|').unwrap_or((piece, "")) {
+                _ if n % 2 == 0 => piece.to_owned(),
+                (with, without) => if remainder > 0 { with } else { without }.to_owned(),
+            };
         let chosen: String = template.split(['[', ']']).enumerate().map(choose).collect();
         let mut words = String::new();
         for (n, piece) in chosen.split(['{', '}']).enumerate() {

@@ -33,13 +33,21 @@ struct Connection {
 impl Connection {
     fn send(&mut self, kind: &str, data: &Value, payload: &[u8]) -> io::Result<()> {
         let line = json!({ "type": kind, "data": data, "payload_length": payload.len() });
-        self.limit()?.write_all(&[format!("{line}\n").as_bytes(), payload].concat())
+        self.limit()?
+            .write_all(&[format!("{line}\n").as_bytes(), payload].concat())
     }
 
     fn limit(&self) -> io::Result<&TcpStream> {
-        let left = Some(self.ends.checked_duration_since(Instant::now()).ok_or(io::ErrorKind::TimedOut)?);
+        let left = Some(
+            self.ends
+                .checked_duration_since(Instant::now())
+                .ok_or(io::ErrorKind::TimedOut)?,
+        );
         let stream = self.reader.get_ref().get_ref();
-        stream.set_read_timeout(left).and(stream.set_write_timeout(left)).map(|()| stream)
+        stream
+            .set_read_timeout(left)
+            .and(stream.set_write_timeout(left))
+            .map(|()| stream)
     }
 
     fn bytes(&mut self, length: &Value) -> io::Result<Vec<u8>> {
@@ -56,8 +64,10 @@ impl Connection {
             return Err(io::Error::other("it closed the connection"));
         }
         let head: Value = serde_json::from_str(&line)?;
-        let (mut data, more) =
-            (head["data"].as_object().cloned().unwrap_or_default(), self.bytes(&head["data_length"])?);
+        let (mut data, more) = (
+            head["data"].as_object().cloned().unwrap_or_default(),
+            self.bytes(&head["data_length"])?,
+        );
         if !more.is_empty() {
             data.extend(serde_json::from_slice::<serde_json::Map<_, _>>(&more)?);
         }
@@ -69,7 +79,11 @@ impl Connection {
 }
 
 impl Wyoming {
-    fn converse<T>(&self, length: Duration, talk: impl FnOnce(&mut Connection) -> io::Result<T>) -> Result<T, String> {
+    fn converse<T>(
+        &self,
+        length: Duration,
+        talk: impl FnOnce(&mut Connection) -> io::Result<T>,
+    ) -> Result<T, String> {
         let attempt = || {
             let mut stream = Err(io::Error::other("its name has no address"));
             for address in self.server.to_socket_addrs()? {
@@ -102,7 +116,10 @@ impl Wyoming {
                 connection.send(
                     "audio-chunk",
                     &format,
-                    &piece.iter().flat_map(|it| it.to_le_bytes()).collect::<Vec<_>>(),
+                    &piece
+                        .iter()
+                        .flat_map(|it| it.to_le_bytes())
+                        .collect::<Vec<_>>(),
                 )?;
             }
             connection.send("audio-stop", &json!({}), &[])?;
@@ -119,33 +136,44 @@ impl Wyoming {
 
 impl Synthesiser for Wyoming {
     fn speak(&self, sentence: &Sentence) -> Result<Audio, String> {
-        let spoken = self.converse(CHARACTER * sentence.text.len() as u32, |connection| {
-            let mut request = json!({ "text": sentence.text });
-            self.name.iter().for_each(|name| request["voice"] = json!({ "name": name }));
-            connection.send("synthesize", &request, &[])?;
-            let mut audio = Audio { rate: WIDE, samples: Vec::new() };
-            loop {
-                let (kind, data, payload) = connection.receive()?;
-                let [rate, width, channels] =
-                    ["rate", "width", "channels"].map(|name| data[name].as_u64().unwrap_or(0) as usize);
-                match kind.as_str() {
-                    "audio-stop" if audio.samples.is_empty() => return Err(io::Error::other("it sent no audio")),
-                    "audio-stop" => return Ok(audio),
-                    "audio-chunk"
-                        if (8000..=96_000).contains(&rate)
-                            && (2..=4).contains(&width)
-                            && (1..=8).contains(&channels) =>
-                    {
-                        let frames = payload.chunks_exact(width * channels);
-                        audio
-                            .samples
-                            .extend(frames.map(|frame| i16::from_le_bytes([frame[width - 2], frame[width - 1]])));
-                        audio.rate = rate as u32;
+        let spoken =
+            self.converse(CHARACTER * sentence.text.len() as u32, |connection| {
+                let mut request = json!({ "text": sentence.text });
+                self.name
+                    .iter()
+                    .for_each(|name| request["voice"] = json!({ "name": name }));
+                connection.send("synthesize", &request, &[])?;
+                let mut audio = Audio {
+                    rate: WIDE,
+                    samples: Vec::new(),
+                };
+                loop {
+                    let (kind, data, payload) = connection.receive()?;
+                    let [rate, width, channels] = ["rate", "width", "channels"]
+                        .map(|name| data[name].as_u64().unwrap_or(0) as usize);
+                    match kind.as_str() {
+                        "audio-stop" if audio.samples.is_empty() => {
+                            return Err(io::Error::other("it sent no audio"));
+                        }
+                        "audio-stop" => return Ok(audio),
+                        "audio-chunk"
+                            if (8000..=96_000).contains(&rate)
+                                && (2..=4).contains(&width)
+                                && (1..=8).contains(&channels) =>
+                        {
+                            let frames = payload.chunks_exact(width * channels);
+                            audio.samples.extend(frames.map(|frame| {
+                                i16::from_le_bytes([frame[width - 2], frame[width - 1]])
+                            }));
+                            audio.rate = rate as u32;
+                        }
+                        _ => {}
                     }
-                    _ => {}
                 }
-            }
-        })?;
-        Ok(finish(reshape(spoken, sentence.style.rate, sentence.style.pitch), sentence.style.volume))
+            })?;
+        Ok(finish(
+            reshape(spoken, sentence.style.rate, sentence.style.pitch),
+            sentence.style.volume,
+        ))
     }
 }

@@ -11,15 +11,31 @@ fn at(n: u32) -> Timestamp {
 
 fn call(n: u32) -> CallRecord {
     let words = "Thank you for calling.";
-    let event = TraceEvent::Prompt { words: words.into(), audio: Vec::new() };
-    let prompt = TraceEntry { ms: 0, event, file: None, line: None, text: format!("prompt {words:?}") };
+    let event = TraceEvent::Prompt {
+        words: words.into(),
+        audio: Vec::new(),
+    };
+    let prompt = TraceEntry {
+        ms: 0,
+        event,
+        file: None,
+        line: None,
+        text: format!("prompt {words:?}"),
+    };
 
     CallRecord {
-        id: format!("{:012x}", u64::from(n).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 16),
+        id: format!(
+            "{:012x}",
+            u64::from(n).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 16
+        ),
         started: at(n),
         caller: format!("+1202555{:04}", n % 9973),
         number: format!("{}", 100 + n % 7),
-        outcome: [CallOutcome::Dialog, CallOutcome::Connected, CallOutcome::Voicemail][n as usize % 3],
+        outcome: [
+            CallOutcome::Dialog,
+            CallOutcome::Connected,
+            CallOutcome::Voicemail,
+        ][n as usize % 3],
         trace: vec![prompt; 4],
         ..CallRecord::default()
     }
@@ -34,7 +50,11 @@ fn main() -> Result {
     let folder = tempfile::TempDir::new()?;
     let store = Store::open(folder.path())?;
     (0..10).try_for_each(|batch| {
-        store.add_calls(&(batch * 100_000..(batch + 1) * 100_000).map(call).collect::<Vec<_>>())
+        store.add_calls(
+            &(batch * 100_000..(batch + 1) * 100_000)
+                .map(call)
+                .collect::<Vec<_>>(),
+        )
     })?;
     drop(store);
     // One at a time, each message would wait for the disk.
@@ -44,24 +64,52 @@ fn main() -> Result {
     )?;
     let store = timed("start-up", || {
         let store = Store::serve(folder.path())?;
-        store.release(None, at(0)).and(store.bindings()).and(store.drafts()).map(|_| store)
+        store
+            .release(None, at(0))
+            .and(store.bindings())
+            .and(store.drafts())
+            .map(|_| store)
     })?;
-    let (all, text) = (CallFilter { limit: 100, ..CallFilter::default() }, |text: &str| Some(text.to_owned()));
+    let (all, text) = (
+        CallFilter {
+            limit: 100,
+            ..CallFilter::default()
+        },
+        |text: &str| Some(text.to_owned()),
+    );
     for (name, filter) in [
-        ("list by time", CallFilter { since: Some(at(5000)), until: Some(at(9000)), ..all.clone() }),
+        (
+            "list by time",
+            CallFilter {
+                since: Some(at(5000)),
+                until: Some(at(9000)),
+                ..all.clone()
+            },
+        ),
         (
             "list by caller and outcome",
-            CallFilter { caller: text("+12025550123"), outcome: text("dialog"), ..all.clone() },
+            CallFilter {
+                caller: text("+12025550123"),
+                outcome: text("dialog"),
+                ..all.clone()
+            },
         ),
         (
             "list by number and an outcome that none has",
-            CallFilter { number: text("100"), outcome: text("failed"), ..all.clone() },
+            CallFilter {
+                number: text("100"),
+                outcome: text("failed"),
+                ..all.clone()
+            },
         ),
     ] {
         timed(name, || store.calls(&filter))?;
     }
     timed("login to a box of 1,000 messages", || {
-        store.begin_login("342", at(0)).and(store.login_succeeded("342")).and(store.messages(Some("342")))
+        store
+            .begin_login("342", at(0))
+            .and(store.login_succeeded("342"))
+            .and(store.messages(Some("342")))
     })
     .map(drop)
 }

@@ -30,7 +30,9 @@ impl Store {
             AudioId::Kept(id) => (AUDIO, id),
             AudioId::Scratch(id) => (SCRATCH, id),
         };
-        self.folder.join(folder).join(format!("{}.wav", id.replace(['/', '.'], "_")))
+        self.folder
+            .join(folder)
+            .join(format!("{}.wav", id.replace(['/', '.'], "_")))
     }
 
     /// Makes an empty file on this node.
@@ -52,9 +54,16 @@ impl Store {
         self.open_audio(id, File::options().read(true).write(true))
     }
 
-    fn open_audio(&self, id: &AudioId, options: &std::fs::OpenOptions) -> Result<Option<AudioFile>> {
+    fn open_audio(
+        &self,
+        id: &AudioId,
+        options: &std::fs::OpenOptions,
+    ) -> Result<Option<AudioFile>> {
         let medium = match &self.audio_in_memory {
-            Some(files) => lock(files).get(id).cloned().map(|bytes| Medium::Memory { bytes, position: 0 }),
+            Some(files) => lock(files)
+                .get(id)
+                .cloned()
+                .map(|bytes| Medium::Memory { bytes, position: 0 }),
             None => unless_missing(options.open(self.path(id)))?.map(Medium::Disk),
         };
         Ok(medium.map(AudioFile))
@@ -63,9 +72,12 @@ impl Store {
     /// The whole WAV file, from this node or from the shared database.
     pub fn read_audio(&self, id: &AudioId) -> Result<Vec<u8>> {
         let wav = match (self.local_audio(id)?, &self.shared, id) {
-            (None, Some(shared), AudioId::Kept(id)) => {
-                shared.audio.query("SELECT wav FROM audio WHERE id = ?1", params![id], |row| row.get("wav"))?.pop()
-            }
+            (None, Some(shared), AudioId::Kept(id)) => shared
+                .audio
+                .query("SELECT wav FROM audio WHERE id = ?1", params![id], |row| {
+                    row.get("wav")
+                })?
+                .pop(),
             (wav, ..) => wav,
         };
         Ok(wav.ok_or_else(|| io::Error::new(io::ErrorKind::NotFound, "its audio is gone"))?)
@@ -77,7 +89,9 @@ impl Store {
     }
 
     pub(crate) fn local_audio(&self, id: &AudioId) -> Result<Option<Vec<u8>>> {
-        let Some(mut file) = self.open_audio(id, File::options().read(true))? else { return Ok(None) };
+        let Some(mut file) = self.open_audio(id, File::options().read(true))? else {
+            return Ok(None);
+        };
 
         let mut wav = Vec::new();
         file.read_to_end(&mut wav)?;

@@ -37,7 +37,11 @@ impl AudioFile {
     }
 }
 
-fn at_position<T>(bytes: &SharedBytes, position: &mut u64, work: impl FnOnce(&mut Cursor<&mut Vec<u8>>) -> T) -> T {
+fn at_position<T>(
+    bytes: &SharedBytes,
+    position: &mut u64,
+    work: impl FnOnce(&mut Cursor<&mut Vec<u8>>) -> T,
+) -> T {
     let mut bytes = lock(bytes);
     let mut cursor = Cursor::new(&mut *bytes);
     cursor.set_position(*position);
@@ -51,7 +55,9 @@ impl Read for AudioFile {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         match &mut self.0 {
             Medium::Disk(file) => file.read(buffer),
-            Medium::Memory { bytes, position } => at_position(bytes, position, |it| it.read(buffer)),
+            Medium::Memory { bytes, position } => {
+                at_position(bytes, position, |it| it.read(buffer))
+            }
         }
     }
 }
@@ -60,7 +66,9 @@ impl Write for AudioFile {
     fn write(&mut self, buffer: &[u8]) -> io::Result<usize> {
         match &mut self.0 {
             Medium::Disk(file) => file.write(buffer),
-            Medium::Memory { bytes, position } => at_position(bytes, position, |it| it.write(buffer)),
+            Medium::Memory { bytes, position } => {
+                at_position(bytes, position, |it| it.write(buffer))
+            }
         }
     }
 

@@ -15,7 +15,10 @@ impl Store {
         }
         make_folder(folder)?;
         let file = create_file(&folder.join(DATABASE))?;
-        self.local.execute("VACUUM INTO ?1", params![folder.join(DATABASE).display().to_string()])?;
+        self.local.execute(
+            "VACUUM INTO ?1",
+            params![folder.join(DATABASE).display().to_string()],
+        )?;
         file.sync_all()?;
         let (copy, mut copied) = (Self::open(folder)?, 0);
         let ids = "SELECT id FROM messages UNION ALL SELECT id FROM greetings";
@@ -25,7 +28,8 @@ impl Store {
             } else {
                 // It was deleted after the database was copied.
                 copy.delete_message(&id)?;
-                copy.local.execute("DELETE FROM greetings WHERE id = ?1", params![id])?;
+                copy.local
+                    .execute("DELETE FROM greetings WHERE id = ?1", params![id])?;
             }
         }
         Ok(copied)

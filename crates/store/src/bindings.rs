@@ -30,25 +30,52 @@ pub struct Binding {
 impl Store {
     /// Each with its user.
     pub fn bindings(&self) -> Result<Vec<(String, Binding)>> {
-        let rows = self
-            .main()
-            .query("SELECT * FROM bindings", &[], |row| Ok((row.get("user")?, row.get::<String>("binding")?)))?;
-        Ok(rows.into_iter().filter_map(|(user, json)| Some((user, serde_json::from_str(&json).ok()?))).collect())
+        let rows = self.main().query("SELECT * FROM bindings", &[], |row| {
+            Ok((row.get("user")?, row.get::<String>("binding")?))
+        })?;
+        Ok(rows
+            .into_iter()
+            .filter_map(|(user, json)| Some((user, serde_json::from_str(&json).ok()?)))
+            .collect())
     }
 
     /// Writes only what differs, since another node may have changed another of the user's phones.
-    pub fn change_bindings(&self, user: &str, before: &[Binding], after: &[Binding], now: Timestamp) -> Result {
+    pub fn change_bindings(
+        &self,
+        user: &str,
+        before: &[Binding],
+        after: &[Binding],
+        now: Timestamp,
+    ) -> Result {
         let added: Vec<_> = after.iter().filter(|it| !before.contains(it)).collect();
         let is_stale = |stored: Binding| {
-            let mut changed = before.iter().filter(|it| !after.contains(it)).chain(added.iter().copied());
+            let mut changed = before
+                .iter()
+                .filter(|it| !after.contains(it))
+                .chain(added.iter().copied());
             stored.expires <= now || changed.any(|it| it.contact == stored.contact)
         };
         let sql = "SELECT binding FROM bindings WHERE \"user\" = ?1";
-        let stored = self.main().query(sql, params![user], |row| row.get::<String>("binding"))?;
-        let stale = stored.iter().filter(|text| serde_json::from_str(text).map_or(true, is_stale));
-        let remove =
-            |text| Statement::new("DELETE FROM bindings WHERE \"user\" = ?1 AND binding = ?2", params![user, text]);
-        let add = |binding| Statement::new("INSERT INTO bindings VALUES (?1, ?2)", params![user, json(binding)]);
-        self.main().run(stale.map(remove).chain(added.iter().map(add)).collect()).map(drop)
+        let stored = self
+            .main()
+            .query(sql, params![user], |row| row.get::<String>("binding"))?;
+        let stale = stored
+            .iter()
+            .filter(|text| serde_json::from_str(text).map_or(true, is_stale));
+        let remove = |text| {
+            Statement::new(
+                "DELETE FROM bindings WHERE \"user\" = ?1 AND binding = ?2",
+                params![user, text],
+            )
+        };
+        let add = |binding| {
+            Statement::new(
+                "INSERT INTO bindings VALUES (?1, ?2)",
+                params![user, json(binding)],
+            )
+        };
+        self.main()
+            .run(stale.map(remove).chain(added.iter().map(add)).collect())
+            .map(drop)
     }
 }

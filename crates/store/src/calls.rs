@@ -139,7 +139,8 @@ pub struct CallFilter {
 /// No index helps with a search, which must not keep messages waiting.
 const SEARCH: &str = " AND started >= coalesce((SELECT started FROM calls ORDER BY started DESC LIMIT 1 OFFSET 100000), 0) \
     AND instr(lower(concat_ws(' ', id, caller, caller_name, number, outcome, detail)), lower(?)) > 0";
-const SUMMARY: &str = "id, started, caller, caller_name, number, source, seconds, outcome, ended_by, detail";
+const SUMMARY: &str =
+    "id, started, caller, caller_name, number, source, seconds, outcome, ended_by, detail";
 
 fn read(row: &Row) -> Result<CallRecord> {
     Ok(CallRecord {
@@ -161,9 +162,23 @@ impl Store {
     pub fn add_calls(&self, calls: &[CallRecord]) -> Result {
         let each = |call: &CallRecord| {
             let CallRecord {
-                id, started, caller, caller_name, number, source, seconds, outcome, ended_by, detail, ..
+                id,
+                started,
+                caller,
+                caller_name,
+                number,
+                source,
+                seconds,
+                outcome,
+                ended_by,
+                detail,
+                ..
             } = call;
-            let (started, legs, trace) = (started.as_millisecond(), json(&call.legs), json(&call.trace));
+            let (started, legs, trace) = (
+                started.as_millisecond(),
+                json(&call.legs),
+                json(&call.trace),
+            );
             let row = params![
                 id,
                 started,
@@ -178,47 +193,80 @@ impl Store {
                 legs,
                 trace
             ];
-            Statement::new("INSERT INTO calls VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12)", row)
+            Statement::new(
+                "INSERT INTO calls VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12)",
+                row,
+            )
         };
         self.local.run(calls.iter().map(each).collect()).map(drop)
     }
 
     /// The newest first.
     pub fn calls(&self, filter: &CallFilter) -> Result<Vec<CallRecord>> {
-        let (database, time) = (self.main(), |it: Option<Timestamp>| it.map(|it| Value::from(it.as_millisecond())));
+        let (database, time) = (self.main(), |it: Option<Timestamp>| {
+            it.map(|it| Value::from(it.as_millisecond()))
+        });
         let text = |it: &Option<String>| it.clone().map(Value::from);
         let search = SEARCH.replace("instr", database.either("instr", "strpos"));
         let conditions = [
             (" AND started >= ?", time(filter.since)),
             (" AND started < ?", time(filter.until)),
             (" AND caller = ?", text(&filter.caller)),
-            (database.either(" AND number = ?", " AND left(number, 200) = ?"), text(&filter.number)),
+            (
+                database.either(" AND number = ?", " AND left(number, 200) = ?"),
+                text(&filter.number),
+            ),
             (" AND outcome = ?", text(&filter.outcome)),
             (&search, text(&filter.search)),
         ];
-        let given = conditions.into_iter().filter_map(|(sql, value)| Some((sql, value?))).zip(2..);
-        let (sql, mut values): (String, Vec<_>) =
-            given.map(|((sql, value), n)| (sql.replace('?', &format!("?{n}")), value)).unzip();
+        let given = conditions
+            .into_iter()
+            .filter_map(|(sql, value)| Some((sql, value?)))
+            .zip(2..);
+        let (sql, mut values): (String, Vec<_>) = given
+            .map(|((sql, value), n)| (sql.replace('?', &format!("?{n}")), value))
+            .unzip();
         values.insert(0, filter.limit.into());
         // Each index also holds the columns that narrow a search less.
-        let indexes = [("caller", &filter.caller), ("number", &filter.number), ("outcome", &filter.outcome)];
-        let index = indexes.into_iter().find(|(_, value)| value.is_some()).map_or("time", |(name, _)| name);
+        let indexes = [
+            ("caller", &filter.caller),
+            ("number", &filter.number),
+            ("outcome", &filter.outcome),
+        ];
+        let index = indexes
+            .into_iter()
+            .find(|(_, value)| value.is_some())
+            .map_or("time", |(name, _)| name);
         let hint = database.either(format!("INDEXED BY calls_by_{index}"), String::new());
-        let sql = format!("SELECT {SUMMARY} FROM calls {hint} WHERE true{sql} ORDER BY started DESC LIMIT ?1");
-        database.run(vec![Statement { sql, values }])?.iter().map(read).collect()
+        let sql = format!(
+            "SELECT {SUMMARY} FROM calls {hint} WHERE true{sql} ORDER BY started DESC LIMIT ?1"
+        );
+        database
+            .run(vec![Statement { sql, values }])?
+            .iter()
+            .map(read)
+            .collect()
     }
 
     pub fn call(&self, id: &str) -> Result<Option<CallRecord>> {
         let whole = |row: &Row| {
             let legs = serde_json::from_str(&row.get::<String>("legs")?).unwrap_or_default();
-            Ok(CallRecord { legs, trace: crate::trace::read(&row.get::<String>("trace")?), ..read(row)? })
+            Ok(CallRecord {
+                legs,
+                trace: crate::trace::read(&row.get::<String>("trace")?),
+                ..read(row)?
+            })
         };
-        Ok(self.main().query("SELECT * FROM calls WHERE id = ?1", params![id], whole)?.pop())
+        Ok(self
+            .main()
+            .query("SELECT * FROM calls WHERE id = ?1", params![id], whole)?
+            .pop())
     }
 
     /// Deletes the records from before `limit`, a few at a time so that messages need not wait.
     pub fn expire_calls(&self, limit: Timestamp) -> Result {
-        let sql = "DELETE FROM calls WHERE id IN (SELECT id FROM calls WHERE started < ?1 LIMIT 500)";
+        let sql =
+            "DELETE FROM calls WHERE id IN (SELECT id FROM calls WHERE started < ?1 LIMIT 500)";
         while self.main().change(sql, params![limit.as_millisecond()])? {}
         Ok(())
     }

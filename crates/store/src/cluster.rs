@@ -45,10 +45,15 @@ fn insertion(table: &str, row: &Row) -> Statement {
         .iter()
         .zip(&row.values)
         .filter(|(name, _)| *name != "place" && (table, name.as_str()) != ("outbox", "id"));
-    let (names, values): (Vec<_>, Vec<_>) = cells.map(|(name, value)| (format!("\"{name}\""), value.clone())).unzip();
+    let (names, values): (Vec<_>, Vec<_>) = cells
+        .map(|(name, value)| (format!("\"{name}\""), value.clone()))
+        .unzip();
     let places: Vec<_> = (1..=names.len()).map(|n| format!("?{n}")).collect();
-    let sql =
-        format!("INSERT INTO {table} ({}) VALUES ({}) ON CONFLICT DO NOTHING", names.join(", "), places.join(", "));
+    let sql = format!(
+        "INSERT INTO {table} ({}) VALUES ({}) ON CONFLICT DO NOTHING",
+        names.join(", "),
+        places.join(", ")
+    );
     Statement { sql, values }
 }
 
@@ -64,11 +69,20 @@ impl Store {
                 (true, None) => Err(Error::Shared),
             };
         };
-        let link = |seconds| Postgres::new(url, Duration::from_secs(seconds)).map(|it| Database::Postgres(it.into()));
-        let shared = Shared { main: link(3)?, audio: link(120)?, replicating: link(10)? };
+        let link = |seconds| {
+            Postgres::new(url, Duration::from_secs(seconds)).map(|it| Database::Postgres(it.into()))
+        };
+        let shared = Shared {
+            main: link(3)?,
+            audio: link(120)?,
+            replicating: link(10)?,
+        };
         open_to_lock(&self.folder.join(MOVES))?;
         open_to_lock(&mark)?;
-        Ok(Self { shared: Some(shared), ..self })
+        Ok(Self {
+            shared: Some(shared),
+            ..self
+        })
     }
 
     pub fn is_shared(&self) -> bool {
@@ -78,7 +92,9 @@ impl Store {
     /// Moves what is on this node's disk into the shared database, and gives how many rows that was. Stopped at any
     /// point, it loses nothing. What fails does not hold up the rest.
     pub fn replicate(&self) -> Result<usize> {
-        let Some(shared) = &self.shared else { return Ok(0) };
+        let Some(shared) = &self.shared else {
+            return Ok(0);
+        };
         // A command may ship beside the server.
         let turn = open_to_lock(&self.folder.join(MARK))?;
         turn.lock()?;
@@ -87,7 +103,8 @@ impl Store {
             let mut failures = 0;
             while failures < MOST_FAILURES {
                 let range = format!("ORDER BY rowid LIMIT {most} OFFSET {}", failures * most);
-                let sql = format!("SELECT rowid AS place, * FROM {table} WHERE {condition} {range}");
+                let sql =
+                    format!("SELECT rowid AS place, * FROM {table} WHERE {condition} {range}");
                 match self.ship_some(&shared.replicating, table, &sql) {
                     Ok(0) => break,
                     Ok(moved) => total += moved,
@@ -101,31 +118,48 @@ impl Store {
     fn ship_some(&self, shared: &Database, table: &str, sql: &str) -> Result<usize> {
         let read = || self.local.run(vec![Statement::new(sql, &[])]);
         let mut rows = read()?;
-        let with_audio = rows.first().filter(|_| ["messages", "greetings"].contains(&table));
+        let with_audio = rows
+            .first()
+            .filter(|_| ["messages", "greetings"].contains(&table));
         let audio: Option<String> = with_audio.map(|row| row.get("id")).transpose()?;
         let _still = audio.as_deref().map(|id| self.hold_still(id)).transpose()?;
         if audio.is_some() {
-            rows = read()?.into_iter().filter(|row| row.get("id").ok() == audio).collect();
+            rows = read()?
+                .into_iter()
+                .filter(|row| row.get("id").ok() == audio)
+                .collect();
         }
         if rows.is_empty() {
             return Ok(0);
         }
         let mut copies: Vec<_> = rows.iter().map(|row| insertion(table, row)).collect();
         let removals = if let Some(id) = &audio {
-            copies.extend(self.local_audio(&crate::AudioId::Kept(id.clone()))?.map(|wav| keeping(id, wav)));
+            copies.extend(
+                self.local_audio(&crate::AudioId::Kept(id.clone()))?
+                    .map(|wav| keeping(id, wav)),
+            );
             let notices = "SELECT kind, message, payload, created, coalesce(due, ?2) AS due, attempts FROM outbox WHERE message = ?1";
             let latest = Timestamp::now().as_millisecond() + LONGEST_HOLD;
-            copies.extend(self.local.query(notices, params![id, latest], |row| Ok(insertion("outbox", row)))?);
-            let removals =
-                [format!("DELETE FROM {table} WHERE id = ?1"), "DELETE FROM outbox WHERE message = ?1".into()];
+            copies.extend(self.local.query(notices, params![id, latest], |row| {
+                Ok(insertion("outbox", row))
+            })?);
+            let removals = [
+                format!("DELETE FROM {table} WHERE id = ?1"),
+                "DELETE FROM outbox WHERE message = ?1".into(),
+            ];
             removals.map(|sql| Statement::new(sql, params![id])).into()
         } else {
             let sql = format!("DELETE FROM {table} WHERE rowid = ?1");
-            rows.iter().map(|row| Statement::new(&sql, &row.values[..1])).collect()
+            rows.iter()
+                .map(|row| Statement::new(&sql, &row.values[..1]))
+                .collect()
         };
         shared.run(copies)?;
         self.local.run(removals)?;
-        audio.iter().try_for_each(|id| self.remove_file(&crate::AudioId::Kept(id.clone()))).map(|()| rows.len())
+        audio
+            .iter()
+            .try_for_each(|id| self.remove_file(&crate::AudioId::Kept(id.clone())))
+            .map(|()| rows.len())
     }
 
     /// While this is held, no other thread or process moves the message `id`.
@@ -136,7 +170,9 @@ impl Store {
         let file = open_to_lock(&self.folder.join(MOVES))?;
         // SAFETY: it is a plain C structure, for which all zeros is a valid value.
         let mut range: libc::flock = unsafe { std::mem::zeroed() };
-        let place = id.bytes().fold(0_u32, |hash, byte| hash.wrapping_mul(131).wrapping_add(byte.into())) / 2;
+        let place = id.bytes().fold(0_u32, |hash, byte| {
+            hash.wrapping_mul(131).wrapping_add(byte.into())
+        }) / 2;
         (range.l_type, range.l_start, range.l_len) = (libc::F_WRLCK as _, place as _, 1);
         // SAFETY: the call reads `range` alone. This kind of lock belongs to the open file, and not to the process.
         while unsafe { libc::fcntl(file.as_raw_fd(), libc::F_OFD_SETLKW, &range) } != 0 {
@@ -155,7 +191,12 @@ impl Store {
     }
 
     pub(crate) fn home_of(&self, id: &str) -> Result<&Database> {
-        let is_here = !self.local.query("SELECT 1 FROM messages WHERE id = ?1", params![id], |_| Ok(()))?.is_empty();
+        let is_here = !self
+            .local
+            .query("SELECT 1 FROM messages WHERE id = ?1", params![id], |_| {
+                Ok(())
+            })?
+            .is_empty();
         Ok(if is_here { &self.local } else { self.main() })
     }
 
@@ -164,7 +205,9 @@ impl Store {
         let sql = "INSERT INTO leases VALUES (?1, ?2, extract(epoch FROM now())::BIGINT + ?3)
             ON CONFLICT (name) DO UPDATE SET holder = ?2, until = excluded.until
             WHERE leases.holder = ?2 OR leases.until <= excluded.until - ?3";
-        self.shared.as_ref().map_or(Ok(true), |shared| shared.main.change(sql, params![name, holder, seconds]))
+        self.shared.as_ref().map_or(Ok(true), |shared| {
+            shared.main.change(sql, params![name, holder, seconds])
+        })
     }
 }
 

@@ -20,8 +20,9 @@ pub struct Change {
 impl Store {
     /// Each with its kind, its name and its value.
     pub fn controls(&self) -> Result<Vec<(String, String, String)>> {
-        self.main()
-            .query("SELECT * FROM controls", &[], |row| Ok((row.get("kind")?, row.get("name")?, row.get("value")?)))
+        self.main().query("SELECT * FROM controls", &[], |row| {
+            Ok((row.get("kind")?, row.get("name")?, row.get("value")?))
+        })
     }
 
     /// With no value, it is removed.
@@ -29,18 +30,33 @@ impl Store {
         let set = "INSERT INTO controls VALUES (?1, ?2, ?3) ON CONFLICT (kind, name) DO UPDATE SET value = ?3";
         match value {
             Some(value) => self.main().execute(set, params![kind, name, value]),
-            None => self.main().execute("DELETE FROM controls WHERE kind = ?1 AND name = ?2", params![kind, name]),
+            None => self.main().execute(
+                "DELETE FROM controls WHERE kind = ?1 AND name = ?2",
+                params![kind, name],
+            ),
         }
     }
 
     pub fn audit(&self, at: Timestamp, who: &str, door: &str, what: &str) -> Result {
-        self.local.execute("INSERT INTO audit VALUES (?1, ?2, ?3, ?4)", params![at.as_millisecond(), who, door, what])
+        self.local.execute(
+            "INSERT INTO audit VALUES (?1, ?2, ?3, ?4)",
+            params![at.as_millisecond(), who, door, what],
+        )
     }
 
     /// The newest first.
     pub fn changes(&self, limit: u32) -> Result<Vec<Change>> {
-        self.main().query("SELECT * FROM audit ORDER BY at DESC LIMIT ?1", params![limit], |row| {
-            Ok(Change { at: row.time("at")?, who: row.get("who")?, door: row.get("door")?, what: row.get("what")? })
-        })
+        self.main().query(
+            "SELECT * FROM audit ORDER BY at DESC LIMIT ?1",
+            params![limit],
+            |row| {
+                Ok(Change {
+                    at: row.time("at")?,
+                    who: row.get("who")?,
+                    door: row.get("door")?,
+                    what: row.get("what")?,
+                })
+            },
+        )
     }
 }

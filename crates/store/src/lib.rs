@@ -51,15 +51,21 @@ pub enum Error {
     Io(#[from] io::Error),
     #[error("the database says: {0}")]
     Database(#[from] rusqlite::Error),
-    #[error("it has format {found}, from a newer dialtree, and this one reads up to {known}; upgrade dialtree")]
+    #[error(
+        "it has format {found}, from a newer dialtree, and this one reads up to {known}; upgrade dialtree"
+    )]
     TooNew { found: u32, known: u32 },
     #[error("another dialtree is serving from it; stop that one, or give this one its own --data")]
     InUse,
     #[error("PostgreSQL cannot be used: {0}")]
     Away(String),
-    #[error("[store] database is no URL such as postgres://USER:PASSWORD@HOST/NAME; if it is in a variable, set that")]
+    #[error(
+        "[store] database is no URL such as postgres://USER:PASSWORD@HOST/NAME; if it is in a variable, set that"
+    )]
     NoUrl,
-    #[error("its store is in PostgreSQL; name its site with --site, whose [store] database must be readable")]
+    #[error(
+        "its store is in PostgreSQL; name its site with --site, whose [store] database must be readable"
+    )]
     Shared,
 }
 
@@ -138,7 +144,9 @@ impl Store {
 
     /// Where all but this node's newest messages and records are.
     fn main(&self) -> &Database {
-        self.shared.as_ref().map_or(&self.local, |shared| &shared.main)
+        self.shared
+            .as_ref()
+            .map_or(&self.local, |shared| &shared.main)
     }
 }
 
@@ -151,12 +159,18 @@ fn make_folder(path: &Path) -> io::Result<()> {
 }
 
 fn create_file(path: &Path) -> io::Result<File> {
-    File::options().write(true).create_new(true).mode(0o600).open(path)
+    File::options()
+        .write(true)
+        .create_new(true)
+        .mode(0o600)
+        .open(path)
 }
 
 fn open_to_lock(path: &Path) -> io::Result<File> {
     let file = match create_file(path) {
-        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => return File::options().write(true).open(path),
+        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
+            return File::options().write(true).open(path);
+        }
         created => created?,
     };
     // One that root has made must not shut the server out. Nobody else can give it away, or needs to.

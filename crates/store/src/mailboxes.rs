@@ -31,10 +31,15 @@ pub enum Login {
 impl Store {
     /// Those that have not run out.
     pub fn greetings(&self, mailbox: &str, now: Timestamp) -> Result<Vec<Greeting>> {
-        let sql = "SELECT kind, id FROM greetings WHERE mailbox = ?1 AND (until IS NULL OR until > ?2)";
-        self.main().query(sql, params![mailbox, now.as_millisecond()], |row| {
-            Ok(Greeting { kind: row.get("kind")?, id: row.get("id")? })
-        })
+        let sql =
+            "SELECT kind, id FROM greetings WHERE mailbox = ?1 AND (until IS NULL OR until > ?2)";
+        self.main()
+            .query(sql, params![mailbox, now.as_millisecond()], |row| {
+                Ok(Greeting {
+                    kind: row.get("kind")?,
+                    id: row.get("id")?,
+                })
+            })
     }
 
     pub fn set_greeting(
@@ -58,20 +63,31 @@ impl Store {
             |row| row.get::<String>("id"),
         )?;
         let sql = "INSERT INTO greetings VALUES (?1, ?2, ?3, ?4) ON CONFLICT (mailbox, kind) DO UPDATE SET id = ?3, until = ?4";
-        statements.push(Statement::new(sql, params![mailbox, kind, id, until.map(|until| until.as_millisecond())]));
+        statements.push(Statement::new(
+            sql,
+            params![mailbox, kind, id, until.map(|until| until.as_millisecond())],
+        ));
         self.main().run(statements)?;
-        old.iter().filter(|old| *old != id).try_for_each(|id| self.remove_audio(id, self.main()))
+        old.iter()
+            .filter(|old| *old != id)
+            .try_for_each(|id| self.remove_audio(id, self.main()))
     }
 
     pub fn remove_greeting(&self, mailbox: &str, kind: &str) -> Result {
         let sql = "DELETE FROM greetings WHERE mailbox = ?1 AND kind = ?2 RETURNING id";
-        let old = self.main().query(sql, params![mailbox, kind], |row| row.get::<String>("id"))?;
-        old.iter().try_for_each(|id| self.remove_audio(id, self.main()))
+        let old = self
+            .main()
+            .query(sql, params![mailbox, kind], |row| row.get::<String>("id"))?;
+        old.iter()
+            .try_for_each(|id| self.remove_audio(id, self.main()))
     }
 
     /// Counts a try as a failure before the PIN is looked at, so that tries on several calls at once all count.
     pub fn begin_login(&self, mailbox: &str, now: Timestamp) -> Result<Login> {
-        let (least, doublings) = (self.main().either("min", "least"), format!("logins.failures + 1 - {FREE_TRIES}"));
+        let (least, doublings) = (
+            self.main().either("min", "least"),
+            format!("logins.failures + 1 - {FREE_TRIES}"),
+        );
         let sql = format!(
             "INSERT INTO logins (mailbox, failures) VALUES (?1, 1)
             ON CONFLICT (mailbox) DO UPDATE SET failures = logins.failures + 1, locked_until = CASE WHEN {doublings} < 0 THEN 0
@@ -87,12 +103,16 @@ impl Store {
     }
 
     pub fn login_succeeded(&self, mailbox: &str) -> Result {
-        self.main().execute("UPDATE logins SET failures = 0, locked_until = 0 WHERE mailbox = ?1", params![mailbox])
+        self.main().execute(
+            "UPDATE logins SET failures = 0, locked_until = 0 WHERE mailbox = ?1",
+            params![mailbox],
+        )
     }
 
     /// Forgets a PIN that was changed by phone, and any lock.
     pub fn reset_pin(&self, mailbox: &str) -> Result {
-        self.main().execute("DELETE FROM logins WHERE mailbox = ?1", params![mailbox])
+        self.main()
+            .execute("DELETE FROM logins WHERE mailbox = ?1", params![mailbox])
     }
 
     pub fn set_pin(&self, mailbox: &str, hash: &str, replaces: &str) -> Result {

@@ -81,7 +81,10 @@ impl Store {
             transcript,
             is_draft
         ];
-        self.local.execute("INSERT INTO messages VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12)", row)
+        self.local.execute(
+            "INSERT INTO messages VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12)",
+            row,
+        )
     }
 
     /// Makes a draft, and gives the file to record it into.
@@ -91,9 +94,17 @@ impl Store {
     }
 
     /// Makes a draft a message, and in the same step queues a notice of each kind, held until [`Store::release`].
-    pub fn finish_message(&self, id: &str, seconds: f64, notices: &[&str], now: Timestamp) -> Result {
+    pub fn finish_message(
+        &self,
+        id: &str,
+        seconds: f64,
+        notices: &[&str],
+        now: Timestamp,
+    ) -> Result {
         let sql = "INSERT INTO outbox (kind, message, payload, created) SELECT ?2, id, '', ?3 FROM messages WHERE id = ?1 AND draft = 1";
-        let notices = notices.iter().map(|kind| Statement::new(sql, params![id, kind, now.as_millisecond()]));
+        let notices = notices
+            .iter()
+            .map(|kind| Statement::new(sql, params![id, kind, now.as_millisecond()]));
         let finish = Statement::new(
             "UPDATE messages SET draft = 0, seconds = ?2 WHERE id = ?1 AND draft = 1",
             params![id, seconds],
@@ -102,7 +113,13 @@ impl Store {
     }
 
     /// Stores a message whose audio is whole. Gives false, and changes nothing, if its id is taken.
-    pub fn add_message(&self, message: &Message, wav: impl Read, notices: &[&str], now: Timestamp) -> Result<bool> {
+    pub fn add_message(
+        &self,
+        message: &Message,
+        wav: impl Read,
+        notices: &[&str],
+        now: Timestamp,
+    ) -> Result<bool> {
         if self.message(&message.id)?.is_some() {
             return Ok(false);
         }
@@ -113,12 +130,20 @@ impl Store {
     }
 
     pub fn drafts(&self) -> Result<Vec<Message>> {
-        self.local.query("SELECT * FROM messages WHERE draft = 1", &[], read)
+        self.local
+            .query("SELECT * FROM messages WHERE draft = 1", &[], read)
     }
 
     pub fn message(&self, id: &str) -> Result<Option<Message>> {
         let _still = self.hold_still(id)?;
-        Ok(self.home_of(id)?.query("SELECT * FROM messages WHERE id = ?1 AND draft = 0", params![id], read)?.pop())
+        Ok(self
+            .home_of(id)?
+            .query(
+                "SELECT * FROM messages WHERE id = ?1 AND draft = 0",
+                params![id],
+                read,
+            )?
+            .pop())
     }
 
     /// Those of one mailbox, or all; the oldest first.
@@ -129,7 +154,11 @@ impl Store {
                 params![id],
                 read,
             ),
-            None => self.main().query("SELECT * FROM messages WHERE draft = 0 ORDER BY received", &[], read),
+            None => self.main().query(
+                "SELECT * FROM messages WHERE draft = 0 ORDER BY received",
+                &[],
+                read,
+            ),
         }
     }
 
@@ -149,30 +178,50 @@ impl Store {
     }
 
     pub fn mark_heard(&self, id: &str) -> Result {
-        self.change_message(id, "UPDATE messages SET heard = 1 WHERE id = ?1", &[]).map(drop)
+        self.change_message(id, "UPDATE messages SET heard = 1 WHERE id = ?1", &[])
+            .map(drop)
     }
 
     pub fn mark_urgent(&self, id: &str) -> Result {
-        self.change_message(id, "UPDATE messages SET urgent = 1 WHERE id = ?1", &[]).map(drop)
+        self.change_message(id, "UPDATE messages SET urgent = 1 WHERE id = ?1", &[])
+            .map(drop)
     }
 
     pub fn set_transcript(&self, id: &str, transcript: &str) -> Result {
-        self.change_message(id, "UPDATE messages SET transcript = ?2 WHERE id = ?1", params![transcript]).map(drop)
+        self.change_message(
+            id,
+            "UPDATE messages SET transcript = ?2 WHERE id = ?1",
+            params![transcript],
+        )
+        .map(drop)
     }
 
     /// Removes a message or a draft, with its audio and its unsent notices. Gives whether there was one.
     pub fn delete_message(&self, id: &str) -> Result<bool> {
         let _still = self.hold_still(id)?;
-        let removals = ["DELETE FROM outbox WHERE message = ?1", "DELETE FROM messages WHERE id = ?1 RETURNING id"];
+        let removals = [
+            "DELETE FROM outbox WHERE message = ?1",
+            "DELETE FROM messages WHERE id = ?1 RETURNING id",
+        ];
         let home = self.home_of(id)?;
-        let existed = !home.run(removals.map(|sql| Statement::new(sql, params![id])).into())?.is_empty();
-        if existed { self.remove_audio(id, home).map(|()| true) } else { Ok(false) }
+        let existed = !home
+            .run(removals.map(|sql| Statement::new(sql, params![id])).into())?
+            .is_empty();
+        if existed {
+            self.remove_audio(id, home).map(|()| true)
+        } else {
+            Ok(false)
+        }
     }
 
     /// Deletes heard messages that came before `limit`.
     pub fn expire_messages(&self, limit: Timestamp) -> Result<usize> {
         let sql = "SELECT * FROM messages WHERE draft = 0 AND received < ?1 AND heard = 1";
-        let old = self.main().query(sql, params![limit.as_millisecond()], read)?;
-        old.iter().try_for_each(|message| self.delete_message(&message.id).map(drop)).map(|()| old.len())
+        let old = self
+            .main()
+            .query(sql, params![limit.as_millisecond()], read)?;
+        old.iter()
+            .try_for_each(|message| self.delete_message(&message.id).map(drop))
+            .map(|()| old.len())
     }
 }

@@ -4,14 +4,20 @@ use rusqlite::Connection;
 
 use crate::{Error, Result};
 
-const MIGRATIONS: [&str; 2] = [include_str!("../migrations/1.sql"), include_str!("../migrations/2.sql")];
+const MIGRATIONS: [&str; 2] = [
+    include_str!("../migrations/1.sql"),
+    include_str!("../migrations/2.sql"),
+];
 
 pub(crate) fn run(database: &mut Connection) -> Result {
     let known = MIGRATIONS.len() as u32;
-    let version = |database: &Connection| match database.pragma_query_value(None, "user_version", |row| row.get(0))? {
-        found if found > known => Err(Error::TooNew { found, known }),
-        found => Ok(found),
-    };
+    let version =
+        |database: &Connection| match database
+            .pragma_query_value(None, "user_version", |row| row.get(0))?
+        {
+            found if found > known => Err(Error::TooNew { found, known }),
+            found => Ok(found),
+        };
     let found = version(database)?;
     database.pragma_update(None, "journal_mode", "WAL")?;
     if found == known {

@@ -22,8 +22,11 @@ const BYTES_A_SECOND: usize = 1 << 16;
 
 /// Its own, so that the store can be used from any thread.
 static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| {
-    let runtime =
-        tokio::runtime::Builder::new_multi_thread().worker_threads(1).thread_name("postgres").enable_all().build();
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(1)
+        .thread_name("postgres")
+        .enable_all()
+        .build();
     runtime.expect("a thread starts")
 });
 
@@ -56,7 +59,10 @@ pub(crate) struct Postgres {
 impl From<tokio_postgres::Error> for Error {
     fn from(error: tokio_postgres::Error) -> Self {
         // The detail of a refusal may quote a row.
-        let cause = error.as_db_error().map(|it| it.message().into()).or(error.source().map(ToString::to_string));
+        let cause = error
+            .as_db_error()
+            .map(|it| it.message().into())
+            .or(error.source().map(ToString::to_string));
         Self::Away(cause.unwrap_or_else(|| error.to_string()))
     }
 }
@@ -64,23 +70,34 @@ impl From<tokio_postgres::Error> for Error {
 impl Postgres {
     /// It connects when it is first asked something.
     pub fn new(url: &str, patience: Duration) -> Result<Self> {
-        Ok(Self { config: url.parse().map_err(|_| Error::NoUrl)?, patience, state: Mutex::default() })
+        Ok(Self {
+            config: url.parse().map_err(|_| Error::NoUrl)?,
+            patience,
+            state: Mutex::default(),
+        })
     }
 
     pub fn run(&self, statements: Vec<Statement>) -> Result<Vec<Row>> {
         let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some((why, _)) = state.failure.as_ref().filter(|(_, until)| Instant::now() < *until) {
+        if let Some((why, _)) = state
+            .failure
+            .as_ref()
+            .filter(|(_, until)| Instant::now() < *until)
+        {
             return Err(Error::Away(why.clone()));
         }
         // Before work that may take long, it finds out quickly whether the database is there.
         let looks_first = self.patience > CONNECT_TIME || statements.len() > 1;
         let (patience, began) = (self.patience, Instant::now());
-        let (link, config) = (state.link.take().filter(|link| !link.client.is_closed()), self.config.clone());
+        let (link, config) = (
+            state.link.take().filter(|link| !link.client.is_closed()),
+            self.config.clone(),
+        );
         let work = async move {
             let mut link = match link {
-                Some(link) if looks_first => {
-                    within(CONNECT_TIME, link.client.check_connection()).await.map(|()| link)?
-                }
+                Some(link) if looks_first => within(CONNECT_TIME, link.client.check_connection())
+                    .await
+                    .map(|()| link)?,
                 Some(link) => link,
                 None => within(CONNECT_TIME, Link::connect(&config)).await?,
             };
@@ -88,7 +105,10 @@ impl Postgres {
         };
         let (reply, outcome) = mpsc::channel();
         RUNTIME.spawn(async move { reply.send(work.await) });
-        match outcome.recv().unwrap_or_else(|_| Err(Error::Away("its client has failed".into()))) {
+        match outcome
+            .recv()
+            .unwrap_or_else(|_| Err(Error::Away("its client has failed".into())))
+        {
             Ok((Ok(rows), link)) => {
                 state.link = Some(link);
                 Ok(rows)
@@ -107,17 +127,33 @@ impl Postgres {
 
 impl Link {
     async fn connect(config: &Config) -> Result<Self> {
-        let (client, connection) = config.connect(tokio_postgres_rustls::MakeRustlsConnect::new(tls())).await?;
-        let mut link = Self { client, prepared: HashMap::new(), task: tokio::spawn(connection).abort_handle() };
+        let (client, connection) = config
+            .connect(tokio_postgres_rustls::MakeRustlsConnect::new(tls()))
+            .await?;
+        let mut link = Self {
+            client,
+            prepared: HashMap::new(),
+            task: tokio::spawn(connection).abort_handle(),
+        };
         let transaction = link.client.transaction().await?;
         // Nodes that start together take turns.
         let lock = "SELECT pg_advisory_xact_lock(5060); CREATE TABLE IF NOT EXISTS format (version BIGINT NOT NULL)";
         transaction.batch_execute(lock).await?;
-        let found = transaction.query_one("SELECT coalesce(max(version), 0) FROM format", &[]).await?.get::<_, i64>(0);
+        let found = transaction
+            .query_one("SELECT coalesce(max(version), 0) FROM format", &[])
+            .await?
+            .get::<_, i64>(0);
         let known = MIGRATIONS.len() as u32;
-        let due = MIGRATIONS.get(found as usize..).ok_or(Error::TooNew { found: found as u32, known })?;
+        let due = MIGRATIONS.get(found as usize..).ok_or(Error::TooNew {
+            found: found as u32,
+            known,
+        })?;
         for (migration, version) in due.iter().zip(found + 1..) {
-            transaction.batch_execute(&format!("{migration} INSERT INTO format VALUES ({version})")).await?;
+            transaction
+                .batch_execute(&format!(
+                    "{migration} INSERT INTO format VALUES ({version})"
+                ))
+                .await?;
         }
         transaction.commit().await?;
         Ok(link)
@@ -130,9 +166,19 @@ impl Link {
             within(patience, self.client.batch_execute("BEGIN")).await?;
         }
         for statement in statements {
-            let size = |value: &Value| if let Value::Blob(bytes) = value { bytes.len() } else { 0 };
+            let size = |value: &Value| {
+                if let Value::Blob(bytes) = value {
+                    bytes.len()
+                } else {
+                    0
+                }
+            };
             let to_send = statement.values.iter().map(size).sum::<usize>() / BYTES_A_SECOND;
-            rows = within(patience + Duration::from_secs(to_send as u64), self.run_one(statement)).await?;
+            rows = within(
+                patience + Duration::from_secs(to_send as u64),
+                self.run_one(statement),
+            )
+            .await?;
         }
         if is_several {
             within(patience, self.client.batch_execute("COMMIT")).await?;
@@ -142,30 +188,63 @@ impl Link {
 
     async fn run_one(&mut self, Statement { sql, values }: Statement) -> Result<Vec<Row>> {
         if !self.prepared.contains_key(&sql) {
-            self.prepared.insert(sql.clone(), self.client.prepare(&sql.replace('?', "$")).await?);
+            self.prepared.insert(
+                sql.clone(),
+                self.client.prepare(&sql.replace('?', "$")).await?,
+            );
         }
         let prepared = &self.prepared[&sql];
-        let values: Vec<_> = values.into_iter().zip(prepared.params()).map(parameter).collect();
-        let values: Vec<_> = values.iter().map(|value| &**value as &(dyn ToSql + Sync)).collect();
-        let names: Arc<[String]> = prepared.columns().iter().map(|column| column.name().into()).collect();
+        let values: Vec<_> = values
+            .into_iter()
+            .zip(prepared.params())
+            .map(parameter)
+            .collect();
+        let values: Vec<_> = values
+            .iter()
+            .map(|value| &**value as &(dyn ToSql + Sync))
+            .collect();
+        let names: Arc<[String]> = prepared
+            .columns()
+            .iter()
+            .map(|column| column.name().into())
+            .collect();
         let read = |row| {
-            Ok(Row { names: names.clone(), values: (0..names.len()).map(|n| cell(row, n)).collect::<Result<_>>()? })
+            Ok(Row {
+                names: names.clone(),
+                values: (0..names.len())
+                    .map(|n| cell(row, n))
+                    .collect::<Result<_>>()?,
+            })
         };
-        self.client.query(prepared, &values).await?.iter().map(read).collect()
+        self.client
+            .query(prepared, &values)
+            .await?
+            .iter()
+            .map(read)
+            .collect()
     }
 }
 
-async fn within<T, E: Into<Error>>(time: Duration, work: impl Future<Output = std::result::Result<T, E>>) -> Result<T> {
-    tokio::time::timeout(time, work).await.map_err(|_| Error::Away("it does not answer".into()))?.map_err(Into::into)
+async fn within<T, E: Into<Error>>(
+    time: Duration,
+    work: impl Future<Output = std::result::Result<T, E>>,
+) -> Result<T> {
+    tokio::time::timeout(time, work)
+        .await
+        .map_err(|_| Error::Away("it does not answer".into()))?
+        .map_err(Into::into)
 }
 
 /// Trusts the system's authorities.
 fn tls() -> rustls::ClientConfig {
     let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
-    let builder = rustls::ClientConfig::builder_with_provider(provider.clone()).with_safe_default_protocol_versions();
+    let builder = rustls::ClientConfig::builder_with_provider(provider.clone())
+        .with_safe_default_protocol_versions();
     let builder = builder.expect("the provider has the default versions");
     match Verifier::new(provider) {
-        Ok(verifier) => builder.dangerous().with_custom_certificate_verifier(Arc::new(verifier)),
+        Ok(verifier) => builder
+            .dangerous()
+            .with_custom_certificate_verifier(Arc::new(verifier)),
         Err(_) => builder.with_root_certificates(rustls::RootCertStore::empty()),
     }
     .with_no_client_auth()

@@ -49,7 +49,10 @@ pub(crate) struct Statement {
 
 impl Statement {
     pub fn new(sql: impl Into<String>, parameters: &[Value]) -> Self {
-        Self { sql: sql.into(), values: parameters.into() }
+        Self {
+            sql: sql.into(),
+            values: parameters.into(),
+        }
     }
 }
 
@@ -61,7 +64,8 @@ pub(crate) struct Row {
 impl Row {
     pub fn get<T: FromSql>(&self, name: &str) -> Result<T> {
         let place = self.names.iter().position(|known| known == name);
-        let value = &self.values[place.ok_or_else(|| rusqlite::Error::InvalidColumnName(name.into()))?];
+        let value =
+            &self.values[place.ok_or_else(|| rusqlite::Error::InvalidColumnName(name.into()))?];
         Ok(T::column_result(value.into()).map_err(rusqlite::Error::from)?)
     }
 
@@ -87,12 +91,22 @@ impl Database {
             return run_one(&connection, only);
         }
         let transaction = connection.transaction()?;
-        let rows = statements.iter().try_fold(Vec::new(), |_, statement| run_one(&transaction, statement))?;
+        let rows = statements
+            .iter()
+            .try_fold(Vec::new(), |_, statement| run_one(&transaction, statement))?;
         Ok(transaction.commit().map(|()| rows)?)
     }
 
-    pub fn query<T>(&self, sql: &str, parameters: &[Value], read: impl Fn(&Row) -> Result<T>) -> Result<Vec<T>> {
-        self.run(vec![Statement::new(sql, parameters)])?.iter().map(read).collect()
+    pub fn query<T>(
+        &self,
+        sql: &str,
+        parameters: &[Value],
+        read: impl Fn(&Row) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        self.run(vec![Statement::new(sql, parameters)])?
+            .iter()
+            .map(read)
+            .collect()
     }
 
     pub fn execute(&self, sql: &str, parameters: &[Value]) -> Result {
@@ -101,12 +115,21 @@ impl Database {
 
     /// Runs a change, and gives whether it touched any row.
     pub fn change(&self, sql: &str, parameters: &[Value]) -> Result<bool> {
-        Ok(!self.run(vec![Statement::new(format!("{sql} RETURNING 1"), parameters)])?.is_empty())
+        Ok(!self
+            .run(vec![Statement::new(
+                format!("{sql} RETURNING 1"),
+                parameters,
+            )])?
+            .is_empty())
     }
 
     /// For the little that differs.
     pub fn either<T>(&self, sqlite: T, postgres: T) -> T {
-        if matches!(self, Self::Sqlite(_)) { sqlite } else { postgres }
+        if matches!(self, Self::Sqlite(_)) {
+            sqlite
+        } else {
+            postgres
+        }
     }
 }
 
@@ -114,7 +137,14 @@ fn run_one(connection: &Connection, Statement { sql, values }: &Statement) -> Re
     let mut prepared = connection.prepare_cached(sql)?;
     let names: Arc<[String]> = prepared.column_names().map(String::from).collect();
     let read = |row: &rusqlite::Row<'_>| {
-        Ok(Row { names: names.clone(), values: (0..names.len()).map(|n| row.get(n)).collect::<rusqlite::Result<_>>()? })
+        Ok(Row {
+            names: names.clone(),
+            values: (0..names.len())
+                .map(|n| row.get(n))
+                .collect::<rusqlite::Result<_>>()?,
+        })
     };
-    Ok(prepared.query_map(params_from_iter(values), read)?.collect::<rusqlite::Result<_>>()?)
+    Ok(prepared
+        .query_map(params_from_iter(values), read)?
+        .collect::<rusqlite::Result<_>>()?)
 }

@@ -9,15 +9,25 @@ fn at(second: i64) -> Timestamp {
 }
 
 fn message(id: &str) -> Message {
-    Message { id: id.into(), mailbox: "300".into(), received: at(0), seconds: 1.5, ..Message::default() }
+    Message {
+        id: id.into(),
+        mailbox: "300".into(),
+        received: at(0),
+        seconds: 1.5,
+        ..Message::default()
+    }
 }
 
 /// With `DIALTREE_TEST_POSTGRES`, a connection string of keywords, the same tests run on PostgreSQL.
 fn database_for(folder: &TempDir) -> Option<String> {
     std::env::var("DIALTREE_TEST_POSTGRES").ok().map(|server| {
-        let schema = format!("s{}", folder.path().file_name().unwrap().to_str().unwrap()[4..].to_lowercase());
-        let made =
-            std::process::Command::new("psql").args([&server, "-qc", &format!("CREATE SCHEMA {schema}")]).status();
+        let schema = format!(
+            "s{}",
+            folder.path().file_name().unwrap().to_str().unwrap()[4..].to_lowercase()
+        );
+        let made = std::process::Command::new("psql")
+            .args([&server, "-qc", &format!("CREATE SCHEMA {schema}")])
+            .status();
         assert!(made.unwrap().success());
         format!("{server} options=-csearch_path={schema}")
     })
@@ -38,7 +48,13 @@ fn local() -> (TempDir, Store) {
 #[test]
 fn a_kept_store_of_each_format_opens_whole() {
     assert_eq!(opens_whole(include_str!("format-1.sql")), (0, 0));
-    assert_eq!(opens_whole(concat!(include_str!("format-1.sql"), include_str!("format-2.sql"))), (1, 1));
+    assert_eq!(
+        opens_whole(concat!(
+            include_str!("format-1.sql"),
+            include_str!("format-2.sql")
+        )),
+        (1, 1)
+    );
 }
 
 /// Gives how many controls and changes it has.
@@ -48,34 +64,77 @@ fn opens_whole(kept: &str) -> (usize, usize) {
     database.execute_batch(kept).unwrap();
     let store = Store::open(folder.path()).unwrap();
     let kept = store.message("m1").unwrap().unwrap();
-    assert_eq!((&*kept.caller, kept.received, kept.seconds, kept.urgent), ("+12025550123", at(0), 2.5, true));
+    assert_eq!(
+        (&*kept.caller, kept.received, kept.seconds, kept.urgent),
+        ("+12025550123", at(0), 2.5, true)
+    );
     assert_eq!(store.drafts().unwrap()[0].id, "m2");
     assert_eq!(store.greetings("300", at(0)).unwrap()[0].kind, "usual");
-    assert_eq!(store.begin_login("300", at(0)).unwrap(), Login::Open(Some(("new".into(), "old".into()))));
-    assert_eq!(store.next_entry("message mail").unwrap().unwrap().message.unwrap(), "m1");
+    assert_eq!(
+        store.begin_login("300", at(0)).unwrap(),
+        Login::Open(Some(("new".into(), "old".into())))
+    );
+    assert_eq!(
+        store
+            .next_entry("message mail")
+            .unwrap()
+            .unwrap()
+            .message
+            .unwrap(),
+        "m1"
+    );
     assert_eq!(store.bindings().unwrap()[0].1.contact, "sip:ann@192.0.2.1");
     let call = store.call("c1").unwrap().unwrap();
-    assert_eq!((call.legs[0].packets_sent, call.trace[0].line), (250, Some(3)));
-    (store.controls().unwrap().len(), store.changes(9).unwrap().len())
+    assert_eq!(
+        (call.legs[0].packets_sent, call.trace[0].line),
+        (250, Some(3))
+    );
+    (
+        store.controls().unwrap().len(),
+        store.changes(9).unwrap().len(),
+    )
 }
 
 #[test]
 fn a_store_from_a_newer_version_is_refused_untouched() {
     let folder = TempDir::new().unwrap();
     let path = folder.path().join("dialtree.db");
-    rusqlite::Connection::open(&path).unwrap().execute_batch("PRAGMA user_version = 99").unwrap();
+    rusqlite::Connection::open(&path)
+        .unwrap()
+        .execute_batch("PRAGMA user_version = 99")
+        .unwrap();
     let before = std::fs::read(&path).unwrap();
-    assert!(matches!(Store::open(folder.path()), Err(Error::TooNew { found: 99, .. })));
-    assert_eq!((std::fs::read(&path).unwrap(), folder.path().read_dir().unwrap().count()), (before, 1));
+    assert!(matches!(
+        Store::open(folder.path()),
+        Err(Error::TooNew { found: 99, .. })
+    ));
+    assert_eq!(
+        (
+            std::fs::read(&path).unwrap(),
+            folder.path().read_dir().unwrap().count()
+        ),
+        (before, 1)
+    );
 }
 
 #[test]
 fn files_are_the_owners_alone_and_one_server_has_them() {
     let (folder, store) = local();
-    store.add_message(&message("a"), &b"audio"[..], &[], at(0)).unwrap();
+    store
+        .add_message(&message("a"), &b"audio"[..], &[], at(0))
+        .unwrap();
     let data = folder.path().join("data");
-    for path in data.read_dir().unwrap().map(|it| it.unwrap().path()).chain([data.join("audio/a.wav"), data.clone()]) {
-        assert_eq!(path.metadata().unwrap().permissions().mode() & 0o77, 0, "{path:?}");
+    for path in data
+        .read_dir()
+        .unwrap()
+        .map(|it| it.unwrap().path())
+        .chain([data.join("audio/a.wav"), data.clone()])
+    {
+        assert_eq!(
+            path.metadata().unwrap().permissions().mode() & 0o77,
+            0,
+            "{path:?}"
+        );
     }
     assert!(matches!(Store::serve(&data), Err(Error::InUse)));
 }
@@ -88,12 +147,23 @@ fn a_draft_becomes_one_message_whose_notices_wait_for_release() {
     (0..2).for_each(|_| store.finish_message("a", 1.5, &["mail"], at(0)).unwrap());
     store.replicate().unwrap();
     assert_eq!(store.messages(None).unwrap(), [message("a")]);
-    assert!(store.next_entry("mail").unwrap().is_none_or(|entry| entry.due > Timestamp::now()));
+    assert!(
+        store
+            .next_entry("mail")
+            .unwrap()
+            .is_none_or(|entry| entry.due > Timestamp::now())
+    );
     store.release(Some("a"), Timestamp::UNIX_EPOCH).unwrap();
     let entry = store.next_entry("mail").unwrap().unwrap();
-    assert_eq!([0, 1].map(|_| store.claim(&entry, at(9)).unwrap()), [true, !store.is_shared()]);
+    assert_eq!(
+        [0, 1].map(|_| store.claim(&entry, at(9)).unwrap()),
+        [true, !store.is_shared()]
+    );
     store.postpone(&entry, at(5)).unwrap();
-    assert!(store.has_entry("mail", "a").unwrap() && store.next_entry("mail").unwrap().unwrap().attempts == 1);
+    assert!(
+        store.has_entry("mail", "a").unwrap()
+            && store.next_entry("mail").unwrap().unwrap().attempts == 1
+    );
     store.remove_entry(entry.id).unwrap();
     assert_eq!(store.next_entry("mail").unwrap(), None);
 }
@@ -102,7 +172,10 @@ fn a_draft_becomes_one_message_whose_notices_wait_for_release() {
 fn wrong_pins_lock_a_box_for_ever_longer() {
     let (_folder, store) = fresh();
     let is_open = |second| store.begin_login("300", at(second)).unwrap() != Login::Locked;
-    assert_eq!([0, 0, 0, 59, 60, 179, 180].map(is_open), [true, true, true, false, true, false, true]);
+    assert_eq!(
+        [0, 0, 0, 59, 60, 179, 180].map(is_open),
+        [true, true, true, false, true, false, true]
+    );
     store.login_succeeded("300").unwrap();
     assert!(is_open(181));
 }
@@ -110,20 +183,51 @@ fn wrong_pins_lock_a_box_for_ever_longer() {
 #[test]
 fn calls_are_filtered_and_only_heard_messages_expire() {
     let (_folder, store) = fresh();
-    let call =
-        |n: i64| CallRecord { id: n.to_string(), started: at(n), caller: (n % 2).to_string(), ..CallRecord::default() };
-    store.add_calls(&(0..10).map(call).collect::<Vec<_>>()).unwrap();
-    let filter = CallFilter { caller: Some("1".into()), until: Some(at(9)), limit: 10, ..CallFilter::default() };
+    let call = |n: i64| CallRecord {
+        id: n.to_string(),
+        started: at(n),
+        caller: (n % 2).to_string(),
+        ..CallRecord::default()
+    };
+    store
+        .add_calls(&(0..10).map(call).collect::<Vec<_>>())
+        .unwrap();
+    let filter = CallFilter {
+        caller: Some("1".into()),
+        until: Some(at(9)),
+        limit: 10,
+        ..CallFilter::default()
+    };
     store.replicate().unwrap();
-    let search =
-        CallFilter { search: Some("8 0".into()), number: Some(String::new()), limit: 10, ..CallFilter::default() };
-    assert_eq!((store.calls(&search).unwrap(), store.call("8").unwrap()), (vec![call(8)], Some(call(8))));
+    let search = CallFilter {
+        search: Some("8 0".into()),
+        number: Some(String::new()),
+        limit: 10,
+        ..CallFilter::default()
+    };
+    assert_eq!(
+        (store.calls(&search).unwrap(), store.call("8").unwrap()),
+        (vec![call(8)], Some(call(8)))
+    );
     store.expire_calls(at(2)).unwrap();
     assert_eq!(store.calls(&filter).unwrap(), [7, 5, 3].map(call));
-    ["new", "old"].iter().for_each(|id| assert!(store.add_message(&message(id), &b""[..], &[], at(0)).unwrap()));
+    ["new", "old"].iter().for_each(|id| {
+        assert!(
+            store
+                .add_message(&message(id), &b""[..], &[], at(0))
+                .unwrap()
+        )
+    });
     store.replicate().unwrap();
     store.mark_heard("old").unwrap();
-    assert_eq!(store.counts("300").unwrap(), dialtree_store::Counts { new: 1, saved: 1, ..Default::default() });
+    assert_eq!(
+        store.counts("300").unwrap(),
+        dialtree_store::Counts {
+            new: 1,
+            saved: 1,
+            ..Default::default()
+        }
+    );
     store.expire_messages(at(0) + 1.hour()).unwrap();
     assert!(store.messages(None).unwrap() == [message("new")] && store.audio("old").is_err());
 }
@@ -132,20 +236,33 @@ fn calls_are_filtered_and_only_heard_messages_expire() {
 fn greetings_pins_and_controls_are_replaced_and_removed() {
     let (_folder, store) = fresh();
     for id in ["one", "two"] {
-        let greeting = dialtree_store::Greeting { kind: "usual".into(), id: id.into() };
-        store.set_greeting("300", &greeting, id.as_bytes(), None).unwrap();
+        let greeting = dialtree_store::Greeting {
+            kind: "usual".into(),
+            id: id.into(),
+        };
+        store
+            .set_greeting("300", &greeting, id.as_bytes(), None)
+            .unwrap();
         store.set_pin("300", id, "site").unwrap();
         store.set_control("script", "ann", Some(id)).unwrap();
     }
     assert!(store.audio("one").is_err() && store.audio("two").unwrap() == b"two");
-    assert_eq!(store.begin_login("300", at(0)).unwrap(), Login::Open(Some(("two".into(), "site".into()))));
-    assert_eq!(store.controls().unwrap(), [("script".into(), "ann".into(), "two".into())]);
+    assert_eq!(
+        store.begin_login("300", at(0)).unwrap(),
+        Login::Open(Some(("two".into(), "site".into())))
+    );
+    assert_eq!(
+        store.controls().unwrap(),
+        [("script".into(), "ann".into(), "two".into())]
+    );
     store
         .remove_greeting("300", "usual")
         .and(store.reset_pin("300"))
         .and(store.set_control("script", "ann", None))
         .unwrap();
-    assert!(store.greetings("300", at(0)).unwrap().is_empty() && store.controls().unwrap().is_empty());
+    assert!(
+        store.greetings("300", at(0)).unwrap().is_empty() && store.controls().unwrap().is_empty()
+    );
     assert_eq!(store.begin_login("300", at(0)).unwrap(), Login::Open(None));
 }
 
@@ -164,10 +281,26 @@ fn two_writers_keep_each_others_phones() {
         is_behind_nat: false,
         path: Vec::new(),
     };
-    store.change_bindings("ann", &[], &[phone("gone", 60), phone("old", 5), phone("desk", 60)], at(0)).unwrap();
-    store.change_bindings("ann", &[], &[phone("mobile", 60)], at(0)).unwrap();
-    store.change_bindings("ann", &[phone("gone", 60)], &[phone("desk", 90)], at(9)).unwrap();
-    let mut left: Vec<_> = store.bindings().unwrap().into_iter().map(|(_, binding)| binding).collect();
+    store
+        .change_bindings(
+            "ann",
+            &[],
+            &[phone("gone", 60), phone("old", 5), phone("desk", 60)],
+            at(0),
+        )
+        .unwrap();
+    store
+        .change_bindings("ann", &[], &[phone("mobile", 60)], at(0))
+        .unwrap();
+    store
+        .change_bindings("ann", &[phone("gone", 60)], &[phone("desk", 90)], at(9))
+        .unwrap();
+    let mut left: Vec<_> = store
+        .bindings()
+        .unwrap()
+        .into_iter()
+        .map(|(_, binding)| binding)
+        .collect();
     left.sort_by_key(|binding| binding.expires);
     assert_eq!(left, [phone("mobile", 60), phone("desk", 90)]);
 }
@@ -176,8 +309,14 @@ fn two_writers_keep_each_others_phones() {
 fn a_command_cannot_take_a_node_for_a_whole_store() {
     let folder = TempDir::new().unwrap();
     let data = folder.path().join("data");
-    Store::open(&data).unwrap().sharing(Some("host=127.0.0.1")).unwrap();
-    assert!(matches!(Store::open(&data).unwrap().sharing(None), Err(Error::Shared)));
+    Store::open(&data)
+        .unwrap()
+        .sharing(Some("host=127.0.0.1"))
+        .unwrap();
+    assert!(matches!(
+        Store::open(&data).unwrap().sharing(None),
+        Err(Error::Shared)
+    ));
     Store::serve(&data).unwrap().sharing(None).unwrap();
     assert!(Store::open(&data).unwrap().sharing(None).is_ok());
 }
@@ -185,11 +324,16 @@ fn a_command_cannot_take_a_node_for_a_whole_store() {
 #[test]
 fn a_command_finds_and_deletes_a_message_while_the_server_ships_it() {
     let (folder, server) = local();
-    let (url, command) = (database_for(&folder), Store::open(&folder.path().join("data")).unwrap());
+    let (url, command) = (
+        database_for(&folder),
+        Store::open(&folder.path().join("data")).unwrap(),
+    );
     let [server, command] = [server, command].map(|store| store.sharing(url.as_deref()).unwrap());
     for round in 0..40 {
         let id = format!("m{round}");
-        server.add_message(&message(&id), &b"audio"[..], &[], at(0)).unwrap();
+        server
+            .add_message(&message(&id), &b"audio"[..], &[], at(0))
+            .unwrap();
         std::thread::scope(|scope| {
             scope.spawn(|| server.replicate().unwrap());
             (0..round * 5).for_each(|_| assert!(command.message(&id).unwrap().is_some()));

@@ -12,7 +12,10 @@ pub struct Event {
 
 impl Event {
     pub fn new(name: impl Into<String>, message: impl Into<String>) -> Self {
-        Self { name: name.into(), message: message.into() }
+        Self {
+            name: name.into(),
+            message: message.into(),
+        }
     }
 
     pub fn bad_fetch(message: impl Into<String>) -> Self {
@@ -27,12 +30,19 @@ impl Event {
 /// Whether `pattern` is `name`, or its first tokens. Trailing dots do not count, so "." matches every event.
 pub(crate) fn is_within(name: &str, pattern: &str) -> bool {
     let pattern = pattern.trim_end_matches('.');
-    pattern.is_empty() || name.strip_prefix(pattern).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+    pattern.is_empty()
+        || name
+            .strip_prefix(pattern)
+            .is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
 }
 
 /// The 2.0 name of an event that VoiceXML 1.0 called `telephone.*`.
 pub(crate) fn modern_name(name: &str) -> String {
-    if is_within(name, "telephone") { name.replacen("telephone", "connection", 1) } else { name.into() }
+    if is_within(name, "telephone") {
+        name.replacen("telephone", "connection", 1)
+    } else {
+        name.into()
+    }
 }
 
 /// How often each event was thrown in a form or an item.
@@ -55,6 +65,10 @@ impl Counters {
 
     /// An event counts for its own name and for each prefix of it.
     pub fn of(&self, pattern: &str) -> u32 {
-        self.0.iter().filter(|(name, _)| is_within(name, pattern)).map(|(_, count)| count).sum()
+        self.0
+            .iter()
+            .filter(|(name, _)| is_within(name, pattern))
+            .map(|(_, count)| count)
+            .sum()
     }
 }

@@ -16,8 +16,8 @@ pub use event::Event;
 pub use load::{Lead, Options, Outline, Sketch};
 pub use model::{Document, Reference, Resource};
 pub use platform::{
-    Datum, Fields, Filler, GrammarRequest, Hypothesis, Listening, Method, Part, Platform, Prompt, Record, Recording,
-    Request, Signal, Transfer, TransferKind, TransferOutcome,
+    Datum, Fields, Filler, GrammarRequest, Hypothesis, Listening, Method, Part, Platform, Prompt,
+    Record, Recording, Request, Signal, Transfer, TransferKind, TransferOutcome,
 };
 pub use run::{End, Limits, Reason, run};
 pub use secrets::Secrets;
@@ -25,5 +25,7 @@ pub use trace::{Happening, InputMode, Step};
 
 /// The fragment of a URL, as its author wrote it.
 fn unescaped(fragment: &str) -> String {
-    percent_encoding::percent_decode_str(fragment).decode_utf8_lossy().into()
+    percent_encoding::percent_decode_str(fragment)
+        .decode_utf8_lossy()
+        .into()
 }

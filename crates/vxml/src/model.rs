@@ -77,7 +77,11 @@ impl Document {
     }
 
     pub(crate) fn dialog(&self, id: &str) -> Option<usize> {
-        let find = |id: &str| self.dialogs.iter().position(|dialog| dialog.id.as_deref() == Some(id));
+        let find = |id: &str| {
+            self.dialogs
+                .iter()
+                .position(|dialog| dialog.id.as_deref() == Some(id))
+        };
         find(id).or_else(|| find(&crate::unescaped(id)))
     }
 }
@@ -238,7 +242,11 @@ pub(crate) struct Variable {
 
 impl Variable {
     pub fn new(name: &str) -> Self {
-        Self { name: name.into(), read: Code::expression(name), write: Code::assignment(name) }
+        Self {
+            name: name.into(),
+            read: Code::expression(name),
+            write: Code::assignment(name),
+        }
     }
 }
 
@@ -289,8 +297,15 @@ pub(crate) enum ActionKind {
     Disconnect(Vec<Variable>),
     Throw(Throw),
     Script(Code),
-    FetchedScript { src: Computed, charset: Option<String>, fetch: Fetch },
-    Log { label: Option<String>, parts: Vec<Computed> },
+    FetchedScript {
+        src: Computed,
+        charset: Option<String>,
+        fetch: Fetch,
+    },
+    Log {
+        label: Option<String>,
+        parts: Vec<Computed>,
+    },
 }
 
 #[derive(Debug)]
@@ -316,7 +331,11 @@ pub(crate) struct PromptSource {
 pub(crate) enum Speech {
     Text(String),
     Value(Code, Reading),
-    Audio { src: Computed, fetch: Fetch, fallback: Vec<Speech> },
+    Audio {
+        src: Computed,
+        fetch: Fetch,
+        fallback: Vec<Speech>,
+    },
     Break(Duration),
     Mark(Computed),
     Enumerate(Vec<Speech>),

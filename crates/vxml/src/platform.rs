@@ -15,7 +15,10 @@ pub trait Platform: Send {
     /// Something that can be played: a file or a recording.
     type Audio: Clone + Send + Sync + 'static;
 
-    fn document(&mut self, request: Request<Self::Audio>) -> impl Future<Output = Result<Arc<Document>, Event>> + Send;
+    fn document(
+        &mut self,
+        request: Request<Self::Audio>,
+    ) -> impl Future<Output = Result<Arc<Document>, Event>> + Send;
     fn grammar(
         &mut self,
         request: Request<Self::Audio>,
@@ -27,8 +30,14 @@ pub trait Platform: Send {
         charset: Option<&str>,
     ) -> impl Future<Output = Result<Arc<Code>, Event>> + Send;
     /// The text that `<data>` asks for.
-    fn data(&mut self, request: Request<Self::Audio>) -> impl Future<Output = Result<Arc<Source>, Event>> + Send;
-    fn audio(&mut self, request: Request<Self::Audio>) -> impl Future<Output = Result<Self::Audio, Event>> + Send;
+    fn data(
+        &mut self,
+        request: Request<Self::Audio>,
+    ) -> impl Future<Output = Result<Arc<Source>, Event>> + Send;
+    fn audio(
+        &mut self,
+        request: Request<Self::Audio>,
+    ) -> impl Future<Output = Result<Self::Audio, Event>> + Send;
     /// Says that a resource will probably be asked for.
     fn prefetch(&mut self, request: Request<Self::Audio>, kind: Resource);
     /// Runs an `<object>` of the document at `caller`.
@@ -53,7 +62,10 @@ pub trait Platform: Send {
     /// Begins a turn of the caller's, or with `None` ends it.
     fn listen(&mut self, listening: Option<&Listening>);
     /// What was said since speech began at `since`, best first. After an error the turn goes on with keys alone.
-    fn recognise(&mut self, since: Duration) -> impl Future<Output = Result<Vec<Hypothesis>, Event>> + Send;
+    fn recognise(
+        &mut self,
+        since: Duration,
+    ) -> impl Future<Output = Result<Vec<Hypothesis>, Event>> + Send;
 
     /// The words of a recording, with no grammar.
     fn transcribe(
@@ -65,7 +77,10 @@ pub trait Platform: Send {
     fn utterance(&mut self) -> Option<Recording<Self::Audio>>;
 
     /// Gives how long the recording may be, which can be less than was asked for.
-    fn start_recording(&mut self, record: &Record) -> impl Future<Output = Result<Duration, Event>> + Send;
+    fn start_recording(
+        &mut self,
+        record: &Record,
+    ) -> impl Future<Output = Result<Duration, Event>> + Send;
     /// Gives the recording, if `keep` is set and there is one.
     fn stop_recording(
         &mut self,
@@ -152,7 +167,16 @@ impl<A> Request<A> {
     pub fn new(mut url: Url, referrer: Option<Url>) -> Self {
         url.set_fragment(None);
         let (method, timeout) = (Method::Get, crate::properties::FETCH_TIMEOUT);
-        Self { url, referrer, method, body: Vec::new(), timeout, max_age: None, max_stale: None, filler: None }
+        Self {
+            url,
+            referrer,
+            method,
+            body: Vec::new(),
+            timeout,
+            max_age: None,
+            max_stale: None,
+            filler: None,
+        }
     }
 }
 
@@ -197,7 +221,12 @@ impl<A> Prompt<A> {
         let mut text = String::new();
         for part in &self.parts {
             if let Part::Words(phrases) = part {
-                text.extend(phrases.iter().map(|phrase| phrase.text.as_str()).chain([" "]));
+                text.extend(
+                    phrases
+                        .iter()
+                        .map(|phrase| phrase.text.as_str())
+                        .chain([" "]),
+                );
             }
         }
         crate::model::collapse(&text)

@@ -118,13 +118,25 @@ impl Setting {
             _ => Err(wanted),
         };
         let truth = || either("true", "false", "true or false");
-        let share = || value.parse().ok().filter(|n| (0.0..=1.0).contains(n)).ok_or("a number from 0.0 to 1.0");
+        let share = || {
+            value
+                .parse()
+                .ok()
+                .filter(|n| (0.0..=1.0).contains(n))
+                .ok_or("a number from 0.0 to 1.0")
+        };
         let text = (!value.is_empty()).then(|| value.to_owned());
-        let has = |word: &str| value.split([' ', ',']).any(|given| given.eq_ignore_ascii_case(word));
+        let has = |word: &str| {
+            value
+                .split([' ', ','])
+                .any(|given| given.eq_ignore_ascii_case(word))
+        };
         Ok(Some(match name {
             "timeout" => Self::of(time()?, |p, v| p.timeout = v),
             "bargein" => Self::of(truth()?, |p, v| p.bargein = v),
-            "bargeintype" => Self::of(either("hotword", "speech", "speech or hotword")?, |p, v| p.hotword = v),
+            "bargeintype" => Self::of(either("hotword", "speech", "speech or hotword")?, |p, v| {
+                p.hotword = v
+            }),
             "inputmodes" if !has("dtmf") && !has("voice") => return Err("dtmf, voice or both"),
             "inputmodes" => Self::of((has("dtmf"), has("voice")), |p, v| (p.keys, p.voice) = v),
             "interdigittimeout" => Self::of(time()?, |p, v| p.interdigit_timeout = v),
@@ -139,21 +151,33 @@ impl Setting {
             "completetimeout" => Self::of(time()?, |p, v| p.complete_timeout = v),
             "incompletetimeout" => Self::of(time()?, |p, v| p.incomplete_timeout = v),
             "maxspeechtimeout" => Self::of(time()?, |p, v| p.max_speech_timeout = v),
-            "maxnbest" => {
-                Self::of(value.parse().ok().filter(|n| *n > 0).ok_or("a number from 1")?, |p, v| p.max_n_best = v)
-            }
+            "maxnbest" => Self::of(
+                value
+                    .parse()
+                    .ok()
+                    .filter(|n| *n > 0)
+                    .ok_or("a number from 1")?,
+                |p, v| p.max_n_best = v,
+            ),
             "recordutterance" => Self::of(truth()?, |p, v| p.record_utterance = v),
             "universals" => {
-                let words = ["help", "cancel", "exit"].into_iter().filter(|word| has("all") || has(word));
+                let words = ["help", "cancel", "exit"]
+                    .into_iter()
+                    .filter(|word| has("all") || has(word));
                 Self::of(words.collect(), |p, v| p.universals = v)
             }
             "fetchtimeout" => Self::of(time()?, |p, v| p.fetch_timeout = v),
             "fetchaudio" => Self::of(text, |p, v| p.fetch_audio = v),
             "fetchaudiodelay" => Self::of(time()?, |p, v| p.fetch_audio_delay = v),
             "fetchaudiominimum" => Self::of(time()?, |p, v| p.fetch_audio_minimum = v),
-            "caching" => Self::of(either("safe", "fast", "safe or fast")?.then_some(Duration::ZERO), |p, v| {
-                p.freshness.iter_mut().for_each(|freshness| freshness.max_age = v);
-            }),
+            "caching" => Self::of(
+                either("safe", "fast", "safe or fast")?.then_some(Duration::ZERO),
+                |p, v| {
+                    p.freshness
+                        .iter_mut()
+                        .for_each(|freshness| freshness.max_age = v);
+                },
+            ),
             "dialtree.secret" => Self::of(truth()?, |p, v| p.secret = v),
             "dialtree.mailbox" => Self::of(text, |p, v| p.mailbox = v),
             _ => return Self::freshness(name, value),
@@ -162,14 +186,28 @@ impl Setting {
 
     fn freshness(name: &str, value: &str) -> Result<Option<Self>, &'static str> {
         use Resource::{Audio, Data, Document, Grammar, Script};
-        let kinds =
-            [("audio", Audio), ("data", Data), ("document", Document), ("grammar", Grammar), ("script", Script)];
+        let kinds = [
+            ("audio", Audio),
+            ("data", Data),
+            ("document", Document),
+            ("grammar", Grammar),
+            ("script", Script),
+        ];
         let seconds = || parse_seconds(value).map(Some).ok_or("a number of seconds");
-        Ok(match kinds.iter().find_map(|(word, kind)| Some((name.strip_prefix(word)?, *kind as usize))) {
-            Some(("maxage", kind)) => Some(Self::of(seconds()?, move |p, v| p.freshness[kind].max_age = v)),
-            Some(("maxstale", kind)) => Some(Self::of(seconds()?, move |p, v| p.freshness[kind].max_stale = v)),
-            _ => None,
-        })
+        Ok(
+            match kinds
+                .iter()
+                .find_map(|(word, kind)| Some((name.strip_prefix(word)?, *kind as usize)))
+            {
+                Some(("maxage", kind)) => Some(Self::of(seconds()?, move |p, v| {
+                    p.freshness[kind].max_age = v
+                })),
+                Some(("maxstale", kind)) => Some(Self::of(seconds()?, move |p, v| {
+                    p.freshness[kind].max_stale = v
+                })),
+                _ => None,
+            },
+        )
     }
 }
 
@@ -188,5 +226,9 @@ pub(crate) fn parse_time(text: &str) -> Option<Duration> {
 }
 
 pub(crate) fn parse_seconds(text: &str) -> Option<Duration> {
-    text.trim().trim_end_matches('s').parse().ok().map(|seconds| Duration::from_secs(seconds).min(LONGEST))
+    text.trim()
+        .trim_end_matches('s')
+        .parse()
+        .ok()
+        .map(|seconds| Duration::from_secs(seconds).min(LONGEST))
 }

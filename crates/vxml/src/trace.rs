@@ -86,16 +86,42 @@ impl fmt::Display for Happening {
             Self::Dialog { id } if id.is_empty() => write!(f, "entered a dialog"),
             Self::Dialog { id } => write!(f, "entered dialog {id:?}"),
             Self::Prompt { text, .. } => write!(f, "prompt {text:?}"),
-            Self::Input { mode, input, matched } => {
-                let verb = if *mode == InputMode::Dtmf { "pressed" } else { "said" };
-                write!(f, "the caller {verb} {input:?}{}", if *matched { "" } else { ", which no grammar takes" })
+            Self::Input {
+                mode,
+                input,
+                matched,
+            } => {
+                let verb = if *mode == InputMode::Dtmf {
+                    "pressed"
+                } else {
+                    "said"
+                };
+                write!(
+                    f,
+                    "the caller {verb} {input:?}{}",
+                    if *matched {
+                        ""
+                    } else {
+                        ", which no grammar takes"
+                    }
+                )
             }
             Self::Fetch { url, fault: None } => write!(f, "fetched {url}"),
-            Self::Fetch { url, fault: Some(fault) } => write!(f, "could not fetch {url}: {fault:?}"),
-            Self::Event { name, message } if message.is_empty() => write!(f, "event {}", name.escape_debug()),
-            Self::Event { name, message } => write!(f, "event {}: {message:?}", name.escape_debug()),
+            Self::Fetch {
+                url,
+                fault: Some(fault),
+            } => write!(f, "could not fetch {url}: {fault:?}"),
+            Self::Event { name, message } if message.is_empty() => {
+                write!(f, "event {}", name.escape_debug())
+            }
+            Self::Event { name, message } => {
+                write!(f, "event {}: {message:?}", name.escape_debug())
+            }
             Self::Log { label: None, text } => write!(f, "log {text:?}"),
-            Self::Log { label: Some(label), text } => write!(f, "log {label:?}: {text:?}"),
+            Self::Log {
+                label: Some(label),
+                text,
+            } => write!(f, "log {label:?}: {text:?}"),
             Self::Record { seconds } => write!(f, "recorded {seconds:.1} s"),
             Self::Transfer { dest, outcome } => write!(f, "transfer to {dest:?}: {outcome}"),
         }

@@ -14,7 +14,8 @@ use serde_json::{Value, json};
 const OVERDUE: Duration = Duration::from_secs(15);
 const ON_TIME_MICROSECONDS: i64 = 5000;
 
-static VOICE: LazyLock<Arc<Clip>> = LazyLock::new(|| Clip::new(Audio::tone(Duration::from_secs(1), &[400.0], 6000.0)));
+static VOICE: LazyLock<Arc<Clip>> =
+    LazyLock::new(|| Clip::new(Audio::tone(Duration::from_secs(1), &[400.0], 6000.0)));
 
 /// Times are in frames since the INVITE.
 pub struct Plan<'a> {
@@ -38,7 +39,10 @@ pub struct Tally {
 impl Tally {
     pub fn report(mut self) -> Value {
         self.reactions.sort_unstable();
-        let slow = self.reactions.get(self.reactions.len() * 99 / 100).map(|time| *time as f64 / 1000.0);
+        let slow = self
+            .reactions
+            .get(self.reactions.len() * 99 / 100)
+            .map(|time| *time as f64 / 1000.0);
         let on_time = 100.0 * self.on_time as f64 / self.packets as f64;
         json!({ "ends": self.ends, "on_time_percent": on_time, "keys_answered": self.reactions.len(), "key_ms_99": slow })
     }
@@ -62,7 +66,12 @@ pub struct Caller {
 }
 
 impl Caller {
-    pub fn dial(serial: u32, plan: &Plan<'_>, flow: &Flow, sip: &UdpSocket) -> std::io::Result<Self> {
+    pub fn dial(
+        serial: u32,
+        plan: &Plan<'_>,
+        flow: &Flow,
+        sip: &UdpSocket,
+    ) -> std::io::Result<Self> {
         let rtp = UdpSocket::bind((flow.local.ip(), 0))?;
         rtp.set_nonblocking(true)?;
         // SAFETY: the call reads one integer, which lives through it.
@@ -75,30 +84,86 @@ impl Caller {
                 4,
             )
         };
-        let (uri, id) = (format!("sip:{}@{}", plan.number, flow.remote), format!("{serial}@{}", flow.local.port()));
+        let (uri, id) = (
+            format!("sip:{}@{}", plan.number, flow.remote),
+            format!("{serial}@{}", flow.local.port()),
+        );
         let from = format!("<sip:load@{}>;tag={serial}", flow.local);
-        let invite =
-            Message::request("INVITE", uri.parse().map_err(std::io::Error::other)?, &from, &format!("<{uri}>"), &id, 1);
-        let codecs = vec![if plan.media == "opus" { Codec::Opus } else { Codec::Pcmu }];
-        let encryption = if plan.media == "srtp" { Encryption::Required } else { Encryption::Accepted };
-        let (media, began) = ((MediaSetup { codecs, encryption, dtmf_info: false }, rtp.local_addr()?), Instant::now());
-        let call =
-            Call::outgoing(began, invite, flow.clone(), media, None, Ids::new([0; 32].map(|_| fastrand::u8(..))));
+        let invite = Message::request(
+            "INVITE",
+            uri.parse().map_err(std::io::Error::other)?,
+            &from,
+            &format!("<{uri}>"),
+            &id,
+            1,
+        );
+        let codecs = vec![if plan.media == "opus" {
+            Codec::Opus
+        } else {
+            Codec::Pcmu
+        }];
+        let encryption = if plan.media == "srtp" {
+            Encryption::Required
+        } else {
+            Encryption::Accepted
+        };
+        let (media, began) = (
+            (
+                MediaSetup {
+                    codecs,
+                    encryption,
+                    dtmf_info: false,
+                },
+                rtp.local_addr()?,
+            ),
+            Instant::now(),
+        );
+        let call = Call::outgoing(
+            began,
+            invite,
+            flow.clone(),
+            media,
+            None,
+            Ids::new([0; 32].map(|_| fastrand::u8(..))),
+        );
         let mut session = Session::new(fastrand::u128(..));
         if plan.media == "talk" {
             VOICE.prepare(Codec::Pcmu);
             session.play(VOICE.clone(), 0, true);
         }
-        let (&Plan { key_at, hangs_up_at, .. }, can_listen) = (plan, plan.media == "plain");
+        let (
+            &Plan {
+                key_at,
+                hangs_up_at,
+                ..
+            },
+            can_listen,
+        ) = (plan, plan.media == "plain");
         let (frame, pressed, reaction, offsets, end) = Default::default();
-        let mut caller =
-            Self { call, session, rtp, began, frame, key_at, hangs_up_at, can_listen, pressed, reaction, offsets, end };
+        let mut caller = Self {
+            call,
+            session,
+            rtp,
+            began,
+            frame,
+            key_at,
+            hangs_up_at,
+            can_listen,
+            pressed,
+            reaction,
+            offsets,
+            end,
+        };
         caller.flush(sip);
         Ok(caller)
     }
 
     pub fn receive(&mut self, mut message: Message, flow: &Flow, sip: &UdpSocket) {
-        let flow = if message.is_request() { message.arrive(flow.clone()) } else { flow.clone() };
+        let flow = if message.is_request() {
+            message.arrive(flow.clone())
+        } else {
+            flow.clone()
+        };
         self.call.receive(Instant::now(), message, &flow);
         self.flush(sip);
     }
@@ -107,7 +172,9 @@ impl Caller {
         while let Some(event) = self.call.poll_event() {
             match event {
                 Event::Media(agreement) => self.session.configure(*agreement),
-                Event::Ended(Cause::Refused(response)) => self.end = Some(response.status().to_string()),
+                Event::Ended(Cause::Refused(response)) => {
+                    self.end = Some(response.status().to_string())
+                }
                 Event::Ended(Cause::Bye | Cause::Local) => self.end = Some("well".into()),
                 Event::Ended(cause) => self.end = Some(cause.to_string()),
                 _ => {}
@@ -125,7 +192,10 @@ impl Caller {
             self.call.hang_up(now, 16, "Done");
         } else if self.key_at == self.frame {
             self.session.send_key('1');
-            self.pressed = SystemTime::UNIX_EPOCH.elapsed().ok().map(|time| time.as_micros() as i64);
+            self.pressed = SystemTime::UNIX_EPOCH
+                .elapsed()
+                .ok()
+                .map(|time| time.as_micros() as i64);
         }
         if self.call.deadline().is_some_and(|at| at <= now) {
             self.call.on_timeout(now);
@@ -134,7 +204,8 @@ impl Caller {
         self.frame += 1;
         if self.end.is_none() && self.session.codec().is_some() {
             tally.frames += 1;
-            self.session.tick(|packet, to| drop(self.rtp.send_to(packet, to)));
+            self.session
+                .tick(|packet, to| drop(self.rtp.send_to(packet, to)));
         }
         // The kernel has noted when each packet came, so reading can wait.
         if self.frame.is_multiple_of(10) {
@@ -144,11 +215,27 @@ impl Caller {
         if !is_overdue && !self.call.is_settled() {
             return true;
         }
-        *tally.ends.entry(self.end.take().filter(|_| !is_overdue).unwrap_or("overdue".into())).or_default() += 1;
+        *tally
+            .ends
+            .entry(
+                self.end
+                    .take()
+                    .filter(|_| !is_overdue)
+                    .unwrap_or("overdue".into()),
+            )
+            .or_default() += 1;
         self.offsets.sort_unstable();
-        let usual = self.offsets.get(self.offsets.len() / 2).copied().unwrap_or(0);
+        let usual = self
+            .offsets
+            .get(self.offsets.len() / 2)
+            .copied()
+            .unwrap_or(0);
         tally.packets += self.offsets.len();
-        tally.on_time += self.offsets.iter().filter(|offset| (**offset - usual).abs() <= ON_TIME_MICROSECONDS).count();
+        tally.on_time += self
+            .offsets
+            .iter()
+            .filter(|offset| (**offset - usual).abs() <= ON_TIME_MICROSECONDS)
+            .count();
         tally.reactions.extend(self.reaction);
         false
     }
@@ -160,11 +247,19 @@ impl Caller {
             if !self.can_listen || size <= 12 {
                 continue;
             }
-            let loudest = packet[12..size].iter().map(|byte| !byte & 0x7f).max().unwrap_or(0);
+            let loudest = packet[12..size]
+                .iter()
+                .map(|byte| !byte & 0x7f)
+                .max()
+                .unwrap_or(0);
             match self.pressed.filter(|pressed| arrival > *pressed) {
-                None => self
-                    .offsets
-                    .push(arrival - 125 * i64::from(u32::from_be_bytes([packet[4], packet[5], packet[6], packet[7]]))),
+                None => self.offsets.push(
+                    arrival
+                        - 125
+                            * i64::from(u32::from_be_bytes([
+                                packet[4], packet[5], packet[6], packet[7],
+                            ])),
+                ),
                 Some(pressed) if (0x20..0x50).contains(&loudest) => {
                     self.reaction = self.reaction.or(Some(arrival - pressed))
                 }
@@ -176,16 +271,24 @@ impl Caller {
 
 /// A datagram's size, and when it came, in microseconds since 1970.
 fn receive(socket: &UdpSocket, buffer: &mut [u8]) -> Option<(usize, i64)> {
-    let (mut vector, mut control) =
-        (libc::iovec { iov_base: buffer.as_mut_ptr().cast(), iov_len: buffer.len() }, [0_u64; 8]);
+    let (mut vector, mut control) = (
+        libc::iovec {
+            iov_base: buffer.as_mut_ptr().cast(),
+            iov_len: buffer.len(),
+        },
+        [0_u64; 8],
+    );
     // SAFETY: all zeros is a valid header. It points at two buffers of the sizes that it gives, which outlive the
     // call, and the one control message that the socket asks for holds a timeval.
     unsafe {
         let mut header: libc::msghdr = std::mem::zeroed();
         (header.msg_iov, header.msg_iovlen) = (&raw mut vector, 1);
-        (header.msg_control, header.msg_controllen) = (control.as_mut_ptr().cast(), size_of_val(&control));
+        (header.msg_control, header.msg_controllen) =
+            (control.as_mut_ptr().cast(), size_of_val(&control));
         let size = usize::try_from(libc::recvmsg(socket.as_raw_fd(), &mut header, 0)).ok()?;
-        let time = libc::CMSG_DATA(libc::CMSG_FIRSTHDR(&header).as_ref()?).cast::<libc::timeval>().read_unaligned();
+        let time = libc::CMSG_DATA(libc::CMSG_FIRSTHDR(&header).as_ref()?)
+            .cast::<libc::timeval>()
+            .read_unaligned();
         Some((size, time.tv_sec * 1_000_000 + time.tv_usec))
     }
 }

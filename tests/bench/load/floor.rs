@@ -10,7 +10,12 @@ const TICKS: u32 = 500;
 
 fn thread_time() -> io::Result<Duration> {
     let text = std::fs::read_to_string("/proc/thread-self/schedstat")?;
-    text.split(' ').next().unwrap_or_default().parse().map(Duration::from_nanos).map_err(io::Error::other)
+    text.split(' ')
+        .next()
+        .unwrap_or_default()
+        .parse()
+        .map(Duration::from_nanos)
+        .map_err(io::Error::other)
 }
 
 fn exchange(sockets: &[UdpSocket], began: Instant) {
@@ -25,15 +30,22 @@ fn exchange(sockets: &[UdpSocket], began: Instant) {
 
 pub fn run(calls: u32) -> io::Result<()> {
     let pair = |_| {
-        let [ours, theirs] = [UdpSocket::bind("127.0.0.1:0")?, UdpSocket::bind("127.0.0.1:0")?];
-        ours.connect(theirs.local_addr()?).and(theirs.connect(ours.local_addr()?))?;
-        ours.set_nonblocking(true).and(theirs.set_nonblocking(true)).map(|()| (ours, theirs))
+        let [ours, theirs] = [
+            UdpSocket::bind("127.0.0.1:0")?,
+            UdpSocket::bind("127.0.0.1:0")?,
+        ];
+        ours.connect(theirs.local_addr()?)
+            .and(theirs.connect(ours.local_addr()?))?;
+        ours.set_nonblocking(true)
+            .and(theirs.set_nonblocking(true))
+            .map(|()| (ours, theirs))
     };
     let (ours, theirs): (Vec<_>, Vec<_>) = (0..calls).map(pair).collect::<io::Result<_>>()?;
     let (before, began) = (thread_time()?, Instant::now());
     std::thread::spawn(move || exchange(&theirs, began + TICK / 2));
     exchange(&ours, began);
-    let cost = (thread_time()? - before).as_secs_f64() * 1000.0 / (TICK * TICKS * calls).as_secs_f64();
+    let cost =
+        (thread_time()? - before).as_secs_f64() * 1000.0 / (TICK * TICKS * calls).as_secs_f64();
     println!("{}", serde_json::json!({ "cpu_ms": cost }));
     Ok(())
 }

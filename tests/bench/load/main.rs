@@ -27,14 +27,32 @@ fn main() -> Result<(), Box<dyn Error>> {
     match &arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["floor", calls] => floor::run(calls.parse()?)?,
         ["menu", address, number, calls, media] => {
-            let plan = || Plan { number, media, key_at: 475, hangs_up_at: None };
-            run(address.parse()?, calls.parse::<f64>()? / MENU_SECONDS, None, plan)?;
+            let plan = || Plan {
+                number,
+                media,
+                key_at: 475,
+                hangs_up_at: None,
+            };
+            run(
+                address.parse()?,
+                calls.parse::<f64>()? / MENU_SECONDS,
+                None,
+                plan,
+            )?;
         }
         ["soak", address, numbers, calls, rate] => {
-            let (numbers, mut random) = (numbers.split(',').collect::<Vec<_>>(), fastrand::Rng::with_seed(1));
+            let (numbers, mut random) = (
+                numbers.split(',').collect::<Vec<_>>(),
+                fastrand::Rng::with_seed(1),
+            );
             let plan = || {
                 let (key_at, hangs_up_at) = (random.u32(..100), Some(random.u32(..75)));
-                Plan { number: numbers[random.usize(..numbers.len())], media: "talk", key_at, hangs_up_at }
+                Plan {
+                    number: numbers[random.usize(..numbers.len())],
+                    media: "talk",
+                    key_at,
+                    hangs_up_at,
+                }
             };
             run(address.parse()?, rate.parse()?, Some(calls.parse()?), plan)?;
         }
@@ -53,7 +71,10 @@ fn run<'a>(
     let sip = UdpSocket::bind((server.ip(), 0))?;
     sip.set_nonblocking(true)?;
     socket2::SockRef::from(&sip).set_recv_buffer_size(4 << 20)?;
-    let (flow, began) = (Flow::new(Transport::Udp, server, sip.local_addr()?), Instant::now());
+    let (flow, began) = (
+        Flow::new(Transport::Udp, server, sip.local_addr()?),
+        Instant::now(),
+    );
     let mut slots: Vec<HashMap<u32, Caller>> = (0..SLOTS).map(|_| HashMap::new()).collect();
     let (mut tally, mut placed, mut marks, mut buffer) = (Tally::default(), 0, 0, [0; 4096]);
     for turn in 0.. {
@@ -71,17 +92,28 @@ fn run<'a>(
             break;
         }
         // A call of a soak is short. If the machine is too busy for the rate, they wait, and do not pile up.
-        let mut room = count.map_or(f64::MAX, |_| rate - slots.iter().map(HashMap::len).sum::<usize>() as f64);
+        let mut room = count.map_or(f64::MAX, |_| {
+            rate - slots.iter().map(HashMap::len).sum::<usize>() as f64
+        });
         while f64::from(placed) < now * rate && count != Some(placed) && room > 0.0 {
-            slots[(placed % SLOTS) as usize].insert(placed, Caller::dial(placed, &plan(), &flow, &sip)?);
+            slots[(placed % SLOTS) as usize]
+                .insert(placed, Caller::dial(placed, &plan(), &flow, &sip)?);
             (placed, room) = (placed + 1, room - 1.0);
         }
         while let Ok(size) = sip.recv(&mut buffer) {
-            let Ok(message) = Message::parse(&buffer[..size]) else { continue };
-            let serial = message.call_id().split('@').next().and_then(|it| it.parse::<u32>().ok());
+            let Ok(message) = Message::parse(&buffer[..size]) else {
+                continue;
+            };
+            let serial = message
+                .call_id()
+                .split('@')
+                .next()
+                .and_then(|it| it.parse::<u32>().ok());
             match serial.and_then(|serial| slots[(serial % SLOTS) as usize].get_mut(&serial)) {
                 Some(caller) => caller.receive(message, &flow, &sip),
-                None if message.is_request() => drop(sip.send_to(&message.response(200, "").to_bytes(), server)),
+                None if message.is_request() => {
+                    drop(sip.send_to(&message.response(200, "").to_bytes(), server))
+                }
                 None => {}
             }
         }

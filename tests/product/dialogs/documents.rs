@@ -1,21 +1,37 @@
 use crate::rig::Site;
 
 fn leaf(site: &Site, name: &str, body: &str) {
-    site.write(&format!("{name}.vxml"), format!("<vxml version='1.0' application='root.vxml'>{body}</vxml>"));
+    site.write(
+        &format!("{name}.vxml"),
+        format!("<vxml version='1.0' application='root.vxml'>{body}</vxml>"),
+    );
 }
 
 #[test]
 fn section_5_the_roots_variables_last_while_the_application_does() {
     let site = Site::new();
-    site.write_dialog("root", "<var name='n' expr='0'/><link dtmf='0' next='other.vxml'/>");
-    leaf(&site, "a", "<form><block><log expr='++n'/><goto next='b.vxml#second'/></block></form>");
+    site.write_dialog(
+        "root",
+        "<var name='n' expr='0'/><link dtmf='0' next='other.vxml'/>",
+    );
+    leaf(
+        &site,
+        "a",
+        "<form><block><log expr='++n'/><goto next='b.vxml#second'/></block></form>",
+    );
     leaf(
         &site,
         "b",
         "<form/><form id='second'><block><log expr='++application.n'/></block><field type='boolean'/></form>",
     );
-    site.write_dialog("other", "<form><block><log expr='typeof n'/><goto next='a.vxml'/></block></form>");
-    assert_eq!(site.walk("a.vxml", "press 0;press 1").story(), "(1) (2) ? (undefined) (1) (2) ?");
+    site.write_dialog(
+        "other",
+        "<form><block><log expr='typeof n'/><goto next='a.vxml'/></block></form>",
+    );
+    assert_eq!(
+        site.walk("a.vxml", "press 0;press 1").story(),
+        "(1) (2) ? (undefined) (1) (2) ?"
+    );
 }
 
 #[test]
@@ -66,13 +82,24 @@ fn files_mean_the_same_however_they_were_saved() {
     let savers: [fn(&str) -> Vec<u8>; 5] = [
         |text| format!("\u{feff}{text}").into(),
         |text| text.replace('\n', "\r\n").into(),
-        |text| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        |text| {
+            format!("\u{feff}{text}")
+                .encode_utf16()
+                .flat_map(u16::to_le_bytes)
+                .collect()
+        },
         |text| text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
         |text| text.chars().map(|c| c as u8).collect(),
     ];
     for (n, save) in savers.iter().enumerate() {
         let site = Site::new();
-        files.iter().for_each(|(name, text)| site.write(name, save(text)));
-        assert_eq!(site.walk("main.vxml", "say thé").story(), "Café ? (théü)", "form {n}");
+        files
+            .iter()
+            .for_each(|(name, text)| site.write(name, save(text)));
+        assert_eq!(
+            site.walk("main.vxml", "say thé").story(),
+            "Café ? (théü)",
+            "form {n}"
+        );
     }
 }

@@ -17,7 +17,11 @@ fn section_6_5_one_utterance_fills_several_slots() {
         <field name='size'>size<option value='S'>small</option></field><field name='kind' slot='drink.kind'>kind</field>
         <filled mode='any'><log>any</log></filled><filled><log expr='size + kind + kind$.utterance'/></filled></form>";
     tells(form, "say large tea", "order ? (any) (LTlarge tea)");
-    tells(form, "say tea;say small", "order ? (any) size ? (any) (STtea)");
+    tells(
+        form,
+        "say tea;say small",
+        "order ? (any) size ? (any) (STtea)",
+    );
 }
 
 #[test]
@@ -25,7 +29,11 @@ fn section_7_menus_number_list_and_approximate_their_choices() {
     let menu = "<menu dtmf='true'><enumerate><value expr='_prompt'/> <value expr='_dtmf'/>.</enumerate>
         <choice next='#a'>sports</choice><choice event='news' accept='approximate'>star gazer news</choice>
         <catch event='news'><log>news</log></catch></menu><form id='a'><block>A</block></form>";
-    tells(menu, "say gazer news;press 1", "sports 1. star gazer news 2. ? (news) ? A");
+    tells(
+        menu,
+        "say gazer news;press 1",
+        "sports 1. star gazer news 2. ? (news) ? A",
+    );
 }
 
 #[test]
@@ -71,7 +79,9 @@ fn section_11_handlers_go_by_scope_prefix_count_and_condition() {
 #[test]
 fn section_11_a_hang_up_is_caught_under_either_name() {
     for name in ["telephone.disconnect.hangup", "connection.disconnect"] {
-        let form = format!("<form><catch event='{name}'><log>gone</log>unheard</catch><field type='digits'/></form>");
+        let form = format!(
+            "<form><catch event='{name}'><log>gone</log>unheard</catch><field type='digits'/></form>"
+        );
         tells(&form, "hangup", "? (gone) hangup");
     }
 }
@@ -80,7 +90,11 @@ fn section_11_a_hang_up_is_caught_under_either_name() {
 fn section_13_prompts_taper_and_audio_falls_back() {
     let form = "<form><field type='digits'><prompt>one</prompt><prompt count='2' cond='false'>no</prompt>
         <prompt count='3'><audio src='missing.wav'>three</audio> <audio src='900.wav'>no</audio></prompt></field></form>";
-    tells(form, "silence;silence;press 1#", "one ? one ? three[900.wav] ?");
+    tells(
+        form,
+        "silence;silence;press 1#",
+        "one ? one ? three[900.wav] ?",
+    );
     let old = "<form><block><div type='sentence'><emp>Pay</emp> <sayas class='currency'>$5</sayas></div><break msecs='5'/><pros rate='-10%'>now</pros></block></form>";
     tells(old, "", "Pay $5 now");
 }
@@ -106,9 +120,11 @@ fn section_14_a_recording_has_its_shadow_variables() {
 #[test]
 fn section_14_a_transfer_gives_its_outcome_and_an_object_may_be_unknown() {
     let form = "<form><transfer name='t' dest='phone://5551234' bridge='true' maxtime='9s'/><block><log expr='[t, t$.duration]'/></block></form>";
-    for (line, logged) in
-        [("busy", "busy,0"), ("answer 4", "far_end_disconnect,4"), ("answer 20", "maxtime_disconnect,9")]
-    {
+    for (line, logged) in [
+        ("busy", "busy,0"),
+        ("answer 4", "far_end_disconnect,4"),
+        ("answer 20", "maxtime_disconnect,9"),
+    ] {
         tells(form, line, &format!("? ({logged})"));
     }
     tells(
@@ -132,7 +148,10 @@ fn section_19_executable_content_and_the_additions_of_2_1() {
         <block><log expr='f$.markname'/><disconnect namelist='f n'/></block></form>";
     let walk = crate::rig::walk(form, "silence;silence;press 1");
     assert_eq!(walk.story(), "1 2 ? quiet ? 1 2 ? (a)");
-    assert_eq!(walk.0.last().unwrap()["values"], serde_json::json!({ "f": true, "n": 2 }));
+    assert_eq!(
+        walk.0.last().unwrap()["values"],
+        serde_json::json!({ "f": true, "n": 2 })
+    );
 }
 
 #[test]
@@ -148,7 +167,9 @@ fn runaway_scripts_throw_and_an_endless_goto_ends() {
         &nested,
     ] {
         tells(
-            &format!("<form><error><log expr='_event'/></error><block><script>{script}</script></block></form>"),
+            &format!(
+                "<form><error><log expr='_event'/></error><block><script>{script}</script></block></form>"
+            ),
             "",
             "(error.semantic)",
         );
@@ -171,9 +192,12 @@ fn a_secret_reaches_no_trace() {
 #[test]
 fn a_handler_that_retries_a_failing_recording_cannot_loop_for_ever() {
     assert!(
-        crate::rig::walk("<form><catch event='error'/><record type='audio/mpeg'/></form>", "")
-            .story()
-            .ends_with("error.loop")
+        crate::rig::walk(
+            "<form><catch event='error'/><record type='audio/mpeg'/></form>",
+            ""
+        )
+        .story()
+        .ends_with("error.loop")
     );
 }
 
@@ -197,14 +221,23 @@ fn a_guard_that_a_handler_mends_is_tried_again() {
 #[test]
 fn functions_in_blocks_and_functions_that_are_replaced_are_seen() {
     let script = "try { function g() { return 1 } } catch (e) {} var r = g(); function f() { return 1 } f = function () { return 2 }";
-    tells(&format!("<script>{script}</script><form><block><log expr='[r, g(), f()]'/></block></form>"), "", "(1,1,2)");
+    tells(
+        &format!(
+            "<script>{script}</script><form><block><log expr='[r, g(), f()]'/></block></form>"
+        ),
+        "",
+        "(1,1,2)",
+    );
 }
 
 #[test]
 fn queued_prompts_have_a_bound() {
-    let form =
-        "<form><block><foreach item='n' array='Array(300)'><value expr=\"'a'.repeat(5e5)\"/></foreach></block></form>";
-    assert!(crate::rig::walk(form, "").story().ends_with("error.noresource"));
+    let form = "<form><block><foreach item='n' array='Array(300)'><value expr=\"'a'.repeat(5e5)\"/></foreach></block></form>";
+    assert!(
+        crate::rig::walk(form, "")
+            .story()
+            .ends_with("error.noresource")
+    );
 }
 
 #[test]
@@ -218,7 +251,10 @@ fn a_form_grammar_keeps_the_secret_of_its_field() {
 fn a_hotword_is_found_after_a_stray_key() {
     let form = "<form><transfer name='t' dest='tel:1' type='bridge'><dtmf>* * 9</dtmf></transfer><block><log expr='t'/></block></form>";
     tells(
-        &form.replace("<dtmf>* * 9</dtmf>", "<grammar mode='dtmf' root='r'><rule id='r'>* * 9</rule></grammar>"),
+        &form.replace(
+            "<dtmf>* * 9</dtmf>",
+            "<grammar mode='dtmf' root='r'><rule id='r'>* * 9</rule></grammar>",
+        ),
         "press ***9",
         "? (near_end_disconnect)",
     );

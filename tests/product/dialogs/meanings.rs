@@ -5,7 +5,8 @@ use serde_json::{Value, json};
 use crate::rig::{Site, dialtree};
 
 fn meaning(grammar: &str, input: &str) -> Value {
-    serde_json::from_slice::<Value>(&dialtree(&["grammar", grammar, input, "--json"]).stdout).unwrap()["interpretation"]
+    serde_json::from_slice::<Value>(&dialtree(&["grammar", grammar, input, "--json"]).stdout)
+        .unwrap()["interpretation"]
         .take()
 }
 
@@ -14,16 +15,43 @@ fn built_in_types_give_the_standard_forms() {
     for (name, keys, words, wanted) in [
         ("boolean?y=7;n=9", "9", "no", json!(false)),
         ("digits?length=3", "4 0 7", "four oh seven", json!("407")),
-        ("number", "1 2 5 * 5", "one hundred and twenty five point five", json!("125.5")),
-        ("date", "2 0 2 7 0 7 0 4", "july fourth twenty twenty seven", json!("20270704")),
-        ("phone", "5 5 5 0 1 0 0 * 1 2", "five five five oh one oh oh extension one two", json!("5550100x12")),
+        (
+            "number",
+            "1 2 5 * 5",
+            "one hundred and twenty five point five",
+            json!("125.5"),
+        ),
+        (
+            "date",
+            "2 0 2 7 0 7 0 4",
+            "july fourth twenty twenty seven",
+            json!("20270704"),
+        ),
+        (
+            "phone",
+            "5 5 5 0 1 0 0 * 1 2",
+            "five five five oh one oh oh extension one two",
+            json!("5550100x12"),
+        ),
     ] {
-        assert_eq!(meaning(&format!("builtin:dtmf/{name}"), keys), wanted, "{name}");
-        assert_eq!(meaning(&format!("builtin:grammar/{name}"), words), wanted, "{name}");
+        assert_eq!(
+            meaning(&format!("builtin:dtmf/{name}"), keys),
+            wanted,
+            "{name}"
+        );
+        assert_eq!(
+            meaning(&format!("builtin:grammar/{name}"), words),
+            wanted,
+            "{name}"
+        );
     }
     for (name, input, wanted) in [
         ("dtmf/currency", "1 2 * 5 0", json!("12.50")),
-        ("grammar/currency", "twelve dollars and fifty cents", json!("USD12.50")),
+        (
+            "grammar/currency",
+            "twelve dollars and fifty cents",
+            json!("USD12.50"),
+        ),
         ("dtmf/time", "1 4 3 0", json!("1430h")),
         ("grammar/time", "two thirty p m", json!("0230p")),
         ("grammar/date", "march third", json!("????0303")),
@@ -42,14 +70,37 @@ fn tags_of_each_format() {
             "$r = $n and $n {out = [rules.n, meta.current().text]}; $n = one {out = 1} | two {out = 2};",
             json!([2, "one and two"]),
         ),
-        ("semantics/1.0-literals", "$r = one and $n; $n = two {2 + 2};", json!("2 + 2")),
-        ("", "$r = $n {$.a = $n} and $n {$.b = $$}; $n = one {$ = 1} | two {$ = 2};", json!({ "a": 1, "b": 2 })),
-        ("", "$r = one {a = 'x'} and $n; $n = two {b = 'y'};", json!({ "a": "x", "b": "y" })),
+        (
+            "semantics/1.0-literals",
+            "$r = one and $n; $n = two {2 + 2};",
+            json!("2 + 2"),
+        ),
+        (
+            "",
+            "$r = $n {$.a = $n} and $n {$.b = $$}; $n = one {$ = 1} | two {$ = 2};",
+            json!({ "a": 1, "b": 2 }),
+        ),
+        (
+            "",
+            "$r = one {a = 'x'} and $n; $n = two {b = 'y'};",
+            json!({ "a": "x", "b": "y" }),
+        ),
         ("", "$r = one and $n; $n = two;", json!("one and two")),
     ] {
-        let format = if format.is_empty() { String::new() } else { format!("tag-format <{format}>;") };
-        site.write("g.gram", format!("#ABNF 1.0;\nlanguage en; root $r; {format} {rules}"));
-        assert_eq!(meaning(site.file("g.gram").to_str().unwrap(), "one and two"), wanted, "{rules}");
+        let format = if format.is_empty() {
+            String::new()
+        } else {
+            format!("tag-format <{format}>;")
+        };
+        site.write(
+            "g.gram",
+            format!("#ABNF 1.0;\nlanguage en; root $r; {format} {rules}"),
+        );
+        assert_eq!(
+            meaning(site.file("g.gram").to_str().unwrap(), "one and two"),
+            wanted,
+            "{rules}"
+        );
     }
 }
 

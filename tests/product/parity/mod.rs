@@ -7,7 +7,8 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use dialtree_server::{
-    Action, CalleeBehaviour, Callees, DescribedPhones, Observation, Party, Question, Simulation, Sound, WebAccess,
+    Action, CalleeBehaviour, Callees, DescribedPhones, Observation, Party, Question, Simulation,
+    Sound, WebAccess,
 };
 use dialtree_store::CallOutcome;
 use dialtree_vxml::Prompt;
@@ -69,7 +70,9 @@ fn simulated(server: &Server, phones: &DescribedPhones, number: &str) -> Outcome
     let refusal = simulation.run(outcome.clone()).unwrap();
 
     let mut outcome = std::mem::take(&mut *outcome.lock().unwrap());
-    outcome.ending = refusal.map(|refusal| Ending::Refused(refusal.status)).or(outcome.ending);
+    outcome.ending = refusal
+        .map(|refusal| Ending::Refused(refusal.status))
+        .or(outcome.ending);
     outcome
 }
 
@@ -77,11 +80,22 @@ fn simulated(server: &Server, phones: &DescribedPhones, number: &str) -> Outcome
 fn callee_of(invite: &Message, phones: &DescribedPhones) -> String {
     let uri = invite.first_line().split([' ', ';']).nth(1).unwrap();
     let user = uri.split([':', '@']).nth(1).unwrap();
-    if phones.behaviours.contains_key(user) { user } else { uri }.into()
+    if phones.behaviours.contains_key(user) {
+        user
+    } else {
+        uri
+    }
+    .into()
 }
 
 /// `switchboard` plays every phone, each as it is described.
-fn live(lab: &Lab, server: &Server, switchboard: &mut Phone, phones: &DescribedPhones, number: &str) -> Outcome {
+fn live(
+    lab: &Lab,
+    server: &Server,
+    switchboard: &mut Phone,
+    phones: &DescribedPhones,
+    number: &str,
+) -> Outcome {
     let mut outcome = Outcome::default();
     let mut picking_up: Vec<(Duration, Message)> = Vec::new();
     let logged_before = server.log().len();
@@ -94,7 +108,8 @@ fn live(lab: &Lab, server: &Server, switchboard: &mut Phone, phones: &DescribedP
 
         while let Some(request) = switchboard.take(|message| message.status() == 0) {
             if request.method() == "CANCEL" {
-                picking_up.retain(|(_, invite)| invite.header("Call-ID") != request.header("Call-ID"));
+                picking_up
+                    .retain(|(_, invite)| invite.header("Call-ID") != request.header("Call-ID"));
             }
             if request.method() != "INVITE" {
                 continue;
@@ -115,7 +130,9 @@ fn live(lab: &Lab, server: &Server, switchboard: &mut Phone, phones: &DescribedP
             outcome.rung.insert(callee);
         }
 
-        if let Some((_, invite)) = picking_up.first().filter(|(due, _)| *due <= lab.elapsed() && !caller.has_outcome())
+        if let Some((_, invite)) = picking_up
+            .first()
+            .filter(|(due, _)| *due <= lab.elapsed() && !caller.has_outcome())
         {
             switchboard.reply_with_audio(invite, 200);
             outcome.ending = Some(Ending::Connected(callee_of(invite, phones)));
@@ -128,8 +145,20 @@ fn live(lab: &Lab, server: &Server, switchboard: &mut Phone, phones: &DescribedP
         status => outcome.ending = Some(Ending::Refused(status)),
     }
     if outcome.ending.is_none() {
-        let detail = || Some(server.log()[logged_before..].split_once(": dialog (")?.1.split_once(')')?.0.to_owned());
-        outcome.ending = Some(Ending::Application(until("the call's line in the log", detail)));
+        let detail = || {
+            Some(
+                server.log()[logged_before..]
+                    .split_once(": dialog (")?
+                    .1
+                    .split_once(')')?
+                    .0
+                    .to_owned(),
+            )
+        };
+        outcome.ending = Some(Ending::Application(until(
+            "the call's line in the log",
+            detail,
+        )));
     }
     outcome
 }
@@ -145,19 +174,34 @@ fn a_simulated_call_ends_as_the_live_one_does() {
         let server = office.site().serve();
 
         let phones = office.phones();
-        phones.registered.iter().for_each(|name| switchboard.register_as(&server, name));
+        phones
+            .registered
+            .iter()
+            .for_each(|name| switchboard.register_as(&server, name));
 
         for number in Office::names() {
             let live = live(&lab, &server, &mut switchboard, &phones, number);
             let simulated = simulated(&server, &phones, number);
 
-            assert_eq!(simulated, live, "office {seed}, number {number}, with {phones:?}");
+            assert_eq!(
+                simulated, live,
+                "office {seed}, number {number}, with {phones:?}"
+            );
             endings.extend(live.ending);
         }
     }
 
     // The offices must be varied enough to mean something.
     let wanted = [302, 404, 408, 480, 482, 486, 500, 603].map(Ending::Refused);
-    let others = [Ending::Connected("bob".into()), Ending::Application("mailbox cat, with no message left".into())];
-    assert!(wanted.iter().chain(&others).all(|ending| endings.contains(ending)), "{endings:?}");
+    let others = [
+        Ending::Connected("bob".into()),
+        Ending::Application("mailbox cat, with no message left".into()),
+    ];
+    assert!(
+        wanted
+            .iter()
+            .chain(&others)
+            .all(|ending| endings.contains(ending)),
+        "{endings:?}"
+    );
 }

@@ -21,7 +21,10 @@ pub struct Office {
 
 impl Office {
     pub fn new(seed: u64, switchboard: SocketAddr) -> Self {
-        Self { random: Rng::with_seed(seed), switchboard }
+        Self {
+            random: Rng::with_seed(seed),
+            switchboard,
+        }
     }
 
     /// What a caller can dial.
@@ -41,7 +44,10 @@ impl Office {
         let mut site = Site::new()
             .trunk(&format!("host = '{}'\nprobe_seconds = 0", self.switchboard))
             .section("[sip]\ndomain = 'example.org'\n[dial]\nallow = ['sip:*@127.0.0.2:*', '+1*']")
-            .section(&format!("[limits]\nfork_branches = {}", self.pick(&[2, 8, 8])))
+            .section(&format!(
+                "[limits]\nfork_branches = {}",
+                self.pick(&[2, 8, 8])
+            ))
             .dialog("menu", MENU);
 
         for number in NUMBERS {
@@ -63,16 +69,29 @@ impl Office {
     pub fn phones(&mut self) -> DescribedPhones {
         use CalleeBehaviour::{Answer, Busy, Decline, Failure, NoAnswer};
 
-        let registered = USERS.into_iter().filter(|_| self.random.u8(..4) > 0).map(String::from).collect();
-        let names =
-            USERS.into_iter().chain([MOBILE]).map(String::from).chain(["x", "y"].map(|name| self.outside(name)));
+        let registered = USERS
+            .into_iter()
+            .filter(|_| self.random.u8(..4) > 0)
+            .map(String::from)
+            .collect();
+        let names = USERS
+            .into_iter()
+            .chain([MOBILE])
+            .map(String::from)
+            .chain(["x", "y"].map(|name| self.outside(name)));
         let names: Vec<_> = names.collect();
 
         let mut behaviours = HashMap::new();
         for name in names {
-            behaviours.insert(name, self.pick(&[Answer, Answer, Busy, Decline, NoAnswer, NoAnswer, Failure]));
+            behaviours.insert(
+                name,
+                self.pick(&[Answer, Answer, Busy, Decline, NoAnswer, NoAnswer, Failure]),
+            );
         }
-        DescribedPhones { registered, behaviours }
+        DescribedPhones {
+            registered,
+            behaviours,
+        }
     }
 
     fn location(&mut self) -> String {
@@ -84,17 +103,30 @@ impl Office {
                 self.outside(name)
             }
             15..17 => format!("tel:{MOBILE}"),
-            17 => self.pick(&["tel:+442079460000", "sip:nobody@example.org"]).into(),
-            _ => self.pick(&["vxml:menu.vxml", "voicemail:300", "voicemail:ann"]).into(),
+            17 => self
+                .pick(&["tel:+442079460000", "sip:nobody@example.org"])
+                .into(),
+            _ => self
+                .pick(&["vxml:menu.vxml", "voicemail:300", "voicemail:ann"])
+                .into(),
         }
     }
 
     /// A node of a script, with up to `depth` further proxies after its own.
     fn node(&mut self, depth: u8) -> String {
         match self.random.u8(..12) {
-            0 => format!("<reject status='{}'/>", self.pick(&["busy", "reject", "notfound"])),
-            1 => format!("<location url='{}' clear='yes'><redirect/></location>", self.location()),
-            2 => format!("<lookup source='registration'><success>{}</success></lookup>", self.proxy(depth)),
+            0 => format!(
+                "<reject status='{}'/>",
+                self.pick(&["busy", "reject", "notfound"])
+            ),
+            1 => format!(
+                "<location url='{}' clear='yes'><redirect/></location>",
+                self.location()
+            ),
+            2 => format!(
+                "<lookup source='registration'><success>{}</success></lookup>",
+                self.proxy(depth)
+            ),
             _ => {
                 let mut node = self.proxy(depth);
                 for _ in 0..self.random.u8(1..=3) {

@@ -41,13 +41,23 @@ impl Handset {
         let port = socket.address().port();
         let state = Arc::default();
 
-        let ticker = Ticker { socket, state: Arc::downgrade(&state), payload_type };
+        let ticker = Ticker {
+            socket,
+            state: Arc::downgrade(&state),
+            payload_type,
+        };
         match Lab::current() {
-            Some(lab) => lab.time.block_on(async { drop(tokio::spawn(ticker.run_in_lab())) }),
+            Some(lab) => lab
+                .time
+                .block_on(async { drop(tokio::spawn(ticker.run_in_lab())) }),
             None => drop(std::thread::spawn(move || ticker.run_in_real_time())),
         }
 
-        Self { port, payload_type, state }
+        Self {
+            port,
+            payload_type,
+            state,
+        }
     }
 
     pub fn state(&self) -> MutexGuard<'_, State> {
@@ -55,14 +65,24 @@ impl Handset {
     }
 
     pub fn queue_audio(&self, samples: &[i16]) {
-        let encode = |frame: &[i16]| frame.iter().map(|sample| sound::compress(*sample, self.payload_type)).collect();
-        let frames: Vec<_> = samples.chunks_exact(FRAME).map(|frame| Outgoing::Audio(encode(frame))).collect();
+        let encode = |frame: &[i16]| {
+            frame
+                .iter()
+                .map(|sample| sound::compress(*sample, self.payload_type))
+                .collect()
+        };
+        let frames: Vec<_> = samples
+            .chunks_exact(FRAME)
+            .map(|frame| Outgoing::Audio(encode(frame)))
+            .collect();
         self.state().queue.extend(frames);
     }
 
     pub fn queue_key(&self, key: char) {
         let code = KEYS.find(key).unwrap() as u8;
-        self.state().queue.extend((0..8).map(|step| Outgoing::Key { code, step }));
+        self.state()
+            .queue
+            .extend((0..8).map(|step| Outgoing::Key { code, step }));
         self.queue_audio(&[0; FRAME * 3]);
     }
 
@@ -101,7 +121,9 @@ impl Ticker {
 
     /// Gives whether the handset still exists.
     fn tick(&self, tick: u32) -> bool {
-        let Some(state) = self.state.upgrade() else { return false };
+        let Some(state) = self.state.upgrade() else {
+            return false;
+        };
         let mut state = state.lock().unwrap();
 
         while let Some((packet, _)) = self.socket.receive() {
@@ -117,23 +139,43 @@ impl Ticker {
 
 fn packet(next: Option<Outgoing>, tick: u32, payload_type: u8) -> Vec<u8> {
     let (kind, stamp, payload) = match next {
-        None => (payload_type, tick, vec![sound::compress(0, payload_type); FRAME]),
+        None => (
+            payload_type,
+            tick,
+            vec![sound::compress(0, payload_type); FRAME],
+        ),
         Some(Outgoing::Audio(payload)) => (payload_type, tick, payload),
         Some(Outgoing::Key { code, step }) => {
             let [high, low] = ((step.min(5) + 1) * FRAME as u16).to_be_bytes();
             let payload = vec![code, 10 | u8::from(step >= 5) << 7, high, low];
-            (EVENT_TYPE | u8::from(step == 0) << 7, tick - u32::from(step), payload)
+            (
+                EVENT_TYPE | u8::from(step == 0) << 7,
+                tick - u32::from(step),
+                payload,
+            )
         }
     };
     let stamp = (stamp * FRAME as u32).to_be_bytes();
-    [&[0x80, kind][..], &(tick as u16).to_be_bytes(), &stamp, &[0, 0, 0, 7], &payload].concat()
+    [
+        &[0x80, kind][..],
+        &(tick as u16).to_be_bytes(),
+        &stamp,
+        &[0, 0, 0, 7],
+        &payload,
+    ]
+    .concat()
 }
 
 impl State {
     fn receive(&mut self, packet: &[u8]) {
         let stamp = packet[4..8].try_into().ok();
         match packet[1] & 0x7f {
-            kind @ (0 | 8) => self.heard.push(packet[12..].iter().map(|byte| sound::expand(*byte, kind)).collect()),
+            kind @ (0 | 8) => self.heard.push(
+                packet[12..]
+                    .iter()
+                    .map(|byte| sound::expand(*byte, kind))
+                    .collect(),
+            ),
             EVENT_TYPE if stamp != self.last_key_stamp => {
                 self.last_key_stamp = stamp;
                 self.keys.extend(KEYS.chars().nth(usize::from(packet[12])));

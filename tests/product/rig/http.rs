@@ -22,7 +22,10 @@ impl Answer {
     /// The value of a header that must be there. `name` is in lower case.
     #[track_caller]
     pub fn header(&self, name: &str) -> &str {
-        self.head.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(": ")).unwrap()
+        self.head
+            .lines()
+            .find_map(|line| line.strip_prefix(name)?.strip_prefix(": "))
+            .unwrap()
     }
 }
 
@@ -30,16 +33,29 @@ impl Server {
     /// `line` is a method and a path, and `headers` has a line end after each.
     pub fn http(&self, line: &str, headers: &str, body: impl AsRef<[u8]>) -> Answer {
         let mut reply = Vec::new();
-        self.send_http(line, headers, body.as_ref()).read_to_end(&mut reply).unwrap();
+        self.send_http(line, headers, body.as_ref())
+            .read_to_end(&mut reply)
+            .unwrap();
 
         let reply = String::from_utf8_lossy(&reply);
         let (head, body) = reply.split_once("\r\n\r\n").unwrap();
-        Answer { status: head[9..12].parse().unwrap(), head: head.into(), body: body.into() }
+        Answer {
+            status: head[9..12].parse().unwrap(),
+            head: head.into(),
+            body: body.into(),
+        }
     }
 
     fn send_http(&self, line: &str, headers: &str, body: &[u8]) -> TcpStream {
-        let host = if headers.contains("Host:") { String::new() } else { format!("Host: {}\r\n", self.http) };
-        let head = format!("{line} HTTP/1.0\r\n{host}{headers}Content-Length: {}\r\n\r\n", body.len());
+        let host = if headers.contains("Host:") {
+            String::new()
+        } else {
+            format!("Host: {}\r\n", self.http)
+        };
+        let head = format!(
+            "{line} HTTP/1.0\r\n{host}{headers}Content-Length: {}\r\n\r\n",
+            body.len()
+        );
 
         let mut stream = TcpStream::connect(self.http).unwrap();
         stream.write_all(&[head.as_bytes(), body].concat()).unwrap();
@@ -54,17 +70,26 @@ impl Server {
 
     /// Asks the API as the administrator.
     pub fn api(&self, method: &str, path: &str, body: &str) -> Answer {
-        self.http(&format!("{method} /api/v1/{path}"), &self.admin_header(), body)
+        self.http(
+            &format!("{method} /api/v1/{path}"),
+            &self.admin_header(),
+            body,
+        )
     }
 
     /// The data of each server-sent event from now on.
     pub fn events(&self) -> impl Iterator<Item = Value> + use<> {
         let stream = self.send_http("GET /api/v1/events", &self.admin_header(), b"");
-        stream.set_read_timeout(Some(Duration::from_secs(40))).unwrap();
+        stream
+            .set_read_timeout(Some(Duration::from_secs(40)))
+            .unwrap();
 
         let mut lines = BufReader::new(stream).lines().map(Result::unwrap);
         let head: Vec<_> = lines.by_ref().take_while(|line| !line.is_empty()).collect();
-        assert!(head.contains(&"content-type: text/event-stream".into()), "{head:?}");
+        assert!(
+            head.contains(&"content-type: text/event-stream".into()),
+            "{head:?}"
+        );
 
         // The comments that keep the stream alive must not keep a failing test alive too.
         let mut comments = 0;

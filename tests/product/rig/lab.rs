@@ -47,10 +47,19 @@ impl Lab {
 
         let log = Log::default();
         let writer = log.clone();
-        let subscriber = tracing_subscriber::fmt().with_writer(move || writer.clone()).with_target(false).finish();
+        let subscriber = tracing_subscriber::fmt()
+            .with_writer(move || writer.clone())
+            .with_target(false)
+            .finish();
 
         let _logging = tracing::subscriber::set_default(subscriber);
-        let lab = Rc::new(Self { network: MemoryNetwork::new(runtime), time, began, log, _logging });
+        let lab = Rc::new(Self {
+            network: MemoryNetwork::new(runtime),
+            time,
+            began,
+            log,
+            _logging,
+        });
         OPEN.set(Rc::downgrade(&lab));
         lab
     }
@@ -117,7 +126,8 @@ impl Socket {
                 let (size, source) = socket.recv_from(&mut buffer).ok()?;
                 Some((buffer[..size].into(), source))
             }
-            Self::Lab(socket) => match socket.poll_receive(&mut Context::from_waker(Waker::noop())) {
+            Self::Lab(socket) => match socket.poll_receive(&mut Context::from_waker(Waker::noop()))
+            {
                 Poll::Ready(received) => Some(received),
                 Poll::Pending => None,
             },

@@ -35,7 +35,10 @@ const POLL: Duration = Duration::from_millis(10);
 pub fn until<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
     let lab = Lab::current();
     let start = Instant::now();
-    let clock = || lab.as_ref().map_or_else(|| start.elapsed(), |lab| lab.elapsed());
+    let clock = || {
+        lab.as_ref()
+            .map_or_else(|| start.elapsed(), |lab| lab.elapsed())
+    };
     let deadline = clock() + LONGEST_WAIT;
 
     loop {

@@ -62,7 +62,11 @@ impl MemoryNetwork {
             doomed: Vec::new(),
             lost: 0,
         };
-        Arc::new_cyclic(|this| Self { this: this.clone(), runtime, state: state.into() })
+        Arc::new_cyclic(|this| Self {
+            this: this.clone(),
+            runtime,
+            state: state.into(),
+        })
     }
 
     pub fn set_conditions(&self, conditions: Conditions) {
@@ -73,7 +77,11 @@ impl MemoryNetwork {
 
     /// Loses the next `count` SIP messages whose first line begins with `start`.
     pub fn lose(&self, start: &str, count: usize) {
-        self.state.lock().unwrap().doomed.extend(vec![start.to_owned(); count]);
+        self.state
+            .lock()
+            .unwrap()
+            .doomed
+            .extend(vec![start.to_owned(); count]);
     }
 
     /// How many packets have been lost so far.
@@ -82,7 +90,13 @@ impl MemoryNetwork {
     }
 
     fn deliver(&self, datagram: Vec<u8>, from: SocketAddr, to: SocketAddr) {
-        let socket = self.state.lock().unwrap().sockets.get(&to).and_then(Weak::upgrade);
+        let socket = self
+            .state
+            .lock()
+            .unwrap()
+            .sockets
+            .get(&to)
+            .and_then(Weak::upgrade);
         let Some(socket) = socket else { return };
 
         let mut inbox = socket.inbox.lock().unwrap();
@@ -96,14 +110,29 @@ impl MemoryNetwork {
 impl State {
     /// How long a datagram takes, or nothing if it is lost.
     fn fate(&mut self, datagram: &[u8]) -> Option<Duration> {
-        let Conditions { delay, jitter, loss, .. } = self.conditions;
+        let Conditions {
+            delay,
+            jitter,
+            loss,
+            ..
+        } = self.conditions;
 
         let is_rtp = datagram.first().is_some_and(|byte| byte >> 6 == 2);
-        let doomed = self.doomed.iter().position(|start| datagram.starts_with(start.as_bytes()));
-        let is_lost = doomed.map(|n| self.doomed.remove(n)).is_some() || (is_rtp && self.random.f64() < loss);
+        let doomed = self
+            .doomed
+            .iter()
+            .position(|start| datagram.starts_with(start.as_bytes()));
+        let is_lost =
+            doomed.map(|n| self.doomed.remove(n)).is_some() || (is_rtp && self.random.f64() < loss);
 
         self.lost += usize::from(is_lost);
-        (!is_lost).then(|| if is_rtp { delay + jitter.mul_f64(self.random.f64()) } else { delay })
+        (!is_lost).then(|| {
+            if is_rtp {
+                delay + jitter.mul_f64(self.random.f64())
+            } else {
+                delay
+            }
+        })
     }
 }
 
@@ -115,11 +144,19 @@ impl VirtualNetwork for MemoryNetwork {
             state.next_port += 2;
             address.set_port(state.next_port);
         }
-        if state.sockets.get(&address).is_some_and(|socket| socket.strong_count() > 0) {
+        if state
+            .sockets
+            .get(&address)
+            .is_some_and(|socket| socket.strong_count() > 0)
+        {
             return Err(io::ErrorKind::AddrInUse.into());
         }
 
-        let socket = Arc::new(MemorySocket { network: self.this.upgrade().unwrap(), address, inbox: Mutex::default() });
+        let socket = Arc::new(MemorySocket {
+            network: self.this.upgrade().unwrap(),
+            address,
+            inbox: Mutex::default(),
+        });
         state.sockets.insert(address, Arc::downgrade(&socket));
         Ok(socket)
     }
@@ -131,7 +168,9 @@ impl VirtualSocket for MemorySocket {
     }
 
     fn send_to(&self, datagram: &[u8], to: SocketAddr) {
-        let Some(delay) = self.network.state.lock().unwrap().fate(datagram) else { return };
+        let Some(delay) = self.network.state.lock().unwrap().fate(datagram) else {
+            return;
+        };
         let network = self.network.clone();
         let from = self.address;
         let datagram = datagram.to_vec();
@@ -148,6 +187,9 @@ impl VirtualSocket for MemorySocket {
     fn poll_receive(&self, context: &mut Context<'_>) -> Poll<(Vec<u8>, SocketAddr)> {
         let mut inbox = self.inbox.lock().unwrap();
         inbox.reader = Some(context.waker().clone());
-        inbox.datagrams.pop_front().map_or(Poll::Pending, Poll::Ready)
+        inbox
+            .datagrams
+            .pop_front()
+            .map_or(Poll::Pending, Poll::Ready)
     }
 }

@@ -25,12 +25,20 @@ impl Operation {
 
     /// The names in braces in its path.
     pub fn placeholders(&self) -> Vec<&str> {
-        self.path.split('/').filter_map(|part| part.strip_prefix('{')?.strip_suffix('}')).collect()
+        self.path
+            .split('/')
+            .filter_map(|part| part.strip_prefix('{')?.strip_suffix('}'))
+            .collect()
     }
 
     fn has_path(&self, path: &str) -> bool {
         let is_as_long = self.path.split('/').count() == path.split('/').count();
-        is_as_long && self.path.split('/').zip(path.split('/')).all(|(own, given)| own == given || own.starts_with('{'))
+        is_as_long
+            && self
+                .path
+                .split('/')
+                .zip(path.split('/'))
+                .all(|(own, given)| own == given || own.starts_with('{'))
     }
 }
 
@@ -47,11 +55,18 @@ impl Description {
         for (path, methods) in document["paths"].as_object().unwrap() {
             for (method, details) in methods.as_object().unwrap() {
                 let method = method.to_uppercase();
-                operations.push(Operation { method, path: path.clone(), details: details.clone() });
+                operations.push(Operation {
+                    method,
+                    path: path.clone(),
+                    details: details.clone(),
+                });
             }
         }
 
-        Self { document, operations }
+        Self {
+            document,
+            operations,
+        }
     }
 
     /// Holds a value against a schema that may refer to the document's components.
@@ -67,7 +82,9 @@ impl Description {
 
         let mut schemas = Schemas::new();
         let index = compiler.compile(URL, &mut schemas).unwrap();
-        schemas.validate(value, index).map_err(|why| format!("{why:#}"))
+        schemas
+            .validate(value, index)
+            .map_err(|why| format!("{why:#}"))
     }
 }
 
@@ -81,7 +98,11 @@ pub struct StrictClient<'a> {
 
 impl<'a> StrictClient<'a> {
     pub fn new(server: &'a Server) -> Self {
-        Self { server, description: Description::of(server), succeeded: BTreeSet::new() }
+        Self {
+            server,
+            description: Description::of(server),
+            succeeded: BTreeSet::new(),
+        }
     }
 
     /// Sends a request with no body, which must succeed.
@@ -95,7 +116,12 @@ impl<'a> StrictClient<'a> {
     pub fn send(&mut self, line: &str, body: impl AsRef<[u8]>, status: u16) -> Value {
         let (method, target) = line.split_once(' ').unwrap();
         let path = target.split('?').next().unwrap();
-        let operation = self.description.operations.iter().find(|it| it.method == method && it.has_path(path)).unwrap();
+        let operation = self
+            .description
+            .operations
+            .iter()
+            .find(|it| it.method == method && it.has_path(path))
+            .unwrap();
 
         let answer = self.server.http(line, &self.server.admin_header(), &body);
         assert_eq!(answer.status, status, "{line}: {}", answer.body);
@@ -103,9 +129,15 @@ impl<'a> StrictClient<'a> {
         if status == 200 {
             self.succeeded.insert(operation.id().into());
 
-            if let Some(request) = operation.details["requestBody"]["content"].get("application/json") {
+            if let Some(request) =
+                operation.details["requestBody"]["content"].get("application/json")
+            {
                 let sent = serde_json::from_slice(body.as_ref()).unwrap();
-                assert_eq!(self.description.validate(&request["schema"], &sent), Ok(()), "{line}");
+                assert_eq!(
+                    self.description.validate(&request["schema"], &sent),
+                    Ok(()),
+                    "{line}"
+                );
             }
         }
 
@@ -115,22 +147,38 @@ impl<'a> StrictClient<'a> {
     #[track_caller]
     fn check_reply(&self, operation: &Operation, answer: &Answer) -> Value {
         let responses = &operation.details["responses"];
-        let response = responses.get(answer.status.to_string()).unwrap_or(&responses["default"]);
+        let response = responses
+            .get(answer.status.to_string())
+            .unwrap_or(&responses["default"]);
 
         let media_type = answer.header("content-type").split(';').next().unwrap();
         let schema = &response["content"][media_type]["schema"];
-        assert!(schema.is_object(), "{} does not describe {media_type}", operation.id());
+        assert!(
+            schema.is_object(),
+            "{} does not describe {media_type}",
+            operation.id()
+        );
         if media_type != "application/json" {
             return Value::Null;
         }
 
         let reply = answer.json();
-        assert_eq!(self.description.validate(schema, &reply), Ok(()), "{}: {reply}", operation.id());
+        assert_eq!(
+            self.description.validate(schema, &reply),
+            Ok(()),
+            "{}: {reply}",
+            operation.id()
+        );
         reply
     }
 
     /// The ids of the operations that have not answered 200 yet.
     pub fn untried(&self) -> Vec<&str> {
-        self.description.operations.iter().map(Operation::id).filter(|id| !self.succeeded.contains(*id)).collect()
+        self.description
+            .operations
+            .iter()
+            .map(Operation::id)
+            .filter(|id| !self.succeeded.contains(*id))
+            .collect()
     }
 }

@@ -25,7 +25,11 @@ pub struct Phone {
 
 fn sha256(text: &str) -> String {
     let digest = aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, text.as_bytes());
-    digest.as_ref().iter().map(|byte| format!("{byte:02x}")).collect()
+    digest
+        .as_ref()
+        .iter()
+        .map(|byte| format!("{byte:02x}"))
+        .collect()
 }
 
 impl Phone {
@@ -64,7 +68,9 @@ impl Phone {
     }
 
     pub fn sdp(&self) -> String {
-        let Handset { port, payload_type, .. } = self.handset;
+        let Handset {
+            port, payload_type, ..
+        } = self.handset;
         format!(
             "v=0\r\no=- 1 1 IN IP4 127.0.0.1\r\ns=-\r\nc=IN IP4 127.0.0.1\r\nt=0 0\r\n\
              m=audio {port} RTP/AVP {payload_type} {EVENT_TYPE}\r\na=rtpmap:{EVENT_TYPE} telephone-event/8000\r\n"
@@ -90,7 +96,11 @@ impl Phone {
     /// Sends an INVITE, and does not wait.
     pub fn start_call(&mut self, server: &Server, number: &str, headers: &[&str]) {
         self.aim(server, number);
-        self.request("INVITE", &[headers, &["Content-Type: application/sdp"]].concat(), &self.sdp());
+        self.request(
+            "INVITE",
+            &[headers, &["Content-Type: application/sdp"]].concat(),
+            &self.sdp(),
+        );
     }
 
     /// Waits for the final response to the INVITE, and acknowledges it.
@@ -102,7 +112,12 @@ impl Phone {
             self.target = response.contact().into();
             self.handset.state().peer = response.media_port();
         }
-        self.send("ACK", if response.status() == 200 { "ack" } else { "" }, &[], "");
+        self.send(
+            "ACK",
+            if response.status() == 200 { "ack" } else { "" },
+            &[],
+            "",
+        );
         response
     }
 
@@ -136,14 +151,29 @@ impl Phone {
     }
 
     /// Sends a request, and then sends it again with the answer to its challenge. Gives that header.
-    pub fn log_in(&mut self, server: &Server, method: &str, to: &str, password: &str, headers: &[&str]) -> String {
-        let body = if method == "INVITE" { self.sdp() } else { String::new() };
+    pub fn log_in(
+        &mut self,
+        server: &Server,
+        method: &str,
+        to: &str,
+        password: &str,
+        headers: &[&str],
+    ) -> String {
+        let body = if method == "INVITE" {
+            self.sdp()
+        } else {
+            String::new()
+        };
         self.aim(server, to);
         self.request(method, headers, &body);
 
         let challenge = self.response(method);
         let field = |name: &str| {
-            let rest = challenge.header("WWW-Authenticate").split(&format!("{name}=\"")).nth(1).unwrap_or_default();
+            let rest = challenge
+                .header("WWW-Authenticate")
+                .split(&format!("{name}=\""))
+                .nth(1)
+                .unwrap_or_default();
             rest.split('"').next().unwrap_or_default()
         };
         let realm = field("realm");
@@ -151,7 +181,10 @@ impl Phone {
         let user = self.local.split([':', '@']).nth(1).unwrap();
 
         let secret = sha256(&format!("{user}:{realm}:{password}"));
-        let response = sha256(&format!("{secret}:{nonce}:00000001:c:auth:{}", sha256(&format!("{method}:sip:x"))));
+        let response = sha256(&format!(
+            "{secret}:{nonce}:00000001:c:auth:{}",
+            sha256(&format!("{method}:sip:x"))
+        ));
         let login = format!(
             "Authorization: Digest username=\"{user}\", realm=\"{realm}\", nonce=\"{nonce}\", uri=\"sip:x\", \
              algorithm=SHA-256, qop=auth, nc=00000001, cnonce=\"c\", response=\"{response}\""
@@ -177,14 +210,24 @@ impl Phone {
     }
 
     fn send(&self, method: &str, branch: &str, headers: &[&str], body: &str) {
-        let Self { target, local, remote, call_id, sequence, .. } = self;
+        let Self {
+            target,
+            local,
+            remote,
+            call_id,
+            sequence,
+            ..
+        } = self;
         let address = self.address();
         let mut head = format!(
             "{method} {target} SIP/2.0\r\nVia: SIP/2.0/UDP {address};rport;branch=z9hG4bK{}.{sequence}{branch}\r\n\
              From: {local}\r\nTo: {remote}\r\nCall-ID: {call_id}\r\nCSeq: {sequence} {method}\r\n",
             address.port()
         );
-        if !headers.iter().any(|header| header.starts_with("Max-Forwards")) {
+        if !headers
+            .iter()
+            .any(|header| header.starts_with("Max-Forwards"))
+        {
             head += "Max-Forwards: 70\r\n";
         }
         self.transmit(head, headers, body, self.peer.unwrap());
@@ -202,10 +245,22 @@ impl Phone {
     pub fn reply(&self, request: &Message, status: u16, headers: &[&str], body: &str) {
         let mut head = format!("SIP/2.0 {status} Test\r\n");
         for name in ["Via", "From", "Call-ID", "CSeq"] {
-            head.extend(request.headers(name).iter().map(|value| format!("{name}: {value}\r\n")));
+            head.extend(
+                request
+                    .headers(name)
+                    .iter()
+                    .map(|value| format!("{name}: {value}\r\n")),
+            );
         }
         let to = request.header("To");
-        head += &format!("To: {to}{}\r\n", if to.contains("tag=") { "" } else { ";tag=phone" });
+        head += &format!(
+            "To: {to}{}\r\n",
+            if to.contains("tag=") {
+                ""
+            } else {
+                ";tag=phone"
+            }
+        );
         self.transmit(head, headers, body, request.source);
     }
 
@@ -217,7 +272,12 @@ impl Phone {
         self.remote = invite.header("From").into();
         self.call_id = invite.header("Call-ID").into();
         self.handset.state().peer = invite.media_port();
-        self.reply(invite, status, &["Content-Type: application/sdp"], &self.sdp());
+        self.reply(
+            invite,
+            status,
+            &["Content-Type: application/sdp"],
+            &self.sdp(),
+        );
     }
 
     /// Waits for an INVITE, and rings.
@@ -239,7 +299,9 @@ impl Phone {
     /// Waits for a request. Any but an INVITE, REFER or ACK is answered with 200.
     #[track_caller]
     pub fn receives(&mut self, method: &str) -> Message {
-        let request = until(method, || self.take(|message| message.status() == 0 && message.method() == method));
+        let request = until(method, || {
+            self.take(|message| message.status() == 0 && message.method() == method)
+        });
         if !["INVITE", "REFER", "ACK"].contains(&method) {
             self.reply(&request, 200, &[], "");
         }
@@ -249,32 +311,43 @@ impl Phone {
     /// Waits for a final response.
     #[track_caller]
     pub fn response(&mut self, method: &str) -> Message {
-        until("a final response", || self.take(|message| message.status() >= 200 && message.method() == method))
+        until("a final response", || {
+            self.take(|message| message.status() >= 200 && message.method() == method)
+        })
     }
 
     /// Waits for a provisional response, and listens to any early media.
     #[track_caller]
     pub fn progress(&mut self, status: u16) {
-        let response = until("a provisional response", || self.take(|message| message.status() == status));
+        let response = until("a provisional response", || {
+            self.take(|message| message.status() == status)
+        });
         self.handset.state().peer = response.media_port();
     }
 
     /// Takes the first message so far that fits. Retransmissions are dropped.
     pub fn take(&mut self, fits: impl Fn(&Message) -> bool) -> Option<Message> {
         self.read_socket();
-        self.inbox.iter().position(fits).map(|index| self.inbox.remove(index))
+        self.inbox
+            .iter()
+            .position(fits)
+            .map(|index| self.inbox.remove(index))
     }
 
     /// Whether a request has come that has not been taken.
     pub fn has_got(&mut self, method: &str) -> bool {
         self.read_socket();
-        self.inbox.iter().any(|message| message.status() == 0 && message.method() == method)
+        self.inbox
+            .iter()
+            .any(|message| message.status() == 0 && message.method() == method)
     }
 
     /// Whether the INVITE has had its final response.
     pub fn has_outcome(&mut self) -> bool {
         self.read_socket();
-        self.inbox.iter().any(|message| message.status() >= 200 && message.method() == "INVITE")
+        self.inbox
+            .iter()
+            .any(|message| message.status() >= 200 && message.method() == "INVITE")
     }
 
     fn read_socket(&mut self) {
@@ -288,7 +361,9 @@ impl Phone {
 
     pub fn press(&self, keys: &str) {
         keys.chars().for_each(|key| self.handset.queue_key(key));
-        until("the keys to be sent", || self.handset.is_idle().then_some(()));
+        until("the keys to be sent", || {
+            self.handset.is_idle().then_some(())
+        });
     }
 
     pub fn start_talking(&self, seconds: f64, hertz: f64) {
@@ -297,13 +372,17 @@ impl Phone {
 
     pub fn talk(&self, seconds: f64, hertz: f64) {
         self.start_talking(seconds, hertz);
-        until("the audio to be sent", || self.handset.is_idle().then_some(()));
+        until("the audio to be sent", || {
+            self.handset.is_idle().then_some(())
+        });
     }
 
     /// Waits for 100 ms of a tone, and forgets what was heard up to there.
     #[track_caller]
     pub fn hears(&self, hertz: f64) {
-        self.hears_frames(&format!("{hertz} Hz"), 5, |frame| sound::is_tone(frame, hertz));
+        self.hears_frames(&format!("{hertz} Hz"), 5, |frame| {
+            sound::is_tone(frame, hertz)
+        });
     }
 
     #[track_caller]
@@ -334,7 +413,9 @@ impl Phone {
 
     #[track_caller]
     pub fn gets_keys(&self, keys: &str) {
-        until("keys", || (self.handset.state().keys.len() >= keys.len()).then_some(()));
+        until("keys", || {
+            (self.handset.state().keys.len() >= keys.len()).then_some(())
+        });
         assert_eq!(self.handset.state().keys, keys);
     }
 }

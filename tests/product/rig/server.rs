@@ -16,7 +16,10 @@ use super::{Lab, Site, until};
 const STORE_TIME: Duration = Duration::from_millis(300);
 
 pub fn dialtree(arguments: &[&str]) -> Output {
-    Command::new(env!("CARGO_BIN_EXE_dialtree")).args(arguments).output().unwrap()
+    Command::new(env!("CARGO_BIN_EXE_dialtree"))
+        .args(arguments)
+        .output()
+        .unwrap()
 }
 
 pub struct Server {
@@ -44,14 +47,32 @@ fn spawn(folder: &Path) -> (Child, SocketAddr, SocketAddr) {
         .arg(folder)
         .args(["--sip", "127.0.0.1:0", "--http", "127.0.0.1:0"])
         .stdout(File::create(folder.join(".out")).unwrap())
-        .stderr(File::options().append(true).create(true).open(folder.join(".log")).unwrap())
+        .stderr(
+            File::options()
+                .append(true)
+                .create(true)
+                .open(folder.join(".log"))
+                .unwrap(),
+        )
         .spawn()
         .unwrap();
     let (sip, http) = until("the server to start", || {
         let read = |name| fs::read_to_string(folder.join(name)).unwrap();
-        assert!(process.try_wait().unwrap().is_none(), "the server ended: {}", read(".log"));
+        assert!(
+            process.try_wait().unwrap().is_none(),
+            "the server ended: {}",
+            read(".log")
+        );
         let printed = read(".out");
-        let after = |words: &str| printed.split_once(words)?.1.split_once([' ', '/', '\n'])?.0.parse().ok();
+        let after = |words: &str| {
+            printed
+                .split_once(words)?
+                .1
+                .split_once([' ', '/', '\n'])?
+                .0
+                .parse()
+                .ok()
+        };
         after("SIP on ").zip(after("http://"))
     });
     (process, sip, http)
@@ -62,7 +83,12 @@ impl Server {
         let folder = Path::new(site.path());
         let Some(lab) = Lab::current() else {
             let (process, sip, http) = spawn(folder);
-            return Self { site, sip, http, host: Host::Process(process) };
+            return Self {
+                site,
+                sip,
+                http,
+                host: Host::Process(process),
+            };
         };
 
         let any_port = ([127, 0, 0, 1], 0).into();
@@ -71,10 +97,22 @@ impl Server {
         options.network = Network::Virtual(lab.network.clone());
 
         let logged_before = lab.log().len();
-        let running = lab.time.block_on(Running::start(site.load(), folder, &options)).unwrap();
+        let running = lab
+            .time
+            .block_on(Running::start(site.load(), folder, &options))
+            .unwrap();
         let sip = running.sip_address();
 
-        Self { site, sip, http: any_port, host: Host::Lab { lab, running: Some(running.into()), logged_before } }
+        Self {
+            site,
+            sip,
+            http: any_port,
+            host: Host::Lab {
+                lab,
+                running: Some(running.into()),
+                logged_before,
+            },
+        }
     }
 
     fn process(&mut self) -> &mut Child {
@@ -87,7 +125,9 @@ impl Server {
     pub fn log(&self) -> String {
         match &self.host {
             Host::Process(_) => fs::read_to_string(self.site.file(".log")).unwrap(),
-            Host::Lab { lab, logged_before, .. } => lab.log().split_off(*logged_before),
+            Host::Lab {
+                lab, logged_before, ..
+            } => lab.log().split_off(*logged_before),
         }
     }
 
@@ -99,7 +139,13 @@ impl Server {
     /// Sends a signal, named as for `kill`.
     pub fn signal(&mut self, name: &str) {
         let command = format!("kill -{name} {}", self.process().id());
-        assert!(Command::new("sh").args(["-c", &command]).status().unwrap().success());
+        assert!(
+            Command::new("sh")
+                .args(["-c", &command])
+                .status()
+                .unwrap()
+                .success()
+        );
     }
 
     pub fn exit_status(&mut self) -> ExitStatus {
@@ -127,8 +173,13 @@ impl Server {
 
     /// Waits for the record of a call, and gives the story of the newest.
     pub fn story(&self) -> String {
-        let id = until("a call's record", || self.ask(&["calls", "list"])[0]["id"].as_str().map(String::from));
-        String::from_utf8(dialtree(&["calls", "show", &id, "--site", self.site.path()]).stdout).unwrap()
+        let id = until("a call's record", || {
+            self.ask(&["calls", "list"])[0]["id"]
+                .as_str()
+                .map(String::from)
+        });
+        String::from_utf8(dialtree(&["calls", "show", &id, "--site", self.site.path()]).stdout)
+            .unwrap()
     }
 
     pub fn messages(&self) -> Vec<Value> {
@@ -137,12 +188,28 @@ impl Server {
 
     /// Waits for the one stored message, and exports its audio.
     pub fn message_audio(&self) -> Vec<i16> {
-        let messages = until("a message", || Some(self.messages()).filter(|messages| !messages.is_empty()));
+        let messages = until("a message", || {
+            Some(self.messages()).filter(|messages| !messages.is_empty())
+        });
         assert_eq!(messages.len(), 1, "{messages:?}");
-        let (id, copy) = (messages[0]["id"].as_str().unwrap(), self.site.file(".export.wav"));
-        let output = dialtree(&["voicemail", "export", id, copy.to_str().unwrap(), "--site", self.site.path()]);
+        let (id, copy) = (
+            messages[0]["id"].as_str().unwrap(),
+            self.site.file(".export.wav"),
+        );
+        let output = dialtree(&[
+            "voicemail",
+            "export",
+            id,
+            copy.to_str().unwrap(),
+            "--site",
+            self.site.path(),
+        ]);
         assert!(output.status.success(), "{output:?}");
-        hound::WavReader::open(copy).unwrap().samples().map(Result::unwrap).collect()
+        hound::WavReader::open(copy)
+            .unwrap()
+            .samples()
+            .map(Result::unwrap)
+            .collect()
     }
 }
 

@@ -20,7 +20,12 @@ pub struct Site {
 impl Site {
     pub fn new() -> Self {
         let folder = TempDir::new().unwrap();
-        let site = Self { folder, top: String::new(), trunk: String::new(), sections: String::new() };
+        let site = Self {
+            folder,
+            top: String::new(),
+            trunk: String::new(),
+            sections: String::new(),
+        };
         site.write("450.wav", sound::wav(&sound::tone(10.0, 450.0)));
         site.write("900.wav", sound::wav(&sound::tone(1.0, 900.0)));
         site.section("[[mailbox]]\nid = '300'")
@@ -54,7 +59,12 @@ impl Site {
 
     pub fn section(mut self, text: &str) -> Self {
         self.sections += &format!("{text}\n");
-        let Self { top, trunk, sections, .. } = &self;
+        let Self {
+            top,
+            trunk,
+            sections,
+            ..
+        } = &self;
         self.write(
             "dialtree.toml",
             format!("{top}[[trunk]]\nname = 't'\naccept_from = ['127.0.0.1']\n{trunk}{sections}"),
@@ -70,7 +80,9 @@ impl Site {
     /// Makes `number` run the dialog `NUMBER.vxml`.
     pub fn dialog(self, number: &str, body: &str) -> Self {
         self.write_dialog(number, body);
-        self.section(&format!("[[number]]\nmatch = '{number}'\napp = '{number}.vxml'"))
+        self.section(&format!(
+            "[[number]]\nmatch = '{number}'\napp = '{number}.vxml'"
+        ))
     }
 
     pub fn write_dialog(&self, name: &str, body: &str) {
@@ -81,20 +93,28 @@ impl Site {
     /// Makes `number` run the script `NUMBER.cpl`, whose incoming action is `body`.
     pub fn script(self, number: &str, body: &str) -> Self {
         self.write_script(number, &format!("<incoming>{body}</incoming>"));
-        self.section(&format!("[[number]]\nmatch = '{number}'\nroute = '{number}.cpl'"))
+        self.section(&format!(
+            "[[number]]\nmatch = '{number}'\nroute = '{number}.cpl'"
+        ))
     }
 
     pub fn write_script(&self, name: &str, actions: &str) {
-        self.write(&format!("{name}.cpl"), format!("<cpl xmlns='urn:ietf:params:xml:ns:cpl'>{actions}</cpl>"));
+        self.write(
+            &format!("{name}.cpl"),
+            format!("<cpl xmlns='urn:ietf:params:xml:ns:cpl'>{actions}</cpl>"),
+        );
     }
 
     /// Adds a user whose phone [`super::Phone::registered`] can be. More keys may follow, as a section.
     pub fn user(self, name: &str) -> Self {
-        self.section(&format!("[[user]]\nname = '{name}'\npassword = '{PASSWORD}'\ndigest = 'SHA-256'"))
+        self.section(&format!(
+            "[[user]]\nname = '{name}'\npassword = '{PASSWORD}'\ndigest = 'SHA-256'"
+        ))
     }
 
     pub fn load(&self) -> dialtree_server::Site {
-        let (site, faults) = dialtree_server::Site::load(self.folder.path(), &CheckOptions::default(), schemes());
+        let (site, faults) =
+            dialtree_server::Site::load(self.folder.path(), &CheckOptions::default(), schemes());
         site.unwrap_or_else(|| panic!("{faults:#?}"))
     }
 

@@ -13,7 +13,10 @@ impl Web {
     /// `answer` gets a path and a whole request, and gives a status with any headers after it, and a body.
     pub fn new(answer: impl Fn(&str, &str) -> (String, String) + Send + Sync + 'static) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let web = Self { url: format!("http://{}", listener.local_addr().unwrap()), requests: Arc::default() };
+        let web = Self {
+            url: format!("http://{}", listener.local_addr().unwrap()),
+            requests: Arc::default(),
+        };
         let (requests, answer) = (web.requests.clone(), Arc::new(answer));
         std::thread::spawn(move || {
             for mut stream in listener.incoming().flatten() {
@@ -41,7 +44,9 @@ impl Web {
 fn read(stream: &TcpStream) -> String {
     let (mut reader, mut head) = (BufReader::new(stream), String::new());
     while reader.read_line(&mut head).unwrap() > 2 {}
-    let length = head.lines().find_map(|line| line.strip_prefix("content-length: ")?.parse().ok());
+    let length = head
+        .lines()
+        .find_map(|line| line.strip_prefix("content-length: ")?.parse().ok());
     let mut body = vec![0; length.unwrap_or(0)];
     reader.read_exact(&mut body).unwrap();
     head + &String::from_utf8_lossy(&body)
@@ -49,5 +54,8 @@ fn read(stream: &TcpStream) -> String {
 
 /// A document as the answer to a request.
 pub fn page(headers: &str, body: &str) -> (String, String) {
-    (format!("200 OK{headers}"), format!("<vxml version='2.1' xmlns='http://www.w3.org/2001/vxml'>{body}</vxml>"))
+    (
+        format!("200 OK{headers}"),
+        format!("<vxml version='2.1' xmlns='http://www.w3.org/2001/vxml'>{body}</vxml>"),
+    )
 }

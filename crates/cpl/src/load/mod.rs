@@ -15,7 +15,10 @@ use jiff::tz::TimeZone;
 use crate::Script;
 use crate::tree::{Next, Node};
 
-const NAMESPACES: [&str; 2] = ["urn:ietf:params:xml:ns:cpl", "http://www.rfc-editor.org/rfc/rfcxxxx.txt"];
+const NAMESPACES: [&str; 2] = [
+    "urn:ietf:params:xml:ns:cpl",
+    "http://www.rfc-editor.org/rfc/rfcxxxx.txt",
+];
 const SCHEMA_INSTANCE: &str = "http://www.w3.org/2001/XMLSchema-instance";
 
 /// What a script is loaded against.
@@ -35,7 +38,13 @@ pub struct Options {
 impl Default for Options {
     fn default() -> Self {
         let (numbering, limits) = Default::default();
-        Self { timezone: TimeZone::UTC, numbering, strict: false, now: None, limits }
+        Self {
+            timezone: TimeZone::UTC,
+            numbering,
+            strict: false,
+            now: None,
+            limits,
+        }
     }
 }
 
@@ -60,7 +69,13 @@ impl Script {
         let (incoming, outgoing) = loader.root(&document.root);
         let Loader { report, nodes, .. } = loader;
         let (numbering, timezone) = (options.numbering, options.timezone.clone());
-        report.finish(Some(Self { nodes, incoming, outgoing, numbering, timezone }))
+        report.finish(Some(Self {
+            nodes,
+            incoming,
+            outgoing,
+            numbering,
+            timezone,
+        }))
     }
 }
 
@@ -83,7 +98,11 @@ impl Loader<'_> {
             self.resolve_links();
             return (first, None);
         } else if root.name != "cpl" {
-            self.report.error(root.position, format!("the root is <{}>", root.name), "a CPL script begins with <cpl>");
+            self.report.error(
+                root.position,
+                format!("the root is <{}>", root.name),
+                "a CPL script begins with <cpl>",
+            );
             return (None, None);
         }
         self.attributes(root, "");
@@ -93,16 +112,30 @@ impl Loader<'_> {
                 "ancillary" => drop(self.children(child, &[])),
                 "subaction" => self.subaction(child),
                 name => {
-                    if actions[usize::from(name == "outgoing")].replace(self.output(child)).is_some() {
-                        self.report.error(child.position, format!("a second <{name}>"), "keep one of them");
+                    if actions[usize::from(name == "outgoing")]
+                        .replace(self.output(child))
+                        .is_some()
+                    {
+                        self.report.error(
+                            child.position,
+                            format!("a second <{name}>"),
+                            "keep one of them",
+                        );
                     }
                 }
             }
         }
         for subaction in root.elements().filter(|child| child.name == "subaction") {
-            if let Some(id) = subaction.attribute("id").filter(|id| !self.used.contains(*id)) {
+            if let Some(id) = subaction
+                .attribute("id")
+                .filter(|id| !self.used.contains(*id))
+            {
                 let help = format!("add <sub ref=\"{id}\"/>, or remove it");
-                self.report.warning(subaction.position, format!("the subaction `{id}` is never used"), help);
+                self.report.warning(
+                    subaction.position,
+                    format!("the subaction `{id}` is never used"),
+                    help,
+                );
             }
         }
         (actions[0].flatten(), actions[1].flatten())
@@ -118,16 +151,26 @@ impl Loader<'_> {
 
     fn name(&mut self, element: &Element, id: &str, node: Next) {
         if self.named.insert(id.to_owned(), node).is_some() {
-            self.report.error(element.position, format!("the id `{id}` is used twice"), "rename one of them");
+            self.report.error(
+                element.position,
+                format!("the id `{id}` is used twice"),
+                "rename one of them",
+            );
         }
     }
 
     /// Section 11.
     fn refuse_extensions(&mut self, element: &Element) {
-        let attributes = element.attributes.iter().map(|attribute| attribute.namespace.as_deref());
+        let attributes = element
+            .attributes
+            .iter()
+            .map(|attribute| attribute.namespace.as_deref());
         for namespace in attributes.chain([element.namespace.as_deref()]).flatten() {
             if !NAMESPACES.contains(&namespace) && namespace != SCHEMA_INSTANCE {
-                let help = format!("remove what belongs to it; CPL's own namespace is {}", NAMESPACES[0]);
+                let help = format!(
+                    "remove what belongs to it; CPL's own namespace is {}",
+                    NAMESPACES[0]
+                );
                 return self.report.error(
                     element.position,
                     format!("the extension {namespace} is not supported"),
@@ -135,39 +178,58 @@ impl Loader<'_> {
                 );
             }
         }
-        element.elements().for_each(|child| self.refuse_extensions(child));
+        element
+            .elements()
+            .for_each(|child| self.refuse_extensions(child));
     }
 
     /// The children that have one of the `known` names. Any other content is reported.
     fn children<'e>(&mut self, element: &'e Element, known: &[&str]) -> Vec<&'e Element> {
         if let Some(text) = element.texts().find(|run| !run.text.trim().is_empty()) {
-            let at = text.position.after(&text.text[..text.text.len() - text.text.trim_start().len()]);
+            let at = text
+                .position
+                .after(&text.text[..text.text.len() - text.text.trim_start().len()]);
             self.report.deviation(
                 at,
                 format!("text in <{}> has no effect", element.name),
                 "make it a <!-- comment -->",
             );
         }
-        let own =
-            element.elements().filter(|child| child.namespace.as_deref().is_none_or(|ns| NAMESPACES.contains(&ns)));
-        let (kept, strange): (Vec<_>, Vec<_>) = own.partition(|child| known.contains(&child.name.as_str()));
+        let own = element.elements().filter(|child| {
+            child
+                .namespace
+                .as_deref()
+                .is_none_or(|ns| NAMESPACES.contains(&ns))
+        });
+        let (kept, strange): (Vec<_>, Vec<_>) =
+            own.partition(|child| known.contains(&child.name.as_str()));
         for child in strange {
             let message = format!("<{}> cannot stand in <{}>", child.name, element.name);
-            self.report.error(child.position, message, suggest(&child.name, known));
+            self.report
+                .error(child.position, message, suggest(&child.name, known));
         }
         kept
     }
 
     /// Reports each attribute that is not in `known`, a list with spaces between.
     fn attributes(&mut self, element: &Element, known: &str) {
-        let known: Vec<_> = known.split_whitespace().chain(self.is_draft.then_some("id")).collect();
-        for attribute in element.attributes.iter().filter(|a| a.namespace.is_none() && !known.contains(&&*a.name)) {
+        let known: Vec<_> = known
+            .split_whitespace()
+            .chain(self.is_draft.then_some("id"))
+            .collect();
+        for attribute in element
+            .attributes
+            .iter()
+            .filter(|a| a.namespace.is_none() && !known.contains(&&*a.name))
+        {
             let message = format!("<{}> has no attribute `{}`", element.name, attribute.name);
             // The drafts between had these for caller preferences, which RFC 3880 dropped.
             if ["use", "ignore", "param", "value"].contains(&&*attribute.name) {
-                self.report.deviation(element.position, message, "it has no effect: remove it");
+                self.report
+                    .deviation(element.position, message, "it has no effect: remove it");
             } else {
-                self.report.error(element.position, message, suggest(&attribute.name, &known));
+                self.report
+                    .error(element.position, message, suggest(&attribute.name, &known));
             }
         }
     }
@@ -180,16 +242,28 @@ impl Loader<'_> {
 
     /// The one node directly inside `element`.
     fn next(&mut self, element: &Element) -> Next {
-        let known = if self.is_draft { actions::DRAFT_NODES } else { actions::NODES };
+        let known = if self.is_draft {
+            actions::DRAFT_NODES
+        } else {
+            actions::NODES
+        };
         let children = self.children(element, known);
         if let Some(second) = children.get(1) {
             let help = format!("put <{}> inside the node before it", second.name);
-            self.report.error(second.position, format!("<{}> can hold only one node", element.name), help);
+            self.report.error(
+                second.position,
+                format!("<{}> can hold only one node", element.name),
+                help,
+            );
         }
         let child = children.first()?;
         let name = known.iter().find(|name| **name == child.name)?;
         let action = self.action(child)?;
-        self.nodes.push(Node { position: child.position, name, action });
+        self.nodes.push(Node {
+            position: child.position,
+            name,
+            action,
+        });
         let index = Some(self.nodes.len() - 1);
         if let Some(id) = child.attribute("id") {
             self.name(child, id, index);
@@ -199,11 +273,21 @@ impl Loader<'_> {
 
     fn uri(&mut self, element: &Element, name: &str) -> Option<Uri> {
         let written = element.attribute(name)?.trim();
-        let text = written.strip_prefix("phone:").map(|number| format!("tel:{}", number.trim_start_matches('/')));
+        let text = written
+            .strip_prefix("phone:")
+            .map(|number| format!("tel:{}", number.trim_start_matches('/')));
         let fault = |why| {
             let help = "write an address as sip:ann@example.com, tel:+12025550100, vxml:menu.vxml or voicemail:300";
-            self.report.error(element.position, format!("`{name}` cannot be \"{written}\": {why}"), help);
+            self.report.error(
+                element.position,
+                format!("`{name}` cannot be \"{written}\": {why}"),
+                help,
+            );
         };
-        text.as_deref().unwrap_or(written).parse().map_err(fault).ok()
+        text.as_deref()
+            .unwrap_or(written)
+            .parse()
+            .map_err(fault)
+            .ok()
     }
 }

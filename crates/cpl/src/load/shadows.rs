@@ -24,10 +24,17 @@ pub(super) fn warn(switch: &Switch, report: &mut Report<'_>) {
             Test::IsNumber(number) => number.as_str(),
             _ => &output.label,
         };
-        let earlier =
-            seen.get(key).copied().or_else(|| broad.iter().copied().find(|wide| covers(&wide.test, &output.test)));
+        let earlier = seen.get(key).copied().or_else(|| {
+            broad
+                .iter()
+                .copied()
+                .find(|wide| covers(&wide.test, &output.test))
+        });
         let why = match (&output.test, earlier) {
-            (_, Some(earlier)) => Some(format!("line {} takes all of its calls first", earlier.position.line)),
+            (_, Some(earlier)) => Some(format!(
+                "line {} takes all of its calls first",
+                earlier.position.line
+            )),
             (Test::Priority(Ordering::Less, 0) | Test::Priority(Ordering::Greater, 3), _) => {
                 Some("no priority is beyond that".into())
             }
@@ -35,7 +42,11 @@ pub(super) fn warn(switch: &Switch, report: &mut Report<'_>) {
             _ => is_always_absent.then(|| "a SIP call never has this field".into()),
         };
         if let Some(why) = why {
-            report.warning(output.position, format!("this branch can never be taken: {why}"), "move it or remove it");
+            report.warning(
+                output.position,
+                format!("this branch can never be taken: {why}"),
+                "move it or remove it",
+            );
         }
         seen.entry(key).or_insert(output);
         if broad.len() < MAX_BROAD_TESTS && covers(&output.test, &output.test) {
@@ -52,7 +63,9 @@ fn covers(wide: &Test, narrow: &Test) -> bool {
         (Test::Subdomain(domain), Test::Is(host)) => format!(".{host}").ends_with(domain),
         (Test::NumberPrefix(prefix), Test::NumberPrefix(longer)) => longer.starts_with(prefix),
         (Test::NumberPrefix(prefix), Test::IsNumber(number)) => number.starts_with(prefix),
-        (Test::Priority(order, rank), Test::Priority(other, further)) => order == other && rank.cmp(further) != *order,
+        (Test::Priority(order, rank), Test::Priority(other, further)) => {
+            order == other && rank.cmp(further) != *order
+        }
         _ => false,
     }
 }

@@ -8,7 +8,8 @@ use wildmatch::WildMatch;
 
 use super::{Loader, shadows};
 use crate::switch::{
-    Field, Output, PRIORITIES, Pattern, Subfield, Switch, Test, TextField, Variable, canonical_host, fold,
+    Field, Output, PRIORITIES, Pattern, Subfield, Switch, Test, TextField, Variable,
+    canonical_host, fold,
 };
 use crate::time::{self, Calendar, Periods};
 
@@ -51,17 +52,27 @@ impl Loader<'_> {
         let (mut outputs, mut otherwise) = (Vec::new(), None);
         for child in self.children(element, &[kind, "not-present", "otherwise"]) {
             if otherwise.is_some() {
-                self.report.error(child.position, "<otherwise> must be the last output", "move this above it");
+                self.report.error(
+                    child.position,
+                    "<otherwise> must be the last output",
+                    "move this above it",
+                );
             }
             if child.name == "otherwise" {
                 otherwise = Some(self.output(child));
                 continue;
             }
             let next = self.next(child);
-            if let Some(test) = variable.as_ref().and_then(|variable| self.test(child, variable)) {
+            if let Some(test) = variable
+                .as_ref()
+                .and_then(|variable| self.test(child, variable))
+            {
                 let is_secret = matches!(variable, Some(Variable::Address(_, Subfield::Password)));
-                let attributes =
-                    child.attributes.iter().filter(|_| !is_secret).map(|a| format!(" {}={:?}", a.name, a.value));
+                let attributes = child
+                    .attributes
+                    .iter()
+                    .filter(|_| !is_secret)
+                    .map(|a| format!(" {}={:?}", a.name, a.value));
                 outputs.push(Output {
                     position: child.position,
                     label: child.name.clone() + &attributes.collect::<String>(),
@@ -70,8 +81,12 @@ impl Loader<'_> {
                 });
             }
         }
-        let switch =
-            Switch { variable: variable?, outputs, otherwise: otherwise.flatten(), has_otherwise: otherwise.is_some() };
+        let switch = Switch {
+            variable: variable?,
+            outputs,
+            otherwise: otherwise.flatten(),
+            has_otherwise: otherwise.is_some(),
+        };
         shadows::warn(&switch, &mut self.report);
         Some(switch)
     }
@@ -92,15 +107,26 @@ impl Loader<'_> {
                 self.attributes(element, "field");
                 self.report.required(element, "field")?;
                 if self.is_draft {
-                    self.report.keyword(element, "field", &DRAFT_TEXTS).map(Variable::RawText)
+                    self.report
+                        .keyword(element, "field", &DRAFT_TEXTS)
+                        .map(Variable::RawText)
                 } else {
-                    self.report.keyword(element, "field", &TEXTS).map(Variable::Text)
+                    self.report
+                        .keyword(element, "field", &TEXTS)
+                        .map(Variable::Text)
                 }
             }
-            "time" => Some(Variable::Time(self.zone(element).unwrap_or_else(|| self.options.timezone.clone()))),
+            "time" => Some(Variable::Time(
+                self.zone(element)
+                    .unwrap_or_else(|| self.options.timezone.clone()),
+            )),
             _ => {
                 self.attributes(element, "");
-                Some(if kind == "language" { Variable::Language } else { Variable::Priority })
+                Some(if kind == "language" {
+                    Variable::Language
+                } else {
+                    Variable::Priority
+                })
             }
         }
     }
@@ -108,15 +134,19 @@ impl Loader<'_> {
     fn zone(&mut self, element: &Element) -> Option<TimeZone> {
         const HELP: &str = "give `tzid` a name from the IANA database, such as Europe/Berlin";
         self.attributes(element, "tzid tzurl");
-        let written = element.attribute("tzid").or(element.attribute("tzurl"))?.trim();
+        let written = element
+            .attribute("tzid")
+            .or(element.attribute("tzurl"))?
+            .trim();
         // Calendars put a registry before the name, and the URL of a zone ends in it.
         let path = written.trim_end_matches(".ics");
-        let mut names = std::iter::once(path).chain(path.match_indices('/').map(|(at, _)| &path[at + 1..]));
+        let mut names =
+            std::iter::once(path).chain(path.match_indices('/').map(|(at, _)| &path[at + 1..]));
         let found = names.find_map(|name| TimeZone::get(name).ok());
         if found.is_none() {
             let known: Vec<_> = tz::db().available().map(|name| name.to_string()).collect();
-            let meant =
-                nearest(written, known.iter().map(String::as_str)).map(|name| format!("did you mean `{name}`?"));
+            let meant = nearest(written, known.iter().map(String::as_str))
+                .map(|name| format!("did you mean `{name}`?"));
             self.report.error(
                 element.position,
                 format!("unknown time zone \"{written}\""),
@@ -127,13 +157,26 @@ impl Loader<'_> {
     }
 
     /// The one operator that an output has, and its argument.
-    fn operator<'e>(&mut self, element: &'e Element, names: &'static str) -> Option<(&'static str, &'e str)> {
-        self.attributes(element, &format!("{names} {}", if self.is_draft { "comparator" } else { "" }));
-        let mut given = names.split(' ').filter_map(|name| Some((name, element.attribute(name)?)));
+    fn operator<'e>(
+        &mut self,
+        element: &'e Element,
+        names: &'static str,
+    ) -> Option<(&'static str, &'e str)> {
+        self.attributes(
+            element,
+            &format!("{names} {}", if self.is_draft { "comparator" } else { "" }),
+        );
+        let mut given = names
+            .split(' ')
+            .filter_map(|name| Some((name, element.attribute(name)?)));
         let only = given.next().filter(|_| given.next().is_none());
         if only.is_none() {
             let help = format!("give one of: {}", names.replace(' ', ", "));
-            self.report.error(element.position, format!("<{}> needs exactly one condition", element.name), help);
+            self.report.error(
+                element.position,
+                format!("<{}> needs exactly one condition", element.name),
+                help,
+            );
         }
         only
     }
@@ -147,29 +190,52 @@ impl Loader<'_> {
             Variable::Address(_, subfield) => self.address_test(element, *subfield),
             Variable::Text(_) => {
                 let (operator, text) = self.operator(element, "is contains")?;
-                Some(if operator == "is" { Test::Is(fold(text)) } else { Test::Contains(fold(text)) })
+                Some(if operator == "is" {
+                    Test::Is(fold(text))
+                } else {
+                    Test::Contains(fold(text))
+                })
             }
             Variable::RawText(_) => {
                 let comparators = [("i;ascii-casemap", true), ("i;octet", false)];
-                let ignore_case = self.report.keyword(element, "comparator", &comparators).unwrap_or(true);
+                let ignore_case = self
+                    .report
+                    .keyword(element, "comparator", &comparators)
+                    .unwrap_or(true);
                 let (operator, text) = self.operator(element, "is contains matches")?;
-                let text = if ignore_case { text.to_ascii_lowercase() } else { text.to_owned() };
+                let text = if ignore_case {
+                    text.to_ascii_lowercase()
+                } else {
+                    text.to_owned()
+                };
                 let pattern = match operator {
                     "is" => Pattern::Is(text),
                     "contains" => Pattern::Contains(text),
                     _ => Pattern::Glob(WildMatch::new(&text)),
                 };
-                Some(Test::Draft { pattern, ignore_case })
+                Some(Test::Draft {
+                    pattern,
+                    ignore_case,
+                })
             }
-            Variable::Language => Some(Test::Language(self.operator(element, "matches")?.1.trim().to_lowercase())),
+            Variable::Language => Some(Test::Language(
+                self.operator(element, "matches")?.1.trim().to_lowercase(),
+            )),
             Variable::Priority => {
                 let (operator, text) = self.operator(element, "less greater equal")?;
                 if operator == "equal" {
                     return Some(Test::Is(text.trim().to_lowercase()));
                 }
                 let ranks = [0, 1, 2, 3].map(|rank| (PRIORITIES[rank], rank));
-                let order = if operator == "less" { Ordering::Less } else { Ordering::Greater };
-                Some(Test::Priority(order, self.report.keyword(element, operator, &ranks)?))
+                let order = if operator == "less" {
+                    Ordering::Less
+                } else {
+                    Ordering::Greater
+                };
+                Some(Test::Priority(
+                    order,
+                    self.report.keyword(element, operator, &ranks)?,
+                ))
             }
             Variable::Time(zone) => self.time_test(element, zone),
         }
@@ -181,19 +247,27 @@ impl Loader<'_> {
             ("is", Subfield::Entire) => return self.uri(element, "is").map(Test::IsUri),
             ("is", Subfield::User | Subfield::Password) => Ok(Test::Is(text.into())),
             ("is", Subfield::Host) => Ok(Test::Is(canonical_host(text.trim()))),
-            ("is", Subfield::Port) => {
-                text.trim().parse::<u16>().map(|port| Test::Is(port.to_string())).or(Err("give a port number"))
-            }
-            ("is", Subfield::Tel) => {
-                self.options.numbering.number(text).map(Test::IsNumber).ok_or("give a phone number")
-            }
+            ("is", Subfield::Port) => text
+                .trim()
+                .parse::<u16>()
+                .map(|port| Test::Is(port.to_string()))
+                .or(Err("give a port number")),
+            ("is", Subfield::Tel) => self
+                .options
+                .numbering
+                .number(text)
+                .map(Test::IsNumber)
+                .ok_or("give a phone number"),
             ("is", _) => Ok(Test::Is(fold(text))),
             ("contains", Subfield::Display) => Ok(Test::Contains(fold(text))),
             ("contains", Subfield::Entire) => Ok(Test::Contains(text.into())),
-            ("contains", _) => Err("`contains` is for subfield=\"display\", or for the whole address"),
-            (_, Subfield::Host) => {
-                Ok(Test::Subdomain(format!(".{}", canonical_host(text.trim().trim_start_matches('.')))))
+            ("contains", _) => {
+                Err("`contains` is for subfield=\"display\", or for the whole address")
             }
+            (_, Subfield::Host) => Ok(Test::Subdomain(format!(
+                ".{}",
+                canonical_host(text.trim().trim_start_matches('.'))
+            ))),
             (_, Subfield::Tel) => {
                 let prefix = dialtree_address::Numbering::default().number(text);
                 prefix
@@ -203,7 +277,11 @@ impl Loader<'_> {
             _ => Err("`subdomain-of` is for the subfields `host` and `tel`"),
         };
         test.map_err(|help| {
-            self.report.error(element.position, format!("{operator}=\"{text}\" cannot be used here"), help)
+            self.report.error(
+                element.position,
+                format!("{operator}=\"{text}\" cannot be used here"),
+                help,
+            )
         })
         .ok()
     }
@@ -213,11 +291,17 @@ impl Loader<'_> {
         let (is_over, test) = if self.is_draft {
             self.attributes(element, Calendar::ATTRIBUTES);
             let calendar = Calendar::load(element, &mut self.report);
-            (now.is_some_and(|now| calendar.is_over_in(zone.to_datetime(now).year())), Test::Calendar(calendar.into()))
+            (
+                now.is_some_and(|now| calendar.is_over_in(zone.to_datetime(now).year())),
+                Test::Calendar(calendar.into()),
+            )
         } else {
             self.attributes(element, time::ATTRIBUTES);
             let periods = Periods::load(element, zone, &mut self.count_budget, &mut self.report)?;
-            (now.is_some_and(|now| periods.is_over(now)), Test::Periods(periods.into()))
+            (
+                now.is_some_and(|now| periods.is_over(now)),
+                Test::Periods(periods.into()),
+            )
         };
         if is_over {
             self.report.warning(

@@ -4,8 +4,13 @@ use dialtree_markup::{Element, Report};
 use jiff::civil::DateTime;
 
 /// Each attribute, with its least and its greatest value.
-const PARTS: [(&str, i16, i16); 5] =
-    [("year", 1, 9999), ("month", 1, 12), ("date", 1, 31), ("day", 0, 6), ("timeofday", 0, 2359)];
+const PARTS: [(&str, i16, i16); 5] = [
+    ("year", 1, 9999),
+    ("month", 1, 12),
+    ("date", 1, 31),
+    ("day", 0, 6),
+    ("timeofday", 0, 2359),
+];
 
 /// The ranges of each of `PARTS`. An empty list always holds.
 #[derive(Debug)]
@@ -16,28 +21,54 @@ impl Calendar {
 
     pub fn load(element: &Element, report: &mut Report<'_>) -> Self {
         Self(PARTS.map(|(name, least, most)| {
-            let Some(list) = element.attribute(name) else { return Vec::new() };
+            let Some(list) = element.attribute(name) else {
+                return Vec::new();
+            };
             let number = |text: &str| {
-                text.trim().parse().ok().filter(|n| (least..=most).contains(n) && (name != "timeofday" || n % 100 < 60))
+                text.trim()
+                    .parse()
+                    .ok()
+                    .filter(|n| (least..=most).contains(n) && (name != "timeofday" || n % 100 < 60))
             };
             let range = |item: &str| {
                 let (from, to) = item.split_once('-').unwrap_or((item, item));
                 number(from).zip(number(to))
             };
-            list.split(',').map(range).collect::<Option<_>>().unwrap_or_else(|| {
-                let help = format!("list numbers or ranges from {least} to {most}, with commas between");
-                report.error(element.position, format!("`{name}` cannot be \"{list}\""), help);
-                Vec::new()
-            })
+            list.split(',')
+                .map(range)
+                .collect::<Option<_>>()
+                .unwrap_or_else(|| {
+                    let help = format!(
+                        "list numbers or ranges from {least} to {most}, with commas between"
+                    );
+                    report.error(
+                        element.position,
+                        format!("`{name}` cannot be \"{list}\""),
+                        help,
+                    );
+                    Vec::new()
+                })
         }))
     }
 
     /// Both ends of a range are inside it, and one that runs backwards wraps round, as 2200-0600 does.
     pub fn contains(&self, at: DateTime) -> bool {
         let time = i16::from(at.hour()) * 100 + i16::from(at.minute());
-        let values = [at.year(), at.month().into(), at.day().into(), at.weekday().to_sunday_zero_offset().into(), time];
+        let values = [
+            at.year(),
+            at.month().into(),
+            at.day().into(),
+            at.weekday().to_sunday_zero_offset().into(),
+            time,
+        ];
         self.0.iter().zip(values).all(|(ranges, n)| {
-            let holds = |&(from, to): &(i16, i16)| if from <= to { from <= n && n <= to } else { from <= n || n <= to };
+            let holds = |&(from, to): &(i16, i16)| {
+                if from <= to {
+                    from <= n && n <= to
+                } else {
+                    from <= n || n <= to
+                }
+            };
             ranges.is_empty() || ranges.iter().any(holds)
         })
     }

@@ -38,14 +38,19 @@ impl Periods {
         if now < self.end(self.start, first) {
             return first <= now && first <= self.until;
         }
-        self.rule.as_ref().is_some_and(|rule| self.recurs_at(rule, now))
+        self.rule
+            .as_ref()
+            .is_some_and(|rule| self.recurs_at(rule, now))
     }
 
     /// Tries the latest start in each stretch of constant offset that is near enough to reach `now`.
     fn recurs_at(&self, rule: &Rule, now: i64) -> bool {
         // A day's leeway covers a length in days that spans a clock change.
         let earliest = now - self.length.nominal() - if self.length.days > 0 { DAY } else { 0 };
-        let mut changes = self.zone.preceding(timestamp(now + 1)).map(|change| change.timestamp().as_second());
+        let mut changes = self
+            .zone
+            .preceding(timestamp(now + 1))
+            .map(|change| change.timestamp().as_second());
         let (mut inside, mut upper) = (now, Local::MAX);
         loop {
             let offset = self.offset(inside);
@@ -60,13 +65,17 @@ impl Periods {
                     (change + offset.max(before), change + offset.max(before) - 1)
                 }
             });
-            let found =
-                rule.latest(lower.max(earliest + offset), upper.min(now.min(self.until) + offset).min(self.last));
+            let found = rule.latest(
+                lower.max(earliest + offset),
+                upper.min(now.min(self.until) + offset).min(self.last),
+            );
             if found.is_some_and(|start| now < self.end(start, start - offset)) {
                 return true;
             }
             match change {
-                Some(change) if change + DAY > earliest => (inside, upper) = (change - 1, upper_before),
+                Some(change) if change + DAY > earliest => {
+                    (inside, upper) = (change - 1, upper_before)
+                }
                 _ => return false,
             }
         }
@@ -75,16 +84,26 @@ impl Periods {
     /// Whether no instant from `at` on can match.
     pub fn is_over(&self, at: Timestamp) -> bool {
         let now = at.as_second();
-        let occurs_again = |rule: &Rule| match rule.nth_after(now + self.offset(now), 1, &mut 200_000) {
-            Ok(next) => next.is_some_and(|next| next <= self.last && instant(&self.zone, next) <= self.until),
-            Err(_) => true,
-        };
-        instant(&self.zone, self.start) <= now && !self.contains(at) && !self.rule.as_ref().is_some_and(occurs_again)
+        let occurs_again =
+            |rule: &Rule| match rule.nth_after(now + self.offset(now), 1, &mut 200_000) {
+                Ok(next) => next.is_some_and(|next| {
+                    next <= self.last && instant(&self.zone, next) <= self.until
+                }),
+                Err(_) => true,
+            };
+        instant(&self.zone, self.start) <= now
+            && !self.contains(at)
+            && !self.rule.as_ref().is_some_and(occurs_again)
     }
 
     fn end(&self, start: Local, real_start: i64) -> i64 {
         let Length { days, seconds } = self.length;
-        seconds + if days == 0 { real_start } else { instant(&self.zone, start + days * DAY) }
+        seconds
+            + if days == 0 {
+                real_start
+            } else {
+                instant(&self.zone, start + days * DAY)
+            }
     }
 
     fn offset(&self, at: i64) -> i64 {
@@ -98,5 +117,7 @@ fn timestamp(seconds: i64) -> Timestamp {
 
 /// The real time at which the zone's clocks show `time`.
 pub(super) fn instant(zone: &TimeZone, time: Local) -> i64 {
-    zone.to_timestamp(Offset::UTC.to_datetime(timestamp(time))).unwrap_or(Timestamp::MAX).as_second()
+    zone.to_timestamp(Offset::UTC.to_datetime(timestamp(time)))
+        .unwrap_or(Timestamp::MAX)
+        .as_second()
 }

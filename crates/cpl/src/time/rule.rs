@@ -67,7 +67,11 @@ struct Batch<'a> {
 /// Working out a `count` took more steps than one script may spend.
 pub(super) struct Exhausted;
 
-const CLOCK: [(Frequency, i64); 3] = [(Frequency::Hourly, 24), (Frequency::Minutely, 60), (Frequency::Secondly, 60)];
+const CLOCK: [(Frequency, i64); 3] = [
+    (Frequency::Hourly, 24),
+    (Frequency::Minutely, 60),
+    (Frequency::Secondly, 60),
+];
 
 impl Rule {
     /// Fills in from `start` what the rule leaves open.
@@ -75,7 +79,8 @@ impl Rule {
         let (first, days) = (date(self.start.div_euclid(DAY)), &mut self.days);
         if days.year_days.is_empty() && days.month_days.is_empty() && days.weekdays.is_empty() {
             if self.frequency == Frequency::Weekly || !days.weeks.is_empty() {
-                days.weekdays.push((first.weekday().to_monday_zero_offset().into(), 0));
+                days.weekdays
+                    .push((first.weekday().to_monday_zero_offset().into(), 0));
             } else if self.frequency >= Frequency::Monthly {
                 days.month_days.push(first.day().into());
                 if self.frequency == Frequency::Yearly && days.months.is_empty() {
@@ -89,9 +94,19 @@ impl Rule {
             }
         }
         if self.frequency < Frequency::Daily {
-            let (days, in_a_day) = (std::mem::take(&mut self.days), DAY / self.frequency.seconds());
-            let (first, step) = (self.unit_of(self.start), common_divisor(self.interval, in_a_day));
-            let is_empty = |n| !self.batch(first + n * step).is_ok_and(|batch| batch.len() > 0);
+            let (days, in_a_day) = (
+                std::mem::take(&mut self.days),
+                DAY / self.frequency.seconds(),
+            );
+            let (first, step) = (
+                self.unit_of(self.start),
+                common_divisor(self.interval, in_a_day),
+            );
+            let is_empty = |n| {
+                !self
+                    .batch(first + n * step)
+                    .is_ok_and(|batch| batch.len() > 0)
+            };
             (self.is_barren, self.days) = ((0..in_a_day / step).all(is_empty), days);
         }
     }
@@ -113,17 +128,25 @@ impl Rule {
     }
 
     /// The `n`th occurrence after `after`, counting from 1.
-    pub fn nth_after(&self, after: Local, mut n: u64, budget: &mut u64) -> Result<Option<Local>, Exhausted> {
+    pub fn nth_after(
+        &self,
+        after: Local,
+        mut n: u64,
+        budget: &mut u64,
+    ) -> Result<Option<Local>, Exhausted> {
         let after = after.max(self.start);
         let end = (after + HORIZON).min(END_OF_TIME);
         if self.is_regular() {
             let step = self.interval * self.frequency.seconds();
-            let found = i128::from(after - (after - self.start) % step) + i128::from(n) * i128::from(step);
+            let found =
+                i128::from(after - (after - self.start) % step) + i128::from(n) * i128::from(step);
             return Ok(i64::try_from(found).ok().filter(|found| *found < end));
         }
         let (mut unit, last) = (self.unit_at_or_before(after), self.unit_of(end));
         while unit < last && !self.is_barren {
-            *budget = budget.checked_sub(1 + (self.frequency.seconds() / DAY) as u64).ok_or(Exhausted)?;
+            *budget = budget
+                .checked_sub(1 + (self.frequency.seconds() / DAY) as u64)
+                .ok_or(Exhausted)?;
             match self.batch(unit) {
                 Ok(batch) => {
                     let past = batch.count_until(after);
@@ -151,7 +174,14 @@ impl Rule {
             }
         };
         self.frequency < Frequency::Daily
-            && [&days.months, &days.year_days, &days.month_days, &self.positions].iter().all(|list| list.is_empty())
+            && [
+                &days.months,
+                &days.year_days,
+                &days.month_days,
+                &self.positions,
+            ]
+            .iter()
+            .all(|list| list.is_empty())
             && days.weekdays.is_empty()
             && self.clock.iter().zip(CLOCK).all(at_start)
     }
@@ -160,7 +190,9 @@ impl Rule {
         let day = time.div_euclid(DAY);
         match self.frequency {
             Frequency::Yearly => date(day).year().into(),
-            Frequency::Monthly => i64::from(date(day).year()) * 12 + i64::from(date(day).month()) - 1,
+            Frequency::Monthly => {
+                i64::from(date(day).year()) * 12 + i64::from(date(day).month()) - 1
+            }
             Frequency::Weekly => self.week_of(day).div_euclid(7),
             other => time.div_euclid(other.seconds()),
         }
@@ -189,10 +221,21 @@ impl Rule {
             Frequency::Daily => unit..unit + 1,
             short => {
                 let base = unit * short.seconds();
-                let around = |length: i64| (base - base.rem_euclid(length), base - base.rem_euclid(length) + length);
-                for (list, (part, range)) in clock.iter_mut().zip(CLOCK).filter(|(_, (part, _))| short <= *part) {
+                let around = |length: i64| {
+                    (
+                        base - base.rem_euclid(length),
+                        base - base.rem_euclid(length) + length,
+                    )
+                };
+                for (list, (part, range)) in clock
+                    .iter_mut()
+                    .zip(CLOCK)
+                    .filter(|(_, (part, _))| short <= *part)
+                {
                     if !list.is_empty()
-                        && list.binary_search(&base.div_euclid(part.seconds()).rem_euclid(range)).is_err()
+                        && list
+                            .binary_search(&base.div_euclid(part.seconds()).rem_euclid(range))
+                            .is_err()
                     {
                         return Err(around(part.seconds()));
                     }
@@ -205,16 +248,30 @@ impl Rule {
                 };
             }
         };
-        Ok(self.pick(days.filter(|day| self.chooses(*day)).map(|day| day * DAY).collect(), clock))
+        Ok(self.pick(
+            days.filter(|day| self.chooses(*day))
+                .map(|day| day * DAY)
+                .collect(),
+            clock,
+        ))
     }
 
     fn pick<'a>(&self, bases: Vec<Local>, clock: [&'a [i64]; 3]) -> Batch<'a> {
-        let mut batch = Batch { bases, clock, picked: None };
+        let mut batch = Batch {
+            bases,
+            clock,
+            picked: None,
+        };
         if !self.positions.is_empty() {
             let total = batch.len() as i64;
-            let indexes = self.positions.iter().map(|n| if *n > 0 { n - 1 } else { total + n });
-            let mut picked: Vec<_> =
-                indexes.filter(|index| (0..total).contains(index)).map(|index| index as usize).collect();
+            let indexes = self
+                .positions
+                .iter()
+                .map(|n| if *n > 0 { n - 1 } else { total + n });
+            let mut picked: Vec<_> = indexes
+                .filter(|index| (0..total).contains(index))
+                .map(|index| index as usize)
+                .collect();
             picked.sort_unstable();
             picked.dedup();
             batch.picked = Some(picked);
@@ -225,23 +282,42 @@ impl Rule {
     fn chooses(&self, day: i64) -> bool {
         let (date, days) = (date(day), &self.days);
         let holds = |list: &[i64], (n, of): (i64, i64)| {
-            list.is_empty() || list.binary_search(&n).is_ok() || list.binary_search(&(n - of - 1)).is_ok()
+            list.is_empty()
+                || list.binary_search(&n).is_ok()
+                || list.binary_search(&(n - of - 1)).is_ok()
         };
         let in_month = (i64::from(date.day()), i64::from(date.days_in_month()));
-        let in_year = (i64::from(date.day_of_year()), i64::from(date.days_in_year()));
-        let (n, of) = if self.frequency == Frequency::Monthly || !days.months.is_empty() { in_month } else { in_year };
-        let is_listed = |nth: i64| days.weekdays.binary_search(&((day + 3).rem_euclid(7), nth)).is_ok();
+        let in_year = (
+            i64::from(date.day_of_year()),
+            i64::from(date.days_in_year()),
+        );
+        let (n, of) = if self.frequency == Frequency::Monthly || !days.months.is_empty() {
+            in_month
+        } else {
+            in_year
+        };
+        let is_listed = |nth: i64| {
+            days.weekdays
+                .binary_search(&((day + 3).rem_euclid(7), nth))
+                .is_ok()
+        };
         holds(&days.months, (date.month().into(), 12))
             && holds(&days.month_days, in_month)
             && holds(&days.year_days, in_year)
-            && (days.weekdays.is_empty() || [0, (n + 6) / 7, (n - of) / 7 - 1].into_iter().any(is_listed))
+            && (days.weekdays.is_empty()
+                || [0, (n + 6) / 7, (n - of) / 7 - 1]
+                    .into_iter()
+                    .any(is_listed))
             && (days.weeks.is_empty() || holds(&days.weeks, self.week_number(day)))
     }
 
     /// The number of the day's week, and how many weeks that week's year has. A week goes with its fourth day.
     fn week_number(&self, day: i64) -> (i64, i64) {
         let fourth = date(self.week_of(day) + 3);
-        let (n, of) = (i64::from(fourth.day_of_year()), i64::from(fourth.days_in_year()));
+        let (n, of) = (
+            i64::from(fourth.day_of_year()),
+            i64::from(fourth.days_in_year()),
+        );
         ((n + 6) / 7, (n + 6) / 7 + (of - n) / 7)
     }
 }
@@ -252,7 +328,9 @@ impl Batch<'_> {
     }
 
     fn len(&self) -> usize {
-        self.picked.as_ref().map_or(self.bases.len() * self.per_base(), Vec::len)
+        self.picked
+            .as_ref()
+            .map_or(self.bases.len() * self.per_base(), Vec::len)
     }
 
     fn nth(&self, n: usize) -> Local {
@@ -269,7 +347,11 @@ impl Batch<'_> {
         let (mut low, mut high) = (0, self.len());
         while low < high {
             let middle = low.midpoint(high);
-            if self.nth(middle) <= time { low = middle + 1 } else { high = middle }
+            if self.nth(middle) <= time {
+                low = middle + 1
+            } else {
+                high = middle
+            }
         }
         low
     }
@@ -281,7 +363,9 @@ fn common_divisor(a: i64, b: i64) -> i64 {
 
 fn date(day: i64) -> Date {
     let midnight = Timestamp::from_duration(SignedDuration::from_secs(day * DAY));
-    midnight.map_or(Date::MAX, |midnight| Offset::UTC.to_datetime(midnight).date())
+    midnight.map_or(Date::MAX, |midnight| {
+        Offset::UTC.to_datetime(midnight).date()
+    })
 }
 
 /// The first day of a month.

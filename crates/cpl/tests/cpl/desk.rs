@@ -3,7 +3,8 @@
 use std::task::{Context, Poll, Waker};
 
 use dialtree_cpl::{
-    Attempt, Call, Decision, Fork, Location, Lookup, Mail, Options, Provenance, Refusal, Router, Script, Step,
+    Attempt, Call, Decision, Fork, Location, Lookup, Mail, Options, Provenance, Refusal, Router,
+    Script, Step,
 };
 use dialtree_markup::Source;
 
@@ -19,7 +20,13 @@ impl Router for Desk {
 
     async fn ring(&mut self, fork: &Fork) -> Attempt<String> {
         match (!self.statuses.is_empty()).then(|| self.statuses.remove(0)) {
-            None => Attempt::Answered(fork.locations.iter().map(|it| it.uri.as_str()).collect::<Vec<_>>().join(" ")),
+            None => Attempt::Answered(
+                fork.locations
+                    .iter()
+                    .map(|it| it.uri.as_str())
+                    .collect::<Vec<_>>()
+                    .join(" "),
+            ),
             Some(0) => Attempt::NoAnswer,
             Some(status) => Attempt::Refused(Refusal::new(status, "")),
         }
@@ -27,9 +34,11 @@ impl Router for Desk {
 
     async fn lookup(&mut self, lookup: Lookup<'_>) -> Result<Vec<Location>, String> {
         match lookup {
-            Lookup::Registration => {
-                Ok(vec![Location::new("sip:desk@h".parse().unwrap(), 0.5, Provenance::Registration)])
-            }
+            Lookup::Registration => Ok(vec![Location::new(
+                "sip:desk@h".parse().unwrap(),
+                0.5,
+                Provenance::Registration,
+            )]),
             Lookup::Url(..) => Err("no network".into()),
         }
     }
@@ -48,7 +57,11 @@ impl Desk {
     pub fn decide(&mut self, script: &Script, call: &Call) -> String {
         match std::pin::pin!(script.run(call, self)).poll(&mut Context::from_waker(Waker::noop())) {
             Poll::Ready(Decision::Answered(locations)) => locations,
-            Poll::Ready(Decision::Refused(refusal)) => format!("{} {}", refusal.status, refusal.reason).trim().into(),
+            Poll::Ready(Decision::Refused(refusal)) => {
+                format!("{} {}", refusal.status, refusal.reason)
+                    .trim()
+                    .into()
+            }
             Poll::Ready(Decision::Default) => "default".into(),
             Poll::Pending => unreachable!("this router never waits"),
         }
@@ -56,12 +69,21 @@ impl Desk {
 }
 
 pub fn call(from: &str) -> Call {
-    Call::new(from.parse().unwrap(), "sip:100@example.com".parse().unwrap(), "2027-01-04T10:00:00Z".parse().unwrap())
+    Call::new(
+        from.parse().unwrap(),
+        "sip:100@example.com".parse().unwrap(),
+        "2027-01-04T10:00:00Z".parse().unwrap(),
+    )
 }
 
 pub fn incoming(body: &str) -> Script {
     let mut options = Options::default();
     options.numbering = dialtree_address::Numbering::of_country("US").unwrap();
-    let source = Source::new("test.cpl", format!("<cpl><incoming>{body}</incoming></cpl>"));
-    Script::load(&source, &options).into_result().unwrap_or_else(|fault| panic!("{fault:#}"))
+    let source = Source::new(
+        "test.cpl",
+        format!("<cpl><incoming>{body}</incoming></cpl>"),
+    );
+    Script::load(&source, &options)
+        .into_result()
+        .unwrap_or_else(|fault| panic!("{fault:#}"))
 }

@@ -19,11 +19,20 @@ pub struct Args {
 }
 
 pub fn run(Args { dir, place }: Args) -> Outcome {
-    if dir.read_dir().is_ok_and(|mut entries| entries.next().is_some()) {
+    if dir
+        .read_dir()
+        .is_ok_and(|mut entries| entries.next().is_some())
+    {
         return Err(format!("{} is not empty; choose a new folder", dir.display()).into());
     }
     let store = place.open()?.ok_or("this site has stored nothing yet")?;
-    let files = store.back_up(&dir).map_err(|why| format!("the copy in {} is not whole: {why}", dir.display()))?;
-    print(format_args!("Copied the database and {} to {}.", count(files, "recording"), dir.display()))?;
+    let files = store
+        .back_up(&dir)
+        .map_err(|why| format!("the copy in {} is not whole: {why}", dir.display()))?;
+    print(format_args!(
+        "Copied the database and {} to {}.",
+        count(files, "recording"),
+        dir.display()
+    ))?;
     Ok(ExitCode::SUCCESS)
 }

@@ -11,7 +11,11 @@ use crate::output::{Outcome, or_json, print, printable, table};
 
 /// The outcomes that a stored call can have.
 fn outcomes() -> Vec<&'static str> {
-    CallOutcome::ALL.iter().filter(|outcome| **outcome != CallOutcome::Live).map(|outcome| outcome.name()).collect()
+    CallOutcome::ALL
+        .iter()
+        .filter(|outcome| **outcome != CallOutcome::Live)
+        .map(|outcome| outcome.name())
+        .collect()
 }
 
 /// Find calls, and tell the story of one. It works beside a running server.
@@ -72,7 +76,13 @@ struct Filter {
     csv: bool,
 }
 
-pub fn run(Args { action, place, json }: Args) -> Outcome {
+pub fn run(
+    Args {
+        action,
+        place,
+        json,
+    }: Args,
+) -> Outcome {
     let outcome = match action {
         Action::List(filter) => list(&place, filter, json),
         Action::Show { id, sip, save } => show(&place, &id, sip, save.as_deref(), json),
@@ -82,8 +92,12 @@ pub fn run(Args { action, place, json }: Args) -> Outcome {
 
 fn list(place: &Place, filter: Filter, is_json: bool) -> Outcome {
     let site = place.site();
-    let time = |text: Option<String>| text.map(|text| dialtree_server::parse_time(&text, site.timezone())).transpose();
-    let [caller, number] = [filter.caller, filter.number].map(|name| name.map(|name| site.canonical(&name)));
+    let time = |text: Option<String>| {
+        text.map(|text| dialtree_server::parse_time(&text, site.timezone()))
+            .transpose()
+    };
+    let [caller, number] =
+        [filter.caller, filter.number].map(|name| name.map(|name| site.canonical(&name)));
     let wanted = CallFilter {
         since: time(filter.since)?,
         until: time(filter.until)?,
@@ -93,12 +107,18 @@ fn list(place: &Place, filter: Filter, is_json: bool) -> Outcome {
         search: None,
         limit: filter.limit,
     };
-    let calls = place.open()?.map(|store| store.calls(&wanted)).transpose()?.unwrap_or_default();
+    let calls = place
+        .open()?
+        .map(|store| store.calls(&wanted))
+        .transpose()?
+        .unwrap_or_default();
     if is_json {
         print(json!(calls))?;
     } else if filter.csv {
         // With the byte-order mark, a spreadsheet knows that it is UTF-8.
-        print("\u{feff}id,started,caller,caller_name,number,source,seconds,outcome,ended_by,detail\r")?;
+        print(
+            "\u{feff}id,started,caller,caller_name,number,source,seconds,outcome,ended_by,detail\r",
+        )?;
         for it in &calls {
             let (started, name, seconds) = (
                 local_time(it.started, site.timezone()),
@@ -123,8 +143,11 @@ fn list(place: &Place, filter: Filter, is_json: bool) -> Outcome {
         print("There are no such calls.")?;
     } else {
         let row = |it: &CallRecord| {
-            let outcome =
-                if it.detail.is_empty() { it.outcome.to_string() } else { format!("{}: {}", it.outcome, it.detail) };
+            let outcome = if it.detail.is_empty() {
+                it.outcome.to_string()
+            } else {
+                format!("{}: {}", it.outcome, it.detail)
+            };
             [
                 it.id.clone(),
                 local_time(it.started, site.timezone()),
@@ -134,7 +157,10 @@ fn list(place: &Place, filter: Filter, is_json: bool) -> Outcome {
                 outcome,
             ]
         };
-        table(["ID", "STARTED", "CALLER", "NUMBER", "SECONDS", "OUTCOME"], calls.iter().map(row).collect())?;
+        table(
+            ["ID", "STARTED", "CALLER", "NUMBER", "SECONDS", "OUTCOME"],
+            calls.iter().map(row).collect(),
+        )?;
     }
     if calls.len() == filter.limit as usize {
         eprintln!("These are the newest {}; --limit gives more.", filter.limit);
@@ -145,10 +171,21 @@ fn list(place: &Place, filter: Filter, is_json: bool) -> Outcome {
 /// A spreadsheet would run a cell that begins as a formula does, and an apostrophe makes it text.
 fn cell(text: &str) -> String {
     let text = printable(text).replace('"', "\"\"");
-    format!("\"{}{text}\"", if text.trim_start().starts_with(['=', '+', '-', '@']) { "'" } else { "" })
+    format!(
+        "\"{}{text}\"",
+        if text.trim_start().starts_with(['=', '+', '-', '@']) {
+            "'"
+        } else {
+            ""
+        }
+    )
 }
 
-fn save_as_test(call: &CallRecord, path: &std::path::Path, zone: &jiff::tz::TimeZone) -> Result<(), String> {
+fn save_as_test(
+    call: &CallRecord,
+    path: &std::path::Path,
+    zone: &jiff::tz::TimeZone,
+) -> Result<(), String> {
     let trace: Vec<_> = call.trace.iter().map(|entry| entry.event.clone()).collect();
     let last = match call.outcome {
         CallOutcome::Voicemail => Some("message"),
@@ -159,32 +196,81 @@ fn save_as_test(call: &CallRecord, path: &std::path::Path, zone: &jiff::tz::Time
     };
 
     let (name, at) = (format!("Call {}", call.id), local_time(call.started, zone));
-    let keys = [("name", &*name), ("from", &call.caller), ("to", &call.number), ("at", &at)];
+    let keys = [
+        ("name", &*name),
+        ("from", &call.caller),
+        ("to", &call.number),
+        ("at", &at),
+    ];
     crate::testing::save::append(path, &keys, &trace, last)
 }
 
-fn show(place: &Place, id: &str, with_sip: bool, save: Option<&std::path::Path>, is_json: bool) -> Outcome {
-    let found = place.open()?.map(|store| store.call(id)).transpose()?.flatten();
-    let call = found.ok_or_else(|| format!("there is no call {id:?}; `dialtree calls list` shows the ids"))?;
-    save.into_iter().try_for_each(|path| save_as_test(&call, path, place.site().timezone()))?;
+fn show(
+    place: &Place,
+    id: &str,
+    with_sip: bool,
+    save: Option<&std::path::Path>,
+    is_json: bool,
+) -> Outcome {
+    let found = place
+        .open()?
+        .map(|store| store.call(id))
+        .transpose()?
+        .flatten();
+    let call = found
+        .ok_or_else(|| format!("there is no call {id:?}; `dialtree calls list` shows the ids"))?;
+    save.into_iter()
+        .try_for_each(|path| save_as_test(&call, path, place.site().timezone()))?;
     if is_json {
         print(json!(call))?;
         return Ok(ExitCode::SUCCESS);
     }
-    let name = call.caller_name.as_ref().map(|name| format!(" ({name})")).unwrap_or_default();
+    let name = call
+        .caller_name
+        .as_ref()
+        .map(|name| format!(" ({name})"))
+        .unwrap_or_default();
     let started = local_time(call.started, place.site().timezone());
-    let mut lines =
-        vec![format!("At {started}, {}{name} called {} by {}.", call.caller, call.number, call.source), String::new()];
-    for entry in call.trace.iter().filter(|entry| with_sip || !matches!(entry.event, TraceEvent::Sip { .. })) {
-        let place =
-            entry.file.as_ref().zip(entry.line).map(|(file, line)| format!("  [{file}:{line}]")).unwrap_or_default();
-        lines.push(format!("{:>7.1} s  {}{place}", entry.ms as f64 / 1000.0, entry.text));
+    let mut lines = vec![
+        format!(
+            "At {started}, {}{name} called {} by {}.",
+            call.caller, call.number, call.source
+        ),
+        String::new(),
+    ];
+    for entry in call
+        .trace
+        .iter()
+        .filter(|entry| with_sip || !matches!(entry.event, TraceEvent::Sip { .. }))
+    {
+        let place = entry
+            .file
+            .as_ref()
+            .zip(entry.line)
+            .map(|(file, line)| format!("  [{file}:{line}]"))
+            .unwrap_or_default();
+        lines.push(format!(
+            "{:>7.1} s  {}{place}",
+            entry.ms as f64 / 1000.0,
+            entry.text
+        ));
     }
-    let by = if call.ended_by == EndedBy::Dialtree { "dialtree".into() } else { format!("The {}", call.ended_by) };
-    let detail = if call.detail.is_empty() { String::new() } else { format!(" ({})", call.detail) };
+    let by = if call.ended_by == EndedBy::Dialtree {
+        "dialtree".into()
+    } else {
+        format!("The {}", call.ended_by)
+    };
+    let detail = if call.detail.is_empty() {
+        String::new()
+    } else {
+        format!(" ({})", call.detail)
+    };
     lines.extend([
         String::new(),
-        format!("Outcome: {}{detail}. {by} ended it after {:.1} s.", call.outcome, call.seconds),
+        format!(
+            "Outcome: {}{detail}. {by} ended it after {:.1} s.",
+            call.outcome, call.seconds
+        ),
     ]);
     lines.extend(call.legs.iter().flat_map(describe));
     lines.iter().try_for_each(|line| print(printable(line)))?;
@@ -192,7 +278,10 @@ fn show(place: &Place, id: &str, with_sip: bool, save: Option<&std::path::Path>,
 }
 
 fn describe(leg: &LegRecord) -> Vec<String> {
-    let mut lines = vec![format!("Leg {}, {} to {}, at {}: {}.", leg.direction, leg.from, leg.to, leg.peer, leg.end)];
+    let mut lines = vec![format!(
+        "Leg {}, {} to {}, at {}: {}.",
+        leg.direction, leg.from, leg.to, leg.peer, leg.end
+    )];
     lines.extend(leg.codec.as_ref().map(|codec| {
         let LegRecord { packets_sent: sent, packets_received: received, packets_lost: lost, jitter_ms, .. } = leg;
         let round_trip = leg.round_trip_ms.map(|time| format!(", round trip {time} ms")).unwrap_or_default();

@@ -38,11 +38,19 @@ pub fn run(args: Args) -> Outcome {
     } else if faults.is_empty() {
         print("No faults found.")?;
     } else {
-        faults.iter().try_for_each(|fault| print(format_args!("{fault:#}\n")))?;
-        print(format_args!("{}, {}.", count(errors, "error"), count(faults.len() - errors, "warning")))?;
+        faults
+            .iter()
+            .try_for_each(|fault| print(format_args!("{fault:#}\n")))?;
+        print(format_args!(
+            "{}, {}.",
+            count(errors, "error"),
+            count(faults.len() - errors, "warning")
+        ))?;
     }
     if !args.json && !dialtree_speech::install::is_installed(&dialtree_speech::model_folder()) {
-        eprintln!("note: callers can press keys; to let them speak English too, run `dialtree speech install`");
+        eprintln!(
+            "note: callers can press keys; to let them speak English too, run `dialtree speech install`"
+        );
     }
     Ok(status(errors == 0))
 }

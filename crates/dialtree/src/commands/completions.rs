@@ -6,7 +6,9 @@ use crate::output::{Outcome, print};
 
 /// Print completions for a shell.
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  dialtree completions bash > ~/.local/share/bash-completion/completions/dialtree")]
+#[command(
+    after_help = "Example:\n  dialtree completions bash > ~/.local/share/bash-completion/completions/dialtree"
+)]
 pub struct Args {
     shell: clap_complete::Shell,
 }
@@ -22,8 +24,15 @@ pub fn run(args: Args, mut command: clap::Command) -> Outcome {
 pub fn man(command: clap::Command) -> Outcome {
     let mut text = Vec::new();
     clap_mangen::Man::new(command.clone()).render(&mut text)?;
-    for inner in command.get_subcommands().filter(|inner| !inner.is_hide_set()) {
-        let help = inner.clone().bin_name(format!("dialtree {}", inner.get_name())).render_long_help().to_string();
+    for inner in command
+        .get_subcommands()
+        .filter(|inner| !inner.is_hide_set())
+    {
+        let help = inner
+            .clone()
+            .bin_name(format!("dialtree {}", inner.get_name()))
+            .render_long_help()
+            .to_string();
         text.extend(
             clap_mangen::roff::Roff::new()
                 .control("SH", [inner.get_name().to_uppercase().as_str()])

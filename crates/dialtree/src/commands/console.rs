@@ -27,7 +27,8 @@ pub struct Remote {
 
 impl Remote {
     pub fn client(&self) -> Result<ApiClient, String> {
-        let mut client = ApiClient::new(self.url.as_deref(), &self.place.folder()).map_err(|why| why.to_string())?;
+        let mut client = ApiClient::new(self.url.as_deref(), &self.place.folder())
+            .map_err(|why| why.to_string())?;
         client.token = std::env::var("DIALTREE_TOKEN").unwrap_or(client.token);
         Ok(client)
     }
@@ -36,7 +37,9 @@ impl Remote {
 pub fn run(args: Args) -> Outcome {
     let link = super::block_on(args.remote.client()?.ask("POST", &["links"], &[]))?;
     print(
-        link.map_err(|fault| format!("the server gives no link: {}", fault.why))?["url"].as_str().unwrap_or_default(),
+        link.map_err(|fault| format!("the server gives no link: {}", fault.why))?["url"]
+            .as_str()
+            .unwrap_or_default(),
     )?;
     Ok(ExitCode::SUCCESS)
 }

@@ -40,8 +40,13 @@ pub fn run(args: Args) -> Outcome {
     };
     match (&result["parse"], &result["error"]) {
         _ if args.json => print(&result)?,
-        (Value::String(parse), Value::String(error)) => print(format_args!("Match: {parse}\nA tag fails: {error}"))?,
-        (Value::String(parse), _) => print(format_args!("Match: {parse}\nMeaning: {}", result["interpretation"]))?,
+        (Value::String(parse), Value::String(error)) => {
+            print(format_args!("Match: {parse}\nA tag fails: {error}"))?
+        }
+        (Value::String(parse), _) => print(format_args!(
+            "Match: {parse}\nMeaning: {}",
+            result["interpretation"]
+        ))?,
         _ => print("No match.")?,
     }
     Ok(status(result["match"] == true))
@@ -54,14 +59,25 @@ fn compile(args: &Args) -> Result<Grammar, Box<dyn Error>> {
         if url.scheme() == "builtin" {
             return Ok(Syntax::builtin(url)?.into());
         }
-        let path = url
-            .to_file_path()
-            .map_err(|()| format!("{url} is no local file; try it in a dialog, with `dialtree run`"))?;
-        Ok(Syntax::read(&Source::read(&path, &options.limits)?, url, &options).into_result()?.into())
+        let path = url.to_file_path().map_err(|()| {
+            format!("{url} is no local file; try it in a dialog, with `dialtree run`")
+        })?;
+        Ok(
+            Syntax::read(&Source::read(&path, &options.limits)?, url, &options)
+                .into_result()?
+                .into(),
+        )
     };
-    let builtin = Url::parse(&args.file).ok().filter(|url| url.scheme() == "builtin");
-    let mut url = builtin.or_else(|| Site::url_of(Path::new("."), &args.file)).ok_or("this is no path")?;
-    let rule = url.fragment().filter(|_| url.scheme() != "builtin").map(String::from);
+    let builtin = Url::parse(&args.file)
+        .ok()
+        .filter(|url| url.scheme() == "builtin");
+    let mut url = builtin
+        .or_else(|| Site::url_of(Path::new("."), &args.file))
+        .ok_or("this is no path")?;
+    let rule = url
+        .fragment()
+        .filter(|_| url.scheme() != "builtin")
+        .map(String::from);
     if rule.is_some() {
         url.set_fragment(None);
     }
@@ -78,16 +94,27 @@ fn matched(grammar: &Arc<Grammar>, input: &str) -> Option<Parse> {
     let (mut pressed, mut said) = (Matcher::new(grammar.clone()), Matcher::new(grammar.clone()));
     keys.chars().for_each(|key| pressed.press(key));
     said.say(input);
-    let by_keys = pressed.parse().filter(|_| grammar.listens_to(Mode::Dtmf) && keys.chars().all(is_key));
+    let by_keys = pressed
+        .parse()
+        .filter(|_| grammar.listens_to(Mode::Dtmf) && keys.chars().all(is_key));
     by_keys.or_else(|| said.parse())
 }
 
 fn describe(parse: Option<Parse>) -> Value {
-    let Some(parse) = parse else { return json!({ "match": false }) };
-    let meaning = Engine::new(Default::default())
-        .and_then(|mut engine| engine.interpret(&parse).and_then(|value| engine.json(&value)));
+    let Some(parse) = parse else {
+        return json!({ "match": false });
+    };
+    let meaning = Engine::new(Default::default()).and_then(|mut engine| {
+        engine
+            .interpret(&parse)
+            .and_then(|value| engine.json(&value))
+    });
     match meaning {
-        Ok(meaning) => json!({ "match": true, "parse": parse.to_string(), "interpretation": meaning }),
-        Err(fault) => json!({ "match": true, "parse": parse.to_string(), "error": fault.to_string() }),
+        Ok(meaning) => {
+            json!({ "match": true, "parse": parse.to_string(), "interpretation": meaning })
+        }
+        Err(fault) => {
+            json!({ "match": true, "parse": parse.to_string(), "error": fault.to_string() })
+        }
     }
 }

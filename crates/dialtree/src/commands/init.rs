@@ -12,7 +12,13 @@ macro_rules! office {
     };
 }
 
-const FILES: &[(&str, &str)] = &office!["dialtree.toml", "main.cpl", "menu.vxml", "closed.vxml", "tests.toml"];
+const FILES: &[(&str, &str)] = &office![
+    "dialtree.toml",
+    "main.cpl",
+    "menu.vxml",
+    "closed.vxml",
+    "tests.toml"
+];
 
 /// Write a working site to start from.
 #[derive(clap::Args)]
@@ -24,7 +30,11 @@ pub struct Args {
 
 /// Writes none of them if one exists.
 pub fn write_files(dir: &Path, files: &[(&str, &str)]) -> Result<(), Box<dyn std::error::Error>> {
-    if let Some(taken) = files.iter().map(|(name, _)| dir.join(name)).find(|path| path.exists()) {
+    if let Some(taken) = files
+        .iter()
+        .map(|(name, _)| dir.join(name))
+        .find(|path| path.exists())
+    {
         return Err(format!("{} exists already; choose another folder", taken.display()).into());
     }
     for (name, text) in files {
@@ -38,6 +48,9 @@ pub fn write_files(dir: &Path, files: &[(&str, &str)]) -> Result<(), Box<dyn std
 
 pub fn run(args: Args) -> Outcome {
     write_files(&args.dir, FILES)?;
-    print(format_args!("Wrote a site to {0}. Start it with:\n  dialtree serve {0}", args.dir.display()))?;
+    print(format_args!(
+        "Wrote a site to {0}. Start it with:\n  dialtree serve {0}",
+        args.dir.display()
+    ))?;
     Ok(ExitCode::SUCCESS)
 }

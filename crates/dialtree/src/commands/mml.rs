@@ -30,12 +30,32 @@ pub struct Args {
 
 pub fn run(args: Args) -> Outcome {
     let named = |text: &String| {
-        let (name, url) = text.split_once('=').ok_or("write a destination as NAME=URL")?;
-        Ok::<_, String>((name.to_uppercase(), ApiClient::new(Some(url), "".as_ref()).map_err(|why| why.to_string())?))
+        let (name, url) = text
+            .split_once('=')
+            .ok_or("write a destination as NAME=URL")?;
+        Ok::<_, String>((
+            name.to_uppercase(),
+            ApiClient::new(Some(url), "".as_ref()).map_err(|why| why.to_string())?,
+        ))
     };
-    let (client, destinations) = (args.remote.client()?, args.destination.iter().map(named).collect::<Result<_, _>>()?);
-    let script = args.script.map(|path| Source::read(&path, &Default::default())).transpose()?;
+    let (client, destinations) = (
+        args.remote.client()?,
+        args.destination
+            .iter()
+            .map(named)
+            .collect::<Result<_, _>>()?,
+    );
+    let script = args
+        .script
+        .map(|path| Source::read(&path, &Default::default()))
+        .transpose()?;
     let keyboard = Keyboard::new(script.map(|source| source.text().into()))?;
-    let session = Session::new(client, destinations, keyboard, if args.wide { 120 } else { 72 }, args.pages);
+    let session = Session::new(
+        client,
+        destinations,
+        keyboard,
+        if args.wide { 120 } else { 72 },
+        args.pages,
+    );
     Ok(status(super::block_on(session.run())??))
 }

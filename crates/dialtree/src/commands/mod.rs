@@ -27,13 +27,19 @@ use dialtree_server::{CheckOptions, Site, schemes};
 
 /// Runs a future that needs timers or the network, on this thread.
 fn block_on<T>(future: impl Future<Output = T>) -> std::io::Result<T> {
-    Ok(tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(future))
+    Ok(tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()?
+        .block_on(future))
 }
 
 /// Loads a site for a command that places no call, and so needs no secrets.
 fn load_site(path: &Path) -> Result<Site, Box<dyn Error>> {
     let (site, faults) = Site::load(path, &CheckOptions::default(), schemes());
     site.ok_or_else(|| {
-        faults.into_iter().find(|fault| fault.is_error()).map_or("the site cannot be loaded".into(), Into::into)
+        faults
+            .into_iter()
+            .find(|fault| fault.is_error())
+            .map_or("the site cannot be loaded".into(), Into::into)
     })
 }

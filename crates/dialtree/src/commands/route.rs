@@ -70,7 +70,9 @@ fn proxy_result(text: &str) -> Result<ProxyResult, Box<dyn Error + Send + Sync>>
         ("failure", "") => Refusal::new(500, "Server Internal Error"),
         ("redirection", uri) => {
             let mut moved = Refusal::new(302, "Moved Temporarily");
-            moved.locations.push(Location::new(uri.parse()?, 1.0, Provenance::Elsewhere));
+            moved
+                .locations
+                .push(Location::new(uri.parse()?, 1.0, Provenance::Elsewhere));
             moved
         }
         _ => return Err("use busy, noanswer, failure or redirection=URI".into()),
@@ -90,10 +92,14 @@ fn try_script(args: Args) -> Outcome {
     };
 
     let mut options = Options::default();
-    options.timezone = args.timezone.clone().unwrap_or_else(|| site.timezone().clone());
+    options.timezone = args
+        .timezone
+        .clone()
+        .unwrap_or_else(|| site.timezone().clone());
     options.numbering = site.numbering();
     options.strict = args.strict;
-    let script = Script::load(&Source::read(&args.script, &options.limits)?, &options).into_result()?;
+    let script =
+        Script::load(&Source::read(&args.script, &options.limits)?, &options).into_result()?;
 
     let trial = ScriptTrial {
         site: site.into(),
@@ -104,14 +110,20 @@ fn try_script(args: Args) -> Outcome {
         results: args.proxy_result,
     };
     let report = trial.run()?;
-    report.faults.iter().for_each(|fault| eprintln!("note: {fault}"));
+    report
+        .faults
+        .iter()
+        .for_each(|fault| eprintln!("note: {fault}"));
 
     let (mut result, summary) = describe(&report.outcome);
     if args.json {
         result["trace"] = json!(report.steps);
         print(result)?;
     } else {
-        report.steps.iter().try_for_each(|step| print(format_args!("line {:<4} {step}", step.line)))?;
+        report
+            .steps
+            .iter()
+            .try_for_each(|step| print(format_args!("line {:<4} {step}", step.line)))?;
         print(summary)?;
     }
 
@@ -119,7 +131,11 @@ fn try_script(args: Args) -> Outcome {
 }
 
 fn call(args: &Args) -> Result<Call, String> {
-    let mut call = Call::new(args.from.clone(), args.to.clone(), args.at.unwrap_or_else(Timestamp::now));
+    let mut call = Call::new(
+        args.from.clone(),
+        args.to.clone(),
+        args.at.unwrap_or_else(Timestamp::now),
+    );
     call.outgoing = args.outgoing;
     for (name, value) in &args.header {
         call.add_header(name, value);
@@ -127,10 +143,17 @@ fn call(args: &Args) -> Result<Call, String> {
 
     // As on a live call, the oldest Diversion counts for more than To.
     for wanted in ["To", "Diversion"] {
-        if let Some((_, value)) = args.header.iter().rfind(|(name, _)| name.eq_ignore_ascii_case(wanted)) {
-            let oldest = dialtree_address::split_outside_quotes(value, ',').last().unwrap_or_default();
-            call.original_destination =
-                oldest.parse().map_err(|why| format!("the {wanted} header is no address: {why}"))?;
+        if let Some((_, value)) = args
+            .header
+            .iter()
+            .rfind(|(name, _)| name.eq_ignore_ascii_case(wanted))
+        {
+            let oldest = dialtree_address::split_outside_quotes(value, ',')
+                .last()
+                .unwrap_or_default();
+            call.original_destination = oldest
+                .parse()
+                .map_err(|why| format!("the {wanted} header is no address: {why}"))?;
         }
     }
 
@@ -139,16 +162,28 @@ fn call(args: &Args) -> Result<Call, String> {
 
 /// For a program, and for a person.
 fn describe(outcome: &ScriptOutcome) -> (Value, String) {
-    let uris = |locations: &[Location]| locations.iter().map(|location| location.uri.to_string()).collect::<Vec<_>>();
+    let uris = |locations: &[Location]| {
+        locations
+            .iter()
+            .map(|location| location.uri.to_string())
+            .collect::<Vec<_>>()
+    };
 
     match outcome {
         ScriptOutcome::Answered(locations) => (
             json!({ "action": "proxy", "locations": uris(locations) }),
             format!("The call goes to {}.", uris(locations).join(", ")),
         ),
-        ScriptOutcome::Refused(Refusal { status: status @ 300..400, locations, .. }) => (
+        ScriptOutcome::Refused(Refusal {
+            status: status @ 300..400,
+            locations,
+            ..
+        }) => (
             json!({ "action": "redirect", "status": status, "locations": uris(locations) }),
-            format!("The caller is redirected ({status}) to {}.", uris(locations).join(", ")),
+            format!(
+                "The caller is redirected ({status}) to {}.",
+                uris(locations).join(", ")
+            ),
         ),
         ScriptOutcome::Refused(Refusal { status, reason, .. }) => (
             json!({ "action": "reject", "status": status, "reason": reason }),

@@ -66,7 +66,11 @@ fn walk(args: Args) -> Outcome {
     let site = Arc::new(site);
 
     let devices = args.sound.then(Devices::open).transpose()?;
-    let options = TerminalOptions { is_json: args.json, is_verbose: args.verbose, devices };
+    let options = TerminalOptions {
+        is_json: args.json,
+        is_verbose: args.verbose,
+        devices,
+    };
     let terminal = Arc::new(Mutex::new(Terminal::new(site.clone(), options)));
 
     let simulation = Simulation {
@@ -76,20 +80,36 @@ fn walk(args: Args) -> Outcome {
         app: Some(url.to_string()),
         at: None,
         callees: Callees::Asked,
-        web: if args.offline { WebAccess::Offline } else { WebAccess::Internet },
+        web: if args.offline {
+            WebAccess::Offline
+        } else {
+            WebAccess::Internet
+        },
     };
     simulation.run(terminal.clone())?;
 
     let terminal = terminal.lock().map_err(|_| "the dialog has crashed")?;
-    let ending = terminal.ending.as_ref().ok_or("the dialog does not stop, or has crashed")?;
+    let ending = terminal
+        .ending
+        .as_ref()
+        .ok_or("the dialog does not stop, or has crashed")?;
 
     if let Some(path) = &args.save {
         let dialog = site.name_in_list(&url).unwrap_or(args.dialog);
         let name = format!("A walk through {dialog}");
-        let keys = [("name", name.as_str()), ("from", args.from.uri.as_str()), ("dialog", &dialog)];
+        let keys = [
+            ("name", name.as_str()),
+            ("from", args.from.uri.as_str()),
+            ("dialog", &dialog),
+        ];
 
         let has_ended_call = *ending == Reason::Exit && !terminal.story.iter().any(is_handover);
-        save::append(path, &keys, &terminal.story, has_ended_call.then_some("end"))?;
+        save::append(
+            path,
+            &keys,
+            &terminal.story,
+            has_ended_call.then_some("end"),
+        )?;
     }
 
     Ok(status(!matches!(ending, Reason::Error(_))))

@@ -7,7 +7,8 @@ use std::time::Duration;
 
 use dialtree_address::Address;
 use dialtree_server::{
-    Action, Callees, Observation, Party, Question, Simulation, Site, Sound, WebAccess, schemes, speak_prompt,
+    Action, Callees, Observation, Party, Question, Simulation, Site, Sound, WebAccess, schemes,
+    speak_prompt,
 };
 use dialtree_vxml::{Event, Part, Prompt, Reason};
 
@@ -83,14 +84,20 @@ pub fn run(args: Args) -> Outcome {
     };
     simulation.run(listener.clone())?;
 
-    let Listener { parts, error } = std::mem::take(&mut *listener.lock().map_err(|_| "the dialog has crashed")?);
+    let Listener { parts, error } =
+        std::mem::take(&mut *listener.lock().map_err(|_| "the dialog has crashed")?);
     if let Some(event) = error {
         return Err(format!("{}: {}", event.name, event.message).into());
     }
 
     let audio = speak_prompt(&site, parts);
-    std::fs::write(&args.out, audio.to_wav()).map_err(|why| format!("cannot write {}: {why}", args.out.display()))?;
-    print(format_args!("Wrote {:.1} seconds to {}.", audio.duration().as_secs_f64(), args.out.display()))?;
+    std::fs::write(&args.out, audio.to_wav())
+        .map_err(|why| format!("cannot write {}: {why}", args.out.display()))?;
+    print(format_args!(
+        "Wrote {:.1} seconds to {}.",
+        audio.duration().as_secs_f64(),
+        args.out.display()
+    ))?;
 
     Ok(ExitCode::SUCCESS)
 }
@@ -105,7 +112,13 @@ fn dialog(args: &Args) -> String {
     }
 
     let is_markup = args.text.contains("</") || args.text.contains("/>");
-    let content = if is_markup { args.text.clone() } else { xml_text(&args.text) };
+    let content = if is_markup {
+        args.text.clone()
+    } else {
+        xml_text(&args.text)
+    };
 
-    format!("<vxml><form><block><prompt><voice{attributes}>{content}</voice></prompt></block></form></vxml>")
+    format!(
+        "<vxml><form><block><prompt><voice{attributes}>{content}</voice></prompt></block></form></vxml>"
+    )
 }

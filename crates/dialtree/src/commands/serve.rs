@@ -40,14 +40,28 @@ pub fn run(args: Args) -> Outcome {
     let (site, faults) = Site::load(&args.site, &checks, schemes());
     faults.iter().for_each(|fault| eprintln!("{fault:#}\n"));
     let errors = faults.iter().filter(|fault| fault.is_error()).count();
-    let site = site.ok_or_else(|| format!("the site has {}, and is not started", count(errors, "error")))?;
+    let site = site.ok_or_else(|| {
+        format!(
+            "the site has {}, and is not started",
+            count(errors, "error")
+        )
+    })?;
 
     // SAFETY: no other thread has been started.
     unsafe { site.lend_zone() };
 
-    let ours = Targets::new().with_target("dialtree", if args.verbose { Level::DEBUG } else { Level::INFO });
-    let lines =
-        tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false).log_internal_errors(false);
+    let ours = Targets::new().with_target(
+        "dialtree",
+        if args.verbose {
+            Level::DEBUG
+        } else {
+            Level::INFO
+        },
+    );
+    let lines = tracing_subscriber::fmt::layer()
+        .with_writer(std::io::stderr)
+        .with_target(false)
+        .log_internal_errors(false);
     tracing_subscriber::registry().with(lines).with(ours).init();
 
     let mut options = ServeOptions::default();
@@ -55,7 +69,10 @@ pub fn run(args: Args) -> Outcome {
     options.http = args.http;
     options.data = args.data;
 
-    let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().thread_stack_size(16 << 20).build()?;
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .enable_all()
+        .thread_stack_size(16 << 20)
+        .build()?;
     let running = runtime.block_on(Running::start(site, &args.site, &options))?;
     // A service has nobody to read this, and goes on all the same.
     let _ = print(running.greeting());

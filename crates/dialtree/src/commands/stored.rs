@@ -43,7 +43,11 @@ impl Place {
     }
 
     pub fn unusable(&self, why: dialtree_store::Error) -> Box<dyn Error> {
-        format!("cannot use the data folder {}: {why}", self.folder().display()).into()
+        format!(
+            "cannot use the data folder {}: {why}",
+            self.folder().display()
+        )
+        .into()
     }
 
     /// Its settings alone. A site that is broken must not hide what is stored.

@@ -54,7 +54,13 @@ pub fn run(args: Args) -> Outcome {
 }
 
 fn inside(folder: &Path) -> Vec<PathBuf> {
-    let mut paths: Vec<_> = folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path()).collect();
+    let mut paths: Vec<_> = folder
+        .read_dir()
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path())
+        .collect();
     paths.sort();
     paths
 }
@@ -63,27 +69,45 @@ fn inside(folder: &Path) -> Vec<PathBuf> {
 fn find(path: &Path, sites: &mut BTreeMap<PathBuf, Vec<PathBuf>>) -> Result<(), String> {
     let is_site = |folder: &&Path| folder.join("dialtree.toml").is_file();
     if path.is_file() {
-        let site = path.ancestors().find(is_site).ok_or_else(|| format!("{} is in no site", path.display()))?;
-        sites.entry(if site == "" { ".".into() } else { site.into() }).or_default().push(path.into());
+        let site = path
+            .ancestors()
+            .find(is_site)
+            .ok_or_else(|| format!("{} is in no site", path.display()))?;
+        sites
+            .entry(if site == "" { ".".into() } else { site.into() })
+            .or_default()
+            .push(path.into());
     } else if !path.is_dir() {
         return Err(format!("there is no {}", path.display()));
     } else if is_site(&path) {
-        let files = [path.join("tests.toml")].into_iter().chain(inside(&path.join("tests")));
+        let files = [path.join("tests.toml")]
+            .into_iter()
+            .chain(inside(&path.join("tests")));
         sites.insert(
             path.into(),
             files
-                .filter(|file| file.is_file() && file.extension().is_some_and(|it| it.eq_ignore_ascii_case("toml")))
+                .filter(|file| {
+                    file.is_file()
+                        && file
+                            .extension()
+                            .is_some_and(|it| it.eq_ignore_ascii_case("toml"))
+                })
                 .collect(),
         );
     } else {
-        inside(path).iter().filter(|inner| is_site(&inner.as_path())).try_for_each(|site| find(site, sites))?;
+        inside(path)
+            .iter()
+            .filter(|inner| is_site(&inner.as_path()))
+            .try_for_each(|site| find(site, sites))?;
     }
     Ok(())
 }
 
 fn run_all(args: &Args) -> Outcome {
     let mut sites = BTreeMap::new();
-    args.paths.iter().try_for_each(|path| find(path, &mut sites))?;
+    args.paths
+        .iter()
+        .try_for_each(|path| find(path, &mut sites))?;
 
     let mut results = Vec::new();
     let mut unreached = Vec::new();
@@ -100,7 +124,11 @@ fn run_all(args: &Args) -> Outcome {
         if args.coverage {
             for (file, line, mark, what) in coverage_branches(&site) {
                 if !reached.contains(&(file.clone(), line, mark)) {
-                    unreached.push(Unreached { file: folder.join(file), line, what });
+                    unreached.push(Unreached {
+                        file: folder.join(file),
+                        line,
+                        what,
+                    });
                 }
             }
         }
@@ -112,14 +140,22 @@ fn run_all(args: &Args) -> Outcome {
     report(args, &results, &unreached)
 }
 
-fn run_file(site: &Arc<Site>, path: &Path, reached: &mut Reach) -> Result<Vec<TestResult>, Box<dyn Error>> {
+fn run_file(
+    site: &Arc<Site>,
+    path: &Path,
+    reached: &mut Reach,
+) -> Result<Vec<TestResult>, Box<dyn Error>> {
     let (source, tests) = file::read(path)?;
     let mut results = Vec::new();
 
     for test in tests {
         let verdict = testing::run(site, &test);
-        let Verdict { failure, reached: more } =
-            verdict.map_err(|why| source.error(source.position(test.name.span().start), why.to_string()))?;
+        let Verdict {
+            failure,
+            reached: more,
+        } = verdict.map_err(|why| {
+            source.error(source.position(test.name.span().start), why.to_string())
+        })?;
 
         reached.extend(more);
         results.push(TestResult {
@@ -134,7 +170,11 @@ fn run_file(site: &Arc<Site>, path: &Path, reached: &mut Reach) -> Result<Vec<Te
 
 /// The transcript, the step that did not hold, and where the call stood.
 fn describe(failure: &Failure, test: &Test, source: &Source) -> String {
-    let transcript: String = failure.transcript.iter().map(|line| format!("    {}\n", printable(line))).collect();
+    let transcript: String = failure
+        .transcript
+        .iter()
+        .map(|line| format!("    {}\n", printable(line)))
+        .collect();
     let step = &test.steps[failure.step];
     let file = source.name();
     let line = source.position(step.span().start).line;
@@ -148,7 +188,10 @@ fn describe(failure: &Failure, test: &Test, source: &Source) -> String {
 }
 
 fn report(args: &Args, results: &[TestResult], unreached: &[Unreached]) -> Outcome {
-    let failed = results.iter().filter(|result| result.failure.is_some()).count();
+    let failed = results
+        .iter()
+        .filter(|result| result.failure.is_some())
+        .count();
     if let Some(path) = &args.junit {
         write_junit(path, results, failed)?;
     }
@@ -164,22 +207,42 @@ fn report(args: &Args, results: &[TestResult], unreached: &[Unreached]) -> Outco
         }
     }
     for Unreached { file, line, what } in unreached {
-        print(format_args!("{}:{line}: no test reaches {what}", file.display()))?;
+        print(format_args!(
+            "{}:{line}: no test reaches {what}",
+            file.display()
+        ))?;
     }
-    print(format_args!("{} passed, {failed} failed", results.len() - failed))?;
+    print(format_args!(
+        "{} passed, {failed} failed",
+        results.len() - failed
+    ))?;
 
     Ok(status(failed == 0))
 }
 
 fn write_junit(path: &Path, results: &[TestResult], failed: usize) -> Result<(), Box<dyn Error>> {
-    let escaped = |text: &str| crate::output::xml_text(&text.replace(|c: char| c.is_control() && c != '\n', " "));
-    let each = |TestResult { file, name, failure }: &TestResult| {
-        let failure = failure.as_ref().map(|why| format!("<failure>{}</failure>", escaped(why))).unwrap_or_default();
-        format!("  <testcase classname=\"{}\" name=\"{}\">{failure}</testcase>\n", escaped(file), escaped(name))
+    let escaped = |text: &str| {
+        crate::output::xml_text(&text.replace(|c: char| c.is_control() && c != '\n', " "))
+    };
+    let each = |TestResult {
+                    file,
+                    name,
+                    failure,
+                }: &TestResult| {
+        let failure = failure
+            .as_ref()
+            .map(|why| format!("<failure>{}</failure>", escaped(why)))
+            .unwrap_or_default();
+        format!(
+            "  <testcase classname=\"{}\" name=\"{}\">{failure}</testcase>\n",
+            escaped(file),
+            escaped(name)
+        )
     };
     let (count, cases) = (results.len(), results.iter().map(each).collect::<String>());
     let xml = format!(
         "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuite name=\"dialtree\" tests=\"{count}\" failures=\"{failed}\">\n{cases}</testsuite>\n"
     );
-    Ok(std::fs::write(path, xml).map_err(|why| format!("cannot write {}: {why}", path.display()))?)
+    Ok(std::fs::write(path, xml)
+        .map_err(|why| format!("cannot write {}: {why}", path.display()))?)
 }

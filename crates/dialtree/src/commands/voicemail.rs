@@ -33,7 +33,9 @@ enum Action {
         mailbox: Option<String>,
     },
     /// Write a message as a WAV file of 16-bit PCM
-    #[command(after_help = "Example:\n  dialtree voicemail export 7k2m9x4q1b8c message.wav --site office")]
+    #[command(
+        after_help = "Example:\n  dialtree voicemail export 7k2m9x4q1b8c message.wav --site office"
+    )]
     Export { id: String, file: PathBuf },
     /// Delete messages for good
     #[command(after_help = "Example:\n  dialtree voicemail delete 7k2m9x4q1b8c --site office")]
@@ -42,7 +44,9 @@ enum Action {
         ids: Vec<String>,
     },
     /// Take in the messages and greetings of an Asterisk spool. What is there already is left alone
-    #[command(after_help = "Example:\n  dialtree voicemail import /var/spool/asterisk/voicemail/default --site office")]
+    #[command(
+        after_help = "Example:\n  dialtree voicemail import /var/spool/asterisk/voicemail/default --site office"
+    )]
     Import {
         /// The spool, one context, one mailbox, or one folder of it
         folder: PathBuf,
@@ -55,7 +59,13 @@ enum Action {
     Dialogs { dir: PathBuf },
 }
 
-pub fn run(Args { action, place, json }: Args) -> Outcome {
+pub fn run(
+    Args {
+        action,
+        place,
+        json,
+    }: Args,
+) -> Outcome {
     let outcome = match action {
         Action::List { mailbox } => list(&place, mailbox.as_deref(), json),
         Action::Export { id, file } => export(&place, &id, &file, json),
@@ -82,14 +92,25 @@ fn unknown(id: &str) -> String {
 }
 
 fn list(place: &Place, mailbox: Option<&str>, is_json: bool) -> Outcome {
-    let messages = place.open()?.map(|store| store.messages(mailbox)).transpose()?.unwrap_or_default();
+    let messages = place
+        .open()?
+        .map(|store| store.messages(mailbox))
+        .transpose()?
+        .unwrap_or_default();
     if is_json || messages.is_empty() {
         return done(is_json, json!(messages), "There are no messages.");
     }
     let site = place.site();
     let rows = messages.iter().map(|it| {
-        let caller = it.caller_name.as_ref().map_or(it.caller.clone(), |name| format!("{} ({name})", it.caller));
-        let state = format!("{}{}", if it.heard { "heard" } else { "new" }, if it.urgent { ", urgent" } else { "" });
+        let caller = it
+            .caller_name
+            .as_ref()
+            .map_or(it.caller.clone(), |name| format!("{} ({name})", it.caller));
+        let state = format!(
+            "{}{}",
+            if it.heard { "heard" } else { "new" },
+            if it.urgent { ", urgent" } else { "" }
+        );
         [
             it.id.clone(),
             it.mailbox.clone(),
@@ -100,16 +121,37 @@ fn list(place: &Place, mailbox: Option<&str>, is_json: bool) -> Outcome {
             it.transcript.clone().unwrap_or_default(),
         ]
     });
-    table(["ID", "MAILBOX", "RECEIVED", "SECONDS", "STATE", "CALLER", "TRANSCRIPT"], rows.collect())?;
+    table(
+        [
+            "ID",
+            "MAILBOX",
+            "RECEIVED",
+            "SECONDS",
+            "STATE",
+            "CALLER",
+            "TRANSCRIPT",
+        ],
+        rows.collect(),
+    )?;
     Ok(ExitCode::SUCCESS)
 }
 
 fn export(place: &Place, id: &str, file: &Path, is_json: bool) -> Outcome {
     let store = place.open()?.ok_or_else(|| unknown(id))?;
     let message = store.message(id)?.ok_or_else(|| unknown(id))?;
-    let audio = store.audio(id).map_err(|why| format!("cannot read the audio of {id}: {why}"))?;
+    let audio = store
+        .audio(id)
+        .map_err(|why| format!("cannot read the audio of {id}: {why}"))?;
     std::fs::write(file, audio).map_err(|why| format!("cannot write {}: {why}", file.display()))?;
-    done(is_json, json!(message), &format!("Wrote {:.1} seconds to {}.", message.seconds, file.display()))
+    done(
+        is_json,
+        json!(message),
+        &format!(
+            "Wrote {:.1} seconds to {}.",
+            message.seconds,
+            file.display()
+        ),
+    )
 }
 
 /// A mistyped id deletes none of the others.
@@ -118,6 +160,11 @@ fn delete(place: &Place, ids: &[String], is_json: bool) -> Outcome {
     for id in ids {
         store.message(id)?.ok_or_else(|| unknown(id))?;
     }
-    ids.iter().try_for_each(|id| store.delete_message(id).map(drop))?;
-    done(is_json, json!({ "deleted": ids }), &format!("Deleted {}.", crate::output::count(ids.len(), "message")))
+    ids.iter()
+        .try_for_each(|id| store.delete_message(id).map(drop))?;
+    done(
+        is_json,
+        json!({ "deleted": ids }),
+        &format!("Deleted {}.", crate::output::count(ids.len(), "message")),
+    )
 }

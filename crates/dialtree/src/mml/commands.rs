@@ -13,11 +13,19 @@ pub struct Operation {
 }
 
 const fn needed(name: &'static str) -> Slot {
-    Slot { name, kind: Kind::Any, is_needed: true }
+    Slot {
+        name,
+        kind: Kind::Any,
+        is_needed: true,
+    }
 }
 
 const fn optional(name: &'static str) -> Slot {
-    Slot { name, kind: Kind::Any, is_needed: false }
+    Slot {
+        name,
+        kind: Kind::Any,
+        is_needed: false,
+    }
 }
 
 const fn show(
@@ -27,11 +35,38 @@ const fn show(
     columns: &'static str,
     summary: &'static str,
 ) -> Operation {
-    Operation { spec: Spec { code, summary, slots, is_query: true, changes: false }, method: "GET", path, columns }
+    Operation {
+        spec: Spec {
+            code,
+            summary,
+            slots,
+            is_query: true,
+            changes: false,
+        },
+        method: "GET",
+        path,
+        columns,
+    }
 }
 
-const fn change(code: &'static str, slots: &'static [Slot], path: &'static str, summary: &'static str) -> Operation {
-    Operation { spec: Spec { code, summary, slots, is_query: false, changes: true }, method: "POST", path, columns: "" }
+const fn change(
+    code: &'static str,
+    slots: &'static [Slot],
+    path: &'static str,
+    summary: &'static str,
+) -> Operation {
+    Operation {
+        spec: Spec {
+            code,
+            summary,
+            slots,
+            is_query: false,
+            changes: true,
+        },
+        method: "POST",
+        path,
+        columns: "",
+    }
 }
 
 /// Its result comes later, outside the dialogue.
@@ -39,8 +74,20 @@ pub const DELAYED: &str = "MEASURE-TRAFFIC";
 const TRAFFIC: &str = "outcome calls seconds erlangs";
 
 pub static OPERATIONS: [Operation; 21] = [
-    show("SHOW-STATUS", &[], "status", "node status calls started version", "Show the state of the server"),
-    show("SHOW-CALL", &[], "live", "id caller number seconds source", "Show the calls under way"),
+    show(
+        "SHOW-STATUS",
+        &[],
+        "status",
+        "node status calls started version",
+        "Show the state of the server",
+    ),
+    show(
+        "SHOW-CALL",
+        &[],
+        "live",
+        "id caller number seconds source",
+        "Show the calls under way",
+    ),
     show(
         "SHOW-RECORD",
         &[optional("CALLER"), optional("NUMBER"), optional("SINCE")],
@@ -48,15 +95,62 @@ pub static OPERATIONS: [Operation; 21] = [
         "id started caller number outcome",
         "Show the latest past calls",
     ),
-    Operation { method: "DELETE", ..change("RELEASE-CALL", &[needed("ID")], "calls/*", "Hang up a call") },
-    show("SHOW-TRUNK", &[], "trunks", "name host state calls", "Show the trunks"),
-    change("BLOCK-TRUNK", &[needed("NAME")], "trunks/*/block", "Refuse a trunk's calls, and send it none"),
-    change("UNBLOCK-TRUNK", &[needed("NAME")], "trunks/*/unblock", "Use a trunk again"),
-    show("SHOW-NUMBER", &[], "numbers", "number to state", "Show the numbers"),
-    change("BLOCK-NUMBER", &[needed("NUMBER")], "numbers/*/block", "Refuse the calls to a number"),
-    change("UNBLOCK-NUMBER", &[needed("NUMBER")], "numbers/*/unblock", "Take a number's calls again"),
-    show("SHOW-PHONE", &[], "phones", "user address transport expires", "Show the registered phones"),
-    show("SHOW-MAILBOX", &[], "mailboxes", "id name new saved", "Show the mailboxes"),
+    Operation {
+        method: "DELETE",
+        ..change("RELEASE-CALL", &[needed("ID")], "calls/*", "Hang up a call")
+    },
+    show(
+        "SHOW-TRUNK",
+        &[],
+        "trunks",
+        "name host state calls",
+        "Show the trunks",
+    ),
+    change(
+        "BLOCK-TRUNK",
+        &[needed("NAME")],
+        "trunks/*/block",
+        "Refuse a trunk's calls, and send it none",
+    ),
+    change(
+        "UNBLOCK-TRUNK",
+        &[needed("NAME")],
+        "trunks/*/unblock",
+        "Use a trunk again",
+    ),
+    show(
+        "SHOW-NUMBER",
+        &[],
+        "numbers",
+        "number to state",
+        "Show the numbers",
+    ),
+    change(
+        "BLOCK-NUMBER",
+        &[needed("NUMBER")],
+        "numbers/*/block",
+        "Refuse the calls to a number",
+    ),
+    change(
+        "UNBLOCK-NUMBER",
+        &[needed("NUMBER")],
+        "numbers/*/unblock",
+        "Take a number's calls again",
+    ),
+    show(
+        "SHOW-PHONE",
+        &[],
+        "phones",
+        "user address transport expires",
+        "Show the registered phones",
+    ),
+    show(
+        "SHOW-MAILBOX",
+        &[],
+        "mailboxes",
+        "id name new saved",
+        "Show the mailboxes",
+    ),
     change(
         "RESET-PIN",
         &[needed("MAILBOX")],
@@ -71,15 +165,35 @@ pub static OPERATIONS: [Operation; 21] = [
         "Show what routing would do with a call",
     ),
     change("RELOAD-SITE", &[], "reload", "Reload the site"),
-    change("START-DRAIN", &[], "drain", "Refuse new calls, and finish those under way"),
+    change(
+        "START-DRAIN",
+        &[],
+        "drain",
+        "Refuse new calls, and finish those under way",
+    ),
     change("STOP-DRAIN", &[], "resume", "Take calls again"),
-    show("SHOW-ALARM", &[], "alarms", "name text since acknowledged", "Show the alarms"),
-    change("ACK-ALARM", &[needed("NAME")], "alarms/*/acknowledge", "Mark an alarm as seen"),
+    show(
+        "SHOW-ALARM",
+        &[],
+        "alarms",
+        "name text since acknowledged",
+        "Show the alarms",
+    ),
+    change(
+        "ACK-ALARM",
+        &[needed("NAME")],
+        "alarms/*/acknowledge",
+        "Mark an alarm as seen",
+    ),
     Operation {
         spec: Spec {
             code: DELAYED,
             summary: "Count the calls that end in the next seconds",
-            slots: &[Slot { name: "SECONDS", kind: Kind::Whole(1, 3600), is_needed: true }],
+            slots: &[Slot {
+                name: "SECONDS",
+                kind: Kind::Whole(1, 3600),
+                is_needed: true,
+            }],
             is_query: false,
             changes: false,
         },
@@ -87,7 +201,13 @@ pub static OPERATIONS: [Operation; 21] = [
         path: "traffic",
         columns: TRAFFIC,
     },
-    show("SHOW-AUDIT", &[], "audit", "at who door what", "Show the latest changes"),
+    show(
+        "SHOW-AUDIT",
+        &[],
+        "audit",
+        "at who door what",
+        "Show the latest changes",
+    ),
 ];
 
 pub fn fault(ApiFault { status, why }: ApiFault) -> Fault {
@@ -105,7 +225,9 @@ pub fn fault(ApiFault { status, why }: ApiFault) -> Fault {
 }
 
 fn cell(value: &Value) -> String {
-    let time = value.as_str().and_then(|text| text.parse::<jiff::Timestamp>().ok());
+    let time = value
+        .as_str()
+        .and_then(|text| text.parse::<jiff::Timestamp>().ok());
     match (time, value) {
         (Some(time), _) => super::local_time(time),
         (_, Value::String(text)) => text.clone(),
@@ -115,17 +237,41 @@ fn cell(value: &Value) -> String {
 }
 
 pub async fn execute(client: &ApiClient, order: &Order) -> Result<Table, Fault> {
-    let operation = OPERATIONS.iter().find(|it| it.spec.code == order.spec.code).expect("orders come from this table");
+    let operation = OPERATIONS
+        .iter()
+        .find(|it| it.spec.code == order.spec.code)
+        .expect("orders come from this table");
     let mut arguments = order.arguments.iter();
     let path: Vec<_> = operation
         .path
         .split('/')
-        .map(|part| if part == "*" { arguments.next().map_or("", |(_, it)| it) } else { part })
+        .map(|part| {
+            if part == "*" {
+                arguments.next().map_or("", |(_, it)| it)
+            } else {
+                part
+            }
+        })
         .collect();
-    let query: Vec<_> = arguments.map(|(name, value)| (name.to_lowercase(), value.clone())).collect();
-    let reply = client.ask(operation.method, &path, &query).await.map_err(fault)?;
-    let (records, columns) =
-        (reply.as_array().map_or(std::slice::from_ref(&reply), Vec::as_slice), operation.columns.split_whitespace());
-    let rows = records.iter().map(|record| columns.clone().map(|name| cell(&record[name])).collect()).collect();
-    Ok(Table { heads: columns.map(str::to_uppercase).collect(), rows })
+    let query: Vec<_> = arguments
+        .map(|(name, value)| (name.to_lowercase(), value.clone()))
+        .collect();
+    let reply = client
+        .ask(operation.method, &path, &query)
+        .await
+        .map_err(fault)?;
+    let (records, columns) = (
+        reply
+            .as_array()
+            .map_or(std::slice::from_ref(&reply), Vec::as_slice),
+        operation.columns.split_whitespace(),
+    );
+    let rows = records
+        .iter()
+        .map(|record| columns.clone().map(|name| cell(&record[name])).collect())
+        .collect();
+    Ok(Table {
+        heads: columns.map(str::to_uppercase).collect(),
+        rows,
+    })
 }

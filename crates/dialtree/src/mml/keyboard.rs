@@ -25,7 +25,9 @@ impl Keyboard {
     pub fn new(script: Option<String>) -> rustyline::Result<Self> {
         let is_person = script.is_none() && std::io::stdin().is_terminal();
         let (_modes, mut editor) = (Tty::keep(), is_person.then(DefaultEditor::new).transpose()?);
-        editor.iter_mut().for_each(|editor| drop(editor.bind_sequence(KeyEvent::ctrl('X'), Cmd::Interrupt)));
+        editor
+            .iter_mut()
+            .for_each(|editor| drop(editor.bind_sequence(KeyEvent::ctrl('X'), Cmd::Interrupt)));
         let printer = editor
             .as_mut()
             .and_then(|it| it.create_external_printer().ok())
@@ -40,14 +42,23 @@ impl Keyboard {
                     _ => read(&prompt, is_secret),
                 };
                 if let Some(line) = line.as_ref().filter(|_| !is_person && !is_secret) {
-                    let _ = crate::output::print(format_args!("{prompt}{}", crate::output::printable(line)));
+                    let _ = crate::output::print(format_args!(
+                        "{prompt}{}",
+                        crate::output::printable(line)
+                    ));
                 }
                 if line.is_none_or(|line| answers.blocking_send(line).is_err()) {
                     return;
                 }
             }
         });
-        Ok(Self { prompts, lines, is_asking: false, printer, _modes })
+        Ok(Self {
+            prompts,
+            lines,
+            is_asking: false,
+            printer,
+            _modes,
+        })
     }
 
     pub fn is_person(&self) -> bool {

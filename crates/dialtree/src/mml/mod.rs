@@ -41,10 +41,18 @@ impl Session {
         width: usize,
         is_paged: bool,
     ) -> Self {
-        let layout =
-            Layout { width, is_paged, source: "dialtree".into(), clock: || local_time(jiff::Timestamp::now()) };
-        let dialogue =
-            Dialogue::new(OPERATIONS.iter().map(|it| &it.spec).collect(), layout, keyboard.is_person(), Instant::now());
+        let layout = Layout {
+            width,
+            is_paged,
+            source: "dialtree".into(),
+            clock: || local_time(jiff::Timestamp::now()),
+        };
+        let dialogue = Dialogue::new(
+            OPERATIONS.iter().map(|it| &it.spec).collect(),
+            layout,
+            keyboard.is_person(),
+            Instant::now(),
+        );
         Self {
             dialogue,
             keyboard,
@@ -67,9 +75,8 @@ impl Session {
                 match effect {
                     Effect::Print(text) => self.keyboard.print(text)?,
                     Effect::Close => {
-                        return Ok(
-                            !self.dialogue.has_failed || (self.keyboard.is_person() && !self.dialogue.wants_password())
-                        );
+                        return Ok(!self.dialogue.has_failed
+                            || (self.keyboard.is_person() && !self.dialogue.wants_password()));
                     }
                     Effect::Identify(token) => {
                         self.client.token = token;
@@ -82,10 +89,14 @@ impl Session {
                     }
                     Effect::Execute(order) if order.spec.code == DELAYED => {
                         let client = self.client.clone();
-                        self.delayed.spawn(async move { (order.reference, execute(&client, &order).await) });
+                        self.delayed.spawn(async move {
+                            (order.reference, execute(&client, &order).await)
+                        });
                         self.dialogue.executed(Ok(None));
                     }
-                    Effect::Execute(order) => self.dialogue.executed(execute(&self.client, &order).await.map(Some)),
+                    Effect::Execute(order) => self
+                        .dialogue
+                        .executed(execute(&self.client, &order).await.map(Some)),
                 }
             }
             if !has_input && (self.delayed.is_empty() || self.keyboard.is_person()) {
@@ -109,8 +120,15 @@ impl Session {
     }
 
     async fn switch_to(&mut self, name: &str) -> Result<(String, bool), Fault> {
-        let unknown = || Category::GeneralError.because(format!("there is no destination {name}; see --destination"));
-        let mut client = self.destinations.get(&name.to_uppercase()).ok_or_else(unknown)?.clone();
+        let unknown = || {
+            Category::GeneralError
+                .because(format!("there is no destination {name}; see --destination"))
+        };
+        let mut client = self
+            .destinations
+            .get(&name.to_uppercase())
+            .ok_or_else(unknown)?
+            .clone();
         client.token.clone_from(&self.client.token);
         self.connect(client).await
     }
@@ -118,12 +136,16 @@ impl Session {
     async fn connect(&mut self, client: ApiClient) -> Result<(String, bool), Fault> {
         let me = client.ask("GET", &["me"], &[]).await.map_err(fault)?;
         let node = me["node"].as_str().unwrap_or_default();
-        self.destinations.entry(node.to_uppercase()).or_insert(client.clone());
+        self.destinations
+            .entry(node.to_uppercase())
+            .or_insert(client.clone());
         (self.client, self.follower) = (client.clone(), JoinSet::new());
         let events = self.events.0.clone();
         self.follower.spawn(async move {
             let is_news = |event: &Value| {
-                ["alarm", "cleared"].iter().any(|kind| event["event"] == *kind)
+                ["alarm", "cleared"]
+                    .iter()
+                    .any(|kind| event["event"] == *kind)
                     || (event["event"] == "change" && event["door"] != "mml")
             };
             loop {
@@ -146,8 +168,16 @@ impl Session {
                 &[format!("*** ALARM  {}", text("name")), text("text").into()],
                 None,
             ),
-            "cleared" => self.dialogue.report(Priority::High, &[format!("ALARM CLEARED  {}", text("name"))], None),
-            _ => self.dialogue.report(Priority::Low, &[format!("CHANGE BY {}  {}", text("who"), text("what"))], None),
+            "cleared" => self.dialogue.report(
+                Priority::High,
+                &[format!("ALARM CLEARED  {}", text("name"))],
+                None,
+            ),
+            _ => self.dialogue.report(
+                Priority::Low,
+                &[format!("CHANGE BY {}  {}", text("who"), text("what"))],
+                None,
+            ),
         }
     }
 }

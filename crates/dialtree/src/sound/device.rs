@@ -22,15 +22,27 @@ fn start(
     build: impl Fn(StreamConfig) -> Result<Stream, cpal::Error>,
 ) -> Result<Stream, cpal::Error> {
     let buffer_size = BufferSize::Fixed(config.sample_rate / 50);
-    let stream = build(StreamConfig { buffer_size, ..config }).or_else(|_| build(config))?;
+    let stream = build(StreamConfig {
+        buffer_size,
+        ..config
+    })
+    .or_else(|_| build(config))?;
     stream.play()?;
     Ok(stream)
 }
 
 pub fn speaker() -> Opened {
-    let device = cpal::default_host().default_output_device().ok_or("there is none")?;
+    let device = cpal::default_host()
+        .default_output_device()
+        .ok_or("there is none")?;
     let config = device.default_output_config()?.config();
-    let (line, channels) = (Line { rate: config.sample_rate, ..Line::default() }, usize::from(config.channels));
+    let (line, channels) = (
+        Line {
+            rate: config.sample_rate,
+            ..Line::default()
+        },
+        usize::from(config.channels),
+    );
     let source = line.clone();
     let fill = move |output: &mut [f32], _: &_| {
         let mut samples = source.lock();
@@ -38,19 +50,42 @@ pub fn speaker() -> Opened {
             .chunks_mut(channels)
             .for_each(|frame| frame.fill(f32::from(samples.pop_front().unwrap_or(0)) / 32_768.0));
     };
-    Ok((line, start(config, |config| device.build_output_stream(config, fill.clone(), complain, None))?))
+    Ok((
+        line,
+        start(config, |config| {
+            device.build_output_stream(config, fill.clone(), complain, None)
+        })?,
+    ))
 }
 
 pub fn microphone() -> Opened {
-    let device = cpal::default_host().default_input_device().ok_or("there is none")?;
+    let device = cpal::default_host()
+        .default_input_device()
+        .ok_or("there is none")?;
     let config = device.default_input_config()?.config();
-    let (line, channels) = (Line { rate: config.sample_rate, ..Line::default() }, usize::from(config.channels));
+    let (line, channels) = (
+        Line {
+            rate: config.sample_rate,
+            ..Line::default()
+        },
+        usize::from(config.channels),
+    );
     let sink = line.clone();
     let take = move |input: &[f32], _: &_| {
         let mut samples = sink.lock();
-        samples.extend(input.iter().step_by(channels).map(|sample| (sample * 32_768.0) as i16));
+        samples.extend(
+            input
+                .iter()
+                .step_by(channels)
+                .map(|sample| (sample * 32_768.0) as i16),
+        );
         let excess = samples.len().saturating_sub(KEPT * sink.rate as usize);
         samples.drain(..excess);
     };
-    Ok((line, start(config, |config| device.build_input_stream(config, take.clone(), complain, None))?))
+    Ok((
+        line,
+        start(config, |config| {
+            device.build_input_stream(config, take.clone(), complain, None)
+        })?,
+    ))
 }

@@ -37,9 +37,12 @@ impl Devices {
     /// Without a microphone it still plays.
     #[cfg(feature = "cpal")]
     pub fn open() -> Result<Self, String> {
-        let (speaker, playing) = device::speaker().map_err(|why| format!("the speaker cannot be used: {why}"))?;
-        let (microphone, listening) =
-            device::microphone().inspect_err(|why| eprintln!("There is no microphone: {why}")).ok().unzip();
+        let (speaker, playing) =
+            device::speaker().map_err(|why| format!("the speaker cannot be used: {why}"))?;
+        let (microphone, listening) = device::microphone()
+            .inspect_err(|why| eprintln!("There is no microphone: {why}"))
+            .ok()
+            .unzip();
         let with_rate = |line| (line, Resampler::default());
         Ok(Self {
             speaker: with_rate(speaker),
@@ -51,7 +54,8 @@ impl Devices {
     /// Plays after what is playing.
     pub fn play(&mut self, audio: &Audio) {
         let (line, change) = &mut self.speaker;
-        line.lock().extend(change.apply(&audio.samples, audio.rate, line.rate));
+        line.lock()
+            .extend(change.apply(&audio.samples, audio.rate, line.rate));
     }
 
     pub fn play_out(&mut self, audio: &Audio) {
@@ -64,7 +68,9 @@ impl Devices {
 
     /// The 8 kHz audio since the last time.
     pub fn heard(&mut self) -> Vec<i16> {
-        let Some((line, change)) = &mut self.microphone else { return Vec::new() };
+        let Some((line, change)) = &mut self.microphone else {
+            return Vec::new();
+        };
         let samples: Vec<_> = line.lock().drain(..).collect();
         change.apply(&samples, line.rate, NARROW).into()
     }

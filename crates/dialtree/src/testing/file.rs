@@ -38,31 +38,44 @@ pub struct Test {
 impl Test {
     /// It may be written with or without quotes.
     pub fn at(&self) -> Option<String> {
-        self.at.as_ref().map(|at| at.as_str().map_or_else(|| at.to_string(), String::from))
+        self.at
+            .as_ref()
+            .map(|at| at.as_str().map_or_else(|| at.to_string(), String::from))
     }
 
     /// A test that has been read has no step that cannot be parsed.
     pub(super) fn parsed_steps(&self) -> Vec<Step> {
-        self.steps.iter().filter_map(|step| Step::parse(step.get_ref()).ok()).collect()
+        self.steps
+            .iter()
+            .filter_map(|step| Step::parse(step.get_ref()).ok())
+            .collect()
     }
 
     fn check(&self, source: &Source) -> Result<(), Diagnostic> {
-        let fault = |text: &Spanned<String>, message: &str| source.error(source.position(text.span().start), message);
+        let fault = |text: &Spanned<String>, message: &str| {
+            source.error(source.position(text.span().start), message)
+        };
 
         if self.to.is_none() && self.dialog.is_none() {
-            return Err(fault(&self.name, "this test calls nothing").with_help("add to = \"NUMBER\""));
+            return Err(
+                fault(&self.name, "this test calls nothing").with_help("add to = \"NUMBER\"")
+            );
         }
 
         for step in &self.steps {
             if let Err(word) = Step::parse(step.get_ref()) {
-                return Err(
-                    fault(step, &format!("there is no step \"{word}\"")).with_help(suggest(word, &Step::verbs()))
-                );
+                return Err(fault(step, &format!("there is no step \"{word}\""))
+                    .with_help(suggest(word, &Step::verbs())));
             }
         }
 
-        if !self.parsed_steps().iter().any(|step| matches!(step, Step::Expectation { .. })) {
-            return Err(fault(&self.name, "this test expects nothing").with_help("add a step such as \"hear Welcome\""));
+        if !self
+            .parsed_steps()
+            .iter()
+            .any(|step| matches!(step, Step::Expectation { .. }))
+        {
+            return Err(fault(&self.name, "this test expects nothing")
+                .with_help("add a step such as \"hear Welcome\""));
         }
         Ok(())
     }
@@ -73,7 +86,9 @@ pub fn read(path: &Path) -> Result<(Source, Vec<Test>), Diagnostic> {
 
     let tests = toml::from_str::<Tests>(source.text()).map_err(|why| {
         let at = source.position(why.span().unwrap_or_default().start);
-        source.error(at, why.message()).with_help("docs/testing.md describes this file")
+        source
+            .error(at, why.message())
+            .with_help("docs/testing.md describes this file")
     })?;
     tests.test.iter().try_for_each(|test| test.check(&source))?;
 

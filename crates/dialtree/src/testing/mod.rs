@@ -20,8 +20,13 @@ const USUAL_CALLER: &str = "+12025550123";
 
 /// The error is a fault in the test itself.
 pub fn run(site: &Arc<Site>, test: &Test) -> Result<Verdict, Box<dyn Error>> {
-    let party = |text: &str| site.address_of(text).ok_or_else(|| format!("{text:?} is no number or address"));
-    let at = test.at().map_or(Ok(Timestamp::now()), |text| parse_time(&text, site.timezone()))?;
+    let party = |text: &str| {
+        site.address_of(text)
+            .ok_or_else(|| format!("{text:?} is no number or address"))
+    };
+    let at = test.at().map_or(Ok(Timestamp::now()), |text| {
+        parse_time(&text, site.timezone())
+    })?;
 
     let simulation = Simulation {
         site: site.clone(),
@@ -33,25 +38,42 @@ pub fn run(site: &Arc<Site>, test: &Test) -> Result<Verdict, Box<dyn Error>> {
         web: WebAccess::Replies(test.http.clone()),
     };
 
-    let runner = Arc::new(Mutex::new(TestRunner::new(site.clone(), test.parsed_steps())));
+    let runner = Arc::new(Mutex::new(TestRunner::new(
+        site.clone(),
+        test.parsed_steps(),
+    )));
     let refusal = simulation.run(runner.clone())?;
 
-    let verdict = runner.lock().map_err(|_| "the call has crashed")?.finish(refusal);
+    let verdict = runner
+        .lock()
+        .map_err(|_| "the call has crashed")?
+        .finish(refusal);
     Ok(verdict)
 }
 
 /// A test may name its dialog as it would stand after `vxml:`, with escapes.
 fn as_app(dialog: &str) -> String {
     let address = format!("vxml:{dialog}");
-    if address.parse::<Uri>().is_ok() { address } else { dialog.into() }
+    if address.parse::<Uri>().is_ok() {
+        address
+    } else {
+        dialog.into()
+    }
 }
 
 fn phones(site: &Site, test: &Test) -> Result<DescribedPhones, String> {
-    let is_name = |phone: &&String| !phone.contains(':') && site.numbering().number(phone).is_none();
-    let mut names = test.registered.iter().chain(test.phones.keys().filter(is_name));
+    let is_name =
+        |phone: &&String| !phone.contains(':') && site.numbering().number(phone).is_none();
+    let mut names = test
+        .registered
+        .iter()
+        .chain(test.phones.keys().filter(is_name));
 
     match names.find(|name| !site.has_user(name)) {
         Some(name) => Err(format!("the site has no user {name:?}")),
-        None => Ok(DescribedPhones { registered: test.registered.clone(), behaviours: test.phones.clone() }),
+        None => Ok(DescribedPhones {
+            registered: test.registered.clone(),
+            behaviours: test.phones.clone(),
+        }),
     }
 }

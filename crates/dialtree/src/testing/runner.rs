@@ -73,31 +73,61 @@ impl TestRunner {
     /// The call is over. `refusal` is the response that the caller got in place of an answer.
     pub fn finish(&mut self, refusal: Option<Refusal>) -> Verdict {
         match (refusal, self.breakdown.take()) {
-            (Some(Refusal { status: ..400, locations, .. }), _) => {
-                locations.iter().for_each(|location| self.note(Expectation::Redirect, location.uri.as_str()));
+            (
+                Some(Refusal {
+                    status: ..400,
+                    locations,
+                    ..
+                }),
+                _,
+            ) => {
+                locations
+                    .iter()
+                    .for_each(|location| self.note(Expectation::Redirect, location.uri.as_str()));
             }
             (Some(Refusal { status, reason, .. }), _) => self.note_rejection(status, &reason),
             (None, Some(why)) => self.fail(&why),
-            (None, None) if self.has_dialog_ended_call && !self.has_hung_up => self.note(Expectation::End, ""),
+            (None, None) if self.has_dialog_ended_call && !self.has_hung_up => {
+                self.note(Expectation::End, "")
+            }
             (None, None) => {}
         }
         self.match_up();
 
         // A caller can still hang up on a phone, but not on a dialog that has ended the call.
-        let hangs_up = matches!(self.steps.get(self.next), Some(Step::Action { verb: "hangup", .. }));
-        if hangs_up && self.unmatched.iter().all(|(kind, _)| *kind != Expectation::End) {
+        let hangs_up = matches!(
+            self.steps.get(self.next),
+            Some(Step::Action { verb: "hangup", .. })
+        );
+        if hangs_up
+            && self
+                .unmatched
+                .iter()
+                .all(|(kind, _)| *kind != Expectation::End)
+        {
             self.next += 1;
         }
         if self.next < self.steps.len() {
             self.fail("the call has ended");
         }
 
-        Verdict { failure: self.failure.take(), reached: std::mem::take(&mut self.reached) }
+        Verdict {
+            failure: self.failure.take(),
+            reached: std::mem::take(&mut self.reached),
+        }
     }
 
     fn note(&mut self, kind: Expectation, text: &str) {
-        self.transcript.push(format!("{} {text}", kind.verb()).trim().into());
-        self.unmatched.push((kind, if kind == Expectation::Hear { plain(text) } else { text.into() }));
+        self.transcript
+            .push(format!("{} {text}", kind.verb()).trim().into());
+        self.unmatched.push((
+            kind,
+            if kind == Expectation::Hear {
+                plain(text)
+            } else {
+                text.into()
+            },
+        ));
     }
 
     fn note_rejection(&mut self, status: u16, reason: &str) {
@@ -112,10 +142,17 @@ impl TestRunner {
     /// Only the first failure counts.
     fn fail(&mut self, why: &str) {
         let mut transcript = self.transcript.clone();
-        transcript.iter_mut().for_each(|line| self.secrets.mask(line));
+        transcript
+            .iter_mut()
+            .for_each(|line| self.secrets.mask(line));
 
         let step = self.next.min(self.steps.len() - 1);
-        self.failure.get_or_insert(Failure { step, why: why.into(), place: self.place.clone(), transcript });
+        self.failure.get_or_insert(Failure {
+            step,
+            why: why.into(),
+            place: self.place.clone(),
+            transcript,
+        });
     }
 
     /// Meets the expectations up to the caller's next action, in their order.
@@ -127,11 +164,18 @@ impl TestRunner {
                 _ => wanted.clone(),
             };
 
-            let fits = |(happened, text): &(Expectation, String)| happened == kind && kind.is_met_by(text, &wanted);
-            let Some(found) = self.unmatched.iter().position(fits) else { return };
+            let fits = |(happened, text): &(Expectation, String)| {
+                happened == kind && kind.is_met_by(text, &wanted)
+            };
+            let Some(found) = self.unmatched.iter().position(fits) else {
+                return;
+            };
 
             // A later step may want the rest of the same prompt.
-            let rest = self.unmatched[found].1.split_once(&wanted).filter(|_| *kind == Expectation::Hear);
+            let rest = self.unmatched[found]
+                .1
+                .split_once(&wanted)
+                .filter(|_| *kind == Expectation::Hear);
             let rest = rest.map(|(_, rest)| (Expectation::Hear, format!(" {rest}")));
 
             self.unmatched.splice(..=found, rest);
@@ -151,9 +195,11 @@ impl TestRunner {
             Some(variable) => std::env::var(variable).map_err(|_| format!("{rest} is not set"))?,
             None => rest.clone(),
         };
-        let action = Action::parse(&format!("{verb} {value}"), question).ok_or("this cannot be done here")?;
+        let action = Action::parse(&format!("{verb} {value}"), question)
+            .ok_or("this cannot be done here")?;
 
-        self.transcript.push(format!("> {verb} {rest}").trim_end().into());
+        self.transcript
+            .push(format!("> {verb} {rest}").trim_end().into());
         self.unmatched.clear();
         self.next += 1;
         Ok(action)
@@ -162,7 +208,8 @@ impl TestRunner {
     fn observe_script(&mut self, file: &str, step: &dialtree_cpl::Step) {
         self.place = format!("{file}:{}", step.line);
         self.remark(format!("{}: {step}", self.place));
-        self.reached.insert((file.into(), step.line, step.node.into()));
+        self.reached
+            .insert((file.into(), step.line, step.node.into()));
 
         if step.node == "log" {
             self.unmatched.push((Expectation::Log, step.value.clone()));
@@ -184,7 +231,9 @@ impl TestRunner {
     fn observe_call(&mut self, event: &CallEvent) {
         match event {
             CallEvent::MessageLeft { mailbox, .. } => self.note(Expectation::Message, mailbox),
-            CallEvent::MessageDiscarded => self.unmatched.retain(|(kind, _)| *kind != Expectation::Message),
+            CallEvent::MessageDiscarded => self
+                .unmatched
+                .retain(|(kind, _)| *kind != Expectation::Message),
             CallEvent::TransferFailed { status, reason } => self.note_rejection(*status, reason),
             CallEvent::PassedOver { .. } => self.remark(sentence(event)),
             _ => {}
@@ -200,9 +249,11 @@ impl Party for TestRunner {
             Observation::Call(event) => self.observe_call(event),
             Observation::Fault(text) => self.remark(text),
             Observation::Secret(text) => self.secrets.keep(text),
-            Observation::Branch { file, at } => {
-                drop(self.reached.insert((file.into(), at.line, at.column.to_string())))
-            }
+            Observation::Branch { file, at } => drop(self.reached.insert((
+                file.into(),
+                at.line,
+                at.column.to_string(),
+            ))),
             Observation::Rings(phone) => self.note(Expectation::Ring, phone),
             Observation::Answers(phone) => self.note(Expectation::Connect, phone),
             Observation::Request(request) => self.note(Expectation::Request, request),
@@ -211,11 +262,15 @@ impl Party for TestRunner {
             Observation::DialogEnded { end, hands_over } => {
                 self.has_dialog_ended_call = !hands_over;
                 if let Reason::Error(event) = &end.reason {
-                    self.fail(&format!("the dialog has failed with {}: {}", event.name, event.message));
+                    self.fail(&format!(
+                        "the dialog has failed with {}: {}",
+                        event.name, event.message
+                    ));
                 }
             }
             Observation::Finished(record) => {
-                self.breakdown = (record.outcome == CallOutcome::Failed).then(|| record.detail.clone());
+                self.breakdown =
+                    (record.outcome == CallOutcome::Failed).then(|| record.detail.clone());
             }
             Observation::TransferBegins(_) | Observation::SentDtmf(_) | Observation::HungUp => {}
         }
@@ -229,7 +284,10 @@ impl Party for TestRunner {
 
         for part in &prompt.parts {
             if let Part::Audio(_, Some(url)) = part {
-                self.note(Expectation::Audio, url.as_str().rsplit('/').next().unwrap_or_default());
+                self.note(
+                    Expectation::Audio,
+                    url.as_str().rsplit('/').next().unwrap_or_default(),
+                );
             }
         }
     }
@@ -242,7 +300,10 @@ impl Party for TestRunner {
             return Action::Answer(TALK_TIME);
         }
 
-        let action = self.next_action(question).inspect_err(|why| self.fail(why)).unwrap_or(Action::Hangup);
+        let action = self
+            .next_action(question)
+            .inspect_err(|why| self.fail(why))
+            .unwrap_or(Action::Hangup);
         self.has_hung_up = matches!(action, Action::Hangup);
         action
     }

@@ -50,13 +50,20 @@ impl Expectation {
     ];
 
     pub fn verb(self) -> &'static str {
-        Self::VERBS.iter().find(|(kind, _)| *kind == self).map_or("", |(_, verb)| verb)
+        Self::VERBS
+            .iter()
+            .find(|(kind, _)| *kind == self)
+            .map_or("", |(_, verb)| verb)
     }
 
     /// Whether `text`, which has happened, is what a step of this kind wants.
     pub fn is_met_by(self, text: &str, wanted: &str) -> bool {
         let is_name = matches!(self, Self::Ring | Self::Connect | Self::Message);
-        if is_name && !wanted.is_empty() { text == wanted } else { has(text, wanted) }
+        if is_name && !wanted.is_empty() {
+            text == wanted
+        } else {
+            has(text, wanted)
+        }
     }
 }
 
@@ -71,13 +78,19 @@ impl Step {
             return Ok(Self::Action { verb, rest });
         }
 
-        let (kind, _) = Expectation::VERBS.into_iter().find(|(_, verb)| *verb == word).ok_or(word)?;
+        let (kind, _) = Expectation::VERBS
+            .into_iter()
+            .find(|(_, verb)| *verb == word)
+            .ok_or(word)?;
         Ok(Self::Expectation { kind, wanted: rest })
     }
 
     /// Every word that a step can begin with.
     pub fn verbs() -> Vec<&'static str> {
-        ACTIONS.into_iter().chain(Expectation::VERBS.map(|(_, verb)| verb)).collect()
+        ACTIONS
+            .into_iter()
+            .chain(Expectation::VERBS.map(|(_, verb)| verb))
+            .collect()
     }
 }
 
@@ -93,12 +106,16 @@ pub fn plain(text: &str) -> String {
         _ => ' ',
     });
 
-    kept.collect::<String>().split_whitespace().fold(" ".into(), |all, word| all + word + " ")
+    kept.collect::<String>()
+        .split_whitespace()
+        .fold(" ".into(), |all, word| all + word + " ")
 }
 
 /// Whether `text` has `part`, and not merely a longer word or number that holds it.
 fn has(text: &str, part: &str) -> bool {
-    let joins =
-        |before: &str, after: &str| before.ends_with(char::is_alphanumeric) && after.starts_with(char::is_alphanumeric);
-    text.match_indices(part).any(|(at, _)| !joins(&text[..at], part) && !joins(part, &text[at + part.len()..]))
+    let joins = |before: &str, after: &str| {
+        before.ends_with(char::is_alphanumeric) && after.starts_with(char::is_alphanumeric)
+    };
+    text.match_indices(part)
+        .any(|(at, _)| !joins(&text[..at], part) && !joins(part, &text[at + part.len()..]))
 }

@@ -20,7 +20,11 @@ pub(super) struct Cursor<'a> {
 
 impl<'a> Cursor<'a> {
     pub fn new(text: &'a str, at: Position, max_depth: usize) -> Self {
-        Self { rest: text, at, levels_left: max_depth }
+        Self {
+            rest: text,
+            at,
+            levels_left: max_depth,
+        }
     }
 
     pub fn rest(&self) -> &'a str {
@@ -61,11 +65,19 @@ impl<'a> Cursor<'a> {
     }
 
     pub fn expect(&mut self, mark: &str) -> Result<()> {
-        if self.eat(mark) { Ok(()) } else { self.unexpected(&format!("`{mark}`")) }
+        if self.eat(mark) {
+            Ok(())
+        } else {
+            self.unexpected(&format!("`{mark}`"))
+        }
     }
 
     pub fn unexpected<T>(&self, wanted: &str) -> Result<T> {
-        let found = self.rest.chars().next().map_or("the end".into(), |c| format!("`{c}`"));
+        let found = self
+            .rest
+            .chars()
+            .next()
+            .map_or("the end".into(), |c| format!("`{c}`"));
         self.fault(
             format!("expected {wanted}, and found {found}"),
             "close each bracket, and quote words that hold signs",
@@ -73,13 +85,19 @@ impl<'a> Cursor<'a> {
     }
 
     pub fn fault<T>(&self, message: impl Into<String>, help: &'static str) -> Result<T> {
-        Err(Fault { at: self.at, message: message.into(), help })
+        Err(Fault {
+            at: self.at,
+            message: message.into(),
+            help,
+        })
     }
 
     /// The text between `open`, if that comes next, and `close`.
     pub fn between(&mut self, open: &str, close: &str) -> Result<Option<&'a str>> {
         self.peek();
-        let Some(inner) = self.rest.strip_prefix(open) else { return Ok(None) };
+        let Some(inner) = self.rest.strip_prefix(open) else {
+            return Ok(None);
+        };
         let Some(length) = inner.find(close) else {
             return self.fault(format!("this `{open}` has no `{close}`"), "close it");
         };
@@ -90,7 +108,10 @@ impl<'a> Cursor<'a> {
     /// Reads one level further down, within the limit on nesting.
     pub fn nested<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         if self.levels_left == 0 {
-            return self.fault("this grammar is nested too deeply", "use more rules, or raise [limits] document_depth");
+            return self.fault(
+                "this grammar is nested too deeply",
+                "use more rules, or raise [limits] document_depth",
+            );
         }
         self.levels_left -= 1;
         let outcome = read(self);
@@ -99,13 +120,15 @@ impl<'a> Cursor<'a> {
     }
 
     /// `/weight/ a b | c`, where `unit` reads each part of a sequence. ABNF and JSGF share this much.
-    pub fn alternatives(&mut self, unit: &mut dyn FnMut(&mut Self) -> Result<Expansion>) -> Result<Expansion> {
+    pub fn alternatives(
+        &mut self,
+        unit: &mut dyn FnMut(&mut Self) -> Result<Expansion>,
+    ) -> Result<Expansion> {
         let mut choices = Vec::new();
         loop {
             let weight = match self.between("/", "/")? {
-                Some(text) => {
-                    super::weight(text).map_or_else(|| self.fault("this weight is no number", "write /2.5/"), Ok)?
-                }
+                Some(text) => super::weight(text)
+                    .map_or_else(|| self.fault("this weight is no number", "write /2.5/"), Ok)?,
                 None => 1.0,
             };
             let mut parts = vec![self.nested(&mut *unit)?];
@@ -120,13 +143,24 @@ impl<'a> Cursor<'a> {
     }
 
     /// `( … )` or `[ … ]`, if one comes next.
-    pub fn group(&mut self, unit: &mut dyn FnMut(&mut Self) -> Result<Expansion>) -> Result<Option<Expansion>> {
+    pub fn group(
+        &mut self,
+        unit: &mut dyn FnMut(&mut Self) -> Result<Expansion>,
+    ) -> Result<Option<Expansion>> {
         for (open, close) in [("(", ")"), ("[", "]")] {
             if self.eat(open) {
                 let is_empty = self.peek().is_some_and(|c| close.starts_with(c));
-                let body = if is_empty { Expansion::NULL } else { self.alternatives(unit)? };
+                let body = if is_empty {
+                    Expansion::NULL
+                } else {
+                    self.alternatives(unit)?
+                };
                 self.expect(close)?;
-                return Ok(Some(if open == "[" { body.repeated(0, Some(1)) } else { body }));
+                return Ok(Some(if open == "[" {
+                    body.repeated(0, Some(1))
+                } else {
+                    body
+                }));
             }
         }
         Ok(None)
@@ -135,7 +169,9 @@ impl<'a> Cursor<'a> {
     /// A quoted token, or a run of characters that are neither space nor in `signs`.
     pub fn token(&mut self, signs: &str) -> Result<Expansion> {
         if let Some(quoted) = self.between("\"", "\"")? {
-            return Ok(Expansion::Token(quoted.split_whitespace().collect::<Vec<_>>().join(" ")));
+            return Ok(Expansion::Token(
+                quoted.split_whitespace().collect::<Vec<_>>().join(" "),
+            ));
         }
         match self.take_while(|c| !c.is_whitespace() && !signs.contains(c)) {
             "" => self.unexpected("a word, a rule or a group"),

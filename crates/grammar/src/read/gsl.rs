@@ -10,23 +10,39 @@ const SIGNS: &str = "[](){}<>?*+~:;\"";
 
 /// Tells GSL with no media type from a JSGF fragment, in which `[a b]` would be two optional words.
 pub(super) fn looks_like(text: &str) -> bool {
-    let first = text.split(|c: char| c.is_whitespace() || "[(".contains(c)).next().unwrap_or_default();
-    let is_rule_name =
-        first.len() > 1 && (first.starts_with('.') || first.chars().all(|c| c.is_ascii_uppercase() || c == '_'));
-    let body = if is_rule_name { text[first.len()..].trim() } else { text.trim() };
+    let first = text
+        .split(|c: char| c.is_whitespace() || "[(".contains(c))
+        .next()
+        .unwrap_or_default();
+    let is_rule_name = first.len() > 1
+        && (first.starts_with('.') || first.chars().all(|c| c.is_ascii_uppercase() || c == '_'));
+    let body = if is_rule_name {
+        text[first.len()..].trim()
+    } else {
+        text.trim()
+    };
     let mut depth = 0;
     let closes = body.find(|c| {
         depth += i32::from(c == '[') - i32::from(c == ']');
         depth == 0
     });
     let is_one_list = body.starts_with('[') && closes == Some(body.len() - 1);
-    let has_slots = text.split('{').skip(1).any(|tag| tag.trim_start().starts_with('<'));
-    text.starts_with(";GSL") || (!text.contains('|') && (is_one_list || has_slots || text.contains("dtmf-")))
+    let has_slots = text
+        .split('{')
+        .skip(1)
+        .any(|tag| tag.trim_start().starts_with('<'));
+    text.starts_with(";GSL")
+        || (!text.contains('|') && (is_one_list || has_slots || text.contains("dtmf-")))
 }
 
 pub(super) fn read(cursor: &mut Cursor<'_>, syntax: &mut Syntax) -> Result<()> {
     if !peek(cursor).is_some_and(|c| c == '.' || c.is_uppercase()) {
-        syntax.rules[0].body = Expansion::sequence(units(cursor, None)?.into_iter().map(|unit| unit.1).collect());
+        syntax.rules[0].body = Expansion::sequence(
+            units(cursor, None)?
+                .into_iter()
+                .map(|unit| unit.1)
+                .collect(),
+        );
         return Ok(());
     }
     syntax.rules.clear();
@@ -38,7 +54,12 @@ pub(super) fn read(cursor: &mut Cursor<'_>, syntax: &mut Syntax) -> Result<()> {
         if is_public {
             root.get_or_insert_with(|| name.clone());
         }
-        syntax.rules.push(Rule { name, is_public, position, body: unit(cursor)?.1 });
+        syntax.rules.push(Rule {
+            name,
+            is_public,
+            position,
+            body: unit(cursor)?.1,
+        });
     }
     syntax.root = root.or_else(|| Some(syntax.rules[0].name.clone()));
     Ok(())
@@ -70,19 +91,28 @@ fn unit(cursor: &mut Cursor<'_>) -> Result<(f32, Expansion)> {
     let position = cursor.at;
     for (sign, least, most) in [("?", 0, Some(1)), ("*", 0, None), ("+", 1, None)] {
         if cursor.eat(sign) {
-            return cursor.nested(unit).map(|(weight, body)| (weight, body.repeated(least, most)));
+            return cursor
+                .nested(unit)
+                .map(|(weight, body)| (weight, body.repeated(least, most)));
         }
     }
     let mut parts = vec![if cursor.eat("[") {
         Expansion::weighted(units(cursor, Some(']'))?)
     } else if cursor.eat("(") {
-        Expansion::sequence(units(cursor, Some(')'))?.into_iter().map(|unit| unit.1).collect())
+        Expansion::sequence(
+            units(cursor, Some(')'))?
+                .into_iter()
+                .map(|unit| unit.1)
+                .collect(),
+        )
     } else if cursor.eat("dtmf-*") {
         Expansion::Keys("*".into())
     } else {
         let is_quoted = cursor.rest().starts_with('"');
         match cursor.token(SIGNS)? {
-            Expansion::Token(key) if key.starts_with("dtmf-") => keys(&key).map_or(Expansion::VOID, Expansion::Keys),
+            Expansion::Token(key) if key.starts_with("dtmf-") => {
+                keys(&key).map_or(Expansion::VOID, Expansion::Keys)
+            }
             Expansion::Token(name) if !is_quoted && name.contains(char::is_uppercase) => {
                 Expansion::Rule(name, position)
             }
@@ -90,11 +120,19 @@ fn unit(cursor: &mut Cursor<'_>) -> Result<(f32, Expansion)> {
         }
     }];
     if cursor.eat(":") {
-        parts.push(Expansion::Tag(format!("var {} = rules.latest()", variable(word(cursor))).into()));
+        parts.push(Expansion::Tag(
+            format!("var {} = rules.latest()", variable(word(cursor))).into(),
+        ));
     }
-    let weight = if cursor.eat("~") { super::weight(word(cursor)).unwrap_or(1.0) } else { 1.0 };
+    let weight = if cursor.eat("~") {
+        super::weight(word(cursor)).unwrap_or(1.0)
+    } else {
+        1.0
+    };
     while peek(cursor) == Some('{') {
-        parts.push(Expansion::Tag(commands(cursor.between("{", "}")?.unwrap_or_default()).into()));
+        parts.push(Expansion::Tag(
+            commands(cursor.between("{", "}")?.unwrap_or_default()).into(),
+        ));
     }
     Ok((weight, Expansion::sequence(parts)))
 }
@@ -106,15 +144,32 @@ fn commands(text: &str) -> String {
         None => format!("{:?}", text.trim().trim_matches('"')),
     };
     let mut script = String::new();
-    for slot in text.split('<').skip(1).filter_map(|command| command.split('>').next()) {
+    for slot in text
+        .split('<')
+        .skip(1)
+        .filter_map(|command| command.split('>').next())
+    {
         if let Some((name, text)) = slot.trim().split_once(char::is_whitespace) {
-            let _ = write!(script, "{} = {};", name.replace(|c: char| !c.is_alphanumeric(), "_"), value(text));
+            let _ = write!(
+                script,
+                "{} = {};",
+                name.replace(|c: char| !c.is_alphanumeric(), "_"),
+                value(text)
+            );
         }
     }
     if let Some(returned) = text.trim().strip_prefix("return") {
-        let _ = write!(script, "out = {};", value(returned.trim().trim_matches(['(', ')'])));
+        let _ = write!(
+            script,
+            "out = {};",
+            value(returned.trim().trim_matches(['(', ')']))
+        );
     }
-    if script.is_empty() { text.into() } else { script }
+    if script.is_empty() {
+        text.into()
+    } else {
+        script
+    }
 }
 
 fn variable(name: &str) -> String {
@@ -125,7 +180,9 @@ fn variable(name: &str) -> String {
 pub(super) fn settle_names(syntax: &mut Syntax) {
     fn settle(part: &mut Expansion, rules: &std::collections::HashSet<String>) {
         match part {
-            Expansion::Rule(name, _) if !rules.contains(name) => *part = Expansion::Token(std::mem::take(name)),
+            Expansion::Rule(name, _) if !rules.contains(name) => {
+                *part = Expansion::Token(std::mem::take(name))
+            }
             Expansion::Sequence(parts) | Expansion::Alternatives(parts) => {
                 parts.iter_mut().for_each(|part| settle(part, rules))
             }
@@ -134,5 +191,8 @@ pub(super) fn settle_names(syntax: &mut Syntax) {
         }
     }
     let rules = syntax.rules.iter().map(|rule| rule.name.clone()).collect();
-    syntax.rules.iter_mut().for_each(|rule| settle(&mut rule.body, &rules));
+    syntax
+        .rules
+        .iter_mut()
+        .for_each(|rule| settle(&mut rule.body, &rules));
 }

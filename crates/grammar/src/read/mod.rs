@@ -32,7 +32,9 @@ pub struct Options {
 /// Whether a grammar of this media type can be read.
 pub fn is_supported_type(media_type: &str) -> bool {
     let media_type = media_type.to_lowercase();
-    ["srgs", "xml", "jsgf", "gsl", "abnf", "regex", "text/plain"].iter().any(|known| media_type.contains(known))
+    ["srgs", "xml", "jsgf", "gsl", "abnf", "regex", "text/plain"]
+        .iter()
+        .any(|known| media_type.contains(known))
         || ["application/grammar", "application/x-dtmf"].contains(&media_type.as_str())
 }
 
@@ -52,7 +54,10 @@ impl Syntax {
         } else {
             // SRGS section 4.4 only recommends that such a file names its encoding.
             if let Some(fault) = source.encoding_warning() {
-                let at = Position { line: fault.line, column: fault.column };
+                let at = Position {
+                    line: fault.line,
+                    column: fault.column,
+                };
                 report.warning(at, &fault.message, fault.help.clone().unwrap_or_default());
             }
             read_text(text, Position::START, url, options, true, &mut report)
@@ -61,13 +66,21 @@ impl Syntax {
     }
 
     /// Reads a `<grammar>` or `<dtmf>` element that holds its own rules.
-    pub fn inline(element: &Element, base: &Url, options: &Options, report: &mut Report<'_>) -> Option<Self> {
+    pub fn inline(
+        element: &Element,
+        base: &Url,
+        options: &Options,
+        report: &mut Report<'_>,
+    ) -> Option<Self> {
         if element.elements().next().is_some() {
             let syntax = xml::read(element, base, options.mode, report);
             syntax.validate(element.position, report);
             return Some(syntax);
         }
-        let start = element.texts().next().map_or(element.position, |run| run.position);
+        let start = element
+            .texts()
+            .next()
+            .map_or(element.position, |run| run.position);
         read_text(&element.text(), start, base, options, false, report)
     }
 }
@@ -80,11 +93,20 @@ fn read_text(
     is_file: bool,
     report: &mut Report<'_>,
 ) -> Option<Syntax> {
-    let named = |name: &str| options.media_type.as_deref().is_some_and(|given| given.to_lowercase().contains(name));
+    let named = |name: &str| {
+        options
+            .media_type
+            .as_deref()
+            .is_some_and(|given| given.to_lowercase().contains(name))
+    };
     let mut cursor = Cursor::new(text, start, options.limits.max_depth);
     cursor.skip_space();
     let head = cursor.rest();
-    let mut syntax = Syntax::of_one_rule(report.source().name(), options.mode, crate::syntax::Expansion::VOID);
+    let mut syntax = Syntax::of_one_rule(
+        report.source().name(),
+        options.mode,
+        crate::syntax::Expansion::VOID,
+    );
     let outcome = if head.starts_with("#JSGF") {
         jsgf::read(&mut cursor, base, &mut syntax)
     } else if head.starts_with("#ABNF") || abnf::looks_like(head) {
@@ -95,7 +117,11 @@ fn read_text(
         gsl::read(&mut cursor, &mut syntax).map(|()| gsl::settle_names(&mut syntax))
     } else {
         if is_file && !named("jsgf") {
-            report.deviation(start, "this grammar has no header", "begin it with `#ABNF 1.0;` or `#JSGF V1.0;`");
+            report.deviation(
+                start,
+                "this grammar has no header",
+                "begin it with `#ABNF 1.0;` or `#JSGF V1.0;`",
+            );
         }
         jsgf::read(&mut cursor, base, &mut syntax)
     };
@@ -108,15 +134,26 @@ fn read_text(
 
 /// `3`, `2-4` or `1-`.
 fn repeat_range(text: &str) -> Result<(u32, Option<u32>), String> {
-    let count = |text: &str| text.trim().parse().ok().filter(|count| *count <= MAX_REPEAT);
+    let count = |text: &str| {
+        text.trim()
+            .parse()
+            .ok()
+            .filter(|count| *count <= MAX_REPEAT)
+    };
     let range = match text.split_once('-') {
         None => count(text).map(|exact| (exact, Some(exact))),
         Some((least, most)) if most.trim().is_empty() => count(least).map(|least| (least, None)),
-        Some((least, most)) => count(least).zip(count(most)).filter(|(a, b)| a <= b).map(|(a, b)| (a, Some(b))),
+        Some((least, most)) => count(least)
+            .zip(count(most))
+            .filter(|(a, b)| a <= b)
+            .map(|(a, b)| (a, Some(b))),
     };
     range.ok_or_else(|| format!("\"{text}\" is no repeat count from 0 to {MAX_REPEAT}"))
 }
 
 fn weight(text: &str) -> Option<f32> {
-    text.trim().parse().ok().filter(|weight: &f32| weight.is_finite() && *weight >= 0.0)
+    text.trim()
+        .parse()
+        .ok()
+        .filter(|weight: &f32| weight.is_finite() && *weight >= 0.0)
 }

@@ -7,18 +7,30 @@ use crate::{Mode, Syntax};
 pub(super) fn read(cursor: &mut Cursor<'_>, syntax: &mut Syntax) -> Result<()> {
     syntax.mode = Mode::Dtmf;
     syntax.rules[0].body = cursor.alternatives(&mut unit)?;
-    if cursor.peek().is_none() { Ok(()) } else { cursor.unexpected("the end") }
+    if cursor.peek().is_none() {
+        Ok(())
+    } else {
+        cursor.unexpected("the end")
+    }
 }
 
 fn unit(cursor: &mut Cursor<'_>) -> Result<Expansion> {
     let any_of = |keys: &dyn Fn(char) -> bool| {
         Expansion::Alternatives(
-            "0123456789*#ABCD".chars().filter(|key| keys(*key)).map(|key| Expansion::Keys(key.into())).collect(),
+            "0123456789*#ABCD"
+                .chars()
+                .filter(|key| keys(*key))
+                .map(|key| Expansion::Keys(key.into()))
+                .collect(),
         )
     };
     let one = if let Some(class) = cursor.between("[", "]")? {
-        let in_range =
-            |key: char| class.as_bytes().windows(3).any(|r| r[1] == b'-' && (r[0]..=r[2]).contains(&(key as u8)));
+        let in_range = |key: char| {
+            class
+                .as_bytes()
+                .windows(3)
+                .any(|r| r[1] == b'-' && (r[0]..=r[2]).contains(&(key as u8)))
+        };
         any_of(&|key| class.contains(key) || in_range(key))
     } else if let Some(group) = cursor.group(&mut unit)? {
         group
@@ -32,9 +44,8 @@ fn unit(cursor: &mut Cursor<'_>) -> Result<Expansion> {
         Expansion::Keys(cursor.take(1).into())
     };
     let (least, most) = match cursor.between("{", "}")? {
-        Some(range) => {
-            super::repeat_range(&range.replace(',', "-")).or_else(|why| cursor.fault(why, "write {4} or {2,4}"))?
-        }
+        Some(range) => super::repeat_range(&range.replace(',', "-"))
+            .or_else(|why| cursor.fault(why, "write {4} or {2,4}"))?,
         None if cursor.eat("?") => (0, Some(1)),
         None if cursor.eat("*") => (0, None),
         None if cursor.eat("+") => (1, None),

@@ -13,29 +13,67 @@ const NAMESPACE: &str = "http://www.w3.org/2001/06/grammar";
 pub(super) fn check_document(root: &Element, report: &mut Report<'_>) {
     let at = root.position;
     if root.name != "grammar" {
-        return report.error(at, format!("the root is <{}>", root.name), "a grammar begins with <grammar>");
+        return report.error(
+            at,
+            format!("the root is <{}>", root.name),
+            "a grammar begins with <grammar>",
+        );
     }
     if root.namespace.as_deref() != Some(NAMESPACE) {
-        report.deviation(at, "the namespace of SRGS is missing", format!("add xmlns=\"{NAMESPACE}\""));
+        report.deviation(
+            at,
+            "the namespace of SRGS is missing",
+            format!("add xmlns=\"{NAMESPACE}\""),
+        );
     }
     if root.attribute("version") != Some("1.0") {
-        report.deviation(at, "the version is missing or unknown", "add version=\"1.0\"");
+        report.deviation(
+            at,
+            "the version is missing or unknown",
+            "add version=\"1.0\"",
+        );
     }
     if root.attribute("mode") != Some("dtmf") && root.attribute("xml:lang").is_none() {
-        report.deviation(at, "a speech grammar must name its language", "add xml:lang=\"en-US\"");
+        report.deviation(
+            at,
+            "a speech grammar must name its language",
+            "add xml:lang=\"en-US\"",
+        );
     }
 }
 
 pub(super) fn read(grammar: &Element, url: &Url, mode: Mode, report: &mut Report<'_>) -> Syntax {
-    let mode = report.keyword(grammar, "mode", &[("voice", Mode::Voice), ("dtmf", Mode::Dtmf)]).unwrap_or(mode);
-    let meta_base = grammar.elements().find(|meta| meta.name == "meta" && meta.attribute("name") == Some("base"));
-    let base = grammar.attribute("xml:base").or(meta_base.and_then(|meta| meta.attribute("content")));
-    let mut reader = Reader { base: base.and_then(|base| url.join(base).ok()).unwrap_or_else(|| url.clone()), report };
+    let mode = report
+        .keyword(
+            grammar,
+            "mode",
+            &[("voice", Mode::Voice), ("dtmf", Mode::Dtmf)],
+        )
+        .unwrap_or(mode);
+    let meta_base = grammar
+        .elements()
+        .find(|meta| meta.name == "meta" && meta.attribute("name") == Some("base"));
+    let base = grammar
+        .attribute("xml:base")
+        .or(meta_base.and_then(|meta| meta.attribute("content")));
+    let mut reader = Reader {
+        base: base
+            .and_then(|base| url.join(base).ok())
+            .unwrap_or_else(|| url.clone()),
+        report,
+    };
     let mut syntax = Syntax::of_one_rule(reader.report.source().name(), mode, Expansion::VOID);
-    let format = grammar.attribute("tag-format").map_or(TagFormat::Unnamed, TagFormat::named);
-    let mut semantics = Semantics { format, globals: Vec::new() };
+    let format = grammar
+        .attribute("tag-format")
+        .map_or(TagFormat::Unnamed, TagFormat::named);
+    let mut semantics = Semantics {
+        format,
+        globals: Vec::new(),
+    };
     if grammar.elements().all(|child| child.name != "rule")
-        && grammar.elements().any(|child| ["one-of", "item"].contains(&&*child.name))
+        && grammar
+            .elements()
+            .any(|child| ["one-of", "item"].contains(&&*child.name))
     {
         reader.report.deviation(
             grammar.position,
@@ -44,14 +82,22 @@ pub(super) fn read(grammar: &Element, url: &Url, mode: Mode, report: &mut Report
         );
         syntax.rules[0].body = Expansion::sequence(reader.content(grammar));
     } else {
-        (syntax.root, syntax.rules) =
-            (grammar.attribute("root").map(|root| root.trim_start_matches('#').into()), Vec::new());
+        (syntax.root, syntax.rules) = (
+            grammar
+                .attribute("root")
+                .map(|root| root.trim_start_matches('#').into()),
+            Vec::new(),
+        );
         for child in grammar.elements() {
             match child.name.as_str() {
                 "rule" => syntax.rules.extend(reader.rule(child)),
                 "tag" => semantics.globals.push(child.text()),
                 "meta" | "metadata" | "lexicon" => {}
-                _ => reader.stranger(child, grammar, &["rule", "tag", "meta", "metadata", "lexicon"]),
+                _ => reader.stranger(
+                    child,
+                    grammar,
+                    &["rule", "tag", "meta", "metadata", "lexicon"],
+                ),
             }
         }
     }
@@ -68,16 +114,23 @@ impl Reader<'_, '_> {
     fn stranger(&mut self, child: &Element, parent: &Element, known: &[&str]) {
         let message = format!("<{}> cannot stand in <{}>", child.name, parent.name);
         if child.prefix.is_some() && child.namespace != parent.namespace {
-            self.report.deviation(child.position, message, "it is left out");
+            self.report
+                .deviation(child.position, message, "it is left out");
         } else {
-            self.report.error(child.position, message, suggest(&child.name, known));
+            self.report
+                .error(child.position, message, suggest(&child.name, known));
         }
     }
 
     fn attributes(&mut self, element: &Element, known: &[&str]) {
-        for attribute in element.attributes.iter().filter(|a| a.namespace.is_none() && !known.contains(&&*a.name)) {
+        for attribute in element
+            .attributes
+            .iter()
+            .filter(|a| a.namespace.is_none() && !known.contains(&&*a.name))
+        {
             let message = format!("<{}> has no attribute `{}`", element.name, attribute.name);
-            self.report.deviation(element.position, message, suggest(&attribute.name, known));
+            self.report
+                .deviation(element.position, message, suggest(&attribute.name, known));
         }
     }
 
@@ -85,15 +138,28 @@ impl Reader<'_, '_> {
         self.attributes(element, &["id", "scope"]);
         let parts = self.content(element);
         if parts.is_empty() {
-            self.report.error(element.position, "this rule is empty", "give it words, or <item/> to match nothing");
+            self.report.error(
+                element.position,
+                "this rule is empty",
+                "give it words, or <item/> to match nothing",
+            );
         }
-        let is_public = self.report.keyword(element, "scope", &[("public", true), ("private", false)]) == Some(true);
+        let is_public =
+            self.report
+                .keyword(element, "scope", &[("public", true), ("private", false)])
+                == Some(true);
         let name = self.report.required(element, "id")?.into();
-        Some(Rule { name, is_public, position: element.position, body: Expansion::sequence(parts) })
+        Some(Rule {
+            name,
+            is_public,
+            position: element.position,
+            body: Expansion::sequence(parts),
+        })
     }
 
     fn content(&mut self, parent: &Element) -> Vec<Expansion> {
-        let token = |words: &str| Expansion::Token(words.split_whitespace().collect::<Vec<_>>().join(" "));
+        let token =
+            |words: &str| Expansion::Token(words.split_whitespace().collect::<Vec<_>>().join(" "));
         let mut parts = Vec::new();
         for node in &parent.children {
             match node {
@@ -113,7 +179,11 @@ impl Reader<'_, '_> {
                     "one-of" => parts.push(self.one_of(child)),
                     "ruleref" => parts.push(self.reference(child).unwrap_or(Expansion::VOID)),
                     "example" => {}
-                    _ => self.stranger(child, parent, &["token", "tag", "item", "one-of", "ruleref", "example"]),
+                    _ => self.stranger(
+                        child,
+                        parent,
+                        &["token", "tag", "item", "one-of", "ruleref", "example"],
+                    ),
                 },
             }
         }
@@ -123,7 +193,11 @@ impl Reader<'_, '_> {
     fn one_of(&mut self, element: &Element) -> Expansion {
         let mut choices = Vec::new();
         for child in element.elements() {
-            if child.name == "item" { choices.push(self.item(child)) } else { self.stranger(child, element, &["item"]) }
+            if child.name == "item" {
+                choices.push(self.item(child))
+            } else {
+                self.stranger(child, element, &["item"])
+            }
         }
         if choices.is_empty() || !element.text().trim().is_empty() {
             self.report.deviation(
@@ -139,11 +213,17 @@ impl Reader<'_, '_> {
         self.attributes(element, &["repeat", "repeat-prob", "weight"]);
         let mut parts = self.content(element);
         // Drafts of SRGS had the tag as an attribute.
-        parts.extend(element.attribute("tag").map(|tag| Expansion::Tag(tag.into())));
+        parts.extend(
+            element
+                .attribute("tag")
+                .map(|tag| Expansion::Tag(tag.into())),
+        );
         let mut body = Expansion::sequence(parts);
         match element.attribute("repeat").map(repeat_range) {
             Some(Ok((least, most))) => body = body.repeated(least, most),
-            Some(Err(why)) => self.report.error(element.position, why, "write 3, 2-4 or 1-"),
+            Some(Err(why)) => self
+                .report
+                .error(element.position, why, "write 3, 2-4 or 1-"),
             None => {}
         }
         let [heavy, _] = [("weight", f32::MAX), ("repeat-prob", 1.0)].map(|(name, most)| {
@@ -164,13 +244,23 @@ impl Reader<'_, '_> {
     fn reference(&mut self, element: &Element) -> Option<Expansion> {
         self.attributes(element, &["uri", "special", "type"]);
         let position = element.position;
-        let found = match (element.attribute("uri").map(str::trim), element.attribute("special")) {
-            (Some(local), None) if local.starts_with('#') => Some(Expansion::Rule(local[1..].into(), position)),
-            (Some(written), None) => self
-                .base
-                .join(written)
-                .ok()
-                .map(|url| Expansion::External(Reference { url, written: written.into(), position }.into())),
+        let found = match (
+            element.attribute("uri").map(str::trim),
+            element.attribute("special"),
+        ) {
+            (Some(local), None) if local.starts_with('#') => {
+                Some(Expansion::Rule(local[1..].into(), position))
+            }
+            (Some(written), None) => self.base.join(written).ok().map(|url| {
+                Expansion::External(
+                    Reference {
+                        url,
+                        written: written.into(),
+                        position,
+                    }
+                    .into(),
+                )
+            }),
             (None, Some(special)) => Expansion::special(special),
             _ => None,
         };

@@ -25,22 +25,38 @@ pub(crate) struct EventReceiver {
 impl EventReceiver {
     /// Gives the key if this packet begins a press. `tick` is 20 ms of the RTP clock.
     pub fn receive(&mut self, packet: &Packet<'_>, tick: u32) -> Option<char> {
-        let &[code, flags, high, low, ..] = packet.payload else { return None };
+        let &[code, flags, high, low, ..] = packet.payload else {
+            return None;
+        };
         let key = char::from(*KEYS.get(usize::from(code))?);
         let (ssrc, timestamp, sequence) = (packet.ssrc, packet.timestamp, packet.sequence);
         let (duration, has_ended) = (u16::from_be_bytes([high, low]), flags & 0x80 != 0);
-        let seen = Press { code, ssrc, first_timestamp: timestamp, timestamp, sequence, duration, has_ended };
+        let seen = Press {
+            code,
+            ssrc,
+            first_timestamp: timestamp,
+            timestamp,
+            sequence,
+            duration,
+            has_ended,
+        };
         // A packet of an earlier press that the next one has overtaken.
-        let has_stamp =
-            |press: &Press| press.ssrc == ssrc && [press.first_timestamp, press.timestamp].contains(&timestamp);
+        let has_stamp = |press: &Press| {
+            press.ssrc == ssrc && [press.first_timestamp, press.timestamp].contains(&timestamp)
+        };
         if let [Some(latest), earlier @ ..] = &self.presses
             && !has_stamp(latest)
-            && earlier.iter().flatten().any(|press| press.code == code && has_stamp(press) && !packet.marker)
+            && earlier
+                .iter()
+                .flatten()
+                .any(|press| press.code == code && has_stamp(press) && !packet.marker)
         {
             return None;
         }
         for (n, press) in self.presses.iter_mut().enumerate() {
-            let Some(press) = press.as_mut().filter(|press| press.code == code) else { continue };
+            let Some(press) = press.as_mut().filter(|press| press.code == code) else {
+                continue;
+            };
             let ahead = sequence.wrapping_sub(press.sequence) as i16;
             let is_late = press.ssrc == ssrc && (-64..=0).contains(&ahead);
             if press.holds(&seen, packet.marker, is_late, n == 0, tick) {
@@ -62,7 +78,14 @@ impl EventReceiver {
 
 impl Press {
     /// Whether a packet for the same key is part of this press.
-    fn holds(&self, packet: &Self, marker: bool, is_late: bool, is_latest: bool, tick: u32) -> bool {
+    fn holds(
+        &self,
+        packet: &Self,
+        marker: bool,
+        is_late: bool,
+        is_latest: bool,
+        tick: u32,
+    ) -> bool {
         let goes_on = packet.duration >= self.duration && (packet.has_ended || !self.has_ended);
         if packet.ssrc != self.ssrc {
             return is_latest && goes_on && !marker;
@@ -76,7 +99,11 @@ impl Press {
         let overlaps = shift.unsigned_abs() <= u32::from(self.duration).max(2 * tick);
         // Section 2.5.1.3: a press too long for its duration field goes on in a new segment.
         let is_next_segment = !marker && !self.has_ended && self.duration > 0xe000;
-        if is_late { overlaps } else { is_latest && ((goes_on && overlaps) || is_next_segment) }
+        if is_late {
+            overlaps
+        } else {
+            is_latest && ((goes_on && overlaps) || is_next_segment)
+        }
     }
 }
 
@@ -92,7 +119,11 @@ impl EventSender {
     const ENDED: u32 = Self::DOWN + 3;
 
     pub fn new(key: char, timestamp: u32) -> Option<Self> {
-        Some(Self { code: KEYS.iter().position(|known| char::from(*known) == key)? as u8, ticks: 0, timestamp })
+        Some(Self {
+            code: KEYS.iter().position(|known| char::from(*known) == key)? as u8,
+            ticks: 0,
+            timestamp,
+        })
     }
 
     /// The payload for this tick, and whether it is the first.

@@ -60,7 +60,10 @@ impl ToneDetector {
     pub fn feed(&mut self, mut samples: &[i16], mut pressed: impl FnMut(char)) {
         while !samples.is_empty() {
             let (now, later) = samples.split_at(samples.len().min(WINDOW - self.filled));
-            self.window[self.filled..].iter_mut().zip(now).for_each(|(slot, sample)| *slot = f32::from(*sample));
+            self.window[self.filled..]
+                .iter_mut()
+                .zip(now)
+                .for_each(|(slot, sample)| *slot = f32::from(*sample));
             (self.filled, samples) = (self.filled + now.len(), later);
             if self.filled == WINDOW {
                 self.judge().into_iter().for_each(&mut pressed);
@@ -74,11 +77,22 @@ impl ToneDetector {
     /// nothing.
     pub(crate) fn needs(&mut self, codec: Codec, payload: &[u8]) -> bool {
         // The codes up to these stand for less than the root of `QUIETEST`.
-        let (mask, faintest) = if codec == Codec::Pcmu { (0xff, 0x12) } else { (0x55, 0x0a) };
-        let is_faint =
-            codec.is_g711() && payload.iter().fold(0, |peak, byte| peak.max((byte ^ mask) & 0x7f)) <= faintest;
+        let (mask, faintest) = if codec == Codec::Pcmu {
+            (0xff, 0x12)
+        } else {
+            (0x55, 0x0a)
+        };
+        let is_faint = codec.is_g711()
+            && payload
+                .iter()
+                .fold(0, |peak, byte| peak.max((byte ^ mask) & 0x7f))
+                <= faintest;
         let is_settled = self.faint >= WINDOW + BLOCK;
-        self.faint = if is_faint { self.faint.saturating_add(payload.len()) } else { 0 };
+        self.faint = if is_faint {
+            self.faint.saturating_add(payload.len())
+        } else {
+            0
+        };
         !(is_faint && is_settled)
     }
 
@@ -99,14 +113,14 @@ impl ToneDetector {
         let (earlier, key) = (self.doubtful.take(), candidate?);
         let (tones, total) = (measure(&*self.window, key)?, energy(&*self.window));
         if tones < PURITY * total {
-            let steady = earlier.filter(|(known, first, _)| *known == key && (0.6..1.6).contains(&(tones / first)));
+            let steady = earlier
+                .filter(|(known, first, _)| *known == key && (0.6..1.6).contains(&(tones / first)));
             let (_, first, windows) = steady.unwrap_or((key, tones, 0));
-            self.doubtful = (tones >= NOISY_PURITY * total && !is_voiced(&*self.window, key, tones)).then_some((
-                key,
-                first,
-                windows + 1,
-            ));
-            self.doubtful.take_if(|(.., windows)| *windows >= STEADY_WINDOWS)?;
+            self.doubtful = (tones >= NOISY_PURITY * total
+                && !is_voiced(&*self.window, key, tones))
+            .then_some((key, first, windows + 1));
+            self.doubtful
+                .take_if(|(.., windows)| *windows >= STEADY_WINDOWS)?;
         }
         (self.held, self.misses) = (Some(key), 0);
         Some(char::from(PAD[key]))
@@ -121,10 +135,15 @@ fn coefficient(hertz: f32) -> f32 {
 fn energies<const N: usize>(samples: &[f32], coefficients: &[f32; N]) -> [f32; N] {
     let (mut last, mut before) = ([0.0; N], [0.0; N]);
     for sample in samples {
-        (last, before) = (std::array::from_fn(|n| coefficients[n] * last[n] + (sample - before[n])), last);
+        (last, before) = (
+            std::array::from_fn(|n| coefficients[n] * last[n] + (sample - before[n])),
+            last,
+        );
     }
     let scale = 2.0 / samples.len() as f32;
-    std::array::from_fn(|n| (last[n] * last[n] + before[n] * before[n] - coefficients[n] * last[n] * before[n]) * scale)
+    std::array::from_fn(|n| {
+        (last[n] * last[n] + before[n] * before[n] - coefficients[n] * last[n] * before[n]) * scale
+    })
 }
 
 /// With the mean taken out, as some lines carry a direct current.
@@ -139,7 +158,12 @@ fn energy(samples: &[f32]) -> f32 {
 }
 
 fn strongest(energies: &[f32]) -> (usize, f32) {
-    energies.iter().copied().enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default()
+    energies
+        .iter()
+        .copied()
+        .enumerate()
+        .max_by(|a, b| a.1.total_cmp(&b.1))
+        .unwrap_or_default()
 }
 
 fn candidate(block: &[f32]) -> Option<usize> {
@@ -156,16 +180,25 @@ fn candidate(block: &[f32]) -> Option<usize> {
 fn measure(window: &[f32], key: usize) -> Option<f32> {
     let deviation = |step: usize| (step as f32 - 10.0) * 0.004;
     let [low, high] = [HERTZ[key / 4], HERTZ[4 + key % 4]].map(|hertz| {
-        let (step, peak) =
-            strongest(&energies::<21>(window, &std::array::from_fn(|n| coefficient(hertz * (1.0 + deviation(n))))));
-        if deviation(step).abs() <= TOLERANCE { peak } else { 0.0 }
+        let (step, peak) = strongest(&energies::<21>(
+            window,
+            &std::array::from_fn(|n| coefficient(hertz * (1.0 + deviation(n)))),
+        ));
+        if deviation(step).abs() <= TOLERANCE {
+            peak
+        } else {
+            0.0
+        }
     });
     TWIST.contains(&(high / low)).then_some(low + high)
 }
 
 /// A voice has harmonics below the two that look like a key.
 fn is_voiced(window: &[f32], key: usize, tones: f32) -> bool {
-    let below = energies::<21>(window, &std::array::from_fn(|n| coefficient(HERTZ[key / 4] - 90.0 - 22.0 * n as f32)));
+    let below = energies::<21>(
+        window,
+        &std::array::from_fn(|n| coefficient(HERTZ[key / 4] - 90.0 - 22.0 * n as f32)),
+    );
     strongest(&below).1 > HARMONIC * tones
 }
 
@@ -173,12 +206,18 @@ fn is_voiced(window: &[f32], key: usize, tones: f32) -> bool {
 pub(crate) fn tone_of(key: char) -> Option<Arc<Clip>> {
     static TONES: LazyLock<[Arc<Clip>; 16]> = LazyLock::new(|| {
         std::array::from_fn(|n| {
-            let mut audio = Audio::tone(Duration::from_millis(100), &[HERTZ[n / 4], HERTZ[4 + n % 4]], 7000.0);
+            let mut audio = Audio::tone(
+                Duration::from_millis(100),
+                &[HERTZ[n / 4], HERTZ[4 + n % 4]],
+                7000.0,
+            );
             audio.append(&Audio::silence(Duration::from_millis(60)));
             Clip::new(audio)
         })
     });
-    PAD.iter().position(|known| char::from(*known) == key).map(|n| TONES[n].clone())
+    PAD.iter()
+        .position(|known| char::from(*known) == key)
+        .map(|n| TONES[n].clone())
 }
 
 #[cfg(test)]
@@ -187,10 +226,17 @@ mod tests {
 
     #[test]
     fn just_the_codes_that_are_too_faint_for_a_tone_go_undecoded() {
-        for (law, code) in [Codec::Pcmu, Codec::Pcma].into_iter().flat_map(|law| (0..=255).map(move |it| (law, it))) {
+        for (law, code) in [Codec::Pcmu, Codec::Pcma]
+            .into_iter()
+            .flat_map(|law| (0..=255).map(move |it| (law, it)))
+        {
             let (mut detector, packet) = (ToneDetector::default(), [code; 160]);
             let is_loud = f32::from(Audio::from_raw(law, &packet).samples[0]).powi(2) >= QUIETEST;
-            assert_eq!([0; 3].map(|_| detector.needs(law, &packet)), [true, true, is_loud], "{law:?} {code}");
+            assert_eq!(
+                [0; 3].map(|_| detector.needs(law, &packet)),
+                [true, true, is_loud],
+                "{law:?} {code}"
+            );
         }
     }
 }

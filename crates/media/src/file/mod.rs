@@ -22,28 +22,51 @@ pub struct Unplayable(String);
 impl Audio {
     /// Decodes a file, to one channel at the narrow or the wide rate. Only a file with no header needs its `name`, or
     /// its media type.
-    pub fn decode(bytes: Vec<u8>, name: &str, media_type: Option<&str>) -> Result<Self, Unplayable> {
+    pub fn decode(
+        bytes: Vec<u8>,
+        name: &str,
+        media_type: Option<&str>,
+    ) -> Result<Self, Unplayable> {
         let starts = |magic: &[u8]| bytes.starts_with(magic);
         if starts(b".snd") {
             return sun::decode(&bytes);
-        } else if [&b"RIFF"[..], b"OggS", b"fLaC", b"FORM", b"ID3"].into_iter().any(starts) || is_mp3(&bytes) {
+        } else if [&b"RIFF"[..], b"OggS", b"fLaC", b"FORM", b"ID3"]
+            .into_iter()
+            .any(starts)
+            || is_mp3(&bytes)
+        {
             return container::decode(bytes);
         } else if let Some(format) = foreign_format(&bytes) {
             return Err(Unplayable(format!("it is {format}")));
         }
-        let extension = name.rsplit_once('.').map(|(_, it)| it.to_ascii_lowercase()).unwrap_or_default();
+        let extension = name
+            .rsplit_once('.')
+            .map(|(_, it)| it.to_ascii_lowercase())
+            .unwrap_or_default();
         let media_type = media_type.unwrap_or_default().to_ascii_lowercase();
         let is = |extensions: &[&str], types: &[&str]| {
-            extensions.contains(&extension.as_str()) || types.iter().any(|it| media_type.starts_with(it))
+            extensions.contains(&extension.as_str())
+                || types.iter().any(|it| media_type.starts_with(it))
         };
-        let law = if is(&["al", "alaw", "pcma"], &["audio/x-alaw-basic", "audio/pcma"]) {
+        let law = if is(
+            &["al", "alaw", "pcma"],
+            &["audio/x-alaw-basic", "audio/pcma"],
+        ) {
             Codec::Pcma
-        } else if is(&["ul", "ulaw", "mulaw", "mu", "pcmu", "au"], &["audio/basic", "audio/pcmu"]) {
+        } else if is(
+            &["ul", "ulaw", "mulaw", "mu", "pcmu", "au"],
+            &["audio/basic", "audio/pcmu"],
+        ) {
             Codec::Pcmu
         } else {
-            let unknown = "it has no header that tells its format; a raw file must end in .ulaw or .alaw";
+            let unknown =
+                "it has no header that tells its format; a raw file must end in .ulaw or .alaw";
             let is_mpeg = matches!(bytes[..], [0xff, 0xe0..=0xfe, ..]) || extension == "mp3";
-            return if is_mpeg { container::decode(bytes) } else { Err(Unplayable(unknown.into())) };
+            return if is_mpeg {
+                container::decode(bytes)
+            } else {
+                Err(Unplayable(unknown.into()))
+            };
         };
 
         Ok(Self::from_raw(law, &bytes))
@@ -51,7 +74,10 @@ impl Audio {
 
     /// From bytes with no header, in one of the G.711 codecs.
     pub fn from_raw(law: Codec, bytes: &[u8]) -> Self {
-        Self { rate: NARROW, samples: expand(law, bytes) }
+        Self {
+            rate: NARROW,
+            samples: expand(law, bytes),
+        }
     }
 }
 
@@ -59,10 +85,18 @@ impl Audio {
 fn is_mp3(bytes: &[u8]) -> bool {
     const KILOBITS: [[usize; 14]; 2] = [
         [8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160],
-        [32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320],
+        [
+            32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320,
+        ],
     ];
     let after_frame = |at: usize, _| {
-        let [0xff, kind @ (0xe2 | 0xe3 | 0xf2 | 0xf3 | 0xfa | 0xfb), rates, ..] = *bytes.get(at..)? else {
+        let [
+            0xff,
+            kind @ (0xe2 | 0xe3 | 0xf2 | 0xf3 | 0xfa | 0xfb),
+            rates,
+            ..,
+        ] = *bytes.get(at..)?
+        else {
             return None;
         };
         let (version, rates) = (usize::from(kind >> 3 & 3), usize::from(rates));
@@ -80,10 +114,14 @@ fn expand(law: Codec, bytes: &[u8]) -> Vec<i16> {
 }
 
 fn foreign_format(bytes: &[u8]) -> Option<&'static str> {
-    let text = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes).trim_ascii_start();
-    let is_markup = [&b"<!doctype"[..], b"<html", b"<?xml"]
-        .iter()
-        .any(|it| text.get(..it.len()).is_some_and(|head| head.eq_ignore_ascii_case(it)));
+    let text = bytes
+        .strip_prefix(b"\xef\xbb\xbf")
+        .unwrap_or(bytes)
+        .trim_ascii_start();
+    let is_markup = [&b"<!doctype"[..], b"<html", b"<?xml"].iter().any(|it| {
+        text.get(..it.len())
+            .is_some_and(|head| head.eq_ignore_ascii_case(it))
+    });
     Some(match bytes {
         [] => "empty",
         [_, _, _, _, b'f', b't', b'y', b'p', ..] => "MP4 or AAC audio (M4A)",
@@ -107,13 +145,21 @@ impl Mixer {
         if !(1000..=384_000).contains(&rate) {
             return Err(Unplayable(format!("its header gives a rate of {rate} Hz")));
         }
-        Ok(Self(Converter::new(rate, if rate > NARROW { WIDE } else { NARROW })))
+        Ok(Self(Converter::new(
+            rate,
+            if rate > NARROW { WIDE } else { NARROW },
+        )))
     }
 
     /// Full scale is 1.
     fn add(&mut self, interleaved: &[f32], channels: usize) -> Result<(), Unplayable> {
         let frames = interleaved.chunks_exact(channels.max(1));
-        self.0.extend(frames.map(|frame| frame.iter().sum::<f32>() * 32_768.0 / frame.len() as f32));
-        if self.0.output.duration() > LONGEST { Err(Unplayable("it is longer than 2 hours".into())) } else { Ok(()) }
+        self.0
+            .extend(frames.map(|frame| frame.iter().sum::<f32>() * 32_768.0 / frame.len() as f32));
+        if self.0.output.duration() > LONGEST {
+            Err(Unplayable("it is longer than 2 hours".into()))
+        } else {
+            Ok(())
+        }
     }
 }

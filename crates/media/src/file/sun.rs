@@ -5,19 +5,36 @@ use crate::{Audio, Codec};
 
 pub(super) fn decode(bytes: &[u8]) -> Result<Audio, Unplayable> {
     let damaged = || Unplayable("it is a Sun .au file with a damaged header".into());
-    let field = |n: usize| Some(u32::from_be_bytes(bytes.get(4 * n..4 * n + 4)?.try_into().ok()?));
-    let [Some(offset), Some(size), Some(encoding), Some(rate), Some(channels @ 1..=64)] = [1, 2, 3, 4, 5].map(field)
+    let field = |n: usize| {
+        Some(u32::from_be_bytes(
+            bytes.get(4 * n..4 * n + 4)?.try_into().ok()?,
+        ))
+    };
+    let [
+        Some(offset),
+        Some(size),
+        Some(encoding),
+        Some(rate),
+        Some(channels @ 1..=64),
+    ] = [1, 2, 3, 4, 5].map(field)
     else {
         return Err(damaged());
     };
     let data = bytes.get(offset as usize..).ok_or_else(damaged)?;
-    let data = data.get(..size as usize).filter(|_| size != 0).unwrap_or(data);
+    let data = data
+        .get(..size as usize)
+        .filter(|_| size != 0)
+        .unwrap_or(data);
     let width = match encoding {
         1 | 27 => 1,
         2..=5 => encoding as usize - 1,
         6 => 4,
         7 => 8,
-        _ => return Err(Unplayable(format!("it is a Sun .au file in encoding {encoding}, which is no PCM or G.711"))),
+        _ => {
+            return Err(Unplayable(format!(
+                "it is a Sun .au file in encoding {encoding}, which is no PCM or G.711"
+            )));
+        }
     };
     let linear = |sample: &[u8]| {
         let mut word = [0; 8];
@@ -32,8 +49,18 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Audio, Unplayable> {
     for piece in data.chunks(width * channels as usize * 4096) {
         let floats: Vec<f32> = match encoding {
             1 | 27 => {
-                let samples = expand(if encoding == 1 { Codec::Pcmu } else { Codec::Pcma }, piece);
-                samples.into_iter().map(|sample| f32::from(sample) / 32_768.0).collect()
+                let samples = expand(
+                    if encoding == 1 {
+                        Codec::Pcmu
+                    } else {
+                        Codec::Pcma
+                    },
+                    piece,
+                );
+                samples
+                    .into_iter()
+                    .map(|sample| f32::from(sample) / 32_768.0)
+                    .collect()
             }
             _ => piece.chunks_exact(width).map(linear).collect(),
         };

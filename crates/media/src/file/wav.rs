@@ -18,11 +18,20 @@ const LEAST_LOUD_FRAMES: u32 = 5;
 const TAIL_FRAMES: u32 = 10;
 
 fn spec(sample_rate: u32) -> WavSpec {
-    WavSpec { channels: 1, sample_rate, bits_per_sample: 16, sample_format: SampleFormat::Int }
+    WavSpec {
+        channels: 1,
+        sample_rate,
+        bits_per_sample: 16,
+        sample_format: SampleFormat::Int,
+    }
 }
 
 fn io_error(error: hound::Error) -> io::Error {
-    if let hound::Error::IoError(error) = error { error } else { io::Error::other(error) }
+    if let hound::Error::IoError(error) = error {
+        error
+    } else {
+        io::Error::other(error)
+    }
 }
 
 impl Audio {
@@ -30,7 +39,9 @@ impl Audio {
     pub fn to_wav(&self) -> Vec<u8> {
         let mut bytes = Cursor::new(Vec::with_capacity(self.samples.len() * 2 + 44));
         let written = WavWriter::new(&mut bytes, spec(self.rate)).and_then(|mut writer| {
-            self.samples.iter().try_for_each(|sample| writer.write_sample(*sample))?;
+            self.samples
+                .iter()
+                .try_for_each(|sample| writer.write_sample(*sample))?;
             writer.finalize()
         });
         written.expect("memory takes every write");
@@ -40,7 +51,10 @@ impl Audio {
     /// As a file with no header, in one of the G.711 codecs.
     pub fn to_raw(&self, codec: Codec) -> Vec<u8> {
         let (mut encoder, mut bytes) = (Encoder::new(codec), Vec::new());
-        self.at_rate(NARROW).samples.chunks(160).for_each(|frame| encoder.encode(frame, &mut bytes));
+        self.at_rate(NARROW)
+            .samples
+            .chunks(160)
+            .for_each(|frame| encoder.encode(frame, &mut bytes));
         bytes
     }
 }
@@ -56,7 +70,10 @@ impl<F: Write + Seek> WavFile<F> {
     }
 
     pub fn append(&mut self, samples: &[i16]) -> io::Result<()> {
-        samples.iter().try_for_each(|sample| self.0.write_sample(*sample)).map_err(io_error)?;
+        samples
+            .iter()
+            .try_for_each(|sample| self.0.write_sample(*sample))
+            .map_err(io_error)?;
         self.0.flush().map_err(io_error)
     }
 }
@@ -83,7 +100,10 @@ pub fn trim_recording(file: &mut (impl Read + Write + Seek)) -> io::Result<Trimm
     file.rewind()?;
     file.write_all(&header)?;
 
-    Ok(Trimmed { duration: crate::TICK * kept, bytes: HEADER_BYTES + u64::from(size) })
+    Ok(Trimmed {
+        duration: crate::TICK * kept,
+        bytes: HEADER_BYTES + u64::from(size),
+    })
 }
 
 fn frames_until_silence(file: &mut (impl Read + Seek)) -> io::Result<u32> {
@@ -101,14 +121,22 @@ fn frames_until_silence(file: &mut (impl Read + Seek)) -> io::Result<u32> {
         }
         frames += 1;
 
-        let squares = frame.as_chunks().0.iter().map(|sample| f32::from(i16::from_le_bytes(*sample)).powi(2));
+        let squares = frame
+            .as_chunks()
+            .0
+            .iter()
+            .map(|sample| f32::from(i16::from_le_bytes(*sample)).powi(2));
         if squares.sum::<f32>() > QUIET.powi(2) * (FRAME_BYTES / 2) as f32 {
             loud += 1;
             last_loud = frames;
         }
     }
 
-    Ok(if loud < LEAST_LOUD_FRAMES { 0 } else { frames.min(last_loud + TAIL_FRAMES) })
+    Ok(if loud < LEAST_LOUD_FRAMES {
+        0
+    } else {
+        frames.min(last_loud + TAIL_FRAMES)
+    })
 }
 
 /// Rewrites a WAV file as its format and its data alone, with true sizes, and says what it holds. Recorders that are
@@ -130,11 +158,23 @@ pub(super) fn mend(bytes: &mut Vec<u8>) -> Result<String, Unplayable> {
         if format.is_some() && data.is_some() {
             break;
         }
-        at = end + usize::from(size % 2 == 1 && bytes.get(end).is_some_and(|next| !next.is_ascii_alphabetic()));
+        at = end
+            + usize::from(
+                size % 2 == 1
+                    && bytes
+                        .get(end)
+                        .is_some_and(|next| !next.is_ascii_alphabetic()),
+            );
     }
-    let mut format = format.filter(|it| it.len() >= 16).ok_or_else(|| damaged("format chunk"))?;
+    let mut format = format
+        .filter(|it| it.len() >= 16)
+        .ok_or_else(|| damaged("format chunk"))?;
     let data = data.ok_or_else(|| damaged("data"))?;
-    let tag_at = if format[..2] == [0xfe, 0xff] && format.len() >= 26 { 24 } else { 0 };
+    let tag_at = if format[..2] == [0xfe, 0xff] && format.len() >= 26 {
+        24
+    } else {
+        0
+    };
     let tag = u16::from_le_bytes([format[tag_at], format[tag_at + 1]]);
     let encoding = match tag {
         1 | 3 => "PCM",
@@ -145,7 +185,11 @@ pub(super) fn mend(bytes: &mut Vec<u8>) -> Result<String, Unplayable> {
             *bytes = bytes[data].to_vec();
             return Ok("a WAV file in MP3".into());
         }
-        _ => return Err(Unplayable(format!("it is a WAV file in the encoding {tag:#06x}"))),
+        _ => {
+            return Err(Unplayable(format!(
+                "it is a WAV file in the encoding {tag:#06x}"
+            )));
+        }
     };
     if encoding != "ADPCM" {
         format[..2].copy_from_slice(&tag.to_le_bytes());
@@ -154,7 +198,16 @@ pub(super) fn mend(bytes: &mut Vec<u8>) -> Result<String, Unplayable> {
     }
     let size = |length: usize| (length as u32).to_le_bytes();
     let whole = size(20 + format.len() + data.len());
-    let header = [&b"RIFF"[..], &whole, b"WAVEfmt ", &size(format.len()), &format, b"data", &size(data.len())].concat();
+    let header = [
+        &b"RIFF"[..],
+        &whole,
+        b"WAVEfmt ",
+        &size(format.len()),
+        &format,
+        b"data",
+        &size(data.len()),
+    ]
+    .concat();
     bytes.truncate(data.end);
     bytes.splice(..data.start, header);
     Ok(format!("a WAV file in {encoding}"))

@@ -28,8 +28,10 @@ pub(crate) struct JitterBuffer {
 impl JitterBuffer {
     /// `release` gets each packet in order, with whether any was lost just before it.
     pub fn push(&mut self, packet: &Packet<'_>, release: &mut impl FnMut(&Packet<'_>, bool)) {
-        let ahead =
-            self.due.filter(|(ssrc, _)| *ssrc == packet.ssrc).map(|(_, due)| packet.sequence.wrapping_sub(due) as i16);
+        let ahead = self
+            .due
+            .filter(|(ssrc, _)| *ssrc == packet.ssrc)
+            .map(|(_, due)| packet.sequence.wrapping_sub(due) as i16);
         match ahead {
             Some(RESTART..0) => return,
             Some(ahead) if (1..SLOTS as i16).contains(&ahead) => return self.hold(packet),
@@ -60,7 +62,14 @@ impl JitterBuffer {
     fn hold(&mut self, packet: &Packet<'_>) {
         self.slots.resize_with(SLOTS.into(), Slot::default);
         let slot = &mut self.slots[usize::from(packet.sequence % SLOTS)];
-        self.held += u16::from(slot.header.replace(Packet { payload: &[], ..*packet }).is_none());
+        self.held += u16::from(
+            slot.header
+                .replace(Packet {
+                    payload: &[],
+                    ..*packet
+                })
+                .is_none(),
+        );
         slot.payload.clear();
         slot.payload.extend_from_slice(packet.payload);
     }
@@ -78,8 +87,16 @@ impl JitterBuffer {
     fn drain(&mut self, release: &mut impl FnMut(&Packet<'_>, bool)) {
         while let Some((_, due)) = self.due.as_mut().filter(|_| self.held > 0) {
             let slot = &mut self.slots[usize::from(*due % SLOTS)];
-            let Some(header) = slot.header.take() else { return };
-            release(&Packet { payload: &slot.payload, ..header }, std::mem::take(&mut self.has_lost));
+            let Some(header) = slot.header.take() else {
+                return;
+            };
+            release(
+                &Packet {
+                    payload: &slot.payload,
+                    ..header
+                },
+                std::mem::take(&mut self.has_lost),
+            );
             (*due, self.held, self.waited) = (due.wrapping_add(1), self.held - 1, 0);
         }
     }

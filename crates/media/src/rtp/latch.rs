@@ -35,11 +35,25 @@ pub(crate) struct Latch {
 
 impl Latch {
     /// Each offer makes a new one.
-    pub fn new(announced: SocketAddr, signalling: IpAddr, earlier: Option<&Self>, now: u64) -> Self {
+    pub fn new(
+        announced: SocketAddr,
+        signalling: IpAddr,
+        earlier: Option<&Self>,
+        now: u64,
+    ) -> Self {
         let is_same = |earlier: &&Self| earlier.announced == announced;
-        let stale = earlier.filter(|it| !is_same(it)).map(|earlier| (earlier.destination(), now + STALE_TICKS));
+        let stale = earlier
+            .filter(|it| !is_same(it))
+            .map(|earlier| (earlier.destination(), now + STALE_TICKS));
         let assumed = earlier.filter(is_same).map_or(announced, Self::destination);
-        Self { announced, signalling, locked: None, assumed, stale, candidate: None }
+        Self {
+            announced,
+            signalling,
+            locked: None,
+            assumed,
+            stale,
+            candidate: None,
+        }
     }
 
     pub fn destination(&self) -> SocketAddr {
@@ -53,12 +67,21 @@ impl Latch {
         }
         let trust = match from.ip() {
             _ if from == self.announced => Trust::Announced,
-            ip if [self.announced.ip(), self.signalling, self.assumed.ip()].contains(&ip) => Trust::SameHost,
+            ip if [self.announced.ip(), self.signalling, self.assumed.ip()].contains(&ip) => {
+                Trust::SameHost
+            }
             _ => Trust::None,
         };
-        let is_stale = trust != Trust::Announced && self.stale.is_some_and(|(old, until)| old == from && now < until);
+        let is_stale = trust != Trust::Announced
+            && self
+                .stale
+                .is_some_and(|(old, until)| old == from && now < until);
         let is_better = self.locked.is_none_or(|(_, held)| trust > held);
-        if is_better && is_audio && !is_stale && (trust != Trust::None || self.passes_probation(from, sequence)) {
+        if is_better
+            && is_audio
+            && !is_stale
+            && (trust != Trust::None || self.passes_probation(from, sequence))
+        {
             self.locked = Some((from, trust));
             return Origin::Peer;
         }
@@ -70,9 +93,9 @@ impl Latch {
     }
 
     fn passes_probation(&mut self, from: SocketAddr, sequence: u16) -> bool {
-        let earlier = self
-            .candidate
-            .filter(|(address, last, _)| *address == from && (1..=3).contains(&sequence.wrapping_sub(*last)));
+        let earlier = self.candidate.filter(|(address, last, _)| {
+            *address == from && (1..=3).contains(&sequence.wrapping_sub(*last))
+        });
         let count = earlier.map_or(1, |(.., count)| count.saturating_add(1));
         self.candidate = Some((from, sequence, count));
         count >= PROBATION

@@ -36,8 +36,13 @@ impl<'a> Packet<'a> {
     }
 
     pub fn write<'b>(&self, buffer: &'b mut [u8]) -> Option<&'b [u8]> {
-        let builder = rtp_rs::RtpPacketBuilder::new().payload_type(self.payload_type).marked(self.marker);
-        let builder = builder.sequence(self.sequence.into()).timestamp(self.timestamp).ssrc(self.ssrc);
+        let builder = rtp_rs::RtpPacketBuilder::new()
+            .payload_type(self.payload_type)
+            .marked(self.marker);
+        let builder = builder
+            .sequence(self.sequence.into())
+            .timestamp(self.timestamp)
+            .ssrc(self.ssrc);
         let length = builder.payload(self.payload).build_into(buffer).ok()?;
         Some(&buffer[..length])
     }

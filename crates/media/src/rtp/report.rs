@@ -63,7 +63,10 @@ impl Statistics {
         const LARGEST_GAP: u16 = 3000;
         self.totals.received += 1;
         let step = |source: &Source| packet.sequence.wrapping_sub(source.highest as u16) as i16;
-        if let Some(old) = self.source.take_if(|it| it.ssrc != packet.ssrc || step(it).unsigned_abs() > LARGEST_GAP) {
+        if let Some(old) = self
+            .source
+            .take_if(|it| it.ssrc != packet.ssrc || step(it).unsigned_abs() > LARGEST_GAP)
+        {
             self.totals.lost += old.lost();
         }
         let (ssrc, first) = (packet.ssrc, u64::from(packet.sequence));
@@ -80,28 +83,54 @@ impl Statistics {
         if let Some(transit) = arrival.map(|arrival| arrival.wrapping_sub(packet.timestamp))
             && let Some(earlier) = source.transit.replace(transit).filter(|_| !packet.marker)
         {
-            self.jitter += ((transit.wrapping_sub(earlier) as i32).unsigned_abs() as f32 - self.jitter) / 16.0;
+            self.jitter +=
+                ((transit.wrapping_sub(earlier) as i32).unsigned_abs() as f32 - self.jitter) / 16.0;
         }
     }
 
     pub fn quality(&self, clock_rate: u32) -> Quality {
         let lost = self.totals.lost + self.source.as_ref().map_or(0, Source::lost);
-        Quality { lost, jitter: Duration::from_secs_f32(self.jitter / clock_rate as f32), ..self.totals }
+        Quality {
+            lost,
+            jitter: Duration::from_secs_f32(self.jitter / clock_rate as f32),
+            ..self.totals
+        }
     }
 
     /// A sender report, with the source description that must go with it. `now` counts from 1970.
     pub fn report(&mut self, ssrc: u32, timestamp: u32, now: Duration) -> Vec<u8> {
         let time = ntp(now);
-        let mut words =
-            vec![0, ssrc, (time >> 32) as u32, time as u32, timestamp, self.totals.sent as u32, self.bytes_sent as u32];
+        let mut words = vec![
+            0,
+            ssrc,
+            (time >> 32) as u32,
+            time as u32,
+            timestamp,
+            self.totals.sent as u32,
+            self.bytes_sent as u32,
+        ];
         if let Some(source) = &mut self.source {
-            let (expected, received) = (source.expected() - source.reported.0, source.received - source.reported.1);
+            let (expected, received) = (
+                source.expected() - source.reported.0,
+                source.received - source.reported.1,
+            );
             source.reported = (source.expected(), source.received);
-            let fraction = (expected.saturating_sub(received) << 8).checked_div(expected).unwrap_or(0).min(255) as u32;
-            let (theirs, delay) =
-                self.last_report.map_or((0, 0), |(theirs, ours)| (theirs, middle(time).wrapping_sub(ours)));
+            let fraction = (expected.saturating_sub(received) << 8)
+                .checked_div(expected)
+                .unwrap_or(0)
+                .min(255) as u32;
+            let (theirs, delay) = self.last_report.map_or((0, 0), |(theirs, ours)| {
+                (theirs, middle(time).wrapping_sub(ours))
+            });
             let loss = fraction << 24 | source.lost().min(0x7f_ffff) as u32;
-            words.extend([source.ssrc, loss, source.highest as u32, self.jitter as u32, theirs, delay]);
+            words.extend([
+                source.ssrc,
+                loss,
+                source.highest as u32,
+                self.jitter as u32,
+                theirs,
+                delay,
+            ]);
         }
         let header = |count: bool, kind: u8, words: usize| {
             u32::from_be_bytes([0x80 | u8::from(count), kind, 0, words as u8 - 1])
@@ -115,7 +144,12 @@ impl Statistics {
 
     /// Gives whether it is a report.
     pub fn read_report(&mut self, bytes: &[u8], ssrc: u32, now: Duration) -> bool {
-        let words: Vec<_> = bytes.as_chunks::<4>().0.iter().map(|word| u32::from_be_bytes(*word)).collect();
+        let words: Vec<_> = bytes
+            .as_chunks::<4>()
+            .0
+            .iter()
+            .map(|word| u32::from_be_bytes(*word))
+            .collect();
         let now = middle(ntp(now));
         let blocks = match (bytes, &words[..]) {
             ([0x80..=0xbf, SENDER_REPORT, ..], [_, _, seconds, fraction, _, _, _, blocks @ ..]) => {
@@ -125,11 +159,16 @@ impl Statistics {
             ([0x80..=0xbf, RECEIVER_REPORT, ..], [_, _, blocks @ ..]) => blocks,
             _ => return false,
         };
-        let mut blocks = blocks.as_chunks::<6>().0.iter().take(usize::from(bytes[0] & 0x1f));
+        let mut blocks = blocks
+            .as_chunks::<6>()
+            .0
+            .iter()
+            .take(usize::from(bytes[0] & 0x1f));
         if let Some([_, loss, _, _, sent, delay]) = blocks.find(|block| block[0] == ssrc) {
             self.totals.lost_by_peer = Some(((loss << 8) as i32 >> 8).max(0) as u64);
             let round_trip = (now.wrapping_sub(*sent).wrapping_sub(*delay) as i32).max(0);
-            self.totals.round_trip = (*sent != 0).then(|| Duration::from_secs_f64(f64::from(round_trip) / 65_536.0));
+            self.totals.round_trip =
+                (*sent != 0).then(|| Duration::from_secs_f64(f64::from(round_trip) / 65_536.0));
         }
         true
     }

@@ -48,7 +48,10 @@ impl Cipher {
     /// Keeps the cipher in use if its key is the same, as it holds the count of wraps.
     pub fn update(cipher: &mut Option<Self>, protection: Option<&Protection>) {
         if cipher.as_ref().map(|it| &it.protection) != protection {
-            *cipher = protection.map(|it| Self { protection: it.clone(), context: Self::context(it).map(Box::new) });
+            *cipher = protection.map(|it| Self {
+                protection: it.clone(),
+                context: Self::context(it).map(Box::new),
+            });
         }
     }
 
@@ -58,18 +61,46 @@ impl Cipher {
             Suite::AesCm128HmacSha1_32 => ProtectionProfile::Aes128CmHmacSha1_32,
         };
         let (key, salt) = protection.key.split_at(KEY_BYTES);
-        let (rtp, rtcp) = (srtp_replay_protection(REPLAY_WINDOW), srtcp_replay_protection(REPLAY_WINDOW));
-        Context::new(key, salt, profile, Some(rtp), Some(rtcp), rtc_srtp::crypto::default_provider().ok()?.crypto())
-            .ok()
+        let (rtp, rtcp) = (
+            srtp_replay_protection(REPLAY_WINDOW),
+            srtcp_replay_protection(REPLAY_WINDOW),
+        );
+        Context::new(
+            key,
+            salt,
+            profile,
+            Some(rtp),
+            Some(rtcp),
+            rtc_srtp::crypto::default_provider().ok()?.crypto(),
+        )
+        .ok()
     }
 
-    pub fn seal(&mut self, packet: &[u8], is_report: bool) -> Option<impl Deref<Target = [u8]> + use<>> {
+    pub fn seal(
+        &mut self,
+        packet: &[u8],
+        is_report: bool,
+    ) -> Option<impl Deref<Target = [u8]> + use<>> {
         let context = self.context.as_mut()?;
-        if is_report { context.encrypt_rtcp(packet) } else { context.encrypt_rtp(packet) }.ok()
+        if is_report {
+            context.encrypt_rtcp(packet)
+        } else {
+            context.encrypt_rtp(packet)
+        }
+        .ok()
     }
 
-    pub fn open(&mut self, packet: &[u8], is_report: bool) -> Option<impl Deref<Target = [u8]> + use<>> {
+    pub fn open(
+        &mut self,
+        packet: &[u8],
+        is_report: bool,
+    ) -> Option<impl Deref<Target = [u8]> + use<>> {
         let context = self.context.as_mut()?;
-        if is_report { context.decrypt_rtcp(packet) } else { context.decrypt_rtp(packet) }.ok()
+        if is_report {
+            context.decrypt_rtcp(packet)
+        } else {
+            context.decrypt_rtp(packet)
+        }
+        .ok()
     }
 }

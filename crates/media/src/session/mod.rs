@@ -88,7 +88,10 @@ impl Session {
     pub fn configure(&mut self, agreement: NegotiatedMedia) {
         let earlier = self.agreed.as_ref().map(|(_, latch)| latch);
         let latch = Latch::new(agreement.remote, agreement.signalling, earlier, self.ticks);
-        Cipher::update(&mut self.opener, agreement.srtp.as_ref().map(|(_, theirs)| theirs));
+        Cipher::update(
+            &mut self.opener,
+            agreement.srtp.as_ref().map(|(_, theirs)| theirs),
+        );
         self.sender.configure(&agreement);
         self.receiver.has_events = false;
         (self.last_heard, self.reports_from) = (self.ticks, None);
@@ -101,9 +104,18 @@ impl Session {
 
     /// Takes a datagram from the RTP port.
     pub fn receive(&mut self, from: SocketAddr, datagram: &[u8]) {
-        let opened = self.opener.as_mut().map(|opener| opener.open(datagram, false));
-        let clear = opened.as_ref().map_or(Some(datagram), |opened| opened.as_deref());
-        if clear.and_then(Packet::parse).and_then(|packet| self.take(from, &packet)).is_none() {
+        let opened = self
+            .opener
+            .as_mut()
+            .map(|opener| opener.open(datagram, false));
+        let clear = opened
+            .as_ref()
+            .map_or(Some(datagram), |opened| opened.as_deref());
+        if clear
+            .and_then(Packet::parse)
+            .and_then(|packet| self.take(from, &packet))
+            .is_none()
+        {
             self.statistics.totals.dropped += 1;
         }
     }
@@ -119,12 +131,17 @@ impl Session {
         if origin == Origin::Stranger {
             return None;
         } else if kind == Some(None) {
-            self.receiver.take_event(packet, tick, self.ticks, &mut self.events);
+            self.receiver
+                .take_event(packet, tick, self.ticks, &mut self.events);
         }
         self.last_heard = self.ticks;
         if origin == Origin::Peer {
             self.suppresses_silence = packet.payload_type == COMFORT_NOISE;
-            self.statistics.note(packet, kind.flatten().map(|_| (self.ticks as u32).wrapping_mul(tick)));
+            self.statistics.note(
+                packet,
+                kind.flatten()
+                    .map(|_| (self.ticks as u32).wrapping_mul(tick)),
+            );
             let (receiver, events, now) = (&mut self.receiver, &mut self.events, self.ticks);
             self.order.push(packet, &mut |packet, after_loss| {
                 receiver.take_audio(packet, agreement, after_loss, now, events)
@@ -136,16 +153,25 @@ impl Session {
     /// Moves on by 20 ms, and gives `send` the packets that are due.
     pub fn tick(&mut self, mut send: impl FnMut(&[u8], SocketAddr)) {
         self.ticks += 1;
-        let Some((agreement, latch)) = &self.agreed else { return };
+        let Some((agreement, latch)) = &self.agreed else {
+            return;
+        };
         let (receiver, events, now) = (&mut self.receiver, &mut self.events, self.ticks);
-        self.order.tick(&mut |packet, after_loss| receiver.take_audio(packet, agreement, after_loss, now, events));
-        receiver.tick(now, self.sender.echo_level(receiver.speech.is_some()), events);
-        let statistics = &mut self.statistics;
-        self.sender.tick(agreement, receiver.has_info, events, &mut |packet| {
-            statistics.totals.sent += 1;
-            statistics.bytes_sent += packet.len() as u64 - 12;
-            send(packet, latch.destination());
+        self.order.tick(&mut |packet, after_loss| {
+            receiver.take_audio(packet, agreement, after_loss, now, events)
         });
+        receiver.tick(
+            now,
+            self.sender.echo_level(receiver.speech.is_some()),
+            events,
+        );
+        let statistics = &mut self.statistics;
+        self.sender
+            .tick(agreement, receiver.has_info, events, &mut |packet| {
+                statistics.totals.sent += 1;
+                statistics.bytes_sent += packet.len() as u64 - 12;
+                send(packet, latch.destination());
+            });
     }
 
     pub fn poll_event(&mut self) -> Option<Event> {
@@ -163,7 +189,11 @@ impl Session {
     }
 
     pub fn queued(&self) -> Vec<Arc<Clip>> {
-        self.sender.queue.iter().map(|(clip, ..)| clip.clone()).collect()
+        self.sender
+            .queue
+            .iter()
+            .map(|(clip, ..)| clip.clone())
+            .collect()
     }
 
     pub fn send_key(&mut self, key: char) {
@@ -173,7 +203,8 @@ impl Session {
     /// Takes a key that came by SIP INFO.
     pub fn take_info_key(&mut self, key: char) {
         self.receiver.has_info = true;
-        self.receiver.press(key, DtmfMethod::Info, self.ticks, &mut self.events);
+        self.receiver
+            .press(key, DtmfMethod::Info, self.ticks, &mut self.events);
     }
 
     /// Reports speech, with a sensitivity from 0 to 1, or with `None` stops.
@@ -183,7 +214,11 @@ impl Session {
 
     /// The 8 kHz audio of the speech that was reported this long ago.
     pub fn utterance(&self, ago: Duration) -> Vec<i16> {
-        self.receiver.speech.as_ref().map(|speech| speech.utterance(ago)).unwrap_or_default()
+        self.receiver
+            .speech
+            .as_ref()
+            .map(|speech| speech.utterance(ago))
+            .unwrap_or_default()
     }
 
     /// Opens a tap on what arrives from now on.
@@ -195,11 +230,14 @@ impl Session {
 
     /// Passes on the packets that wait for an earlier one, so that a tap which is about to close has them.
     pub fn flush_received(&mut self) {
-        let Some((agreement, _)) = &self.agreed else { return };
+        let Some((agreement, _)) = &self.agreed else {
+            return;
+        };
         let now = self.ticks;
 
         self.order.flush(&mut |packet, after_loss| {
-            self.receiver.take_audio(packet, agreement, after_loss, now, &mut self.events)
+            self.receiver
+                .take_audio(packet, agreement, after_loss, now, &mut self.events)
         });
     }
 
@@ -217,23 +255,33 @@ impl Session {
 
     /// How long a peer that should be sending has sent nothing. Hold does not count, and announced silence by a tenth.
     pub fn dead_for(&self) -> Duration {
-        let is_due = self.agreed.as_ref().is_some_and(|(it, _)| it.sends && it.receives);
+        let is_due = self
+            .agreed
+            .as_ref()
+            .is_some_and(|(it, _)| it.sends && it.receives);
         if is_due {
-            TICK * ((self.ticks - self.last_heard) / if self.suppresses_silence { 10 } else { 1 }) as u32
+            TICK * ((self.ticks - self.last_heard) / if self.suppresses_silence { 10 } else { 1 })
+                as u32
         } else {
             Duration::ZERO
         }
     }
 
     pub fn quality(&self) -> Quality {
-        self.statistics.quality(self.codec().map_or(crate::NARROW, Codec::clock_rate))
+        self.statistics
+            .quality(self.codec().map_or(crate::NARROW, Codec::clock_rate))
     }
 
     /// An RTCP report, and where it goes. `now` counts from 1970.
     pub fn report(&mut self, now: Duration) -> Option<(Vec<u8>, SocketAddr)> {
-        let (agreement, latch) = self.agreed.as_ref().filter(|(it, _)| !it.remote.ip().is_unspecified())?;
+        let (agreement, latch) = self
+            .agreed
+            .as_ref()
+            .filter(|(it, _)| !it.remote.ip().is_unspecified())?;
         let assumed = SocketAddr::new(latch.destination().ip(), agreement.remote_reports.port());
-        let report = self.statistics.report(self.sender.ssrc, self.sender.timestamp, now);
+        let report = self
+            .statistics
+            .report(self.sender.ssrc, self.sender.timestamp, now);
         let report = match &mut self.sender.sealer {
             Some(sealer) => sealer.seal(&report, true)?.to_vec(),
             None => report,
@@ -243,11 +291,20 @@ impl Session {
 
     /// Takes a datagram from the RTCP port.
     pub fn receive_report(&mut self, from: SocketAddr, datagram: &[u8], now: Duration) {
-        if self.agreed.as_ref().is_none_or(|(_, latch)| latch.destination().ip() != from.ip()) {
+        if self
+            .agreed
+            .as_ref()
+            .is_none_or(|(_, latch)| latch.destination().ip() != from.ip())
+        {
             return;
         }
-        let opened = self.opener.as_mut().map(|opener| opener.open(datagram, true));
-        let clear = opened.as_ref().map_or(Some(datagram), |opened| opened.as_deref());
+        let opened = self
+            .opener
+            .as_mut()
+            .map(|opener| opener.open(datagram, true));
+        let clear = opened
+            .as_ref()
+            .map_or(Some(datagram), |opened| opened.as_deref());
         if clear.is_some_and(|report| self.statistics.read_report(report, self.sender.ssrc, now)) {
             self.reports_from.get_or_insert(from);
             self.last_heard = self.ticks;
@@ -257,6 +314,9 @@ impl Session {
 
 impl NegotiatedMedia {
     fn kind_of(&self, payload_type: u8) -> Option<Option<Codec>> {
-        self.receivable.iter().find(|(known, _)| *known == payload_type).map(|(_, codec)| *codec)
+        self.receivable
+            .iter()
+            .find(|(known, _)| *known == payload_type)
+            .map(|(_, codec)| *codec)
     }
 }

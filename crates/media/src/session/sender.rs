@@ -62,7 +62,10 @@ impl Sender {
     }
 
     pub fn configure(&mut self, agreement: &NegotiatedMedia) {
-        Cipher::update(&mut self.sealer, agreement.srtp.as_ref().map(|(ours, _)| ours));
+        Cipher::update(
+            &mut self.sealer,
+            agreement.srtp.as_ref().map(|(ours, _)| ours),
+        );
         self.quiet = Clip::quiet(agreement.codec);
         self.pending.clear();
     }
@@ -72,8 +75,14 @@ impl Sender {
         self.echo *= ECHO_DECAY;
         if let Some((clip, ..)) = self.queue.front().filter(|_| is_wanted) {
             let (samples, length) = (&clip.audio().samples, clip.audio().rate as usize / 50);
-            let frame = samples.iter().skip(self.position * length).take(length).step_by(4);
-            let level = (frame.map(|sample| f32::from(*sample).powi(2)).sum::<f32>() * 4.0 / length as f32).sqrt();
+            let frame = samples
+                .iter()
+                .skip(self.position * length)
+                .take(length)
+                .step_by(4);
+            let level = (frame.map(|sample| f32::from(*sample).powi(2)).sum::<f32>() * 4.0
+                / length as f32)
+                .sqrt();
             self.echo = self.echo.max(level * ECHO_SHARE);
         }
         self.echo
@@ -101,9 +110,16 @@ impl Sender {
         }
         self.begin_key(method, agreed.codec, events);
         self.send_event(agreed, send);
-        if self.play_tone(agreed, send) || self.play_clip(agreed, events, send) || self.play_feed(agreed, send) {
+        if self.play_tone(agreed, send)
+            || self.play_clip(agreed, events, send)
+            || self.play_feed(agreed, send)
+        {
             // What the far side says meanwhile is dropped, or it would be heard late.
-            while self.pipe.as_ref().is_some_and(|pipe| pipe.lock().pop(&mut self.relayed).is_some()) {}
+            while self
+                .pipe
+                .as_ref()
+                .is_some_and(|pipe| pipe.lock().pop(&mut self.relayed).is_some())
+            {}
         } else if !self.relay(agreed, send) {
             self.send_audio(self.quiet, agreed, send);
         }
@@ -114,23 +130,37 @@ impl Sender {
         if self.event.is_some() || self.tone.is_some() {
             return;
         }
-        let Some(key) = self.keys.pop_front() else { return };
+        let Some(key) = self.keys.pop_front() else {
+            return;
+        };
         match method {
             DtmfMethod::Event => self.event = EventSender::new(key, self.timestamp),
             DtmfMethod::Info => events.push_back(Event::SendInfo(key)),
             // A tone is short, and is encoded once in the life of the process.
-            DtmfMethod::Tone => self.tone = tone_of(key).inspect(|tone| tone.prepare(codec)).map(|tone| (tone, 0)),
+            DtmfMethod::Tone => {
+                self.tone = tone_of(key)
+                    .inspect(|tone| tone.prepare(codec))
+                    .map(|tone| (tone, 0))
+            }
         }
     }
 
     fn send_event(&mut self, agreed: &NegotiatedMedia, send: &mut impl FnMut(&[u8])) {
         let Some(event) = &mut self.event else { return };
-        if let Some(((payload, marker), payload_type)) =
-            event.next(agreed.codec.clock_rate() / 50).zip(agreed.event_type)
+        if let Some(((payload, marker), payload_type)) = event
+            .next(agreed.codec.clock_rate() / 50)
+            .zip(agreed.event_type)
         {
             let timestamp = event.timestamp;
             self.emit(
-                Packet { payload_type, marker, sequence: 0, timestamp, ssrc: 0, payload: &payload },
+                Packet {
+                    payload_type,
+                    marker,
+                    sequence: 0,
+                    timestamp,
+                    ssrc: 0,
+                    payload: &payload,
+                },
                 agreed,
                 send,
             );
@@ -138,8 +168,14 @@ impl Sender {
     }
 
     fn play_tone(&mut self, agreed: &NegotiatedMedia, send: &mut impl FnMut(&[u8])) -> bool {
-        let Some((tone, n)) = self.tone.take().filter(|(tone, n)| *n < tone.frames()) else { return false };
-        self.send_audio(tone.frame(agreed.codec, n).unwrap_or(self.quiet), agreed, send);
+        let Some((tone, n)) = self.tone.take().filter(|(tone, n)| *n < tone.frames()) else {
+            return false;
+        };
+        self.send_audio(
+            tone.frame(agreed.codec, n).unwrap_or(self.quiet),
+            agreed,
+            send,
+        );
         self.tone = Some((tone, n + 1));
         true
     }
@@ -150,8 +186,15 @@ impl Sender {
         events: &mut VecDeque<Event>,
         send: &mut impl FnMut(&[u8]),
     ) -> bool {
-        let Some((clip, token, repeats)) = self.queue.pop_front() else { return false };
-        self.send_audio(clip.frame(agreed.codec, self.position).unwrap_or(self.quiet), agreed, send);
+        let Some((clip, token, repeats)) = self.queue.pop_front() else {
+            return false;
+        };
+        self.send_audio(
+            clip.frame(agreed.codec, self.position)
+                .unwrap_or(self.quiet),
+            agreed,
+            send,
+        );
         self.position = (self.position + 1) % clip.frames().max(1);
         if self.position == 0 && !repeats {
             events.push_back(Event::Played(token));
@@ -162,7 +205,9 @@ impl Sender {
     }
 
     fn play_feed(&mut self, agreed: &NegotiatedMedia, send: &mut impl FnMut(&[u8])) -> bool {
-        let Some(feed) = &mut self.feed else { return false };
+        let Some(feed) = &mut self.feed else {
+            return false;
+        };
 
         let mut payload = std::mem::take(&mut self.relayed);
         let has_frame = feed.next_frame(agreed.codec, &mut payload);
@@ -178,7 +223,11 @@ impl Sender {
     fn relay(&mut self, agreed: &NegotiatedMedia, send: &mut impl FnMut(&[u8])) -> bool {
         let mut payload = std::mem::take(&mut self.relayed);
         self.starved = self.starved.saturating_add(1);
-        while let Some(skipped) = self.pipe.as_ref().and_then(|pipe| pipe.lock().pop(&mut payload)) {
+        while let Some(skipped) = self
+            .pipe
+            .as_ref()
+            .and_then(|pipe| pipe.lock().pop(&mut payload))
+        {
             if self.starved < STARVED_TICKS {
                 self.skip(skipped);
             }
@@ -196,22 +245,44 @@ impl Sender {
         self.timestamp = self.timestamp.wrapping_add(ticks);
     }
 
-    fn send_audio(&mut self, payload: &[u8], agreed: &NegotiatedMedia, send: &mut impl FnMut(&[u8])) {
+    fn send_audio(
+        &mut self,
+        payload: &[u8],
+        agreed: &NegotiatedMedia,
+        send: &mut impl FnMut(&[u8]),
+    ) {
         let size = agreed.packet_time as usize * 8;
         if agreed.codec == Codec::Opus || (self.pending.is_empty() && payload.len() == size) {
             return self.send_packet(payload, agreed, send);
         }
         let mut pending = std::mem::take(&mut self.pending);
         pending.extend_from_slice(payload);
-        pending.chunks_exact(size).for_each(|payload| self.send_packet(payload, agreed, send));
+        pending
+            .chunks_exact(size)
+            .for_each(|payload| self.send_packet(payload, agreed, send));
         pending.drain(..pending.len() / size * size);
         self.pending = pending;
     }
 
-    fn send_packet(&mut self, payload: &[u8], agreed: &NegotiatedMedia, send: &mut impl FnMut(&[u8])) {
-        let (payload_type, marker) = (agreed.payload_type, std::mem::replace(&mut self.marks, !agreed.sends));
+    fn send_packet(
+        &mut self,
+        payload: &[u8],
+        agreed: &NegotiatedMedia,
+        send: &mut impl FnMut(&[u8]),
+    ) {
+        let (payload_type, marker) = (
+            agreed.payload_type,
+            std::mem::replace(&mut self.marks, !agreed.sends),
+        );
         self.emit(
-            Packet { payload_type, marker, sequence: 0, timestamp: self.timestamp, ssrc: 0, payload },
+            Packet {
+                payload_type,
+                marker,
+                sequence: 0,
+                timestamp: self.timestamp,
+                ssrc: 0,
+                payload,
+            },
             agreed,
             send,
         );
@@ -221,11 +292,20 @@ impl Sender {
     /// Gives the packet its source and its place in the sequence.
     fn emit(&mut self, packet: Packet<'_>, agreed: &NegotiatedMedia, send: &mut impl FnMut(&[u8])) {
         let mut buffer = [0; 1500];
-        let packet = Packet { sequence: self.sequence, ssrc: self.ssrc, ..packet };
-        let Some(bytes) = packet.write(&mut buffer).filter(|_| agreed.sends) else { return };
+        let packet = Packet {
+            sequence: self.sequence,
+            ssrc: self.ssrc,
+            ..packet
+        };
+        let Some(bytes) = packet.write(&mut buffer).filter(|_| agreed.sends) else {
+            return;
+        };
         self.sequence = self.sequence.wrapping_add(1);
         match &mut self.sealer {
-            Some(sealer) => sealer.seal(bytes, false).iter().for_each(|sealed| send(sealed)),
+            Some(sealer) => sealer
+                .seal(bytes, false)
+                .iter()
+                .for_each(|sealed| send(sealed)),
             None => send(bytes),
         }
     }

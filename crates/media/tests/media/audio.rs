@@ -1,9 +1,13 @@
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use dialtree_media::{Audio, Clip, Codec, Event, NegotiatedMedia, Pipe, Protection, Session, Suite};
+use dialtree_media::{
+    Audio, Clip, Codec, Event, NegotiatedMedia, Pipe, Protection, Session, Suite,
+};
 
-use crate::line::{agreement, carry, feed, frames_of, packet, packets, peer, recorded, session, tone};
+use crate::line::{
+    agreement, carry, feed, frames_of, packet, packets, peer, recorded, session, tone,
+};
 
 fn play(session: &mut Session, audio: Audio) {
     let clip = Clip::new(audio);
@@ -13,8 +17,12 @@ fn play(session: &mut Session, audio: Audio) {
 
 #[test]
 fn audio_crosses_a_bridge_between_any_two_codecs() {
-    for (from, to) in Codec::ALL.into_iter().flat_map(|from| Codec::ALL.map(|to| (from, to))) {
-        let [mut caller, mut near, mut far, mut callee] = [from, from, to, to].map(|codec| session(agreement(codec)));
+    for (from, to) in Codec::ALL
+        .into_iter()
+        .flat_map(|from| Codec::ALL.map(|to| (from, to)))
+    {
+        let [mut caller, mut near, mut far, mut callee] =
+            [from, from, to, to].map(|codec| session(agreement(codec)));
         let pipe = Pipe::default();
         near.bridge(None, Some(pipe.clone()));
         far.bridge(Some(pipe), None);
@@ -33,7 +41,13 @@ fn audio_crosses_a_bridge_between_any_two_codecs() {
 #[test]
 fn silence_flows_at_each_packet_time() {
     for packet_time in [10, 20, 30, 40, 60] {
-        let (mut session, mut sent) = (session(NegotiatedMedia { packet_time, ..agreement(Codec::Pcmu) }), Vec::new());
+        let (mut session, mut sent) = (
+            session(NegotiatedMedia {
+                packet_time,
+                ..agreement(Codec::Pcmu)
+            }),
+            Vec::new(),
+        );
         (0..60).for_each(|_| session.tick(|packet, _| sent.push(packet.to_vec())));
         assert_eq!(sent.len() as u32, 1200 / packet_time);
         for (packet, n) in sent.iter().zip(0..) {
@@ -55,12 +69,23 @@ fn a_recording_is_put_in_order_and_keeps_its_length_through_loss() {
     let (clean, _) = record(&packets(&said));
     for seed in 0..50 {
         let (mut random, mut shuffled) = (fastrand::Rng::with_seed(seed), packets(&said));
-        shuffled[1..].chunks_mut(3).for_each(|three| random.shuffle(three));
+        shuffled[1..]
+            .chunks_mut(3)
+            .for_each(|three| random.shuffle(three));
         assert_eq!(record(&shuffled), (clean.clone(), 0), "seed {seed}");
         (1..6).rev().for_each(|n| drop(shuffled.remove(n * 15)));
         let (patched, lost) = record(&shuffled);
-        assert_eq!((patched.samples.len(), lost), (clean.samples.len(), 5), "seed {seed}");
-        assert!(patched.samples.chunks(160).all(|frame| frame.iter().any(|sample| *sample > 1000)));
+        assert_eq!(
+            (patched.samples.len(), lost),
+            (clean.samples.len(), 5),
+            "seed {seed}"
+        );
+        assert!(
+            patched
+                .samples
+                .chunks(160)
+                .all(|frame| frame.iter().any(|sample| *sample > 1000))
+        );
     }
 }
 
@@ -85,7 +110,14 @@ fn the_echo_of_a_prompt_is_no_speech_and_a_caller_over_it_is() {
         play(&mut session, tone(3000, &[450.0]));
         session.detect_speech(Some(0.5));
         session.tick(|_, _| {});
-        feed(&mut session, &packets(&Audio::tone(Duration::from_secs(1), &[450.0], 6000.0 * share)));
+        feed(
+            &mut session,
+            &packets(&Audio::tone(
+                Duration::from_secs(1),
+                &[450.0],
+                6000.0 * share,
+            )),
+        );
         assert_eq!(session.poll_event(), wanted);
     }
 }
@@ -98,7 +130,10 @@ fn destination(session: &mut Session) -> SocketAddr {
 
 #[test]
 fn media_locks_onto_its_source_until_a_new_offer() {
-    let behind_nat = NegotiatedMedia { remote: ([10, 0, 0, 2], 4000).into(), ..agreement(Codec::Pcmu) };
+    let behind_nat = NegotiatedMedia {
+        remote: ([10, 0, 0, 2], 4000).into(),
+        ..agreement(Codec::Pcmu)
+    };
     let (mut session, said) = (session(behind_nat.clone()), packets(&tone(200, &[600.0])));
     let [mapped, moved]: [SocketAddr; 2] = [50_000, 50_002].map(|port| (peer().ip(), port).into());
     let stranger = ([198, 51, 100, 9], 4000).into();
@@ -110,7 +145,10 @@ fn media_locks_onto_its_source_until_a_new_offer() {
         said.iter().for_each(|packet| session.receive(from, packet));
         session.receive(from, &key(if from == moved { 1 } else { 2 }));
     }
-    assert_eq!((destination(&mut session), crate::line::keys(&mut session)), (mapped, "1".into()));
+    assert_eq!(
+        (destination(&mut session), crate::line::keys(&mut session)),
+        (mapped, "1".into())
+    );
     session.configure(behind_nat);
     session.receive(moved, &said[1]);
     assert_eq!(destination(&mut session), moved);
@@ -120,13 +158,26 @@ fn media_locks_onto_its_source_until_a_new_offer() {
 fn srtp_takes_only_what_the_right_key_sealed() {
     for suite in Suite::ALL {
         let keyed = |ours: u8, theirs: u8| {
-            let [ours, theirs] = [ours, theirs].map(|byte| Protection { suite, key: [byte; 30] });
-            session(NegotiatedMedia { srtp: Some((ours, theirs)), ..agreement(Codec::Pcmu) })
+            let [ours, theirs] = [ours, theirs].map(|byte| Protection {
+                suite,
+                key: [byte; 30],
+            });
+            session(NegotiatedMedia {
+                srtp: Some((ours, theirs)),
+                ..agreement(Codec::Pcmu)
+            })
         };
-        for (mut sender, wanted) in [(keyed(1, 2), 10), (keyed(3, 2), 0), (session(agreement(Codec::Pcmu)), 0)] {
+        for (mut sender, wanted) in [
+            (keyed(1, 2), 10),
+            (keyed(3, 2), 0),
+            (session(agreement(Codec::Pcmu)), 0),
+        ] {
             let mut receiver = keyed(2, 1);
             (0..10).for_each(|_| carry(&mut sender, &mut receiver));
-            assert_eq!((receiver.quality().received, receiver.quality().dropped), (wanted, 10 - wanted));
+            assert_eq!(
+                (receiver.quality().received, receiver.quality().dropped),
+                (wanted, 10 - wanted)
+            );
         }
     }
 }
@@ -138,7 +189,10 @@ fn reports_give_the_round_trip() {
     let at = |milliseconds: u64| Duration::from_millis(1_800_000_000_000 + milliseconds);
     far.receive_report(peer(), &near.report(at(0)).unwrap().0, at(40));
     near.receive_report(peer(), &far.report(at(1000)).unwrap().0, at(1040));
-    assert_eq!((near.quality().round_trip.unwrap().as_secs_f64() * 1000.0).round(), 80.0);
+    assert_eq!(
+        (near.quality().round_trip.unwrap().as_secs_f64() * 1000.0).round(),
+        80.0
+    );
 }
 
 #[test]

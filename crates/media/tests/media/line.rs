@@ -35,13 +35,25 @@ pub fn session(agreement: NegotiatedMedia) -> Session {
 }
 
 pub fn packet(kind: u8, sequence: u16, timestamp: u32, ssrc: u32, payload: &[u8]) -> Vec<u8> {
-    [&[0x80, kind][..], &sequence.to_be_bytes(), &timestamp.to_be_bytes(), &ssrc.to_be_bytes(), payload].concat()
+    [
+        &[0x80, kind][..],
+        &sequence.to_be_bytes(),
+        &timestamp.to_be_bytes(),
+        &ssrc.to_be_bytes(),
+        payload,
+    ]
+    .concat()
 }
 
 /// In mu-law, 20 ms each.
 pub fn packets(audio: &Audio) -> Vec<Vec<u8>> {
     let each = |(frame, n): (&[u8], u16)| packet(0, n, u32::from(n) * 160, 1, frame);
-    audio.to_raw(Codec::Pcmu).chunks(160).zip(0..).map(each).collect()
+    audio
+        .to_raw(Codec::Pcmu)
+        .chunks(160)
+        .zip(0..)
+        .map(each)
+        .collect()
 }
 
 pub fn tone(milliseconds: u64, hertz: &[f32]) -> Audio {
@@ -50,7 +62,15 @@ pub fn tone(milliseconds: u64, hertz: &[f32]) -> Audio {
 
 pub fn keys(session: &mut Session) -> String {
     let events = std::iter::from_fn(|| session.poll_event());
-    events.filter_map(|event| if let Event::Key(key) = event { Some(key) } else { None }).collect()
+    events
+        .filter_map(|event| {
+            if let Event::Key(key) = event {
+                Some(key)
+            } else {
+                None
+            }
+        })
+        .collect()
 }
 
 /// One packet a tick.
@@ -71,15 +91,27 @@ pub fn frames_of(audio: &Audio, hertz: f32) -> usize {
     let is_tone = |frame: &&[i16]| {
         let (mut re, mut im, mut energy) = (0.0, 0.0, 0.0);
         for (n, sample) in frame.iter().map(|sample| f32::from(*sample)).enumerate() {
-            let (sin, cos) = (std::f32::consts::TAU * hertz * n as f32 / audio.rate as f32).sin_cos();
-            (re, im, energy) = (re + sample * cos, im + sample * sin, energy + sample * sample);
+            let (sin, cos) =
+                (std::f32::consts::TAU * hertz * n as f32 / audio.rate as f32).sin_cos();
+            (re, im, energy) = (
+                re + sample * cos,
+                im + sample * sin,
+                energy + sample * sample,
+            );
         }
         energy > 1e8 && 2.0 * (re * re + im * im) / frame.len() as f32 > 0.9 * energy
     };
-    audio.samples.chunks_exact(audio.rate as usize / 50).filter(is_tone).count()
+    audio
+        .samples
+        .chunks_exact(audio.rate as usize / 50)
+        .filter(is_tone)
+        .count()
 }
 
 pub fn recorded(session: &mut Session, tap: dialtree_media::Tap) -> Audio {
     session.flush_received();
-    Audio { rate: 8000, samples: tap.finish() }
+    Audio {
+        rate: 8000,
+        samples: tap.finish(),
+    }
 }

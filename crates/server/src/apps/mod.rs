@@ -33,6 +33,7 @@ pub fn schemes() -> Schemes {
 }
 
 pub(crate) fn start_apps(resources: &Resources) -> Apps {
-    let start = |application: &Application| (application.scheme.name, (application.start)(resources));
+    let start =
+        |application: &Application| (application.scheme.name, (application.start)(resources));
     APPLICATIONS.iter().map(start).collect()
 }

@@ -60,12 +60,22 @@ impl Bridges {
 
         for (side, leg) in legs.iter().enumerate() {
             if let Some(dialog) = leg.dialog_id() {
-                lock(&self.0).insert(dialog.clone(), Seat { side, bridge: bridge.clone() });
+                lock(&self.0).insert(
+                    dialog.clone(),
+                    Seat {
+                        side,
+                        bridge: bridge.clone(),
+                    },
+                );
                 dialogs.push(dialog);
             }
         }
 
-        Listing { bridges: self, dialogs, claims }
+        Listing {
+            bridges: self,
+            dialogs,
+            claims,
+        }
     }
 
     /// Ends the bridge of the leg that a Replaces value names, and gives the party at its far side.
@@ -77,7 +87,12 @@ impl Bridges {
         let seat = lock(&self.0).get(&dialog).cloned()?;
 
         let (reply, far_party) = oneshot::channel();
-        seat.bridge.try_send(Claim { replaced_side: seat.side, reply }).ok()?;
+        seat.bridge
+            .try_send(Claim {
+                replaced_side: seat.side,
+                reply,
+            })
+            .ok()?;
         far_party.await.ok()
     }
 }
@@ -87,7 +102,8 @@ impl Call {
     pub(super) async fn bridge(self: &Arc<Self>, legs: [Leg; 2]) -> Option<(Leg, Winner)> {
         let callee = legs[1].party().uri.bare();
         self.trace.event(CallEvent::Connected { to: callee.into() });
-        self.trace.set_outcome(CallOutcome::Connected, callee.into());
+        self.trace
+            .set_outcome(CallOutcome::Connected, callee.into());
 
         loop {
             let Referral { side, target } = self.talk(&legs).await?;
@@ -98,7 +114,11 @@ impl Call {
                 _ = other.ended() => Err(Refusal::new(487, "")),
                 routed = self.follow_referral(other, referrer.party(), &target) => routed,
             };
-            referrer.report_referral(routed.as_ref().map_or_else(|refusal| refusal.status, |_| 200));
+            referrer.report_referral(
+                routed
+                    .as_ref()
+                    .map_or_else(|refusal| refusal.status, |_| 200),
+            );
 
             // After a transfer that has failed, the two hear each other again.
             if let Ok(winner) = routed {
@@ -133,12 +153,22 @@ impl Call {
     }
 
     /// Finds whom the phone of `referrer` has sent the party on `waiting` to.
-    pub async fn follow_referral(self: &Arc<Self>, waiting: &Leg, referrer: &Address, target: &Address) -> Routed {
-        self.trace.event(CallEvent::Referred { to: target.uri.bare().into() });
+    pub async fn follow_referral(
+        self: &Arc<Self>,
+        waiting: &Leg,
+        referrer: &Address,
+        target: &Address,
+    ) -> Routed {
+        self.trace.event(CallEvent::Referred {
+            to: target.uri.bare().into(),
+        });
         waiting.quieten();
 
         // If the second call is still ringing there is no bridge yet, and its target is called afresh.
-        let replaces = target.uri.headers().find(|(name, _)| name.eq_ignore_ascii_case("Replaces"));
+        let replaces = target
+            .uri
+            .headers()
+            .find(|(name, _)| name.eq_ignore_ascii_case("Replaces"));
         if let Some(replaces) = replaces.map(|(_, value)| value.into_owned())
             && let Some(party) = self.switch.bridges.claim(&replaces).await
         {
@@ -146,8 +176,15 @@ impl Call {
         }
 
         let owner = referrer.uri.user().map(String::from);
-        let search = self.search(waiting, RingOptions::default()).on_behalf_of(owner);
-        search.reach(Location::new(target.uri.without(&[]), 1.0, Provenance::Elsewhere), true).await
+        let search = self
+            .search(waiting, RingOptions::default())
+            .on_behalf_of(owner);
+        search
+            .reach(
+                Location::new(target.uri.without(&[]), 1.0, Provenance::Elsewhere),
+                true,
+            )
+            .await
     }
 
     /// Takes an INVITE that replaces one side of a bridge.

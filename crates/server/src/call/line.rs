@@ -15,7 +15,12 @@ use crate::transport::{Leg, LegEvent};
 /// How calls reach the world.
 pub(crate) trait Telephony: Send + Sync {
     /// What rings places for the party on `waiting`.
-    fn dialer(self: Arc<Self>, call: &Arc<Call>, waiting: &Leg, options: RingOptions) -> Arc<dyn Dialer>;
+    fn dialer(
+        self: Arc<Self>,
+        call: &Arc<Call>,
+        waiting: &Leg,
+        options: RingOptions,
+    ) -> Arc<dyn Dialer>;
 
     fn line(self: Arc<Self>, call: &Arc<Call>, leg: &Leg) -> Box<dyn Line>;
 
@@ -52,7 +57,11 @@ pub(crate) trait Line: Send {
     fn utterance(&mut self) -> Option<Recording<Sound>>;
 
     /// The words of what has just been recorded, with no grammar.
-    fn transcribe(&mut self, recording: Sound, language: Option<String>) -> BoxFuture<'_, Result<Hypothesis, Event>>;
+    fn transcribe(
+        &mut self,
+        recording: Sound,
+        language: Option<String>,
+    ) -> BoxFuture<'_, Result<Hypothesis, Event>>;
 
     /// Opens a tap on what the party says, and reports when they speak and pause.
     fn start_capture(&mut self) -> Tap;

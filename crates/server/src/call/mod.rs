@@ -98,8 +98,12 @@ impl Call {
 
     /// Hangs up on every party, and tells them why.
     pub fn release(&self, why: &str) {
-        let legs: Vec<_> = lock(&self.legs).iter().filter_map(WeakLeg::upgrade).collect();
-        legs.iter().for_each(|leg| leg.hang_up_with(ClearingCause::Normal, why));
+        let legs: Vec<_> = lock(&self.legs)
+            .iter()
+            .filter_map(WeakLeg::upgrade)
+            .collect();
+        legs.iter()
+            .for_each(|leg| leg.hang_up_with(ClearingCause::Normal, why));
     }
 
     /// Begins to look for someone to take the party on `waiting`.
@@ -115,9 +119,16 @@ impl Call {
 
     async fn conduct(self: &Arc<Self>, leg: Leg) {
         if let Some(cause) = leg.end() {
-            return self.trace.set_outcome(CallOutcome::Rejected, cause.to_string());
+            return self
+                .trace
+                .set_outcome(CallOutcome::Rejected, cause.to_string());
         }
-        if let Some(replaces) = self.setup().invite.as_ref().and_then(|invite| invite.header("Replaces")) {
+        if let Some(replaces) = self
+            .setup()
+            .invite
+            .as_ref()
+            .and_then(|invite| invite.header("Replaces"))
+        {
             leg.acknowledge();
             return self.replace(replaces, leg).await;
         }
@@ -162,25 +173,40 @@ impl Call {
             500..600 => CallOutcome::Failed,
             _ => CallOutcome::Rejected,
         };
-        let phrase = if reason.is_empty() { dialtree_sip::reason_phrase(*status) } else { reason };
+        let phrase = if reason.is_empty() {
+            dialtree_sip::reason_phrase(*status)
+        } else {
+            reason
+        };
 
-        self.trace.set_outcome(outcome, format!("{status} {phrase}"));
+        self.trace
+            .set_outcome(outcome, format!("{status} {phrase}"));
         leg.refuse(&refusal);
     }
 
     /// Answers, and connects `leg` to one thing after another. `depth` counts the applications that wait for this.
-    pub fn serve(self: Arc<Self>, mut leg: Leg, mut winner: Winner, depth: u8) -> BoxFuture<'static, ()> {
+    pub fn serve(
+        self: Arc<Self>,
+        mut leg: Leg,
+        mut winner: Winner,
+        depth: u8,
+    ) -> BoxFuture<'static, ()> {
         Box::pin(async move {
             leg.proceed(Progress::Answer);
 
             for _ in 0..MAX_HANDOVERS {
                 if let Some(cause) = leg.end().filter(|_| !leg.is_answered()) {
-                    return self.trace.set_outcome(CallOutcome::Failed, cause.to_string());
+                    return self
+                        .trace
+                        .set_outcome(CallOutcome::Failed, cause.to_string());
                 }
 
                 let next = match winner {
                     Winner::Leg(other) => Box::pin(self.bridge([leg, other])).await,
-                    Winner::App(entry) => self.run_app(&leg, entry, depth).await.map(|winner| (leg, winner)),
+                    Winner::App(entry) => self
+                        .run_app(&leg, entry, depth)
+                        .await
+                        .map(|winner| (leg, winner)),
                 };
                 match next {
                     Some(next) => (leg, winner) = next,
@@ -200,13 +226,26 @@ impl Call {
         self.trace.reach(entry.address.location.clone());
 
         let app = self.switch.app(&entry.address);
-        let next = app.run(Visit { call: self.clone(), leg: leg.clone(), entry, depth }).await;
+        let next = app
+            .run(Visit {
+                call: self.clone(),
+                leg: leg.clone(),
+                entry,
+                depth,
+            })
+            .await;
 
         match next {
             Next::End => None,
             Next::Answered(winner) => Some(winner),
             Next::Ring { location, aai } => {
-                let search = self.search(leg, RingOptions { aai, ..RingOptions::default() });
+                let search = self.search(
+                    leg,
+                    RingOptions {
+                        aai,
+                        ..RingOptions::default()
+                    },
+                );
                 let routed = tokio::select! {
                     biased;
                     _ = leg.ended() => return None,
@@ -219,8 +258,14 @@ impl Call {
 
     fn conclude_transfer(&self, routed: Routed) -> Option<Winner> {
         if let Err(Refusal { status, reason, .. }) = &routed {
-            self.trace.event(CallEvent::TransferFailed { status: *status, reason: reason.clone() });
-            self.trace.set_outcome(CallOutcome::Unanswered, format!("the transfer gave {status} {reason}"));
+            self.trace.event(CallEvent::TransferFailed {
+                status: *status,
+                reason: reason.clone(),
+            });
+            self.trace.set_outcome(
+                CallOutcome::Unanswered,
+                format!("the transfer gave {status} {reason}"),
+            );
         }
         routed.ok()
     }

@@ -19,7 +19,8 @@ impl Call {
     /// `nobody` stands for the caller, and holds the call's place under the limits until it ends.
     pub fn originate(self: Arc<Self>, nobody: Leg, app: AppAddress) {
         self.track(&nobody);
-        self.clone().spawn(async move { self.ring_into(nobody, app).await });
+        self.clone()
+            .spawn(async move { self.ring_into(nobody, app).await });
     }
 
     async fn ring_into(self: &Arc<Self>, nobody: Leg, app: AppAddress) {

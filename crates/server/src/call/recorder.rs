@@ -58,8 +58,14 @@ struct Written {
 }
 
 fn failure(health: &Health, why: impl std::fmt::Display) -> Event {
-    health.raise(AlarmId::Disk, format_args!("a recording cannot be written: {why}"));
-    Event::new("error.noresource", format!("the recording cannot be written: {why}"))
+    health.raise(
+        AlarmId::Disk,
+        format_args!("a recording cannot be written: {why}"),
+    );
+    Event::new(
+        "error.noresource",
+        format!("the recording cannot be written: {why}"),
+    )
 }
 
 impl Recorder {
@@ -71,26 +77,42 @@ impl Recorder {
         draft: Draft,
     ) -> Result<Self, Event> {
         let Draft { message, raw } = draft;
-        let claim = message.as_ref().map(|message| mailboxes.claim_draft(&message.id));
+        let claim = message
+            .as_ref()
+            .map(|message| mailboxes.claim_draft(&message.id));
 
         let row = message.clone();
         let kept_in = mailboxes.store.blocking().clone();
         let opened = mailboxes.store.run(move |store| {
-            let id = row.as_ref().map_or_else(|| AudioId::Scratch(new_id()), |row| AudioId::Kept(row.id.clone()));
+            let id = row.as_ref().map_or_else(
+                || AudioId::Scratch(new_id()),
+                |row| AudioId::Kept(row.id.clone()),
+            );
             let file = match &row {
                 Some(row) => store.begin_message(row)?,
                 None => store.create_audio(&id)?,
             };
 
-            let recorded = Recorded { store: kept_in, id, raw };
+            let recorded = Recorded {
+                store: kept_in,
+                id,
+                raw,
+            };
             Ok::<_, dialtree_store::Error>((WavFile::new(file)?, recorded))
         });
-        let (file, recorded) = opened.await.map_err(|why| failure(&mailboxes.health, why))?;
+        let (file, recorded) = opened
+            .await
+            .map_err(|why| failure(&mailboxes.health, why))?;
 
         let (stop, mut stopped) = oneshot::channel();
         let (report, outcome) = oneshot::channel();
         let lifecycle = mailboxes.lifecycle.clone();
-        let job = Job { mailboxes, trace, recorded, message: message.zip(claim) };
+        let job = Job {
+            mailboxes,
+            trace,
+            recorded,
+            message: message.zip(claim),
+        };
 
         lifecycle.spawn(async move {
             let written = write(tap, file, &mut stopped).await;
@@ -108,7 +130,9 @@ impl Recorder {
     /// Gives the recording, if `keep` is set and there is one.
     pub async fn stop(self, keep: bool) -> Outcome {
         let _ = self.stop.send(keep);
-        self.outcome.await.unwrap_or_else(|_| Err(Event::new("error.noresource", "the recorder has failed")))
+        self.outcome
+            .await
+            .unwrap_or_else(|_| Err(Event::new("error.noresource", "the recorder has failed")))
     }
 }
 
@@ -119,7 +143,11 @@ impl Job {
 
         let mut held = None;
         if let Some((message, _claim)) = &self.message {
-            held = self.mailboxes.deliver(message, is_wanted).await.map_err(|why| failure(health, why))?;
+            held = self
+                .mailboxes
+                .deliver(message, is_wanted)
+                .await
+                .map_err(|why| failure(health, why))?;
             if held.is_some() {
                 self.trace.message_left(&message.mailbox, &message.id);
             }
@@ -137,14 +165,26 @@ impl Job {
         Ok(duration.map(|duration| {
             let samples = (duration.as_secs_f64() * f64::from(NARROW)).round() as u64;
             let audio = Sound(AudioSource::Recorded(self.recorded.into()));
-            Finished { recording: Recording { audio, duration, size: WAV_HEADER_BYTES + 2 * samples }, message: held }
+            Finished {
+                recording: Recording {
+                    audio,
+                    duration,
+                    size: WAV_HEADER_BYTES + 2 * samples,
+                },
+                message: held,
+            }
         }))
     }
 }
 
-async fn write(tap: Tap, mut file: WavFile<AudioFile>, stopped: &mut oneshot::Receiver<bool>) -> Written {
-    let append =
-        |mut file: WavFile<AudioFile>, samples: Vec<i16>| blocking(move || file.append(&samples).map(|()| file));
+async fn write(
+    tap: Tap,
+    mut file: WavFile<AudioFile>,
+    stopped: &mut oneshot::Receiver<bool>,
+) -> Written {
+    let append = |mut file: WavFile<AudioFile>, samples: Vec<i16>| {
+        blocking(move || file.append(&samples).map(|()| file))
+    };
     let mut count = 0;
 
     let is_wanted = loop {
@@ -158,14 +198,22 @@ async fn write(tap: Tap, mut file: WavFile<AudioFile>, stopped: &mut oneshot::Re
             Ok(appended) => file = appended,
             Err(why) => {
                 stopped.close();
-                return Written { length: Err(why), is_wanted: true };
+                return Written {
+                    length: Err(why),
+                    is_wanted: true,
+                };
             }
         }
     };
 
     let rest = tap.finish();
     count += rest.len();
-    let length = append(file, rest).await.map(|_| Duration::from_secs_f64(count as f64 / f64::from(NARROW)));
+    let length = append(file, rest)
+        .await
+        .map(|_| Duration::from_secs_f64(count as f64 / f64::from(NARROW)));
 
-    Written { is_wanted: is_wanted || length.is_err(), length }
+    Written {
+        is_wanted: is_wanted || length.is_err(),
+        length,
+    }
 }

@@ -65,15 +65,29 @@ impl NoRoom {
 
 impl Switch {
     pub fn new(parts: SwitchParts) -> Arc<Self> {
-        Arc::new(Self { parts, calls: Mutex::default(), bridges: Bridges::default() })
+        Arc::new(Self {
+            parts,
+            calls: Mutex::default(),
+            bridges: Bridges::default(),
+        })
     }
 
     /// Takes a place under the limits for a new call.
     pub fn admit(self: &Arc<Self>, setup: CallSetup) -> Result<Admitted, NoRoom> {
         let permit = self.take_permit(&setup)?;
 
-        let SwitchParts { health, observer, controls, telephony, .. } = &self.parts;
-        let trace = Arc::new(CallTrace::new(setup.record(), health.clone(), observer.clone()));
+        let SwitchParts {
+            health,
+            observer,
+            controls,
+            telephony,
+            ..
+        } = &self.parts;
+        let trace = Arc::new(CallTrace::new(
+            setup.record(),
+            health.clone(),
+            observer.clone(),
+        ));
         let leg_options = LegOptions {
             trace: trace.clone(),
             party: setup.identity.caller.clone(),
@@ -81,7 +95,10 @@ impl Switch {
             permit: Some(permit),
         };
 
-        let call = Call::new(self.clone(), Router::new(setup, trace, controls.clone(), telephony.web()));
+        let call = Call::new(
+            self.clone(),
+            Router::new(setup, trace, controls.clone(), telephony.web()),
+        );
         lock(&self.calls).insert(call.trace.id.clone(), call.clone());
 
         Ok(Admitted { call, leg_options })
@@ -93,13 +110,17 @@ impl Switch {
         let account = setup.origin.account(&setup.site);
         let caps = setup.origin.caps(&setup.site);
 
-        let is_within_own_rate = caps.calls_per_second.is_none_or(|rate| capacity.is_within_rate(Some(&account), rate));
+        let is_within_own_rate = caps
+            .calls_per_second
+            .is_none_or(|rate| capacity.is_within_rate(Some(&account), rate));
         if !is_within_own_rate || !capacity.is_within_rate(None, limits.calls_per_second) {
             return Err(NoRoom::Rate);
         }
 
         let own_cap = Cap::of_account(Counted::Calls, account, caps.calls);
-        capacity.take([own_cap, Cap::of_site(Counted::Calls, limits.calls)]).map_err(NoRoom::Cap)
+        capacity
+            .take([own_cap, Cap::of_site(Counted::Calls, limits.calls)])
+            .map_err(NoRoom::Cap)
     }
 
     /// The calls under way, in no order.
@@ -121,7 +142,11 @@ impl Switch {
     }
 
     pub(super) fn app(&self, address: &AppAddress) -> Arc<dyn App> {
-        self.parts.apps.get(address.scheme).expect("a site knows only the schemes of applications").clone()
+        self.parts
+            .apps
+            .get(address.scheme)
+            .expect("a site knows only the schemes of applications")
+            .clone()
     }
 
     pub(super) fn finish(&self, call: &Call) {
@@ -129,10 +154,23 @@ impl Switch {
 
         let record = call.trace.finish();
         call.trace.observe(Observation::Finished(&record));
-        let Some(records) = &self.parts.records else { return };
+        let Some(records) = &self.parts.records else {
+            return;
+        };
 
-        let CallRecord { id, caller, number, source, outcome, detail, seconds, .. } = &record;
-        tracing::info!("call {id} from {caller:?} to {number:?} by {source}: {outcome} ({detail}), {seconds} s");
+        let CallRecord {
+            id,
+            caller,
+            number,
+            source,
+            outcome,
+            detail,
+            seconds,
+            ..
+        } = &record;
+        tracing::info!(
+            "call {id} from {caller:?} to {number:?} by {source}: {outcome} ({detail}), {seconds} s"
+        );
         if call.site.settings.store.keep_call_records {
             records.push(record);
         }

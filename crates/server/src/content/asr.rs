@@ -38,8 +38,15 @@ pub(crate) struct Asr {
 }
 
 fn recogniser_for(site: &Site, language: &str) -> Option<Wyoming> {
-    let found = site.settings.recogniser.iter().find(|it| serves(it.language.as_deref(), language))?;
-    Some(Wyoming { server: found.server.to_string(), name: found.id.clone() })
+    let found = site
+        .settings
+        .recogniser
+        .iter()
+        .find(|it| serves(it.language.as_deref(), language))?;
+    Some(Wyoming {
+        server: found.server.to_string(),
+        name: found.id.clone(),
+    })
 }
 
 fn language_or<'a>(site: &'a Site, given: Option<&'a str>) -> &'a str {
@@ -48,9 +55,21 @@ fn language_or<'a>(site: &'a Site, given: Option<&'a str>) -> &'a str {
 
 impl Asr {
     pub fn new(site: &Site, health: Arc<Health>) -> Self {
-        let threads = site.settings.speech.recognisers.map_or(cores() / 2, usize::from).max(1);
+        let threads = site
+            .settings
+            .speech
+            .recognisers
+            .map_or(cores() / 2, usize::from)
+            .max(1);
         let (folder, remote_turns) = (dialtree_speech::model_folder(), Semaphore::new(MAX_REMOTE));
-        Self { folder, threads, jobs: OnceLock::new(), remote_turns, health, advice: Once::new() }
+        Self {
+            folder,
+            threads,
+            jobs: OnceLock::new(),
+            remote_turns,
+            health,
+            advice: Once::new(),
+        }
     }
 
     /// Whether a language can be recognised. If so it gets ready, and if not the log says once what is missing.
@@ -59,15 +78,20 @@ impl Asr {
         if recogniser_for(site, language).is_some() {
             return true;
         }
-        let (is_english, is_installed) = (serves(Some("en"), language), install::is_installed(&self.folder));
+        let (is_english, is_installed) = (
+            serves(Some("en"), language),
+            install::is_installed(&self.folder),
+        );
         match is_english && is_installed {
             true => drop(self.jobs()),
-            false if is_english => self
-                .advice
-                .call_once(|| tracing::info!("no speech is recognised; `dialtree speech install` brings that")),
-            false => self
-                .advice
-                .call_once(|| tracing::info!("no speech is recognised in {language:?}; that needs a [[recogniser]]")),
+            false if is_english => self.advice.call_once(|| {
+                tracing::info!("no speech is recognised; `dialtree speech install` brings that")
+            }),
+            false => self.advice.call_once(|| {
+                tracing::info!(
+                    "no speech is recognised in {language:?}; that needs a [[recogniser]]"
+                )
+            }),
         }
         is_english && is_installed
     }
@@ -79,7 +103,9 @@ impl Asr {
             for _ in 0..self.threads {
                 let (queue, folder) = (queue.clone(), self.folder.clone());
                 // With no thread the queue closes, and each job is refused.
-                let _ = std::thread::Builder::new().name("recogniser".into()).spawn(move || work(&queue, &folder));
+                let _ = std::thread::Builder::new()
+                    .name("recogniser".into())
+                    .spawn(move || work(&queue, &folder));
             }
             jobs
         };
@@ -93,24 +119,44 @@ impl Asr {
         let ((reply, outcome), asked) = (oneshot::channel(), Instant::now());
         let job: Job = Box::new(move |model, loaded| {
             let is_wanted = !reply.is_closed() && asked.max(loaded).elapsed() < TIMEOUT;
-            let _ = reply.send(model.and_then(|model| if is_wanted { work(model) } else { Err(BUSY.into()) }));
+            let _ = reply.send(model.and_then(|model| {
+                if is_wanted {
+                    work(model)
+                } else {
+                    Err(BUSY.into())
+                }
+            }));
         });
         self.jobs().try_send(job).map_err(|_| BUSY)?;
-        clock::outside(LONGEST_JOB, outcome).await.map_err(|_| "the speech model has crashed")?
+        clock::outside(LONGEST_JOB, outcome)
+            .await
+            .map_err(|_| "the speech model has crashed")?
     }
 
     async fn ask(&self, server: Wyoming, audio: Audio, language: &str) -> Result<String, String> {
-        let (_turn, language) = (self.remote_turns.try_acquire().map_err(|_| BUSY)?, language.to_owned());
+        let (_turn, language) = (
+            self.remote_turns.try_acquire().map_err(|_| BUSY)?,
+            language.to_owned(),
+        );
         blocking(move || server.transcribe(&audio, &language)).await
     }
 
     fn watch<T>(&self, outcome: Result<T, String>) -> Result<T, Event> {
-        self.health.watch(AlarmId::Recognition, "callers are asked to use keys", outcome.as_ref());
+        self.health.watch(
+            AlarmId::Recognition,
+            "callers are asked to use keys",
+            outcome.as_ref(),
+        );
         outcome.map_err(|why| Event::new("error.noresource", why))
     }
 
     /// What was said, within the grammars that are listening; the likeliest first.
-    pub async fn recognise(&self, site: &Site, listening: &Listening, audio: Audio) -> Result<Vec<Hypothesis>, Event> {
+    pub async fn recognise(
+        &self,
+        site: &Site,
+        listening: &Listening,
+        audio: Audio,
+    ) -> Result<Vec<Hypothesis>, Event> {
         let language = language_or(site, listening.language.as_deref());
         let expected = Expected::new(listening.grammars.clone(), &site.languages, Some(language));
         let heard = match recogniser_for(site, language) {
@@ -118,30 +164,53 @@ impl Asr {
                 Ok(text) => Ok(vec![blocking(move || expected.fit(&text)).await]),
                 Err(why) => Err(why),
             },
-            None => self.with_model(move |model| model.recognise(&audio, &expected)).await,
+            None => {
+                self.with_model(move |model| model.recognise(&audio, &expected))
+                    .await
+            }
         };
-        Ok(self.watch(heard)?.into_iter().map(|it| Hypothesis { words: it.words, confidence: it.confidence }).collect())
+        Ok(self
+            .watch(heard)?
+            .into_iter()
+            .map(|it| Hypothesis {
+                words: it.words,
+                confidence: it.confidence,
+            })
+            .collect())
     }
 
     /// Plain text. A long recording goes piece by piece, so that callers need not wait for all of it.
-    pub async fn transcribe(&self, site: &Site, language: Option<&str>, audio: Audio) -> Result<Hypothesis, Event> {
+    pub async fn transcribe(
+        &self,
+        site: &Site,
+        language: Option<&str>,
+        audio: Audio,
+    ) -> Result<Hypothesis, Event> {
         if !self.understands(site, language) {
             let why = "there is no recogniser for this language; see `dialtree speech install`";
             return Err(Event::new("error.unsupported.transcribe", why));
         }
-        let (language, mut words, mut confidence) = (language_or(site, language), String::new(), 1.0_f64);
+        let (language, mut words, mut confidence) =
+            (language_or(site, language), String::new(), 1.0_f64);
         for piece in dialtree_speech::pieces(&audio) {
             let (text, sureness) = self.watch(match recogniser_for(site, language) {
-                Some(server) => self.ask(server, piece, language).await.map(|text| (text, 1.0)),
-                None => {
-                    self.with_model(move |model| model.transcribe(&piece)).await.map(|it| (it.words, it.confidence))
-                }
+                Some(server) => self
+                    .ask(server, piece, language)
+                    .await
+                    .map(|text| (text, 1.0)),
+                None => self
+                    .with_model(move |model| model.transcribe(&piece))
+                    .await
+                    .map(|it| (it.words, it.confidence)),
             })?;
             if !text.is_empty() {
                 (words, confidence) = (format!("{words} {text}"), confidence.min(sureness));
             }
         }
-        Ok(Hypothesis { words: words.trim_start().into(), confidence })
+        Ok(Hypothesis {
+            words: words.trim_start().into(),
+            confidence,
+        })
     }
 }
 
@@ -157,6 +226,8 @@ fn work(queue: &Mutex<Receiver<Job>>, folder: &Path) {
     loop {
         let Ok(job) = lock(queue).recv() else { return };
         model = model.or_else(|_| Model::load(folder));
-        let _ = catch_unwind(AssertUnwindSafe(|| job(model.as_mut().map_err(|why| why.clone()), loaded)));
+        let _ = catch_unwind(AssertUnwindSafe(|| {
+            job(model.as_mut().map_err(|why| why.clone()), loaded)
+        }));
     }
 }

@@ -14,6 +14,11 @@ pub(crate) use self::web::{Failure, Fetch, MockWeb, Page, Web};
 
 /// Whether a setting for the language `own` serves `wanted`: `de` serves `de-CH`, and the other way round.
 pub(crate) fn serves(own: Option<&str>, wanted: &str) -> bool {
-    let primary = |tag: &str| tag.split(['-', '_']).next().unwrap_or_default().to_ascii_lowercase();
+    let primary = |tag: &str| {
+        tag.split(['-', '_'])
+            .next()
+            .unwrap_or_default()
+            .to_ascii_lowercase()
+    };
     own.is_none_or(|own| primary(own) == primary(wanted))
 }

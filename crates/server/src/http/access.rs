@@ -58,8 +58,12 @@ impl Access {
             Self::Probe | Self::Open | Self::Anyone | Self::Page | Self::AnyOwnerOrRead => true,
             Self::Read => identity.role != Role::Owner,
             Self::Admin => identity.role == Role::Admin,
-            Self::OwnerOrRead => Self::Read.allows(identity, parameters) || identity.owns_mailbox_in(parameters),
-            Self::OwnerOrAdmin => Self::Admin.allows(identity, parameters) || identity.owns_mailbox_in(parameters),
+            Self::OwnerOrRead => {
+                Self::Read.allows(identity, parameters) || identity.owns_mailbox_in(parameters)
+            }
+            Self::OwnerOrAdmin => {
+                Self::Admin.allows(identity, parameters) || identity.owns_mailbox_in(parameters)
+            }
         }
     }
 }
@@ -113,7 +117,9 @@ impl Identity {
 
     /// A path that names no mailbox is nobody's.
     fn owns_mailbox_in(&self, parameters: &Fields) -> bool {
-        parameters.parse().is_ok_and(|MailboxPath { mailbox }| self.owns(&mailbox.0))
+        parameters
+            .parse()
+            .is_ok_and(|MailboxPath { mailbox }| self.owns(&mailbox.0))
     }
 }
 
@@ -152,24 +158,48 @@ pub(super) fn admit(
     Ok(Some(identity))
 }
 
-fn authenticate(logins: &Logins, site: &Site, head: &Parts, peer: Peer) -> Result<Identity, ApiError> {
-    let bearer = header_text(head, header::AUTHORIZATION).and_then(|value| value.strip_prefix("Bearer "));
+fn authenticate(
+    logins: &Logins,
+    site: &Site,
+    head: &Parts,
+    peer: Peer,
+) -> Result<Identity, ApiError> {
+    let bearer =
+        header_text(head, header::AUTHORIZATION).and_then(|value| value.strip_prefix("Bearer "));
     if let Some(token) = bearer {
         let Principal { name, role } = logins.check_token(site, peer.remote, token.trim())?;
-        return Ok(Identity { name, role, door: Door::Api, cookie: None });
+        return Ok(Identity {
+            name,
+            role,
+            door: Door::Api,
+            cookie: None,
+        });
     }
 
     let cookie = find_cookie(head, logins.cookie_name()).ok_or(ApiError::NotLoggedIn)?;
-    let Principal { name, role } = logins.check_cookie(site, cookie).ok_or(ApiError::NotLoggedIn)?;
-    Ok(Identity { name, role, door: Door::Console, cookie: Some(cookie.into()) })
+    let Principal { name, role } = logins
+        .check_cookie(site, cookie)
+        .ok_or(ApiError::NotLoggedIn)?;
+    Ok(Identity {
+        name,
+        role,
+        door: Door::Console,
+        cookie: Some(cookie.into()),
+    })
 }
 
 fn find_cookie<'a>(head: &'a Parts, wanted: &str) -> Option<&'a str> {
-    let mut cookies = header_text(head, header::COOKIE)?.split(';').filter_map(|pair| pair.trim().split_once('='));
-    cookies.find(|(name, _)| *name == wanted).map(|(_, value)| value)
+    let mut cookies = header_text(head, header::COOKIE)?
+        .split(';')
+        .filter_map(|pair| pair.trim().split_once('='));
+    cookies
+        .find(|(name, _)| *name == wanted)
+        .map(|(_, value)| value)
 }
 
 /// A header that is not ASCII still counts as sent, and matches nothing.
 fn header_text(head: &Parts, name: HeaderName) -> Option<&str> {
-    head.headers.get(name).map(|value| value.to_str().unwrap_or("?"))
+    head.headers
+        .get(name)
+        .map(|value| value.to_str().unwrap_or("?"))
 }

@@ -27,16 +27,30 @@ pub(super) struct AuditEntry {
 
 impl Audit {
     /// Words the entry before the handler takes the request away.
-    pub fn entry(&self, identity: &Identity, head: &Parts, body: &[u8]) -> Result<AuditEntry, ApiError> {
+    pub fn entry(
+        &self,
+        identity: &Identity,
+        head: &Parts,
+        body: &[u8],
+    ) -> Result<AuditEntry, ApiError> {
         let what = match self {
             Self::Path => format!("{} {}", head.method, head.uri.path()),
-            Self::PathAndBody(details) => format!("{} {} {}", head.method, head.uri.path(), details(body)?),
+            Self::PathAndBody(details) => {
+                format!("{} {} {}", head.method, head.uri.path(), details(body)?)
+            }
         };
 
-        let is_mml = head.headers.get(DOOR_HEADER).is_some_and(|door| door == Door::Mml.name());
+        let is_mml = head
+            .headers
+            .get(DOOR_HEADER)
+            .is_some_and(|door| door == Door::Mml.name());
         let door = if is_mml { Door::Mml } else { identity.door };
 
-        Ok(AuditEntry { who: identity.name.clone(), door, what })
+        Ok(AuditEntry {
+            who: identity.name.clone(),
+            door,
+            what,
+        })
     }
 }
 
@@ -47,9 +61,17 @@ impl AuditEntry {
         let door = door.name();
 
         tracing::info!("audit: {who:?} by {door}: {what}");
-        api.health.events.publish(|| ServerEvent::Change { who: who.clone(), door: door.into(), what: what.clone() });
+        api.health.events.publish(|| ServerEvent::Change {
+            who: who.clone(),
+            door: door.into(),
+            what: what.clone(),
+        });
 
-        let stored = api.store.run(move |store| store.audit(clock::now(), &who, door, &what)).await;
-        api.health.watch(AlarmId::Audit, "a change is in the log alone", stored);
+        let stored = api
+            .store
+            .run(move |store| store.audit(clock::now(), &who, door, &what))
+            .await;
+        api.health
+            .watch(AlarmId::Audit, "a change is in the log alone", stored);
     }
 }

@@ -45,7 +45,10 @@ pub struct ApiFault {
 
 impl From<reqwest::Error> for ApiFault {
     fn from(error: reqwest::Error) -> Self {
-        Self { status: None, why: Failure::from(error).why }
+        Self {
+            status: None,
+            why: Failure::from(error).why,
+        }
     }
 }
 
@@ -56,13 +59,16 @@ impl ApiClient {
             return Self::at(url, String::new());
         }
 
-        let read = |name| std::fs::read_to_string(data.join(name)).map(|text| text.trim().to_owned());
+        let read =
+            |name| std::fs::read_to_string(data.join(name)).map(|text| text.trim().to_owned());
         let url = read("url").map_err(|_| ApiSetupError::UnusedDataFolder(data.into()))?;
         Self::at(&url, read("token").unwrap_or_default())
     }
 
     fn at(address: &str, token: String) -> Result<Self, ApiSetupError> {
-        let url = Url::parse(address).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
+        let url = Url::parse(address)
+            .ok()
+            .filter(|url| matches!(url.scheme(), "http" | "https"));
         let url = url.ok_or_else(|| ApiSetupError::NotHttp(address.into()))?;
 
         let http = reqwest::Client::builder()
@@ -75,9 +81,17 @@ impl ApiClient {
     }
 
     /// Sends a request with no body, and gives the reply. `path` is what follows `/api/v1`.
-    pub async fn ask(&self, method: &str, path: &[&str], query: &[(String, String)]) -> Result<Value, ApiFault> {
+    pub async fn ask(
+        &self,
+        method: &str,
+        path: &[&str],
+        query: &[(String, String)],
+    ) -> Result<Value, ApiFault> {
         let body = self.send(method, path, query).await?.bytes().await?;
-        serde_json::from_slice(&body).map_err(|why| ApiFault { status: Some(200), why: why.to_string() })
+        serde_json::from_slice(&body).map_err(|why| ApiFault {
+            status: Some(200),
+            why: why.to_string(),
+        })
     }
 
     /// Gives each event to `take`, for as long as the stream lasts.
@@ -101,13 +115,26 @@ impl ApiClient {
         Ok(())
     }
 
-    async fn send(&self, method: &str, path: &[&str], query: &[(String, String)]) -> Result<Response, ApiFault> {
+    async fn send(
+        &self,
+        method: &str,
+        path: &[&str],
+        query: &[(String, String)],
+    ) -> Result<Response, ApiFault> {
         let mut url = self.url.clone();
-        url.path_segments_mut().expect("an http URL has a path").pop_if_empty().extend(["api", "v1"]).extend(path);
+        url.path_segments_mut()
+            .expect("an http URL has a path")
+            .pop_if_empty()
+            .extend(["api", "v1"])
+            .extend(path);
         url.query_pairs_mut().extend_pairs(query);
 
         let request = self.http.request(method.parse().unwrap_or_default(), url);
-        let response = request.bearer_auth(&self.token).header(DOOR_HEADER, Door::Mml.name()).send().await?;
+        let response = request
+            .bearer_auth(&self.token)
+            .header(DOOR_HEADER, Door::Mml.name())
+            .send()
+            .await?;
 
         let status = response.status();
         if status.is_success() {
@@ -116,7 +143,12 @@ impl ApiClient {
 
         // A proxy's refusal is not JSON, and then the status is all that there is to tell.
         let body: Value = serde_json::from_slice(&response.bytes().await?).unwrap_or_default();
-        let why = body["error"].as_str().map_or_else(|| status.to_string(), String::from);
-        Err(ApiFault { status: Some(status.as_u16()), why })
+        let why = body["error"]
+            .as_str()
+            .map_or_else(|| status.to_string(), String::from);
+        Err(ApiFault {
+            status: Some(status.as_u16()),
+            why,
+        })
     }
 }

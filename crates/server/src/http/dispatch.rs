@@ -27,18 +27,28 @@ const BODY_TIMEOUT: Duration = Duration::from_secs(60);
 pub(super) fn router(api: Arc<Api>) -> Router {
     let mut router = Router::new();
     for route in ROUTES.iter() {
-        let method = MethodFilter::try_from(route.method.clone()).expect("routes have the usual methods");
-        let handler = move |State(api), Extension(peer), request: Request| dispatch(api, route, peer, request);
+        let method =
+            MethodFilter::try_from(route.method.clone()).expect("routes have the usual methods");
+        let handler = move |State(api), Extension(peer), request: Request| {
+            dispatch(api, route, peer, request)
+        };
         router = router.route(route.path, on(method, handler));
     }
 
     router
         .fallback(async || ApiError::NotFound(Resource::Page))
-        .layer(map_response(async |response| pages::with_security_headers(response)))
+        .layer(map_response(async |response| {
+            pages::with_security_headers(response)
+        }))
         .with_state(api)
 }
 
-async fn dispatch(api: Arc<Api>, route: &'static Route, peer: Peer, request: Request) -> Result<Response, ApiError> {
+async fn dispatch(
+    api: Arc<Api>,
+    route: &'static Route,
+    peer: Peer,
+    request: Request,
+) -> Result<Response, ApiError> {
     let (mut head, body) = request.into_parts();
     let parameters = path_fields(&mut head).await?;
 
@@ -62,7 +72,9 @@ async fn dispatch(api: Arc<Api>, route: &'static Route, peer: Peer, request: Req
     }
     let handling = (route.handler)(Request::from_parts(head, body.into()), api.clone());
 
-    let Some(entry) = entry else { return Ok(handling.await) };
+    let Some(entry) = entry else {
+        return Ok(handling.await);
+    };
 
     // In a task of its own, a change goes through and is audited even if its client goes away.
     let change = tokio::spawn(async move {

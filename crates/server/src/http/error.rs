@@ -56,7 +56,10 @@ pub(super) enum ApiError {
     #[error("the site from before stays in service: {0}")]
     ReloadRefused(Box<Diagnostic>),
     #[error("{first}")]
-    ScriptRefused { first: Box<Diagnostic>, diagnostics: Vec<Diagnostic> },
+    ScriptRefused {
+        first: Box<Diagnostic>,
+        diagnostics: Vec<Diagnostic>,
+    },
     #[error("a greeting may last {most_seconds} seconds at most")]
     GreetingTooLong { most_seconds: u64 },
     #[error("this file cannot be played: {why}; save it as WAV or MP3")]
@@ -126,7 +129,11 @@ pub(super) struct ErrorReply {
 impl ApiError {
     /// `wanted` completes the sentence "`field` must be".
     pub fn invalid(field: &str, wanted: impl Into<String>) -> Self {
-        FieldError::Invalid { field: field.into(), wanted: wanted.into() }.into()
+        FieldError::Invalid {
+            field: field.into(),
+            wanted: wanted.into(),
+        }
+        .into()
     }
 
     fn status(&self) -> StatusCode {
@@ -143,9 +150,9 @@ impl ApiError {
             | Self::ReloadRefused(_) => StatusCode::CONFLICT,
             Self::BodyTooLarge { .. } => StatusCode::PAYLOAD_TOO_LARGE,
             Self::ForeignHost => StatusCode::MISDIRECTED_REQUEST,
-            Self::ScriptRefused { .. } | Self::GreetingTooLong { .. } | Self::GreetingUnplayable { .. } => {
-                StatusCode::UNPROCESSABLE_ENTITY
-            }
+            Self::ScriptRefused { .. }
+            | Self::GreetingTooLong { .. }
+            | Self::GreetingUnplayable { .. } => StatusCode::UNPROCESSABLE_ENTITY,
             Self::TooManyLogins => StatusCode::TOO_MANY_REQUESTS,
             Self::Internal => StatusCode::INTERNAL_SERVER_ERROR,
             Self::Store(_) => StatusCode::SERVICE_UNAVAILABLE,
@@ -161,9 +168,9 @@ impl ApiError {
 fn originate_status(error: &OriginateError) -> StatusCode {
     match error {
         OriginateError::Objection(Objection::NotAllowed(_)) => StatusCode::FORBIDDEN,
-        OriginateError::Objection(_) | OriginateError::NoAddress { .. } | OriginateError::UnlistedDialog => {
-            StatusCode::BAD_REQUEST
-        }
+        OriginateError::Objection(_)
+        | OriginateError::NoAddress { .. }
+        | OriginateError::UnlistedDialog => StatusCode::BAD_REQUEST,
         OriginateError::Draining => StatusCode::CONFLICT,
         OriginateError::NoRoom(_) => StatusCode::TOO_MANY_REQUESTS,
     }
@@ -171,7 +178,9 @@ fn originate_status(error: &OriginateError) -> StatusCode {
 
 fn browser_call_status(error: &BrowserCallError) -> StatusCode {
     match error {
-        BrowserCallError::Gateway(GatewayError::NoOffer | GatewayError::UnusableOffer(_)) => StatusCode::BAD_REQUEST,
+        BrowserCallError::Gateway(GatewayError::NoOffer | GatewayError::UnusableOffer(_)) => {
+            StatusCode::BAD_REQUEST
+        }
         BrowserCallError::Gateway(_) => StatusCode::SERVICE_UNAVAILABLE,
         BrowserCallError::TooMany | BrowserCallError::NoRoom(_) => StatusCode::TOO_MANY_REQUESTS,
         BrowserCallError::Draining => StatusCode::CONFLICT,
@@ -189,7 +198,9 @@ impl IntoResponse for ApiError {
 
         let mut response = (status, Json(ErrorReply { error, diagnostics })).into_response();
         if status == StatusCode::UNAUTHORIZED {
-            response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+            response
+                .headers_mut()
+                .insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
         }
         response
     }

@@ -39,13 +39,16 @@ pub(super) trait FileKind {
 
 /// The parameters that the router has found in a path.
 pub(super) async fn path_fields(head: &mut Parts) -> Result<Fields, ApiError> {
-    let parameters = RawPathParams::from_request_parts(head, &()).await.map_err(|_| ApiError::PathNotUtf8)?;
+    let parameters = RawPathParams::from_request_parts(head, &())
+        .await
+        .map_err(|_| ApiError::PathNotUtf8)?;
     Ok(parameters.iter().collect())
 }
 
 /// The members of a JSON object of strings.
 pub(super) fn json_fields(body: &[u8]) -> Result<Fields, ApiError> {
-    let object: Map<String, Value> = serde_json::from_slice(body).map_err(|_| ApiError::BodyNotObject)?;
+    let object: Map<String, Value> =
+        serde_json::from_slice(body).map_err(|_| ApiError::BodyNotObject)?;
 
     let member = |(name, value): (String, Value)| match value {
         Value::String(text) => Ok((name, text)),
@@ -56,7 +59,9 @@ pub(super) fn json_fields(body: &[u8]) -> Result<Fields, ApiError> {
 
 /// `dispatch` has read the body already, within its limits of size and time.
 async fn buffered_body(request: Request) -> Result<Bytes, ApiError> {
-    axum::body::to_bytes(request.into_body(), usize::MAX).await.map_err(|_| ApiError::Internal)
+    axum::body::to_bytes(request.into_body(), usize::MAX)
+        .await
+        .map_err(|_| ApiError::Internal)
 }
 
 impl<T: DeserializeOwned, S: Sync> FromRequestParts<S> for Path<T> {
@@ -108,7 +113,10 @@ impl<Kind, S: Sync> FromRequest<S> for Upload<Kind> {
     type Rejection = ApiError;
 
     async fn from_request(request: Request, _: &S) -> Result<Self, ApiError> {
-        Ok(Self { bytes: buffered_body(request).await?, kind: PhantomData })
+        Ok(Self {
+            bytes: buffered_body(request).await?,
+            kind: PhantomData,
+        })
     }
 }
 

@@ -13,7 +13,10 @@ use serde::de::{self, DeserializeOwned, Deserializer, IntoDeserializer, Visitor}
 #[derive(Debug, thiserror::Error)]
 pub(super) enum FieldError {
     #[error("there is no field {field:?}; this takes: {}", known.join(", "))]
-    Unknown { field: String, known: &'static [&'static str] },
+    Unknown {
+        field: String,
+        known: &'static [&'static str],
+    },
     #[error("`{field}` is missing")]
     Missing { field: &'static str },
     #[error("`{field}` must be {wanted}")]
@@ -33,7 +36,10 @@ impl de::Error for FieldError {
     }
 
     fn unknown_field(field: &str, known: &'static [&'static str]) -> Self {
-        Self::Unknown { field: field.into(), known }
+        Self::Unknown {
+            field: field.into(),
+            known,
+        }
     }
 
     fn missing_field(field: &'static str) -> Self {
@@ -46,14 +52,22 @@ pub(super) struct Fields(BTreeMap<String, String>);
 
 impl<S: Into<String>> FromIterator<(S, S)> for Fields {
     fn from_iter<I: IntoIterator<Item = (S, S)>>(pairs: I) -> Self {
-        Self(pairs.into_iter().map(|(name, text)| (name.into(), text.into())).collect())
+        Self(
+            pairs
+                .into_iter()
+                .map(|(name, text)| (name.into(), text.into()))
+                .collect(),
+        )
     }
 }
 
 impl Fields {
     /// Reads them as a struct whose fields are text, or `u32`, or an `Option` of either.
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T, FieldError> {
-        let entries = self.0.iter().map(|(name, text)| (name.as_str(), Field { name, text }));
+        let entries = self
+            .0
+            .iter()
+            .map(|(name, text)| (name.as_str(), Field { name, text }));
         T::deserialize(MapDeserializer::new(entries))
     }
 }
@@ -77,20 +91,29 @@ impl<'de> Deserializer<'de> for Field<'_> {
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, FieldError> {
         // PostgreSQL cannot hold one, and a file's name cannot either.
         if self.text.contains('\0') {
-            return Err(FieldError::NullCharacter { field: self.name.into() });
+            return Err(FieldError::NullCharacter {
+                field: self.name.into(),
+            });
         }
 
         visitor.visit_str(self.text)
     }
 
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, FieldError> {
-        if self.text.is_empty() { visitor.visit_none() } else { visitor.visit_some(self) }
+        if self.text.is_empty() {
+            visitor.visit_none()
+        } else {
+            visitor.visit_some(self)
+        }
     }
 
     fn deserialize_u32<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, FieldError> {
         match self.text.parse() {
             Ok(number) => visitor.visit_u32(number),
-            Err(_) => Err(FieldError::Invalid { field: self.name.into(), wanted: "a whole number".into() }),
+            Err(_) => Err(FieldError::Invalid {
+                field: self.name.into(),
+                wanted: "a whole number".into(),
+            }),
         }
     }
 

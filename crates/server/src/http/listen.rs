@@ -65,14 +65,20 @@ impl Connection {
 
         // Taken for each connection, so that a reload renews the certificate.
         let tls = api.site.get().https.clone();
-        let peer = Peer { remote: remote.ip().to_canonical(), local: socket.local_addr()?, is_secure: tls.is_some() };
+        let peer = Peer {
+            remote: remote.ip().to_canonical(),
+            local: socket.local_addr()?,
+            is_secure: tls.is_some(),
+        };
 
         Ok(Self { socket, peer, tls })
     }
 
     async fn serve(self, router: Router) {
         let router = router.layer(Extension(self.peer));
-        let Some(config) = self.tls else { return serve_requests(self.socket, router).await };
+        let Some(config) = self.tls else {
+            return serve_requests(self.socket, router).await;
+        };
 
         let handshake = TlsAcceptor::from(config).accept(self.socket);
         if let Ok(Ok(stream)) = timeout(TIMEOUT, handshake).await {
@@ -81,10 +87,15 @@ impl Connection {
     }
 }
 
-async fn serve_requests(stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static, router: Router) {
+async fn serve_requests(
+    stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+    router: Router,
+) {
     let mut http = http1::Builder::new();
     http.timer(TokioTimer::new()).header_read_timeout(TIMEOUT);
 
     // A client that goes away is no news.
-    let _ = http.serve_connection(TokioIo::new(stream), TowerToHyperService::new(router)).await;
+    let _ = http
+        .serve_connection(TokioIo::new(stream), TowerToHyperService::new(router))
+        .await;
 }

@@ -53,7 +53,10 @@ pub(super) struct Principal {
 
 impl Principal {
     fn local() -> Self {
-        Self { name: LOCAL.into(), role: Role::Admin }
+        Self {
+            name: LOCAL.into(),
+            role: Role::Admin,
+        }
     }
 }
 
@@ -102,15 +105,31 @@ impl Logins {
 
     /// A link that logs in once, as the administrator. `base` is the console's URL.
     pub fn first_link(&self, base: &str) -> String {
-        self.link(base, Credentials { name: LOCAL.into(), secret: self.local_token.clone() })
+        self.link(
+            base,
+            Credentials {
+                name: LOCAL.into(),
+                secret: self.local_token.clone(),
+            },
+        )
     }
 
     /// A link that logs in once, as the administrator whose token has this name.
     pub(super) fn link_for(&self, site: &Site, name: &str, base: &str) -> String {
-        let token = site.settings.token.iter().find(|token| token.name.get_ref() == name);
+        let token = site
+            .settings
+            .token
+            .iter()
+            .find(|token| token.name.get_ref() == name);
         let secret = token.map_or(self.local_token.as_str(), |token| token.secret.expose());
 
-        self.link(base, Credentials { name: name.into(), secret: secret.into() })
+        self.link(
+            base,
+            Credentials {
+                name: name.into(),
+                secret: secret.into(),
+            },
+        )
     }
 
     fn link(&self, base: &str, credentials: Credentials) -> String {
@@ -132,19 +151,31 @@ impl Logins {
         name: &str,
         password: &str,
     ) -> Result<Credentials, ApiError> {
-        let credentials = Credentials { name: name.into(), secret: password.into() };
-        throttled(&self.password_throttle, source, name, || self.identify(site, &credentials))?;
+        let credentials = Credentials {
+            name: name.into(),
+            secret: password.into(),
+        };
+        throttled(&self.password_throttle, source, name, || {
+            self.identify(site, &credentials)
+        })?;
         Ok(credentials)
     }
 
     /// Checks a bearer token.
-    pub(super) fn check_token(&self, site: &Site, source: IpAddr, token: &str) -> Result<Principal, ApiError> {
+    pub(super) fn check_token(
+        &self,
+        site: &Site,
+        source: IpAddr,
+        token: &str,
+    ) -> Result<Principal, ApiError> {
         // The data folder's token cannot be guessed, and the operator can always get in with it.
         if is_same(token, &self.local_token) {
             return Ok(Principal::local());
         }
 
-        throttled(&self.token_throttle, source, "a token", || self.holder_of_token(site, token))
+        throttled(&self.token_throttle, source, "a token", || {
+            self.holder_of_token(site, token)
+        })
     }
 
     /// The name of this server's cookie.
@@ -159,7 +190,10 @@ impl Logins {
 
     /// Whose login this is, if it still holds.
     pub(super) fn check_cookie(&self, site: &Site, cookie: &str) -> Option<Principal> {
-        let grant = self.by_cookie.get(cookie).filter(|grant| grant.issued.elapsed() < LOGIN_LIFE)?;
+        let grant = self
+            .by_cookie
+            .get(cookie)
+            .filter(|grant| grant.issued.elapsed() < LOGIN_LIFE)?;
         self.identify(site, &grant.credentials)
     }
 
@@ -169,12 +203,21 @@ impl Logins {
     }
 
     fn identify(&self, site: &Site, credentials: &Credentials) -> Option<Principal> {
-        self.holder_of_token(site, &credentials.secret).or_else(|| mailbox_owner(site, credentials))
+        self.holder_of_token(site, &credentials.secret)
+            .or_else(|| mailbox_owner(site, credentials))
     }
 
     fn holder_of_token(&self, site: &Site, secret: &str) -> Option<Principal> {
-        match site.settings.token.iter().find(|token| is_same(token.secret.expose(), secret)) {
-            Some(token) => Some(Principal { name: token.name.get_ref().clone(), role: token.role.into() }),
+        match site
+            .settings
+            .token
+            .iter()
+            .find(|token| is_same(token.secret.expose(), secret))
+        {
+            Some(token) => Some(Principal {
+                name: token.name.get_ref().clone(),
+                role: token.role.into(),
+            }),
             None => is_same(&self.local_token, secret).then(Principal::local),
         }
     }
@@ -184,7 +227,10 @@ fn mailbox_owner(site: &Site, Credentials { name, secret }: &Credentials) -> Opt
     let password = site.mailbox(name)?.password.as_ref()?;
     let is_right = !secret.is_empty() && is_same(password.expose(), secret);
 
-    is_right.then(|| Principal { name: name.clone(), role: Role::Owner })
+    is_right.then(|| Principal {
+        name: name.clone(),
+        role: Role::Owner,
+    })
 }
 
 /// Counts a wrong guess against its source. `name` is for the log.
@@ -207,7 +253,13 @@ fn throttled(
 /// Keeps credentials under a new secret, and gives that.
 fn issue(grants: &Cache<String, Grant>, credentials: Credentials) -> String {
     let secret = new_secret();
-    grants.insert(secret.clone(), Grant { credentials, issued: Instant::now() });
+    grants.insert(
+        secret.clone(),
+        Grant {
+            credentials,
+            issued: Instant::now(),
+        },
+    );
     secret
 }
 
@@ -222,7 +274,12 @@ fn read_or_make_token(path: &Path) -> io::Result<String> {
     }
 
     let token = new_secret();
-    let mut file = File::options().write(true).create(true).truncate(true).mode(0o600).open(path)?;
+    let mut file = File::options()
+        .write(true)
+        .create(true)
+        .truncate(true)
+        .mode(0o600)
+        .open(path)?;
     writeln!(file, "{token}")?;
     Ok(token)
 }

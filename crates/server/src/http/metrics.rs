@@ -24,7 +24,11 @@ pub(super) struct Exposition(String);
 
 impl IntoResponse for Exposition {
     fn into_response(self) -> Response {
-        ([(header::CONTENT_TYPE, prometheus_text::CONTENT_TYPE)], self.0).into_response()
+        (
+            [(header::CONTENT_TYPE, prometheus_text::CONTENT_TYPE)],
+            self.0,
+        )
+            .into_response()
     }
 }
 
@@ -60,37 +64,91 @@ impl Collector for ServerMetrics {
         let site = api.site.get();
         let mut out = MetricWriter(encoder);
 
-        out.single("calls", "Calls under way.", ConstGauge::new(api.capacity.calls()))?;
+        out.single(
+            "calls",
+            "Calls under way.",
+            ConstGauge::new(api.capacity.calls()),
+        )?;
 
         let traffic = api.health.traffic();
-        let calls = traffic.iter().map(|(outcome, total)| (outcome.name(), ConstCounter::new(total.calls)));
+        let calls = traffic
+            .iter()
+            .map(|(outcome, total)| (outcome.name(), ConstCounter::new(total.calls)));
         out.family("calls", "Calls that have ended.", "outcome", calls)?;
 
-        let seconds = traffic.iter().map(|(outcome, total)| (outcome.name(), ConstCounter::new(total.seconds)));
-        out.family("call_seconds", "The length of the calls that have ended.", "outcome", seconds)?;
+        let seconds = traffic
+            .iter()
+            .map(|(outcome, total)| (outcome.name(), ConstCounter::new(total.seconds)));
+        out.family(
+            "call_seconds",
+            "The length of the calls that have ended.",
+            "outcome",
+            seconds,
+        )?;
 
         let malformed = ConstCounter::new(api.health.malformed_sip.load(Relaxed));
-        out.single("malformed_sip", "SIP messages that could not be read.", malformed)?;
+        out.single(
+            "malformed_sip",
+            "SIP messages that could not be read.",
+            malformed,
+        )?;
 
         let dropped = ConstCounter::new(api.health.dropped_rtp.load(Relaxed));
-        out.single("dropped_rtp", "RTP packets that were malformed or a stranger's.", dropped)?;
+        out.single(
+            "dropped_rtp",
+            "RTP packets that were malformed or a stranger's.",
+            dropped,
+        )?;
 
         let alarms = api.health.alarms();
         let standing = alarms.iter().map(|alarm| (alarm.name.as_str(), flag(true)));
         out.family("alarm", "Alarms that stand.", "name", standing)?;
 
         let trunks = site.settings.trunk.iter();
-        let up = trunks.map(|trunk| (trunk.name.get_ref().as_str(), flag(!api.trunks.is_down(trunk))));
-        out.family("trunk_up", "Whether a trunk answers its probes.", "trunk", up)?;
+        let up = trunks.map(|trunk| {
+            (
+                trunk.name.get_ref().as_str(),
+                flag(!api.trunks.is_down(trunk)),
+            )
+        });
+        out.family(
+            "trunk_up",
+            "Whether a trunk answers its probes.",
+            "trunk",
+            up,
+        )?;
 
-        let phones = site.settings.user.iter().map(|user| api.registrar.bindings(user.name.get_ref()).len());
-        out.single("phones", "Registered phones.", ConstGauge::new(phones.sum::<usize>()))?;
+        let phones = site
+            .settings
+            .user
+            .iter()
+            .map(|user| api.registrar.bindings(user.name.get_ref()).len());
+        out.single(
+            "phones",
+            "Registered phones.",
+            ConstGauge::new(phones.sum::<usize>()),
+        )?;
 
-        out.single("draining", "Whether new calls are refused.", flag(api.lifecycle.phase() == Phase::Draining))?;
+        out.single(
+            "draining",
+            "Whether new calls are refused.",
+            flag(api.lifecycle.phase() == Phase::Draining),
+        )?;
 
-        let on_sockets: usize = api.sip.listeners().iter().map(|listener| listener.tasks()).sum();
-        let on_main_runtime = tokio::runtime::Handle::current().metrics().num_alive_tasks();
-        out.single("tasks", "Tasks of the runtimes.", ConstGauge::new(on_sockets + on_main_runtime))
+        let on_sockets: usize = api
+            .sip
+            .listeners()
+            .iter()
+            .map(|listener| listener.tasks())
+            .sum();
+        let on_main_runtime = tokio::runtime::Handle::current()
+            .metrics()
+            .num_alive_tasks();
+        out.single(
+            "tasks",
+            "Tasks of the runtimes.",
+            ConstGauge::new(on_sockets + on_main_runtime),
+        )
     }
 }
 
@@ -102,7 +160,10 @@ struct MetricWriter<'a>(DescriptorEncoder<'a>);
 
 impl MetricWriter<'_> {
     fn single(&mut self, name: &str, help: &str, metric: impl EncodeMetric) -> fmt::Result {
-        metric.encode(self.0.encode_descriptor(name, help, None, metric.metric_type())?)
+        metric.encode(
+            self.0
+                .encode_descriptor(name, help, None, metric.metric_type())?,
+        )
     }
 
     /// Each sample comes with its value of `label`. A family that has none is still described.

@@ -38,7 +38,9 @@ pub(super) async fn describe() -> Json<&'static OpenApiDocument> {
 impl OpenApiDocument {
     fn new() -> Self {
         let settings = SchemaSettings::draft2020_12().for_serialize();
-        let mut replies = settings.with(|it| it.definitions_path = "/components/schemas".into()).into_generator();
+        let mut replies = settings
+            .with(|it| it.definitions_path = "/components/schemas".into())
+            .into_generator();
 
         let mut paths = Map::new();
         for route in ROUTES.iter() {
@@ -62,8 +64,14 @@ impl OpenApiDocument {
 /// `replies` gathers the schemas that operations share.
 fn operation(route: &Route, replies: &mut SchemaGenerator) -> Value {
     let signature = &route.signature;
-    let in_path = signature.path.into_iter().flat_map(|fields| parameters("path", fields));
-    let in_query = signature.query.into_iter().flat_map(|fields| parameters("query", fields));
+    let in_path = signature
+        .path
+        .into_iter()
+        .flat_map(|fields| parameters("path", fields));
+    let in_query = signature
+        .query
+        .into_iter()
+        .flat_map(|fields| parameters("query", fields));
 
     let mut operation = json!({
         "operationId": route.operation_id,
@@ -76,7 +84,8 @@ fn operation(route: &Route, replies: &mut SchemaGenerator) -> Value {
 
     if let Some(body) = signature.body {
         let schema = body_schema(body, request_schema);
-        operation["requestBody"] = json!({ "required": true, "content": { media_type(body): { "schema": schema } } });
+        operation["requestBody"] =
+            json!({ "required": true, "content": { media_type(body): { "schema": schema } } });
     }
     if !route.access.needs_login() {
         operation["security"] = json!([]);
@@ -94,12 +103,21 @@ fn responses(route: &Route, replies: &mut SchemaGenerator) -> Value {
     };
 
     for outcome in &route.signature.outcomes {
-        add(outcome.status.as_str(), outcome.description, outcome.content);
+        add(
+            outcome.status.as_str(),
+            outcome.description,
+            outcome.content,
+        );
     }
-    add("default", "Refused, or failed", Content::json::<ErrorReply>());
+    add(
+        "default",
+        "Refused, or failed",
+        Content::json::<ErrorReply>(),
+    );
 
     if route.access == Access::Page {
-        responses["303"] = json!({ "description": "To the login page, for whoever has not logged in" });
+        responses["303"] =
+            json!({ "description": "To the login page, for whoever has not logged in" });
     }
 
     responses
@@ -108,21 +126,33 @@ fn responses(route: &Route, replies: &mut SchemaGenerator) -> Value {
 /// One parameter for each property of `fields`. `place` is `path` or `query`.
 fn parameters(place: &str, fields: SchemaFn) -> Vec<Value> {
     let object = request_schema(fields).to_value();
-    let is_required = |name: &str| object["required"].as_array().is_some_and(|names| names.contains(&name.into()));
+    let is_required = |name: &str| {
+        object["required"]
+            .as_array()
+            .is_some_and(|names| names.contains(&name.into()))
+    };
 
     let parameter = |(name, schema): (&String, &Value)| {
-        let mut parameter = json!({ "name": name, "in": place, "required": is_required(name), "schema": schema });
+        let mut parameter =
+            json!({ "name": name, "in": place, "required": is_required(name), "schema": schema });
         if let Some(description) = schema.get("description") {
             parameter["description"] = description.clone();
         }
         parameter
     };
-    object["properties"].as_object().into_iter().flatten().map(parameter).collect()
+    object["properties"]
+        .as_object()
+        .into_iter()
+        .flatten()
+        .map(parameter)
+        .collect()
 }
 
 /// A request's schema stands in its operation, whole.
 fn request_schema(make: SchemaFn) -> Schema {
-    let settings = SchemaSettings::draft2020_12().for_deserialize().with(|it| it.inline_subschemas = true);
+    let settings = SchemaSettings::draft2020_12()
+        .for_deserialize()
+        .with(|it| it.inline_subschemas = true);
 
     let mut schema = make(&mut settings.into_generator());
     RecursiveTransform(forbid_null).transform(&mut schema);

@@ -27,7 +27,11 @@ pub(super) struct Asset {
 
 macro_rules! asset {
     ($name:literal, $media_type:expr) => {
-        Asset { name: $name, media_type: $media_type, text: include_str!(concat!("../../console/", $name)) }
+        Asset {
+            name: $name,
+            media_type: $media_type,
+            text: include_str!(concat!("../../console/", $name)),
+        }
     };
 }
 
@@ -62,8 +66,14 @@ static CONTENT_SECURITY_POLICY: LazyLock<HeaderValue> = LazyLock::new(|| {
 /// Adds the headers that every response has.
 pub(super) fn with_security_headers(mut response: Response) -> Response {
     let headers = response.headers_mut();
-    headers.insert(header::CONTENT_SECURITY_POLICY, CONTENT_SECURITY_POLICY.clone());
-    headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    headers.insert(
+        header::CONTENT_SECURITY_POLICY,
+        CONTENT_SECURITY_POLICY.clone(),
+    );
+    headers.insert(
+        header::X_CONTENT_TYPE_OPTIONS,
+        HeaderValue::from_static("nosniff"),
+    );
     headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
     response
 }
@@ -79,13 +89,23 @@ where
 
 impl IntoResponse for Asset {
     fn into_response(self) -> Response {
-        ([(header::CONTENT_TYPE, format!("{}; charset=utf-8", self.media_type))], self.text).into_response()
+        (
+            [(
+                header::CONTENT_TYPE,
+                format!("{}; charset=utf-8", self.media_type),
+            )],
+            self.text,
+        )
+            .into_response()
     }
 }
 
 impl Reply for Asset {
     fn outcomes() -> Vec<Outcome> {
-        vec![Outcome::ok(Content::Text(CSS)), Outcome::ok(Content::Text(JAVASCRIPT))]
+        vec![
+            Outcome::ok(Content::Text(CSS)),
+            Outcome::ok(Content::Text(JAVASCRIPT)),
+        ]
     }
 }
 
@@ -98,7 +118,10 @@ pub(super) struct AssetPath {
 /// The login page.
 pub(super) async fn login() -> Html<String> {
     let page = include_str!("../../console/login.html");
-    Html(page.replace("/*style*/", STYLE.text).replace("/*script*/", LOGIN_SCRIPT.text))
+    Html(
+        page.replace("/*style*/", STYLE.text)
+            .replace("/*script*/", LOGIN_SCRIPT.text),
+    )
 }
 
 /// The console's one page, which its scripts fill.
@@ -108,5 +131,9 @@ pub(super) async fn index() -> Html<&'static str> {
 
 /// A file that the page loads.
 pub(super) async fn asset(Path(AssetPath { name }): Path<AssetPath>) -> Result<Asset, ApiError> {
-    ASSETS.iter().copied().find(|asset| asset.name == name).ok_or(ApiError::NotFound(Resource::File))
+    ASSETS
+        .iter()
+        .copied()
+        .find(|asset| asset.name == name)
+        .ok_or(ApiError::NotFound(Resource::File))
 }

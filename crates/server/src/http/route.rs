@@ -50,17 +50,27 @@ impl Route {
 
     /// Gives the operation its id and its summary in the description.
     pub fn named(self, operation_id: &'static str, summary: &'static str) -> Self {
-        Self { operation_id, summary, ..self }
+        Self {
+            operation_id,
+            summary,
+            ..self
+        }
     }
 
     /// Each success is audited, with its method and its path.
     pub fn audited(self) -> Self {
-        Self { audit: Some(Audit::Path), ..self }
+        Self {
+            audit: Some(Audit::Path),
+            ..self
+        }
     }
 
     /// Each success is audited, with its method, its path and what `details` tells of its JSON body.
     pub fn audited_with<T: DeserializeOwned + 'static>(self, details: fn(&T) -> String) -> Self {
         let from_body = move |body: &[u8]| Ok(details(&json_fields(body)?.parse()?));
-        Self { audit: Some(Audit::PathAndBody(Box::new(from_body))), ..self }
+        Self {
+            audit: Some(Audit::PathAndBody(Box::new(from_body))),
+            ..self
+        }
     }
 }

@@ -13,24 +13,43 @@ use super::{metrics, openapi, pages};
 
 /// In the order in which the description lists them.
 pub(super) static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
-    [console_routes(), status_routes(), site_routes(), call_routes(), mailbox_routes()].into_iter().flatten().collect()
+    [
+        console_routes(),
+        status_routes(),
+        site_routes(),
+        call_routes(),
+        mailbox_routes(),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
 });
 
 fn console_routes() -> Vec<Route> {
     vec![
-        Route::new(Method::GET, "/login", Access::Open, pages::login).named("getLoginPage", "The login page"),
-        Route::new(Method::POST, "/login", Access::Open, login::log_in)
-            .named("logIn", "Log in with a token, a mailbox's password or a link's code"),
+        Route::new(Method::GET, "/login", Access::Open, pages::login)
+            .named("getLoginPage", "The login page"),
+        Route::new(Method::POST, "/login", Access::Open, login::log_in).named(
+            "logIn",
+            "Log in with a token, a mailbox's password or a link's code",
+        ),
         Route::new(Method::GET, "/", Access::Page, pages::index).named("getConsole", "The console"),
         Route::new(Method::GET, "/assets/{name}", Access::Anyone, pages::asset)
             .named("getAsset", "A file of the console"),
-        Route::new(Method::POST, "/logout", Access::Anyone, login::log_out).named("logOut", "End this login"),
-        Route::new(Method::GET, "/api/v1/me", Access::Anyone, login::me).named("getMe", "Who is logged in"),
+        Route::new(Method::POST, "/logout", Access::Anyone, login::log_out)
+            .named("logOut", "End this login"),
+        Route::new(Method::GET, "/api/v1/me", Access::Anyone, login::me)
+            .named("getMe", "Who is logged in"),
         Route::new(Method::POST, "/api/v1/links", Access::Admin, login::link)
             .named("createLoginLink", "A link that logs in once")
             .audited(),
-        Route::new(Method::GET, "/api/v1/openapi.json", Access::Read, openapi::describe)
-            .named("getOpenApi", "This description"),
+        Route::new(
+            Method::GET,
+            "/api/v1/openapi.json",
+            Access::Read,
+            openapi::describe,
+        )
+        .named("getOpenApi", "This description"),
     ]
 }
 
@@ -40,16 +59,37 @@ fn status_routes() -> Vec<Route> {
             .named("getHealth", "Whether calls are taken"),
         Route::new(Method::GET, "/metrics", Access::Read, metrics::report)
             .named("getMetrics", "Metrics, as Prometheus reads them"),
-        Route::new(Method::GET, "/api/v1/status", Access::Read, status::overview)
-            .named("getStatus", "Load, and how the last reload went"),
-        Route::new(Method::GET, "/api/v1/events", Access::Read, status::events)
-            .named("followEvents", "Server-sent events: step, ended, alarm, cleared, change and missed"),
-        Route::new(Method::GET, "/api/v1/alarms", Access::Read, status::alarms).named("listAlarms", "Alarms"),
-        Route::new(Method::POST, "/api/v1/alarms/{name}/acknowledge", Access::Admin, status::acknowledge)
-            .named("acknowledgeAlarm", "Mark an alarm as seen")
-            .audited(),
-        Route::new(Method::GET, "/api/v1/traffic", Access::Read, status::traffic)
-            .named("measureTraffic", "Calls by outcome, since the start or over the next seconds"),
+        Route::new(
+            Method::GET,
+            "/api/v1/status",
+            Access::Read,
+            status::overview,
+        )
+        .named("getStatus", "Load, and how the last reload went"),
+        Route::new(Method::GET, "/api/v1/events", Access::Read, status::events).named(
+            "followEvents",
+            "Server-sent events: step, ended, alarm, cleared, change and missed",
+        ),
+        Route::new(Method::GET, "/api/v1/alarms", Access::Read, status::alarms)
+            .named("listAlarms", "Alarms"),
+        Route::new(
+            Method::POST,
+            "/api/v1/alarms/{name}/acknowledge",
+            Access::Admin,
+            status::acknowledge,
+        )
+        .named("acknowledgeAlarm", "Mark an alarm as seen")
+        .audited(),
+        Route::new(
+            Method::GET,
+            "/api/v1/traffic",
+            Access::Read,
+            status::traffic,
+        )
+        .named(
+            "measureTraffic",
+            "Calls by outcome, since the start or over the next seconds",
+        ),
         Route::new(Method::GET, "/api/v1/audit", Access::Read, status::audit)
             .named("listChanges", "The latest changes"),
     ]
@@ -66,39 +106,86 @@ fn site_routes() -> Vec<Route> {
         Route::new(Method::POST, "/api/v1/resume", Access::Admin, site::resume)
             .named("resume", "Take calls again")
             .audited(),
-        Route::new(Method::GET, "/api/v1/trunks", Access::Read, site::trunks).named("listTrunks", "Trunks"),
-        Route::new(Method::POST, "/api/v1/trunks/{name}/block", Access::Admin, blocks::block_trunk)
-            .named("blockTrunk", "Refuse a trunk's calls, and send it none")
-            .audited(),
-        Route::new(Method::POST, "/api/v1/trunks/{name}/unblock", Access::Admin, blocks::unblock_trunk)
-            .named("unblockTrunk", "Use a trunk again")
-            .audited(),
-        Route::new(Method::GET, "/api/v1/numbers", Access::Read, site::numbers).named("listNumbers", "Numbers"),
-        Route::new(Method::POST, "/api/v1/numbers/{number}/block", Access::Admin, blocks::block_number)
-            .named("blockNumber", "Refuse the calls to a number")
-            .audited(),
-        Route::new(Method::POST, "/api/v1/numbers/{number}/unblock", Access::Admin, blocks::unblock_number)
-            .named("unblockNumber", "Take a number's calls again")
-            .audited(),
-        Route::new(Method::GET, "/api/v1/numbers/{number}/flow", Access::Read, flow::draw)
-            .named("drawFlow", "A number as a graph, with counts and the path of a call"),
-        Route::new(Method::GET, "/api/v1/route", Access::Read, dry_run::try_route)
-            .named("tryRoute", "What routing would do with a call"),
+        Route::new(Method::GET, "/api/v1/trunks", Access::Read, site::trunks)
+            .named("listTrunks", "Trunks"),
+        Route::new(
+            Method::POST,
+            "/api/v1/trunks/{name}/block",
+            Access::Admin,
+            blocks::block_trunk,
+        )
+        .named("blockTrunk", "Refuse a trunk's calls, and send it none")
+        .audited(),
+        Route::new(
+            Method::POST,
+            "/api/v1/trunks/{name}/unblock",
+            Access::Admin,
+            blocks::unblock_trunk,
+        )
+        .named("unblockTrunk", "Use a trunk again")
+        .audited(),
+        Route::new(Method::GET, "/api/v1/numbers", Access::Read, site::numbers)
+            .named("listNumbers", "Numbers"),
+        Route::new(
+            Method::POST,
+            "/api/v1/numbers/{number}/block",
+            Access::Admin,
+            blocks::block_number,
+        )
+        .named("blockNumber", "Refuse the calls to a number")
+        .audited(),
+        Route::new(
+            Method::POST,
+            "/api/v1/numbers/{number}/unblock",
+            Access::Admin,
+            blocks::unblock_number,
+        )
+        .named("unblockNumber", "Take a number's calls again")
+        .audited(),
+        Route::new(
+            Method::GET,
+            "/api/v1/numbers/{number}/flow",
+            Access::Read,
+            flow::draw,
+        )
+        .named(
+            "drawFlow",
+            "A number as a graph, with counts and the path of a call",
+        ),
+        Route::new(
+            Method::GET,
+            "/api/v1/route",
+            Access::Read,
+            dry_run::try_route,
+        )
+        .named("tryRoute", "What routing would do with a call"),
         Route::new(Method::GET, "/api/v1/source", Access::Read, scripts::source)
             .named("getSource", "The text of a script or a dialog"),
-        Route::new(Method::GET, "/api/v1/phones", Access::Read, site::phones).named("listPhones", "Registered phones"),
-        Route::new(Method::PUT, "/api/v1/users/{name}/script", Access::Admin, scripts::upload)
-            .named("uploadScript", "Replace a user's script")
-            .audited(),
-        Route::new(Method::DELETE, "/api/v1/users/{name}/script", Access::Admin, scripts::remove)
-            .named("removeScript", "Go back to the user's script in the site")
-            .audited(),
+        Route::new(Method::GET, "/api/v1/phones", Access::Read, site::phones)
+            .named("listPhones", "Registered phones"),
+        Route::new(
+            Method::PUT,
+            "/api/v1/users/{name}/script",
+            Access::Admin,
+            scripts::upload,
+        )
+        .named("uploadScript", "Replace a user's script")
+        .audited(),
+        Route::new(
+            Method::DELETE,
+            "/api/v1/users/{name}/script",
+            Access::Admin,
+            scripts::remove,
+        )
+        .named("removeScript", "Go back to the user's script in the site")
+        .audited(),
     ]
 }
 
 fn call_routes() -> Vec<Route> {
     vec![
-        Route::new(Method::GET, "/api/v1/live", Access::Read, calls::live).named("listLiveCalls", "Calls under way"),
+        Route::new(Method::GET, "/api/v1/live", Access::Read, calls::live)
+            .named("listLiveCalls", "Calls under way"),
         Route::new(Method::GET, "/api/v1/calls", Access::Read, calls::list)
             .named("listCalls", "Past calls, the newest first"),
         Route::new(Method::POST, "/api/v1/calls", Access::Admin, calls::place)
@@ -106,15 +193,30 @@ fn call_routes() -> Vec<Route> {
             .audited_with(|call: &NewCall| format!("to={:?} dialog={:?}", call.to, call.dialog)),
         Route::new(Method::GET, "/api/v1/calls/{id}", Access::Read, calls::show)
             .named("getCall", "A call, live or past, with its trace"),
-        Route::new(Method::DELETE, "/api/v1/calls/{id}", Access::Admin, calls::hang_up)
-            .named("hangUp", "Hang up")
-            .audited(),
-        Route::new(Method::POST, "/api/v1/webrtc", Access::Admin, webrtc::connect)
-            .named("callFromBrowser", "Call a number from a browser")
-            .audited_with(|offer: &BrowserOffer| format!("number={:?}", offer.number)),
+        Route::new(
+            Method::DELETE,
+            "/api/v1/calls/{id}",
+            Access::Admin,
+            calls::hang_up,
+        )
+        .named("hangUp", "Hang up")
+        .audited(),
+        Route::new(
+            Method::POST,
+            "/api/v1/webrtc",
+            Access::Admin,
+            webrtc::connect,
+        )
+        .named("callFromBrowser", "Call a number from a browser")
+        .audited_with(|offer: &BrowserOffer| format!("number={:?}", offer.number)),
         // The call has been audited, and a line for each key would bury the changes.
-        Route::new(Method::POST, "/api/v1/webrtc/{id}/keys", Access::Admin, webrtc::press)
-            .named("pressKeys", "Press keys on a call from a browser"),
+        Route::new(
+            Method::POST,
+            "/api/v1/webrtc/{id}/keys",
+            Access::Admin,
+            webrtc::press,
+        )
+        .named("pressKeys", "Press keys on a call from a browser"),
     ]
 }
 
@@ -126,26 +228,67 @@ fn mailbox_routes() -> Vec<Route> {
     const GREETING: &str = "/api/v1/mailboxes/{mailbox}/greetings/{kind}";
 
     vec![
-        Route::new(Method::GET, "/api/v1/mailboxes", Access::AnyOwnerOrRead, mailboxes::list)
-            .named("listMailboxes", "Mailboxes"),
-        Route::new(Method::GET, MESSAGES, Access::OwnerOrRead, mailboxes::messages)
-            .named("listMessages", "Messages, the newest first"),
+        Route::new(
+            Method::GET,
+            "/api/v1/mailboxes",
+            Access::AnyOwnerOrRead,
+            mailboxes::list,
+        )
+        .named("listMailboxes", "Mailboxes"),
+        Route::new(
+            Method::GET,
+            MESSAGES,
+            Access::OwnerOrRead,
+            mailboxes::messages,
+        )
+        .named("listMessages", "Messages, the newest first"),
         Route::new(Method::GET, AUDIO, Access::OwnerOrRead, mailboxes::audio)
             .named("getMessageAudio", "A message as WAV"),
-        Route::new(Method::POST, HEARD, Access::OwnerOrAdmin, mailboxes::mark_heard)
-            .named("markMessageHeard", "Mark a message as heard")
-            .audited(),
-        Route::new(Method::DELETE, MESSAGE, Access::OwnerOrAdmin, mailboxes::delete)
-            .named("deleteMessage", "Delete a message")
-            .audited(),
-        Route::new(Method::PUT, GREETING, Access::OwnerOrAdmin, mailboxes::set_greeting)
-            .named("setGreeting", "Set the usual, busy or temporary greeting, or the name")
-            .audited(),
-        Route::new(Method::DELETE, GREETING, Access::OwnerOrAdmin, mailboxes::remove_greeting)
-            .named("removeGreeting", "Remove a greeting")
-            .audited(),
-        Route::new(Method::POST, "/api/v1/mailboxes/{mailbox}/reset-pin", Access::Admin, mailboxes::reset_pin)
-            .named("resetPin", "Go back to the PIN in the settings, and unlock the box")
-            .audited(),
+        Route::new(
+            Method::POST,
+            HEARD,
+            Access::OwnerOrAdmin,
+            mailboxes::mark_heard,
+        )
+        .named("markMessageHeard", "Mark a message as heard")
+        .audited(),
+        Route::new(
+            Method::DELETE,
+            MESSAGE,
+            Access::OwnerOrAdmin,
+            mailboxes::delete,
+        )
+        .named("deleteMessage", "Delete a message")
+        .audited(),
+        Route::new(
+            Method::PUT,
+            GREETING,
+            Access::OwnerOrAdmin,
+            mailboxes::set_greeting,
+        )
+        .named(
+            "setGreeting",
+            "Set the usual, busy or temporary greeting, or the name",
+        )
+        .audited(),
+        Route::new(
+            Method::DELETE,
+            GREETING,
+            Access::OwnerOrAdmin,
+            mailboxes::remove_greeting,
+        )
+        .named("removeGreeting", "Remove a greeting")
+        .audited(),
+        Route::new(
+            Method::POST,
+            "/api/v1/mailboxes/{mailbox}/reset-pin",
+            Access::Admin,
+            mailboxes::reset_pin,
+        )
+        .named(
+            "resetPin",
+            "Go back to the PIN in the settings, and unlock the box",
+        )
+        .audited(),
     ]
 }

@@ -47,7 +47,11 @@ pub(super) struct Outcome {
 impl Outcome {
     /// With status 200.
     pub fn ok(content: Content) -> Self {
-        Self { status: StatusCode::OK, description: "Done", content }
+        Self {
+            status: StatusCode::OK,
+            description: "Done",
+            content,
+        }
     }
 }
 

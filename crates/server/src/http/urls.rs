@@ -9,12 +9,22 @@ use crate::transport::reachable;
 
 /// `[http] public_url`, if it is set.
 pub(super) fn public_url(site: &Site) -> Option<Url> {
-    site.settings.http.public_url.as_ref()?.get_ref().parse().ok()
+    site.settings
+        .http
+        .public_url
+        .as_ref()?
+        .get_ref()
+        .parse()
+        .ok()
 }
 
 /// Where a browser finds the console that listens at `address`.
 pub(crate) fn console_url(site: &Site, address: SocketAddr) -> String {
-    let scheme = if site.https.is_some() { "https" } else { "http" };
+    let scheme = if site.https.is_some() {
+        "https"
+    } else {
+        "http"
+    };
 
     match public_url(site) {
         Some(url) => url.into(),
@@ -24,17 +34,23 @@ pub(crate) fn console_url(site: &Site, address: SocketAddr) -> String {
 
 /// Whether a `Host` header names this server. A name that somebody else's DNS may point here does not.
 pub(super) fn is_own_host(site: &Site, host: &str) -> bool {
-    let Ok(url) = Url::parse(&format!("http://{host}")) else { return false };
+    let Ok(url) = Url::parse(&format!("http://{host}")) else {
+        return false;
+    };
 
     match url.host() {
         Some(Host::Domain("localhost") | Host::Ipv4(_) | Host::Ipv6(_)) => true,
-        Some(Host::Domain(name)) => public_url(site).is_some_and(|public| public.host_str() == Some(name)),
+        Some(Host::Domain(name)) => {
+            public_url(site).is_some_and(|public| public.host_str() == Some(name))
+        }
         None => false,
     }
 }
 
 /// Whether an `Origin` header names a page of this console, which the request addresses as `host`.
 pub(super) fn is_own_origin(site: &Site, origin: &str, host: &str) -> bool {
-    origin.split_once("://").is_some_and(|(_, authority)| authority == host)
+    origin
+        .split_once("://")
+        .is_some_and(|(_, authority)| authority == host)
         || public_url(site).is_some_and(|public| public.origin().ascii_serialization() == origin)
 }

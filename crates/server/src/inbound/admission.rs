@@ -59,8 +59,15 @@ impl RequestHandler for Admission {
 
 impl Admission {
     pub fn new(parts: AdmissionParts) -> Arc<Self> {
-        let authenticator = Authenticator::new(parts.registrar.clone(), parts.trunks.clone(), parts.responder.clone());
-        Arc::new(Self { parts, authenticator })
+        let authenticator = Authenticator::new(
+            parts.registrar.clone(),
+            parts.trunks.clone(),
+            parts.responder.clone(),
+        );
+        Arc::new(Self {
+            parts,
+            authenticator,
+        })
     }
 
     fn respond(&self, request: &Message, flow: &Flow, status: u16) {
@@ -71,7 +78,10 @@ impl Admission {
     /// Responds with the methods and extensions that this server has.
     fn advertise(&self, request: &Message, flow: &Flow, status: u16) {
         let responder = &self.parts.responder;
-        responder.send(&Call::advertise(responder.response(request, flow, status)), flow);
+        responder.send(
+            &Call::advertise(responder.response(request, flow, status)),
+            flow,
+        );
     }
 
     /// Deals with a request whose sender does not matter, and gives whether that sender is known.
@@ -87,15 +97,17 @@ impl Admission {
         }
 
         if method == "CANCEL" || request.to_tag().is_some() {
-            let is_known = method == "SUBSCRIBE" && self.parts.mwi.renew_subscription(request, flow);
+            let is_known =
+                method == "SUBSCRIBE" && self.parts.mwi.renew_subscription(request, flow);
             if !is_known {
                 self.respond(request, flow, 481);
             }
             return Some(is_known);
         }
 
-        let is_probe_of_proxy =
-            method == "OPTIONS" && site.is_proxy(flow.remote.ip()) && request.list("Via").count() == 1;
+        let is_probe_of_proxy = method == "OPTIONS"
+            && site.is_proxy(flow.remote.ip())
+            && request.list("Via").count() == 1;
         if !is_probe_of_proxy {
             return None;
         }
@@ -114,7 +126,9 @@ impl Admission {
         }
 
         match (request.method(), origin.user(&site)) {
-            ("INVITE" | "OPTIONS", _) if !self.takes_calls(&site, origin) => self.respond(&request, &flow, 503),
+            ("INVITE" | "OPTIONS", _) if !self.takes_calls(&site, origin) => {
+                self.respond(&request, &flow, 503)
+            }
             ("INVITE", _) => self.begin_call(site, origin, request, flow),
             ("OPTIONS", _) => self.advertise(&request, &flow, 200),
             ("REGISTER", Some(user)) => self.register(site.clone(), user, request, flow),
@@ -127,7 +141,13 @@ impl Admission {
     }
 
     fn takes_calls(&self, site: &Site, origin: Origin) -> bool {
-        let AdmissionParts { controls, switch, trunks, is_clustered, .. } = &self.parts;
+        let AdmissionParts {
+            controls,
+            switch,
+            trunks,
+            is_clustered,
+            ..
+        } = &self.parts;
         let trunk = origin.trunk(site);
 
         // A carrier has nowhere else to send its calls until another node has registered.
@@ -145,8 +165,14 @@ impl Admission {
         let sip = sip_options(&site, origin.trunk(&site), origin.user(&site), None);
         let invite = Arc::new(invite);
 
-        match self.parts.switch.admit(CallSetup::of_invite(site, origin, identity, invite.clone())) {
-            Ok(Admitted { call, leg_options }) => call.start(self.parts.legs.incoming(&invite, flow, leg_options, sip)),
+        match self
+            .parts
+            .switch
+            .admit(CallSetup::of_invite(site, origin, identity, invite.clone()))
+        {
+            Ok(Admitted { call, leg_options }) => {
+                call.start(self.parts.legs.incoming(&invite, flow, leg_options, sip))
+            }
             Err(no_room) => self.turn_away(&invite, &flow, no_room.status(), &no_room.to_string()),
         }
     }
@@ -157,7 +183,12 @@ impl Admission {
         }
 
         let responder = &self.parts.responder;
-        responder.send(&responder.response(invite, flow, status).with("Retry-After", "1"), flow);
+        responder.send(
+            &responder
+                .response(invite, flow, status)
+                .with("Retry-After", "1"),
+            flow,
+        );
     }
 
     fn register(self: &Arc<Self>, site: Arc<Site>, user: &User, request: Message, flow: Flow) {
@@ -167,9 +198,15 @@ impl Admission {
 
         self.parts.responder.begin(&request, &flow);
         self.parts.switch.lifecycle().spawn(async move {
-            let AdmissionParts { registrar, responder, mwi, .. } = &this.parts;
+            let AdmissionParts {
+                registrar,
+                responder,
+                mwi,
+                ..
+            } = &this.parts;
 
-            let response = answer_register(registrar, responder, &site, &name, &request, &flow).await;
+            let response =
+                answer_register(registrar, responder, &site, &name, &request, &flow).await;
             responder.conclude(&request, &response, &flow);
 
             if response.status() == 200 && wants_mwi {

@@ -37,59 +37,108 @@ type Rebuff = Box<Message>;
 impl Authenticator {
     pub fn new(registrar: Arc<Registrar>, trunks: Arc<Trunks>, responder: Arc<Responder>) -> Self {
         let digest = DigestAuthenticator::new(clock::instant(), &mut Ids::new(random())).into();
-        Self { registrar, trunks, responder, digest, throttle: Throttle::default(), hasher: RandomState::new() }
+        Self {
+            registrar,
+            trunks,
+            responder,
+            digest,
+            throttle: Throttle::default(),
+            hasher: RandomState::new(),
+        }
     }
 
     pub fn identify(&self, site: &Site, request: &Message, flow: &Flow) -> Result<Origin, Rebuff> {
         let method = request.method();
         let source = sender(site, request, flow);
-        let from = request.address(if method == "REGISTER" { "To" } else { "From" }).map(|address| address.uri);
+        let from = request
+            .address(if method == "REGISTER" { "To" } else { "From" })
+            .map(|address| address.uri);
         let name = from.as_ref().and_then(|uri| uri.user()).unwrap_or_default();
         let user = site.user_index(&name);
 
         // A phone may share its address with a trunk, while a carrier's caller may happen to share a user's name.
-        let is_at_home = source == flow.remote.ip() && self.registrar.is_registered_at(&name, flow.remote);
-        let has_login = ["Authorization", "Proxy-Authorization"].iter().any(|name| request.header(name).is_some());
+        let is_at_home =
+            source == flow.remote.ip() && self.registrar.is_registered_at(&name, flow.remote);
+        let has_login = ["Authorization", "Proxy-Authorization"]
+            .iter()
+            .any(|name| request.header(name).is_some());
         let has_own_host = from.as_ref().is_some_and(|uri| site.is_own_host(uri));
-        let is_phone = method == "REGISTER" || (user.is_some() && (is_at_home || has_login || has_own_host));
+        let is_phone =
+            method == "REGISTER" || (user.is_some() && (is_at_home || has_login || has_own_host));
 
-        if let Some(trunk) = self.trunks.accepting(site, source, request).filter(|_| !is_phone || method == "OPTIONS") {
+        if let Some(trunk) = self
+            .trunks
+            .accepting(site, source, request)
+            .filter(|_| !is_phone || method == "OPTIONS")
+        {
             return Ok(Origin::Trunk(trunk));
         }
         if let Some(user) = user.filter(|_| is_at_home && ["OPTIONS", "NOTIFY"].contains(&method)) {
             return Ok(Origin::User(user));
         }
 
-        let can_log_in = ["INVITE", "REGISTER", "SUBSCRIBE"].contains(&method) && !site.settings.user.is_empty();
+        let can_log_in =
+            ["INVITE", "REGISTER", "SUBSCRIBE"].contains(&method) && !site.settings.user.is_empty();
         if can_log_in && !self.throttle.is_blocked(source) {
-            return self.log_in(site, &Claimant { request, flow, source, name: &name, user });
+            return self.log_in(
+                site,
+                &Claimant {
+                    request,
+                    flow,
+                    source,
+                    name: &name,
+                    user,
+                },
+            );
         }
 
         if self.throttle.is_news(source) {
-            tracing::warn!("refused {method} from {source}, which is in no [[trunk]] accept_from, and is no [[user]]");
+            tracing::warn!(
+                "refused {method} from {source}, which is in no [[trunk]] accept_from, and is no [[user]]"
+            );
         }
         Err(self.responder.response(request, flow, 403).into())
     }
 
     fn log_in(&self, site: &Site, claimant: &Claimant<'_>) -> Result<Origin, Rebuff> {
-        let Claimant { request, flow, source, .. } = *claimant;
+        let Claimant {
+            request,
+            flow,
+            source,
+            ..
+        } = *claimant;
         let forbidden = || Box::new(self.responder.response(request, flow, 403));
 
-        let account = |name: &str| site.user(name).map(|user| (user.password.expose(), user.algorithms()));
-        let verdict = lock(&self.digest).verify(clock::instant(), source, site.realm(), request, account);
+        let account = |name: &str| {
+            site.user(name)
+                .map(|user| (user.password.expose(), user.algorithms()))
+        };
+        let verdict =
+            lock(&self.digest).verify(clock::instant(), source, site.realm(), request, account);
 
         match &verdict {
-            Verdict::Valid(name) => site.user_index(name).map(Origin::User).ok_or_else(forbidden),
+            Verdict::Valid(name) => site
+                .user_index(name)
+                .map(Origin::User)
+                .ok_or_else(forbidden),
             Verdict::Wrong(name) => {
                 self.throttle.note_failure(source, name);
                 Err(forbidden())
             }
-            Verdict::Absent | Verdict::Stale => Err(self.challenge(site, claimant, verdict == Verdict::Stale)),
+            Verdict::Absent | Verdict::Stale => {
+                Err(self.challenge(site, claimant, verdict == Verdict::Stale))
+            }
         }
     }
 
     fn challenge(&self, site: &Site, claimant: &Claimant<'_>, is_stale: bool) -> Rebuff {
-        let Claimant { request, flow, source, name, user } = *claimant;
+        let Claimant {
+            request,
+            flow,
+            source,
+            name,
+            user,
+        } = *claimant;
         if request.method() == "INVITE" && user.is_none() && self.throttle.is_news(source) {
             tracing::warn!("asked {source} to log in, as it is in no [[trunk]] accept_from");
         }
@@ -147,11 +196,20 @@ mod tests {
 
     #[test]
     fn a_via_that_its_sender_has_made_ambiguous_names_no_source() {
-        let source = |rest| source_of(&format!("SIP/2.0/UDP 192.0.2.1:5060;branch=1{rest}")).map(|ip| ip.to_string());
-        let plain = ["", ";received=192.0.2.2", ";RECEIVED=[::1]"].map(|rest| source(rest).unwrap());
+        let source = |rest| {
+            source_of(&format!("SIP/2.0/UDP 192.0.2.1:5060;branch=1{rest}"))
+                .map(|ip| ip.to_string())
+        };
+        let plain =
+            ["", ";received=192.0.2.2", ";RECEIVED=[::1]"].map(|rest| source(rest).unwrap());
         assert_eq!(plain, ["192.0.2.1", "192.0.2.2", "::1"]);
-        let forged =
-            [";received=192.0.2.2;Received=192.0.2.3", ";x=<;received=192.0.2.3", ";x=\"", " (a", ";received=b"];
+        let forged = [
+            ";received=192.0.2.2;Received=192.0.2.3",
+            ";x=<;received=192.0.2.3",
+            ";x=\"",
+            " (a",
+            ";received=b",
+        ];
         assert_eq!(forged.map(source), [const { None }; 5]);
     }
 }

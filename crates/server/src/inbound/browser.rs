@@ -82,7 +82,10 @@ impl Drop for Keypad {
 
 impl BrowserCalls {
     pub fn new(switch: Arc<Switch>) -> Arc<Self> {
-        Arc::new(Self { switch, keypads: Mutex::default() })
+        Arc::new(Self {
+            switch,
+            keypads: Mutex::default(),
+        })
     }
 
     /// Answers the browser's offer. The number is dialled only when audio can flow, so that no first word is lost.
@@ -92,11 +95,13 @@ impl BrowserCalls {
         request: BrowserCall,
     ) -> Result<BrowserAnswer, BrowserCallError> {
         // A browser that came through NAT or a reverse proxy cannot reach the address that it was served from.
-        let is_far = !dialtree_sip::is_private(request.remote) || site.settings.http.public_url.is_some();
+        let is_far =
+            !dialtree_sip::is_private(request.remote) || site.settings.http.public_url.is_some();
         let public = site.settings.sip.public_address.filter(|_| is_far);
         let local = request.local.to_canonical();
 
-        let (gateway, sdp) = WebRtcGateway::answer(&request.offer, local, public, site.settings.media.ports).await?;
+        let (gateway, sdp) =
+            WebRtcGateway::answer(&request.offer, local, public, site.settings.media.ports).await?;
         let keypad = self.open_keypad()?;
         let id = keypad.id.clone();
 
@@ -111,12 +116,17 @@ impl BrowserCalls {
 
     /// Presses keys on the call with this id.
     pub fn press(&self, id: &str, keys: &str) -> Result<(), KeypadError> {
-        let keypad = lock(&self.keypads).get(id).cloned().ok_or(KeypadError::NoSuchCall)?;
+        let keypad = lock(&self.keypads)
+            .get(id)
+            .cloned()
+            .ok_or(KeypadError::NoSuchCall)?;
         if !keys.chars().all(dialtree_grammar::is_key) {
             return Err(KeypadError::NoKey);
         }
 
-        keys.chars().try_for_each(|key| keypad.try_send(key)).map_err(|_| KeypadError::Full)
+        keys.chars()
+            .try_for_each(|key| keypad.try_send(key))
+            .map_err(|_| KeypadError::Full)
     }
 
     fn open_keypad(self: &Arc<Self>) -> Result<Keypad, BrowserCallError> {
@@ -129,13 +139,19 @@ impl BrowserCalls {
         let (pressed, keys) = mpsc::channel(MAX_WAITING_KEYS);
         keypads.insert(id.clone(), pressed);
 
-        Ok(Keypad { calls: self.clone(), id, keys })
+        Ok(Keypad {
+            calls: self.clone(),
+            id,
+            keys,
+        })
     }
 
     async fn carry(
         &self,
         site: Arc<Site>,
-        BrowserCall { who, from, to, at, .. }: BrowserCall,
+        BrowserCall {
+            who, from, to, at, ..
+        }: BrowserCall,
         mut gateway: WebRtcGateway,
         mut keypad: Keypad,
     ) -> Result<(), BrowserCallError> {
@@ -145,7 +161,10 @@ impl BrowserCalls {
         }
 
         let record = gateway.leg_record(&from, &to);
-        let setup = CallSetup { id: keypad.id.clone(), ..CallSetup::of_console(site, from, to, at) };
+        let setup = CallSetup {
+            id: keypad.id.clone(),
+            ..CallSetup::of_console(site, from, to, at)
+        };
         let Admitted { call, leg_options } = self.switch.admit(setup)?;
         call.trace.event(CallEvent::Placed { who, as_if_at: at });
 

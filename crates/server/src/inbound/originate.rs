@@ -8,7 +8,9 @@ use dialtree_store::CallEvent;
 
 use crate::call::{Admitted, NoRoom, Switch};
 use crate::routing::CallSetup;
-use crate::site::{AppAddress, Objection, Site, is_open_to_others, locate_file, resolve_app, resolve_target};
+use crate::site::{
+    AppAddress, Objection, Site, is_open_to_others, locate_file, resolve_app, resolve_target,
+};
 use crate::transport::FarEnd;
 
 /// The request, in the administrator's own words.
@@ -42,7 +44,9 @@ pub(crate) fn originate(
     request: &Origination<'_>,
 ) -> Result<String, OriginateError> {
     let to = callee(&site, request.to).ok_or(OriginateError::NoAddress { field: "to" })?;
-    let from = site.address_of(request.from).ok_or(OriginateError::NoAddress { field: "from" })?;
+    let from = site
+        .address_of(request.from)
+        .ok_or(OriginateError::NoAddress { field: "from" })?;
     resolve_target(&site, &to, Provenance::Elsewhere)?;
 
     let app = resolve_app(&site, request.app)?;
@@ -53,9 +57,13 @@ pub(crate) fn originate(
         return Err(OriginateError::Draining);
     }
 
-    let Admitted { call, leg_options } = switch.admit(CallSetup::of_console(site, from, to, None))?;
+    let Admitted { call, leg_options } =
+        switch.admit(CallSetup::of_console(site, from, to, None))?;
     let id = call.trace.id.clone();
-    call.trace.event(CallEvent::Placed { who: request.who.into(), as_if_at: None });
+    call.trace.event(CallEvent::Placed {
+        who: request.who.into(),
+        as_if_at: None,
+    });
 
     let (_, nobody) = FarEnd::with_leg(leg_options, None);
     call.originate(nobody, app);
@@ -74,5 +82,6 @@ fn callee(site: &Site, to: &str) -> Option<Uri> {
 
 /// Whether it is a dialog that is none of the site's files.
 fn is_foreign_dialog(site: &Site, app: &AppAddress) -> bool {
-    app.document().is_some_and(|url| !locate_file(site, url).is_ok_and(|path| path.is_file()))
+    app.document()
+        .is_some_and(|url| !locate_file(site, url).is_ok_and(|path| path.is_file()))
 }

@@ -18,7 +18,9 @@ pub(super) async fn answer_register(
 ) -> Message {
     let response = |status| responder.response(request, flow, status);
 
-    let is_own = request.address("To").is_some_and(|to| to.uri.user().as_deref() == Some(user));
+    let is_own = request
+        .address("To")
+        .is_some_and(|to| to.uri.user().as_deref() == Some(user));
     if !is_own {
         return response(403);
     }
@@ -32,11 +34,25 @@ pub(super) async fn answer_register(
     };
 
     let mut response = response(200);
-    for Binding { contact, q, expires, .. } in &bindings {
-        response.add("Contact", &format!("<{contact}>;q={q};expires={}", expires.duration_since(now).as_secs()));
+    for Binding {
+        contact,
+        q,
+        expires,
+        ..
+    } in &bindings
+    {
+        response.add(
+            "Contact",
+            &format!(
+                "<{contact}>;q={q};expires={}",
+                expires.duration_since(now).as_secs()
+            ),
+        );
     }
     if site.is_proxy(flow.remote.ip()) {
-        request.list("Path").for_each(|hop| response.add("Path", hop));
+        request
+            .list("Path")
+            .for_each(|hop| response.add("Path", hop));
     }
     response
 }

@@ -27,7 +27,9 @@ struct Responses {
 impl Responses {
     /// A 6xx speaks for every branch (RFC 3261 section 16.7).
     fn is_final(&self) -> bool {
-        self.best.as_ref().is_some_and(|refusal| refusal.status >= 600)
+        self.best
+            .as_ref()
+            .is_some_and(|refusal| refusal.status >= 600)
     }
 
     fn add(&mut self, refusal: Refusal) {
@@ -53,7 +55,11 @@ impl Search {
             let mut branch = self.clone();
             branch.audience = self.audience_of_fork(locations);
 
-            let at_once = if fork.ordering == Ordering::Sequential { 1 } else { locations.len().max(1) };
+            let at_once = if fork.ordering == Ordering::Sequential {
+                1
+            } else {
+                locations.len().max(1)
+            };
             let mut turns = locations.chunks(at_once);
             let ends = fork.timeout.map(|timeout| Instant::now() + timeout);
             let mut responses = Responses::default();
@@ -69,14 +75,24 @@ impl Search {
             }
 
             let attempt = responses.into_attempt();
-            self.router.set_busy(matches!(attempt, Attempt::Refused(Refusal { status: 486 | 600, .. })));
+            self.router.set_busy(matches!(
+                attempt,
+                Attempt::Refused(Refusal {
+                    status: 486 | 600,
+                    ..
+                })
+            ));
             attempt
         })
     }
 
     fn within_limit<'a>(&self, fork: &'a Fork) -> &'a [Location] {
         let is_first_only = fork.ordering == Ordering::FirstOnly;
-        let most = if is_first_only { 1 } else { self.site().settings.limits.fork_branches.into() };
+        let most = if is_first_only {
+            1
+        } else {
+            self.site().settings.limits.fork_branches.into()
+        };
 
         if fork.locations.len() > most && !is_first_only {
             let why = format!("only the first {most} locations are rung ([limits] fork_branches)");
@@ -86,7 +102,12 @@ impl Search {
     }
 
     /// The first answer wins.
-    async fn ring_together(&self, locations: &[Location], recurse: bool, responses: &mut Responses) -> Option<Winner> {
+    async fn ring_together(
+        &self,
+        locations: &[Location],
+        recurse: bool,
+        responses: &mut Responses,
+    ) -> Option<Winner> {
         let reach = |location: &Location| self.clone().reach(location.clone(), recurse);
         let mut branches: FuturesUnordered<_> = locations.iter().map(reach).collect();
 
@@ -97,7 +118,9 @@ impl Search {
                     return Some(winner);
                 }
                 // A member's own script may ring for less time than the group does.
-                Err(Refusal { status: 408, .. }) if self.audience == Audience::Group => responses.has_rung_out = true,
+                Err(Refusal { status: 408, .. }) if self.audience == Audience::Group => {
+                    responses.has_rung_out = true
+                }
                 Err(refusal) => responses.add(refusal),
             }
 

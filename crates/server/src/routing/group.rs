@@ -24,7 +24,10 @@ pub(super) enum Audience {
 impl Audience {
     /// Whether the refusal of a branch that began as `self`, and ended as `reached`, is that branch's alone.
     pub fn has_own_refusal(&self, reached: &Self) -> bool {
-        matches!((self, reached), (Self::Group, _) | (Self::Shared, Self::Member(_)))
+        matches!(
+            (self, reached),
+            (Self::Group, _) | (Self::Shared, Self::Member(_))
+        )
     }
 }
 
@@ -72,7 +75,8 @@ impl Search {
 
     /// Whether a name leads to a user other than the one whose call this is.
     fn is_colleague(&self, name: &str) -> bool {
-        self.user_behind(name).is_some_and(|user| Some(user) != self.owner.as_deref())
+        self.user_behind(name)
+            .is_some_and(|user| Some(user) != self.owner.as_deref())
     }
 
     fn user_behind(&self, name: &str) -> Option<&str> {

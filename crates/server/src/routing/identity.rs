@@ -36,7 +36,8 @@ impl Identity {
         let from = invite.address("From")?;
         let to = invite.address("To")?;
 
-        let is_private = from.uri.has_host("anonymous.invalid") || invite.headers("Privacy").any(asks_for_privacy);
+        let is_private = from.uri.has_host("anonymous.invalid")
+            || invite.headers("Privacy").any(asks_for_privacy);
         let mut caller = caller_of(invite, from, origin, site)?;
         let withheld = match is_private {
             true => Some(std::mem::replace(&mut caller, ANONYMOUS.parse().ok()?)),
@@ -44,7 +45,10 @@ impl Identity {
         };
 
         let destination = destination_of(invite.uri()?, &to.uri, origin, site).clone();
-        let diverted_from = invite.list("Diversion").last().and_then(|oldest| oldest.parse().ok());
+        let diverted_from = invite
+            .list("Diversion")
+            .last()
+            .and_then(|oldest| oldest.parse().ok());
 
         Some(Self {
             caller,
@@ -64,7 +68,11 @@ fn dialled_in(uri: &Uri) -> String {
 
 fn asks_for_privacy(header: &str) -> bool {
     let mut values = header.split([';', ',']).map(str::trim);
-    values.any(|value| ["id", "user", "header"].iter().any(|known| value.eq_ignore_ascii_case(known)))
+    values.any(|value| {
+        ["id", "user", "header"]
+            .iter()
+            .any(|known| value.eq_ignore_ascii_case(known))
+    })
 }
 
 fn caller_of(invite: &Message, from: Address, origin: Origin, site: &Site) -> Option<Address> {
@@ -75,11 +83,15 @@ fn caller_of(invite: &Message, from: Address, origin: Origin, site: &Site) -> Op
         return Some(Address::new(from.name, uri.parse().ok()?));
     }
 
-    let is_trusted = origin.trunk(site).is_some_and(|trunk| trunk.trust_identity != Some(false));
-    Some(match invite.address("P-Asserted-Identity").filter(|_| is_trusted) {
-        Some(asserted) => Address::new(asserted.name.or(from.name), asserted.uri),
-        None => Address::new(from.name, from.uri),
-    })
+    let is_trusted = origin
+        .trunk(site)
+        .is_some_and(|trunk| trunk.trust_identity != Some(false));
+    Some(
+        match invite.address("P-Asserted-Identity").filter(|_| is_trusted) {
+            Some(asserted) => Address::new(asserted.name.or(from.name), asserted.uri),
+            None => Address::new(from.name, from.uri),
+        },
+    )
 }
 
 /// A carrier that is registered with sends calls to the account, and has the number in To.
@@ -92,5 +104,9 @@ fn destination_of<'a>(request_uri: &'a Uri, to: &'a Uri, origin: Origin, site: &
     let asked = dialled_in(request_uri);
     let is_for_account = trunk.username.as_ref() == Some(&asked) || !is_known(&asked);
 
-    if is_for_account && is_known(&dialled_in(to)) { to } else { request_uri }
+    if is_for_account && is_known(&dialled_in(to)) {
+        to
+    } else {
+        request_uri
+    }
 }

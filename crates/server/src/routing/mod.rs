@@ -57,13 +57,28 @@ pub(crate) struct Router {
 }
 
 impl Router {
-    pub fn new(setup: CallSetup, trace: Arc<CallTrace>, controls: Current<Controls>, web: Web) -> Arc<Self> {
-        Arc::new(Self { setup, trace, web, controls, entries: 0.into(), was_busy: false.into() })
+    pub fn new(
+        setup: CallSetup,
+        trace: Arc<CallTrace>,
+        controls: Current<Controls>,
+        web: Web,
+    ) -> Arc<Self> {
+        Arc::new(Self {
+            setup,
+            trace,
+            web,
+            controls,
+            entries: 0.into(),
+            was_busy: false.into(),
+        })
     }
 
     /// Has an application take the call.
     pub fn enter(&self, address: AppAddress) -> Winner {
-        Winner::App(AppEntry { address, was_busy: self.was_busy() })
+        Winner::App(AppEntry {
+            address,
+            was_busy: self.was_busy(),
+        })
     }
 
     /// Whether the last fork has ended in a busy signal.
@@ -76,7 +91,11 @@ impl Router {
     }
 
     fn count_entry(&self) -> Result<(), Refusal> {
-        if self.entries.fetch_add(1, Relaxed) < MAX_ENTRIES { Ok(()) } else { Err(loop_detected()) }
+        if self.entries.fetch_add(1, Relaxed) < MAX_ENTRIES {
+            Ok(())
+        } else {
+            Err(loop_detected())
+        }
     }
 }
 

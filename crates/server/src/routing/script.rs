@@ -22,12 +22,20 @@ struct Running<'a> {
 
 impl Search {
     /// Runs `<incoming>`. Gives nothing if there is no script, or if it decides nothing.
-    pub(super) async fn run_incoming(&self, script: Option<NamedScript>, destination: &Uri) -> Option<Routed> {
+    pub(super) async fn run_incoming(
+        &self,
+        script: Option<NamedScript>,
+        destination: &Uri,
+    ) -> Option<Routed> {
         self.run_script(&script?, &self.facts(destination)).await
     }
 
     /// The same, for `<outgoing>`.
-    pub(super) async fn run_outgoing(&self, script: Option<NamedScript>, destination: &Uri) -> Option<Routed> {
+    pub(super) async fn run_outgoing(
+        &self,
+        script: Option<NamedScript>,
+        destination: &Uri,
+    ) -> Option<Routed> {
         let script = script?;
         let mut facts = self.facts(destination);
         facts.outgoing = true;
@@ -36,14 +44,26 @@ impl Search {
     }
 
     /// Has a script decide on the call that `facts` describes. Gives nothing if it decides nothing.
-    pub async fn run_script(&self, script: &NamedScript, facts: &dialtree_cpl::Call) -> Option<Routed> {
-        Box::pin(script.run(facts, &mut Running { search: self, script })).await
+    pub async fn run_script(
+        &self,
+        script: &NamedScript,
+        facts: &dialtree_cpl::Call,
+    ) -> Option<Routed> {
+        Box::pin(script.run(
+            facts,
+            &mut Running {
+                search: self,
+                script,
+            },
+        ))
+        .await
     }
 
     fn facts(&self, destination: &Uri) -> dialtree_cpl::Call {
         let setup = &self.router.setup;
 
-        let mut facts = dialtree_cpl::Call::new((*self.caller).clone(), destination.clone(), setup.now());
+        let mut facts =
+            dialtree_cpl::Call::new((*self.caller).clone(), destination.clone(), setup.now());
         facts.original_destination = setup.identity.original.clone();
         for (name, value) in setup.invite.iter().flat_map(|invite| invite.all_headers()) {
             facts.add_header(name, value);
@@ -60,7 +80,12 @@ impl Running<'_> {
         let mut fetch = Fetch::get(url, timeout, (MAX_LOOKUP_BYTES, "the most for a lookup"));
         fetch.set(http::header::ACCEPT, "text/uri-list");
 
-        let page = self.search.router.web.fetch(fetch, self.search.site(), &mut Default::default()).await;
+        let page = self
+            .search
+            .router
+            .web
+            .fetch(fetch, self.search.site(), &mut Default::default())
+            .await;
         let page = page.map_err(|failure| failure.why)?;
 
         let list = Source::decode("the list", &page.bytes, None).map_err(|fault| fault.message)?;
@@ -80,14 +105,27 @@ impl dialtree_cpl::Router for Running<'_> {
     }
 
     async fn lookup(&mut self, lookup: Lookup<'_>) -> Result<Vec<Location>, String> {
-        let Search { router, dialer, owner, .. } = self.search;
+        let Search {
+            router,
+            dialer,
+            owner,
+            ..
+        } = self.search;
 
         match lookup {
-            Lookup::Registration => Ok(owner.as_ref().map(|user| dialer.phones(user)).unwrap_or_default()),
-            Lookup::Url(uri, timeout) => Box::pin(self.fetch_locations(uri, timeout)).await.inspect_err(|why| {
-                let file = &self.script.file;
-                router.trace.fault(FaultKind::Lookup, format!("{file}: a lookup has failed: {why}"));
-            }),
+            Lookup::Registration => Ok(owner
+                .as_ref()
+                .map(|user| dialer.phones(user))
+                .unwrap_or_default()),
+            Lookup::Url(uri, timeout) => Box::pin(self.fetch_locations(uri, timeout))
+                .await
+                .inspect_err(|why| {
+                    let file = &self.script.file;
+                    router.trace.fault(
+                        FaultKind::Lookup,
+                        format!("{file}: a lookup has failed: {why}"),
+                    );
+                }),
         }
     }
 
@@ -103,10 +141,15 @@ impl dialtree_cpl::Router for Running<'_> {
         let caller = router.setup.identity.caller.to_string();
         let dialled = &router.setup.identity.dialled;
 
-        router.trace.script_log(format_args!("{file}: log {name:?}: {comment:?}, from {caller:?} to {dialled:?}"));
+        router.trace.script_log(format_args!(
+            "{file}: log {name:?}: {comment:?}, from {caller:?} to {dialled:?}"
+        ));
     }
 
     fn trace(&mut self, step: Step) {
-        self.search.router.trace.script_step(&self.script.file, step);
+        self.search
+            .router
+            .trace
+            .script_step(&self.script.file, step);
     }
 }

@@ -83,7 +83,10 @@ impl Search {
         if !destination.is_sip() && !destination.has_scheme("tel") {
             return Err(Refusal::new(416, ""));
         }
-        if let Some(dialog) = destination.parameter("voicexml").filter(|_| identity.dialled == "dialog") {
+        if let Some(dialog) = destination
+            .parameter("voicexml")
+            .filter(|_| identity.dialled == "dialog")
+        {
             return self.announced_dialog(&dialog);
         }
         let Some(user) = router.setup.origin.user(&router.setup.site) else {
@@ -95,15 +98,27 @@ impl Search {
         if let Some(decided) = self.run_outgoing(script, destination).await {
             return decided;
         }
-        self.reach(Location::new(destination.clone(), 1.0, Provenance::Elsewhere), true).await
+        self.reach(
+            Location::new(destination.clone(), 1.0, Provenance::Elsewhere),
+            true,
+        )
+        .await
     }
 
     /// RFC 5552: a PBX names the dialog itself.
     fn announced_dialog(&self, dialog: &str) -> Routed {
         let site = self.site();
-        let listed = self.router.setup.origin.trunk(site).map_or(&[][..], |trunk| &trunk.dialogs);
-        let is_listed =
-            |name: String| listed.iter().any(|pattern| Pattern::new(pattern, site.numbering).matches(&name));
+        let listed = self
+            .router
+            .setup
+            .origin
+            .trunk(site)
+            .map_or(&[][..], |trunk| &trunk.dialogs);
+        let is_listed = |name: String| {
+            listed
+                .iter()
+                .any(|pattern| Pattern::new(pattern, site.numbering).matches(&name))
+        };
 
         match Site::url_of(&site.folder, dialog) {
             Some(url) if site.name_in_list(&url).is_some_and(is_listed) => {
@@ -123,20 +138,31 @@ impl Search {
 
         // A URI that names this server by its address, or as the calling phone knows it, is one of the site's own.
         let is_own = self.router.setup.is_callers_home(uri) || self.dialer.is_own_address(uri);
-        match uri.user().filter(|_| is_own).and_then(|name| self.site().own_uri(&name)) {
-            Some(own) => self.dialer.resolve(self.site(), &Location::new(own, location.priority, location.provenance)),
+        match uri
+            .user()
+            .filter(|_| is_own)
+            .and_then(|name| self.site().own_uri(&name))
+        {
+            Some(own) => self.dialer.resolve(
+                self.site(),
+                &Location::new(own, location.priority, location.provenance),
+            ),
             None => self.dialer.resolve(self.site(), location),
         }
     }
 
     /// What a location leads to. An objection goes into the trace.
     pub fn target(&self, location: &Location) -> Result<Target, Objection> {
-        self.resolve(location).inspect_err(|why| self.router.trace.fault(FaultKind::Destination, why))
+        self.resolve(location)
+            .inspect_err(|why| self.router.trace.fault(FaultKind::Destination, why))
     }
 
     /// The user whose registered phone a location is, if it is one.
     pub(super) fn user_of_phone(&self, location: &Location) -> Option<&str> {
-        let owner = self.owner.as_deref().filter(|_| location.provenance == Provenance::Registration);
+        let owner = self
+            .owner
+            .as_deref()
+            .filter(|_| location.provenance == Provenance::Registration);
         owner.filter(|owner| self.dialer.is_phone(owner, &location.uri))
     }
 
@@ -147,20 +173,34 @@ impl Search {
             let shared_as = self.audience.clone();
 
             let routed = match self.try_location(&location).await {
-                Err(moved) if recurse && moved.status < 400 => self.follow_redirect(&location.uri, moved).await,
+                Err(moved) if recurse && moved.status < 400 => {
+                    self.follow_redirect(&location.uri, moved).await
+                }
                 routed => routed,
             };
 
-            if shared_as.has_own_refusal(&self.audience) { routed.map_err(soften) } else { routed }
+            if shared_as.has_own_refusal(&self.audience) {
+                routed.map_err(soften)
+            } else {
+                routed
+            }
         })
     }
 
     async fn try_location(&mut self, location: &Location) -> Routed {
         if let Some(user) = self.user_of_phone(location) {
-            return self.ring(Callee::Phone { user: user.into(), contact: location.uri.clone() }).await;
+            return self
+                .ring(Callee::Phone {
+                    user: user.into(),
+                    contact: location.uri.clone(),
+                })
+                .await;
         }
 
-        match self.target(location).map_err(|objection| objection.refusal())? {
+        match self
+            .target(location)
+            .map_err(|objection| objection.refusal())?
+        {
             Target::App(address) => self.enter(address),
             Target::Phone(number) => self.ring(Callee::Number(number)).await,
             Target::Sip(uri) => self.ring(Callee::Address(uri)).await,
@@ -173,7 +213,10 @@ impl Search {
 
     async fn follow_redirect(&mut self, from: &Uri, moved: Refusal) -> Routed {
         if !self.visit(Place::Redirect(from.to_string())) || moved.locations.is_empty() {
-            let why = format!("the redirects from {} lead nowhere, or in a loop", from.bare());
+            let why = format!(
+                "the redirects from {} lead nowhere, or in a loop",
+                from.bare()
+            );
             self.router.trace.fault(FaultKind::Loop, why);
             return Err(loop_detected());
         }
@@ -182,7 +225,11 @@ impl Search {
     }
 
     async fn ring(&self, callee: Callee) -> Routed {
-        let ring = Ring { callee, owner: self.owner.clone(), confirms: self.confirms };
+        let ring = Ring {
+            callee,
+            owner: self.owner.clone(),
+            confirms: self.confirms,
+        };
         self.dialer.clone().ring(ring).await.map(Winner::Leg)
     }
 
@@ -192,7 +239,10 @@ impl Search {
             return Ok(self.router.enter(address));
         };
 
-        self.router.trace.event(CallEvent::PassedOver { member: member.clone(), app: address.location });
+        self.router.trace.event(CallEvent::PassedOver {
+            member: member.clone(),
+            app: address.location,
+        });
         Err(Refusal::new(408, ""))
     }
 
@@ -234,7 +284,11 @@ impl Search {
         let identity = &self.router.setup.identity;
         let is_as_dialled = self.visited.is_empty() && name == identity.dialled;
 
-        let own = if is_as_dialled { None } else { self.site().own_uri(name) };
+        let own = if is_as_dialled {
+            None
+        } else {
+            self.site().own_uri(name)
+        };
         own.unwrap_or_else(|| identity.destination.clone())
     }
 
@@ -247,7 +301,10 @@ impl Search {
 
         let user = site.user(name);
         if user.is_none() {
-            self.router.trace.fault(FaultKind::Loop, format!("routing comes back to {name:?} in a loop"));
+            self.router.trace.fault(
+                FaultKind::Loop,
+                format!("routing comes back to {name:?} in a loop"),
+            );
             return Err(loop_detected());
         }
         Ok(Stages::of_user(user))
@@ -271,7 +328,11 @@ impl Search {
             return Err(loop_detected());
         }
 
-        let mailbox = if has_fallback { self.site().last_resort(user) } else { None };
+        let mailbox = if has_fallback {
+            self.site().last_resort(user)
+        } else {
+            None
+        };
         let mut fork = Fork::new(self.dialer.phones(name));
         fork.timeout = mailbox.is_some().then_some(RING_TIME);
 

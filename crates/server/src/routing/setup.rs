@@ -25,8 +25,20 @@ pub(crate) struct CallSetup {
 
 impl CallSetup {
     /// A call that has come by SIP.
-    pub fn of_invite(site: Arc<Site>, origin: Origin, identity: Identity, invite: Arc<Message>) -> Self {
-        Self { id: new_id(), site, origin, identity, invite: Some(invite), clock_shift: None }
+    pub fn of_invite(
+        site: Arc<Site>,
+        origin: Origin,
+        identity: Identity,
+        invite: Arc<Message>,
+    ) -> Self {
+        Self {
+            id: new_id(),
+            site,
+            origin,
+            identity,
+            invite: Some(invite),
+            clock_shift: None,
+        }
     }
 
     /// A call that an administrator or a simulation makes. With `at`, scripts and dialogs take that for the time.
@@ -44,12 +56,16 @@ impl CallSetup {
     /// The time, as this call has it.
     pub fn now(&self) -> Timestamp {
         let now = clock::now();
-        self.clock_shift.and_then(|shift| now.checked_add(shift).ok()).unwrap_or(now)
+        self.clock_shift
+            .and_then(|shift| now.checked_add(shift).ok())
+            .unwrap_or(now)
     }
 
     /// The call's record, as it begins.
     pub fn record(&self) -> CallRecord {
-        let Identity { caller, dialled, .. } = &self.identity;
+        let Identity {
+            caller, dialled, ..
+        } = &self.identity;
 
         CallRecord {
             id: self.id.clone(),
@@ -64,7 +80,10 @@ impl CallSetup {
 
     /// Whether `uri` has the host by which the calling user's phone knows this server.
     pub(super) fn is_callers_home(&self, uri: &Uri) -> bool {
-        let invite = self.invite.as_ref().filter(|_| matches!(self.origin, Origin::User(_)));
+        let invite = self
+            .invite
+            .as_ref()
+            .filter(|_| matches!(self.origin, Origin::User(_)));
         let Some(from) = invite.and_then(|invite| invite.address("From")) else {
             return false;
         };

@@ -56,7 +56,10 @@ pub enum StartError {
     #[error("cannot listen for signals: {0}")]
     Signals(io::Error),
     #[error("cannot use the data folder {}: {why}", folder.display())]
-    Store { folder: PathBuf, why: dialtree_store::Error },
+    Store {
+        folder: PathBuf,
+        why: dialtree_store::Error,
+    },
     #[error("cannot write in the data folder {}: {why}", folder.display())]
     Unwritable { folder: PathBuf, why: io::Error },
     #[error("cannot read from the SIP sockets: {0}")]
@@ -89,7 +92,10 @@ impl Host {
         raise_descriptor_limit();
 
         Ok(Self {
-            stop_signals: [listen(SignalKind::terminate())?, listen(SignalKind::interrupt())?],
+            stop_signals: [
+                listen(SignalKind::terminate())?,
+                listen(SignalKind::interrupt())?,
+            ],
             hangups: listen(SignalKind::hangup())?,
             http: bind_http(http).await?,
         })
@@ -98,26 +104,44 @@ impl Host {
 
 impl Running {
     /// Starts serving `site`, which was loaded from `path`.
-    pub async fn start(site: Site, path: &Path, options: &ServeOptions) -> Result<Self, StartError> {
+    pub async fn start(
+        site: Site,
+        path: &Path,
+        options: &ServeOptions,
+    ) -> Result<Self, StartError> {
         let listeners = bind_sip(&site, options)?;
         let host = match options.network {
             Network::Host => Some(Host::claim(options.http.or(site.settings.http.listen)).await?),
             Network::Virtual(_) => None,
         };
 
-        let data = options.data.clone().unwrap_or_else(|| site.folder.join("data"));
-        let unusable = |why| StartError::Store { folder: data.clone(), why };
-        let store = Store::serve(&data).and_then(|store| store.sharing(site.database())).map_err(unusable)?;
+        let data = options
+            .data
+            .clone()
+            .unwrap_or_else(|| site.folder.join("data"));
+        let unusable = |why| StartError::Store {
+            folder: data.clone(),
+            why,
+        };
+        let store = Store::serve(&data)
+            .and_then(|store| store.sharing(site.database()))
+            .map_err(unusable)?;
 
         let (wiring, cdr_writer) = Wiring::new(site, store, listeners, options.network.clone());
         let switch = wiring.switch();
         let admission = wiring.admission(&switch);
         let api = wiring.api(&switch, path, &data);
-        let api = api.map_err(|why| StartError::Unwritable { folder: data.clone(), why })?;
+        let api = api.map_err(|why| StartError::Unwritable {
+            folder: data.clone(),
+            why,
+        })?;
 
         start_upkeep(&wiring).await.map_err(unusable)?;
         tokio::spawn(api.reloader.clone().watch());
-        wiring.sip.start(Arc::<Admission>::downgrade(&admission)).map_err(StartError::Sip)?;
+        wiring
+            .sip
+            .start(Arc::<Admission>::downgrade(&admission))
+            .map_err(StartError::Sip)?;
 
         let mut running = Self {
             api,
@@ -135,7 +159,15 @@ impl Running {
     }
 
     /// Begins to serve HTTP and to mind signals, and tells systemd that the server is ready.
-    fn settle_on(&mut self, Host { http, stop_signals, hangups }: Host, data: &Path) {
+    fn settle_on(
+        &mut self,
+        Host {
+            http,
+            stop_signals,
+            hangups,
+        }: Host,
+        data: &Path,
+    ) {
         self.stop_signals = Some(stop_signals);
         tokio::spawn(reload_on_hangup(hangups, self.api.reloader.clone()));
         tokio::spawn(memory::keep_giving_back());
@@ -153,7 +185,11 @@ impl Running {
             None => String::new(),
         };
         let written = std::fs::write(data.join("url"), url);
-        self.api.health.watch(AlarmId::Disk, "`dialtree mml` will not find this server", written);
+        self.api.health.watch(
+            AlarmId::Disk,
+            "`dialtree mml` will not find this server",
+            written,
+        );
 
         // It does nothing unless systemd is listening.
         let _ = sd_notify::notify(&[sd_notify::NotifyState::Ready]);
@@ -181,15 +217,30 @@ impl Running {
             // Under systemd this text goes into the log, where a login must not.
             let is_logged = std::env::var_os("JOURNAL_STREAM").is_some();
             let url = console_url(&site, address);
-            lines.push(format!("Console at {}", if is_logged { url } else { self.api.logins.first_link(&url) }));
+            lines.push(format!(
+                "Console at {}",
+                if is_logged {
+                    url
+                } else {
+                    self.api.logins.first_link(&url)
+                }
+            ));
         }
 
         let numbers = &site.settings.number;
         for number in numbers.iter().take(MAX_NUMBERS_SHOWN) {
-            lines.push(format!("Call sip:{}@{} for {}", number.pattern, self.sip_address(), number.leads_to()));
+            lines.push(format!(
+                "Call sip:{}@{} for {}",
+                number.pattern,
+                self.sip_address(),
+                number.leads_to()
+            ));
         }
         if numbers.len() > MAX_NUMBERS_SHOWN {
-            lines.push(format!("and {} more numbers", numbers.len() - MAX_NUMBERS_SHOWN));
+            lines.push(format!(
+                "and {} more numbers",
+                numbers.len() - MAX_NUMBERS_SHOWN
+            ));
         }
 
         lines.join("\n")
@@ -216,7 +267,10 @@ impl Running {
 
         let began = Instant::now();
         loop {
-            self.switch.calls().iter().for_each(|call| call.release("Server stopping"));
+            self.switch
+                .calls()
+                .iter()
+                .for_each(|call| call.release("Server stopping"));
 
             let is_working = !lifecycle.is_idle() && began.elapsed() < WORK_GRACE;
             let awaits_peers = self.api.sip.is_busy() && began.elapsed() <= BYE_GRACE;

@@ -8,7 +8,9 @@ use jiff::{SignedDuration, Timestamp};
 use tokio::time::sleep;
 
 use super::wiring::Wiring;
-use crate::services::{CLUSTER_ROUND, ControlStore, Courier, Mailboxes, Mwi, NoticeKind, Outbox, Registrar};
+use crate::services::{
+    CLUSTER_ROUND, ControlStore, Courier, Mailboxes, Mwi, NoticeKind, Outbox, Registrar,
+};
 use crate::site::Site;
 use crate::support::{AlarmId, AsyncStore, Current, Health, clock};
 
@@ -21,7 +23,17 @@ const MAX_DAYS: u32 = 36_500;
 
 /// Takes in what the store has from before, and starts each task that runs for as long as the server does.
 pub(super) async fn start_upkeep(wiring: &Wiring) -> Result {
-    let Wiring { site, store, health, outbox, mwi, mailboxes, registrar, controls, .. } = wiring;
+    let Wiring {
+        site,
+        store,
+        health,
+        outbox,
+        mwi,
+        mailboxes,
+        registrar,
+        controls,
+        ..
+    } = wiring;
 
     let released = store.run(|store| store.release(None, clock::now())).await;
     health.watch(AlarmId::Disk, "the outbox cannot be written", released);
@@ -46,9 +58,22 @@ pub(super) async fn start_upkeep(wiring: &Wiring) -> Result {
     wiring.trunks.supervise(&site.get());
 
     for kind in NoticeKind::ALL {
-        tokio::spawn(Courier { kind, site: site.clone(), outbox: outbox.clone(), mwi: mwi.clone() }.run());
+        tokio::spawn(
+            Courier {
+                kind,
+                site: site.clone(),
+                outbox: outbox.clone(),
+                mwi: mwi.clone(),
+            }
+            .run(),
+        );
     }
-    tokio::spawn(wiring.tts.clone().warm(site.get(), store.blocking().prompts_folder()));
+    tokio::spawn(
+        wiring
+            .tts
+            .clone()
+            .warm(site.get(), store.blocking().prompts_folder()),
+    );
     tokio::spawn(keep_expiring(site.clone(), store.clone(), health.clone()));
     tokio::spawn(keep_tidy(mailboxes.clone(), mwi.clone(), registrar.clone()));
 
@@ -66,8 +91,16 @@ struct Node {
 
 impl Node {
     async fn catch_up(&self) {
-        let outcome = self.registrar.refresh().await.and(self.controls.refresh().await);
-        self.health.watch(AlarmId::Database, "phones and blocks stay as they were last read", outcome);
+        let outcome = self
+            .registrar
+            .refresh()
+            .await
+            .and(self.controls.refresh().await);
+        self.health.watch(
+            AlarmId::Database,
+            "phones and blocks stay as they were last read",
+            outcome,
+        );
     }
 
     async fn keep_in_step(self) {
@@ -86,7 +119,11 @@ impl Node {
 async fn keep_replicating(outbox: Arc<Outbox>, health: Arc<Health>) {
     loop {
         let outcome = outbox.replicate().await;
-        health.watch(AlarmId::Replication, "messages and records wait on this node's disk", outcome);
+        health.watch(
+            AlarmId::Replication,
+            "messages and records wait on this node's disk",
+            outcome,
+        );
         sleep(CLUSTER_ROUND).await;
     }
 }
@@ -108,9 +145,15 @@ async fn keep_expiring(site: Current<Site>, store: AsyncStore, health: Arc<Healt
             if let Some(oldest) = oldest_to_keep(keep.keep_calls_days) {
                 store.expire_calls(oldest)?;
             }
-            oldest_to_keep(keep.keep_heard_messages_days).map(|oldest| store.expire_messages(oldest)).transpose()
+            oldest_to_keep(keep.keep_heard_messages_days)
+                .map(|oldest| store.expire_messages(oldest))
+                .transpose()
         });
-        health.watch(AlarmId::Store, "old records cannot be deleted", expired.await);
+        health.watch(
+            AlarmId::Store,
+            "old records cannot be deleted",
+            expired.await,
+        );
 
         sleep(EXPIRY_ROUND).await;
     }
@@ -118,5 +161,6 @@ async fn keep_expiring(site: Current<Site>, store: AsyncStore, health: Arc<Healt
 
 /// With no days, everything is kept.
 fn oldest_to_keep(days: u32) -> Option<Timestamp> {
-    (days > 0).then(|| clock::now() - SignedDuration::from_hours(24 * i64::from(days.min(MAX_DAYS))))
+    (days > 0)
+        .then(|| clock::now() - SignedDuration::from_hours(24 * i64::from(days.min(MAX_DAYS))))
 }

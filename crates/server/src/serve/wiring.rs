@@ -12,7 +12,8 @@ use crate::content::{Asr, Tts};
 use crate::http::{Api, Logins};
 use crate::inbound::{Admission, AdmissionParts, BrowserCalls};
 use crate::services::{
-    CdrQueue, CdrWriter, ClusterNode, ControlStore, Followers, Mailboxes, Mwi, Outbox, Registrar, Reloader, Trunks,
+    CdrQueue, CdrWriter, ClusterNode, ControlStore, Followers, Mailboxes, Mwi, Outbox, Registrar,
+    Reloader, Trunks,
 };
 use crate::site::Site;
 use crate::support::{AsyncStore, Current, Health, Lifecycle, Workers, clock};
@@ -40,11 +41,17 @@ pub(super) struct Wiring {
 }
 
 fn host_name() -> String {
-    std::fs::read_to_string("/proc/sys/kernel/hostname").map_or("dialtree".into(), |name| name.trim().into())
+    std::fs::read_to_string("/proc/sys/kernel/hostname")
+        .map_or("dialtree".into(), |name| name.trim().into())
 }
 
 impl Wiring {
-    pub fn new(site: Site, store: Store, listeners: Vec<Listener>, network: Network) -> (Self, CdrWriter) {
+    pub fn new(
+        site: Site,
+        store: Store,
+        listeners: Vec<Listener>,
+        network: Network,
+    ) -> (Self, CdrWriter) {
         let site = Current::new(site.into());
         let store = AsyncStore::new(store);
         let health = Arc::<Health>::default();
@@ -52,7 +59,12 @@ impl Wiring {
 
         let sip = SipEndpoint::new(site.clone(), health.clone(), listeners);
         let responder = Arc::new(Responder::new(sip.clone()));
-        let legs = SipLegs::new(site.clone(), health.clone(), sip.clone(), MediaEngine::new(network));
+        let legs = SipLegs::new(
+            site.clone(),
+            health.clone(),
+            sip.clone(),
+            MediaEngine::new(network),
+        );
         let asr = Arc::new(Asr::new(&site.get(), health.clone()));
 
         let node = ClusterNode {
@@ -61,16 +73,35 @@ impl Wiring {
             lifecycle: lifecycle.clone(),
         };
         let registrar = Arc::new(Registrar::new(sip.clone(), store.clone(), health.clone()));
-        let mwi = Arc::new(Mwi::new(site.clone(), sip.clone(), responder.clone(), registrar.clone(), store.clone()));
-        let outbox = Arc::new(Outbox::new(store.clone(), health.clone(), lifecycle.clone()));
-        let mailboxes = Mailboxes::new(site.clone(), store.clone(), health.clone(), lifecycle.clone(), outbox.clone());
+        let mwi = Arc::new(Mwi::new(
+            site.clone(),
+            sip.clone(),
+            responder.clone(),
+            registrar.clone(),
+            store.clone(),
+        ));
+        let outbox = Arc::new(Outbox::new(
+            store.clone(),
+            health.clone(),
+            lifecycle.clone(),
+        ));
+        let mailboxes = Mailboxes::new(
+            site.clone(),
+            store.clone(),
+            health.clone(),
+            lifecycle.clone(),
+            outbox.clone(),
+        );
         let (cdr_writer, records) = CdrWriter::start(store.clone(), health.clone());
 
         let wiring = Self {
             tts: Tts::new(health.clone()),
             controls: ControlStore::new(site.clone(), store.clone(), health.clone()).into(),
             trunks: Trunks::new(sip.clone(), node).into(),
-            mailboxes: mailboxes.with_mwi(mwi.clone()).with_transcripts(asr.clone()).into(),
+            mailboxes: mailboxes
+                .with_mwi(mwi.clone())
+                .with_transcripts(asr.clone())
+                .into(),
             legs: legs.into(),
             capacity: Arc::default(),
             site,
@@ -102,7 +133,10 @@ impl Wiring {
         };
 
         Switch::new(SwitchParts {
-            apps: start_apps(&Resources { mailboxes: self.mailboxes.clone(), workers: Workers::start().into() }),
+            apps: start_apps(&Resources {
+                mailboxes: self.mailboxes.clone(),
+                workers: Workers::start().into(),
+            }),
             telephony: Arc::new(telephony),
             controls: self.controls.current().clone(),
             capacity: self.capacity.clone(),
@@ -129,10 +163,18 @@ impl Wiring {
 
     /// The site was loaded from `path`. The error is that of writing the administrator's token into `data`.
     pub fn api(&self, switch: &Arc<Switch>, path: &Path, data: &Path) -> io::Result<Arc<Api>> {
-        let followers =
-            Followers { trunks: self.trunks.clone(), controls: self.controls.clone(), tts: self.tts.clone() };
-        let reloader =
-            Reloader::new(path.into(), self.site.clone(), self.store.clone(), self.health.clone(), followers);
+        let followers = Followers {
+            trunks: self.trunks.clone(),
+            controls: self.controls.clone(),
+            tts: self.tts.clone(),
+        };
+        let reloader = Reloader::new(
+            path.into(),
+            self.site.clone(),
+            self.store.clone(),
+            self.health.clone(),
+            followers,
+        );
 
         Ok(Arc::new(Api {
             node: host_name(),

@@ -31,7 +31,10 @@ impl CdrQueue {
     /// It never waits.
     pub fn push(&self, record: CallRecord) {
         if self.waiting.try_send(record).is_err() {
-            self.health.raise(AlarmId::Records, "the disk is too slow, and call records are being dropped");
+            self.health.raise(
+                AlarmId::Records,
+                "the disk is too slow, and call records are being dropped",
+            );
         }
     }
 }
@@ -52,7 +55,12 @@ impl CdrWriter {
     }
 }
 
-async fn write(mut queue: mpsc::Receiver<CallRecord>, stop: Arc<Notify>, store: AsyncStore, health: Arc<Health>) {
+async fn write(
+    mut queue: mpsc::Receiver<CallRecord>,
+    stop: Arc<Notify>,
+    store: AsyncStore,
+    health: Arc<Health>,
+) {
     let mut is_open = true;
 
     while is_open || !queue.is_empty() {

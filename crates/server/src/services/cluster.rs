@@ -30,13 +30,22 @@ pub(crate) struct Lease<'a> {
 
 impl<'a> Lease<'a> {
     pub fn new(node: &'a ClusterNode, work: String) -> Self {
-        Self { node, work, is_known: false }
+        Self {
+            node,
+            work,
+            is_known: false,
+        }
     }
 
     async fn ask(&mut self, seconds: u32) -> Option<bool> {
         let holder = self.node.name.clone();
         let work = self.work.clone();
-        let is_held = self.node.store.run(move |store| store.lease(&work, &holder, seconds)).await.ok();
+        let is_held = self
+            .node
+            .store
+            .run(move |store| store.lease(&work, &holder, seconds))
+            .await
+            .ok();
         self.is_known |= is_held.is_some();
         is_held
     }

@@ -33,7 +33,13 @@ fn alarm(block: &Block) -> AlarmId {
 
 impl ControlStore {
     pub fn new(site: Current<Site>, store: AsyncStore, health: Arc<Health>) -> Self {
-        Self { site, store, health, current: Current::new(Arc::default()), loaded_for: Mutex::default() }
+        Self {
+            site,
+            store,
+            health,
+            current: Current::new(Arc::default()),
+            loaded_for: Mutex::default(),
+        }
     }
 
     /// A handle on the controls as they were last read.
@@ -47,13 +53,17 @@ impl ControlStore {
             Block::Number(pattern) => (NUMBER, pattern),
         };
 
-        self.store.run(move |store| store.set_control(kind, &name, is_blocked.then_some(""))).await?;
+        self.store
+            .run(move |store| store.set_control(kind, &name, is_blocked.then_some("")))
+            .await?;
         self.refresh().await
     }
 
     /// With no `text`, the user's uploaded script is removed.
     pub async fn set_script(self: &Arc<Self>, user: String, text: Option<String>) -> Result {
-        self.store.run(move |store| store.set_control(SCRIPT, &user, text.as_deref())).await?;
+        self.store
+            .run(move |store| store.set_control(SCRIPT, &user, text.as_deref()))
+            .await?;
         self.refresh().await
     }
 
@@ -75,7 +85,10 @@ impl ControlStore {
                 TRUNK => drop(new.blocks.insert(Block::Trunk(name))),
                 NUMBER => drop(new.blocks.insert(Block::Number(name))),
                 SCRIPT => {
-                    let unchanged = old.scripts.get(&name).filter(|known| is_same_site && known.text == text);
+                    let unchanged = old
+                        .scripts
+                        .get(&name)
+                        .filter(|known| is_same_site && known.text == text);
                     let script = unchanged.cloned().or_else(|| load(&site, &name, text));
                     new.scripts.extend(script.map(|script| (name, script)));
                 }
@@ -87,13 +100,24 @@ impl ControlStore {
         self.current.replace(new.clone());
         *loaded_for = Arc::downgrade(&site);
 
-        old.blocks.difference(&new.blocks).for_each(|block| self.health.clear(alarm(block)));
-        new.blocks.iter().for_each(|block| self.health.raise(alarm(block), "its calls are refused"));
+        old.blocks
+            .difference(&new.blocks)
+            .for_each(|block| self.health.clear(alarm(block)));
+        new.blocks
+            .iter()
+            .for_each(|block| self.health.raise(alarm(block), "its calls are refused"));
         Ok(())
     }
 }
 
 fn load(site: &Site, user: &str, text: String) -> Option<UploadedScript> {
-    let script = Script::load(&Source::new(uploaded_name(user), &text), &site.script_options(false)).value?;
-    Some(UploadedScript { text, script: script.into() })
+    let script = Script::load(
+        &Source::new(uploaded_name(user), &text),
+        &site.script_options(false),
+    )
+    .value?;
+    Some(UploadedScript {
+        text,
+        script: script.into(),
+    })
 }

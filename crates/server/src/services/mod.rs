@@ -13,7 +13,9 @@ mod trunks;
 pub(crate) use self::cdr::{CdrQueue, CdrWriter};
 pub(crate) use self::cluster::{CLUSTER_ROUND, ClusterNode};
 pub(crate) use self::controls::ControlStore;
-pub(crate) use self::mailboxes::{DraftClaim, GREETINGS, HeldMessage, Mailboxes, PendingAction, trim_silence};
+pub(crate) use self::mailboxes::{
+    DraftClaim, GREETINGS, HeldMessage, Mailboxes, PendingAction, trim_silence,
+};
 pub(crate) use self::mwi::Mwi;
 pub(crate) use self::outbox::{Courier, NoticeKind, Outbox};
 pub(crate) use self::registrar::{PhoneRoute, RegisterError, Registrar};

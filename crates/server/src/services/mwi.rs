@@ -34,17 +34,30 @@ pub(crate) struct Mwi {
 }
 
 fn expiry(subscribe: &Message) -> u32 {
-    subscribe.number("Expires").unwrap_or(LONGEST_EXPIRY).min(LONGEST_EXPIRY)
+    subscribe
+        .number("Expires")
+        .unwrap_or(LONGEST_EXPIRY)
+        .min(LONGEST_EXPIRY)
 }
 
 fn with_summary(notify: Message, counts: Counts, mailbox: &str, flow: &Flow) -> Message {
-    let Counts { new, saved, new_urgent, saved_urgent } = counts;
-    let (waiting, account) = (if new > 0 { "yes" } else { "no" }, dialtree_address::escape_user(mailbox));
+    let Counts {
+        new,
+        saved,
+        new_urgent,
+        saved_urgent,
+    } = counts;
+    let (waiting, account) = (
+        if new > 0 { "yes" } else { "no" },
+        dialtree_address::escape_user(mailbox),
+    );
     let body = format!(
         "Messages-Waiting: {waiting}\r\nMessage-Account: sip:{account}@{}\r\nVoice-Message: {new}/{saved} ({new_urgent}/{saved_urgent})\r\n",
         flow.local
     );
-    notify.with("Contact", &flow.contact("dialtree")).with_body("application/simple-message-summary", body)
+    notify
+        .with("Contact", &flow.contact("dialtree"))
+        .with_body("application/simple-message-summary", body)
 }
 
 impl Mwi {
@@ -68,25 +81,50 @@ impl Mwi {
     }
 
     /// Answers a SUBSCRIBE that begins a subscription.
-    pub fn subscribe(self: &Arc<Self>, site: &Site, origin: Origin, request: &Message, flow: &Flow) {
+    pub fn subscribe(
+        self: &Arc<Self>,
+        site: &Site,
+        origin: Origin,
+        request: &Message,
+        flow: &Flow,
+    ) {
         // A user watches their own mailbox, whatever the phone asks for. A trunk may watch any.
         let asked = request.uri().and_then(|uri| uri.user()).unwrap_or_default();
         let user = origin.user(site).or(site.user(&asked));
-        let mailbox = user.map_or(site.mailbox(&asked), |user| site.mailbox_of(user)).map(|it| it.id.get_ref().clone());
+        let mailbox = user
+            .map_or(site.mailbox(&asked), |user| site.mailbox_of(user))
+            .map(|it| it.id.get_ref().clone());
         let (tag, mut subscriptions) = (new_id(), lock(&self.subscriptions));
         let status = match mailbox.zip(Dialog::as_server(request, &tag, flow.clone())) {
-            _ if request.header("Event").and_then(|it| it.split(';').next()).map(str::trim) != Some(EVENT) => 489,
+            _ if request
+                .header("Event")
+                .and_then(|it| it.split(';').next())
+                .map(str::trim)
+                != Some(EVENT) =>
+            {
+                489
+            }
             _ if subscriptions.len() >= MAX_SUBSCRIPTIONS => 503,
             None => 404,
             Some((mailbox, dialog)) => {
                 let (sender, refreshes) = mpsc::channel(4);
                 subscriptions.insert(tag.clone(), sender);
                 self.grant(request, &tag, flow);
-                tokio::spawn(self.clone().notify_subscriber(tag, mailbox, dialog, request.clone(), refreshes));
+                tokio::spawn(self.clone().notify_subscriber(
+                    tag,
+                    mailbox,
+                    dialog,
+                    request.clone(),
+                    refreshes,
+                ));
                 return;
             }
         };
-        self.responder.conclude(request, &request.response(status, &tag).with("Allow-Events", EVENT), flow);
+        self.responder.conclude(
+            request,
+            &request.response(status, &tag).with("Allow-Events", EVENT),
+            flow,
+        );
     }
 
     fn grant(self: &Arc<Self>, request: &Message, tag: &str, flow: &Flow) {
@@ -94,14 +132,20 @@ impl Mwi {
             .response(200, tag)
             .with("Expires", &expiry(request).to_string())
             .with("Contact", &flow.contact("dialtree"));
-        request.headers("Record-Route").for_each(|route| response.add("Record-Route", route));
+        request
+            .headers("Record-Route")
+            .for_each(|route| response.add("Record-Route", route));
         self.responder.conclude(request, &response, flow);
     }
 
     /// Gives whether there is such a subscription.
     pub fn renew_subscription(self: &Arc<Self>, request: &Message, flow: &Flow) -> bool {
-        let sender = request.to_tag().and_then(|tag| lock(&self.subscriptions).get(&*tag).cloned());
-        let Some(slot) = sender.as_ref().and_then(|sender| sender.try_reserve().ok()) else { return false };
+        let sender = request
+            .to_tag()
+            .and_then(|tag| lock(&self.subscriptions).get(&*tag).cloned());
+        let Some(slot) = sender.as_ref().and_then(|sender| sender.try_reserve().ok()) else {
+            return false;
+        };
         self.grant(request, "", flow);
         slot.send((request.clone(), flow.clone()));
         true
@@ -115,8 +159,12 @@ impl Mwi {
         first: Message,
         mut refreshes: mpsc::Receiver<(Message, Flow)>,
     ) {
-        let mut counts = lock(&self.counts).entry(mailbox.clone()).or_default().subscribe();
-        let lasts = |subscribe: &Message| Instant::now() + Duration::from_secs(expiry(subscribe).into());
+        let mut counts = lock(&self.counts)
+            .entry(mailbox.clone())
+            .or_default()
+            .subscribe();
+        let lasts =
+            |subscribe: &Message| Instant::now() + Duration::from_secs(expiry(subscribe).into());
         let mut ends = lasts(&first);
         self.update(&mailbox).await;
         loop {
@@ -127,9 +175,15 @@ impl Mwi {
                 format!("active;expires={}", left.as_secs().max(1))
             };
             let (notify, flow) = dialog.request("NOTIFY");
-            let notify =
-                notify.with("Event", first.header("Event").unwrap_or(EVENT)).with("Subscription-State", &state);
-            let notify = with_summary(notify, counts.borrow_and_update().unwrap_or_default(), &mailbox, &flow);
+            let notify = notify
+                .with("Event", first.header("Event").unwrap_or(EVENT))
+                .with("Subscription-State", &state);
+            let notify = with_summary(
+                notify,
+                counts.borrow_and_update().unwrap_or_default(),
+                &mailbox,
+                &flow,
+            );
             if send_request(&self.sip, notify, flow, None).await.status() >= 300 || left.is_zero() {
                 break;
             }
@@ -152,14 +206,23 @@ impl Mwi {
         let has_changed = self.store.run(move |store| {
             let (_turn, counts) = (lock(&this.counting), store.counts(&id).ok());
             let known = lock(&this.counts).entry(id).or_default().clone();
-            known.send_if_modified(|known| counts.is_some() && std::mem::replace(known, counts) != counts)
+            known.send_if_modified(|known| {
+                counts.is_some() && std::mem::replace(known, counts) != counts
+            })
         });
         if has_changed.await {
             let site = self.site.get();
             let users = site.settings.user.iter().filter(|user| {
-                user.unsolicited_mwi && site.mailbox_of(user).is_some_and(|it| it.id.get_ref() == mailbox)
+                user.unsolicited_mwi
+                    && site
+                        .mailbox_of(user)
+                        .is_some_and(|it| it.id.get_ref() == mailbox)
             });
-            users.for_each(|user| drop(tokio::spawn(self.clone().notify_unsolicited(user.name.get_ref().clone()))));
+            users.for_each(|user| {
+                drop(tokio::spawn(
+                    self.clone().notify_unsolicited(user.name.get_ref().clone()),
+                ))
+            });
         }
     }
 
@@ -173,20 +236,40 @@ impl Mwi {
 
     pub async fn notify_unsolicited(self: Arc<Self>, name: String) {
         let site = self.site.get();
-        let Some(mailbox) = site.user(&name).and_then(|user| site.mailbox_of(user)).map(|it| it.id.get_ref().clone())
+        let Some(mailbox) = site
+            .user(&name)
+            .and_then(|user| site.mailbox_of(user))
+            .map(|it| it.id.get_ref().clone())
         else {
             return;
         };
         let id = mailbox.clone();
-        let Ok(counts) = self.store.run(move |store| store.counts(&id)).await else { return };
-        lock(&self.counts).entry(mailbox.clone()).or_insert_with(|| watch::Sender::new(Some(counts)));
+        let Ok(counts) = self.store.run(move |store| store.counts(&id)).await else {
+            return;
+        };
+        lock(&self.counts)
+            .entry(mailbox.clone())
+            .or_insert_with(|| watch::Sender::new(Some(counts)));
         for contact in self.registrar.locations(&name) {
-            let Some(PhoneRoute { flow, path }) = self.registrar.route_to(&name, &contact.uri) else { continue };
-            let (from, to) = (format!("{};tag={}", flow.contact(&mailbox), new_id()), flow.contact(&name));
-            let mut notify = Message::request("NOTIFY", contact.uri.without(&[]), &from, &to, &new_id(), 1);
+            let Some(PhoneRoute { flow, path }) = self.registrar.route_to(&name, &contact.uri)
+            else {
+                continue;
+            };
+            let (from, to) = (
+                format!("{};tag={}", flow.contact(&mailbox), new_id()),
+                flow.contact(&name),
+            );
+            let mut notify =
+                Message::request("NOTIFY", contact.uri.without(&[]), &from, &to, &new_id(), 1);
             path.iter().for_each(|hop| notify.add("Route", hop));
-            let notify =
-                with_summary(notify.with("Event", EVENT).with("Subscription-State", "active"), counts, &mailbox, &flow);
+            let notify = with_summary(
+                notify
+                    .with("Event", EVENT)
+                    .with("Subscription-State", "active"),
+                counts,
+                &mailbox,
+                &flow,
+            );
             let sip = self.sip.clone();
             tokio::spawn(async move { send_request(&sip, notify, flow, None).await });
         }

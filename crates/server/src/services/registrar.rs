@@ -58,39 +58,77 @@ fn by_user(stored: Vec<(String, Binding)>) -> ByUser {
 impl Registrar {
     /// It knows no phones until it is first refreshed.
     pub fn new(sip: Arc<SipEndpoint>, store: AsyncStore, health: Arc<Health>) -> Self {
-        Self { sip, store, health, bindings: Mutex::default(), writing: Default::default() }
+        Self {
+            sip,
+            store,
+            health,
+            bindings: Mutex::default(),
+            writing: Default::default(),
+        }
     }
 
     /// A user's bindings that have not run out.
     pub fn bindings(&self, user: &str) -> Vec<Binding> {
         let now = clock::now();
-        lock(&self.bindings).get(user).into_iter().flatten().filter(|binding| binding.expires > now).cloned().collect()
+        lock(&self.bindings)
+            .get(user)
+            .into_iter()
+            .flatten()
+            .filter(|binding| binding.expires > now)
+            .cloned()
+            .collect()
     }
 
     pub fn locations(&self, user: &str) -> Vec<Location> {
-        let each = |it: Binding| Some(Location::new(it.contact.parse().ok()?, it.q, Provenance::Registration));
+        let each = |it: Binding| {
+            Some(Location::new(
+                it.contact.parse().ok()?,
+                it.q,
+                Provenance::Registration,
+            ))
+        };
         self.bindings(user).into_iter().filter_map(each).collect()
     }
 
     pub(crate) fn is_registered_at(&self, user: &str, address: SocketAddr) -> bool {
-        self.bindings(user).iter().any(|binding| binding.address == Some(address))
+        self.bindings(user)
+            .iter()
+            .any(|binding| binding.address == Some(address))
     }
 
     /// Sends a packet to each phone behind NAT, whose way in would otherwise close.
     pub fn keep_nat_open(&self) {
         let now = clock::now();
-        let needs_it =
-            |it: &&Binding| it.is_behind_nat && it.path.is_empty() && it.transport == "udp" && it.expires > now;
-        let hidden: Vec<_> = lock(&self.bindings).values().flatten().filter(needs_it).cloned().collect();
+        let needs_it = |it: &&Binding| {
+            it.is_behind_nat && it.path.is_empty() && it.transport == "udp" && it.expires > now
+        };
+        let hidden: Vec<_> = lock(&self.bindings)
+            .values()
+            .flatten()
+            .filter(needs_it)
+            .cloned()
+            .collect();
 
-        for flow in hidden.iter().filter_map(|it| Some(Flow::new(Transport::Udp, it.address?, it.local))) {
-            self.sip.send(Transmit { bytes: b"\r\n\r\n"[..].into(), flow }, None);
+        for flow in hidden
+            .iter()
+            .filter_map(|it| Some(Flow::new(Transport::Udp, it.address?, it.local)))
+        {
+            self.sip.send(
+                Transmit {
+                    bytes: b"\r\n\r\n"[..].into(),
+                    flow,
+                },
+                None,
+            );
         }
     }
 
     /// The way to the phone of `user` that registered `contact`, if it did so from where it is.
     pub fn route_to(&self, user: &str, contact: &Uri) -> Option<PhoneRoute> {
-        let binding = self.bindings(user).into_iter().find(|binding| binding.contact == contact.as_str())?;
+        let binding = self
+            .bindings(user)
+            .into_iter()
+            .find(|binding| binding.contact == contact.as_str())?;
         let transport = Transport::named(&binding.transport)?;
         let address = binding.address?;
 
@@ -101,13 +139,22 @@ impl Registrar {
             Flow::new(transport, address, binding.local)
         };
 
-        Some(PhoneRoute { flow: Flow { is_pinned: binding.is_behind_nat, ..flow }, path: binding.path })
+        Some(PhoneRoute {
+            flow: Flow {
+                is_pinned: binding.is_behind_nat,
+                ..flow
+            },
+            path: binding.path,
+        })
     }
 
     /// Saves what could not be saved before, and takes in what the store has: the other nodes' phones too.
     pub async fn refresh(&self) -> dialtree_store::Result {
         let mut unsaved = self.writing.lock().await;
-        let own: Vec<_> = unsaved.iter().map(|(user, old)| (user.clone(), old.clone(), self.bindings(user))).collect();
+        let own: Vec<_> = unsaved
+            .iter()
+            .map(|(user, old)| (user.clone(), old.clone(), self.bindings(user)))
+            .collect();
 
         let stored = self.store.run(move |store| {
             for (user, before, after) in &own {
@@ -136,7 +183,10 @@ impl Registrar {
         let before = self.bindings(user);
         let after = apply(before.clone(), request, flow, site, now)?;
         if after.len() != before.len() {
-            tracing::info!("user {user} has {} phone(s) registered, the latest change from {flow}", after.len());
+            tracing::info!(
+                "user {user} has {} phone(s) registered, the latest change from {flow}",
+                after.len()
+            );
         }
         lock(&self.bindings).insert(user.into(), after.clone());
 
@@ -149,7 +199,8 @@ impl Registrar {
         });
         if let Err(why) = saved.await {
             unsaved.insert(user.into(), stored);
-            self.health.store_failed("a registration was not saved", &why);
+            self.health
+                .store_failed("a registration was not saved", &why);
         }
 
         Ok((after, now))
@@ -159,9 +210,14 @@ impl Registrar {
 /// Where a contact is reached, and whether that is through NAT. One on another host is an outside place like any other.
 fn reach(contact: &Uri, request: &Message, flow: &Flow) -> (Option<SocketAddr>, bool) {
     let source = flow.remote;
-    let sent_by = request.list("Via").next().and_then(|via| via.split(';').next()).unwrap_or_default();
-    let keeps_port =
-        sent_by.trim().ends_with(&format!(":{}", source.port())) || source.port() == 5060 || source.ip().is_loopback();
+    let sent_by = request
+        .list("Via")
+        .next()
+        .and_then(|via| via.split(';').next())
+        .unwrap_or_default();
+    let keeps_port = sent_by.trim().ends_with(&format!(":{}", source.port()))
+        || source.port() == 5060
+        || source.ip().is_loopback();
     match contact.ip() {
         _ if !contact.is_sip() => (None, false),
         _ if flow.transport != Transport::Udp => (Some(source), true),
@@ -170,7 +226,9 @@ fn reach(contact: &Uri, request: &Message, flow: &Flow) -> (Option<SocketAddr>, 
         }
         Some(ip) if ip == source.ip() || is_private(ip) => (Some(source), true),
         _ if flow.is_pinned
-            || contact.host().is_some_and(|host| sent_by.contains(host) || host.ends_with(".invalid")) =>
+            || contact
+                .host()
+                .is_some_and(|host| sent_by.contains(host) || host.ends_with(".invalid")) =>
         {
             (Some(source), true)
         }
@@ -186,12 +244,24 @@ fn apply(
     site: &Site,
     now: Timestamp,
 ) -> Result<Vec<Binding>, RegisterError> {
-    let (contacts, least): (Vec<_>, _) = (request.list("Contact").collect(), site.settings.sip.min_expires);
-    let path: Vec<_> =
-        request.list("Path").filter(|_| site.is_proxy(flow.remote.ip())).take(8).map(String::from).collect();
-    let is_old = |binding: &Binding| binding.call_id == request.call_id() && binding.sequence >= request.sequence();
+    let (contacts, least): (Vec<_>, _) = (
+        request.list("Contact").collect(),
+        site.settings.sip.min_expires,
+    );
+    let path: Vec<_> = request
+        .list("Path")
+        .filter(|_| site.is_proxy(flow.remote.ip()))
+        .take(8)
+        .map(String::from)
+        .collect();
+    let is_old = |binding: &Binding| {
+        binding.call_id == request.call_id() && binding.sequence >= request.sequence()
+    };
     if contacts.contains(&"*") {
-        return if contacts.len() == 1 && request.number("Expires") == Some(0) && !bindings.iter().any(is_old) {
+        return if contacts.len() == 1
+            && request.number("Expires") == Some(0)
+            && !bindings.iter().any(is_old)
+        {
             Ok(Vec::new())
         } else {
             Err(RegisterError::BadRequest)
@@ -204,27 +274,43 @@ fn apply(
             .and_then(|it| it.parse().ok())
             .or(request.number("Expires"))
             .unwrap_or(LONGEST_EXPIRY);
-        let is_same =
-            |binding: &Binding| binding.contact.parse().is_ok_and(|known: Uri| known.equivalent(&contact.uri));
+        let is_same = |binding: &Binding| {
+            binding
+                .contact
+                .parse()
+                .is_ok_and(|known: Uri| known.equivalent(&contact.uri))
+        };
         if (1..least.min(LONGEST_EXPIRY)).contains(&expires) {
             return Err(RegisterError::IntervalTooBrief);
-        } else if bindings.iter().any(|binding| is_same(binding) && is_old(binding)) {
+        } else if bindings
+            .iter()
+            .any(|binding| is_same(binding) && is_old(binding))
+        {
             return Err(RegisterError::BadRequest);
         }
         bindings.retain(|binding| !is_same(binding));
-        let (address, is_behind_nat) =
-            if path.is_empty() { reach(&contact.uri, request, flow) } else { (Some(flow.remote), true) };
-        bindings.extend((expires > 0).then(|| Binding {
-            contact: contact.uri.to_string(),
-            q: contact.parameter("q").and_then(|it| it.parse().ok()).filter(|q| (0.0..=1.0).contains(q)).unwrap_or(1.0),
-            expires: now + SignedDuration::from_secs(expires.min(LONGEST_EXPIRY).into()),
-            call_id: request.call_id().into(),
-            sequence: request.sequence(),
-            transport: flow.transport.name().into(),
-            address,
-            local: flow.local,
-            is_behind_nat,
-            path: path.clone(),
+        let (address, is_behind_nat) = if path.is_empty() {
+            reach(&contact.uri, request, flow)
+        } else {
+            (Some(flow.remote), true)
+        };
+        bindings.extend((expires > 0).then(|| {
+            Binding {
+                contact: contact.uri.to_string(),
+                q: contact
+                    .parameter("q")
+                    .and_then(|it| it.parse().ok())
+                    .filter(|q| (0.0..=1.0).contains(q))
+                    .unwrap_or(1.0),
+                expires: now + SignedDuration::from_secs(expires.min(LONGEST_EXPIRY).into()),
+                call_id: request.call_id().into(),
+                sequence: request.sequence(),
+                transport: flow.transport.name().into(),
+                address,
+                local: flow.local,
+                is_behind_nat,
+                path: path.clone(),
+            }
         }));
     }
     bindings.sort_by_key(|binding| std::cmp::Reverse(binding.expires));

@@ -59,9 +59,21 @@ impl Reloader {
     ) -> Self {
         let loaded = site.get();
         let watched = Arc::new(loaded.watched.clone()).into();
-        let last_load = Load { at: clock::now(), diagnostics: loaded.faults.clone() }.into();
+        let last_load = Load {
+            at: clock::now(),
+            diagnostics: loaded.faults.clone(),
+        }
+        .into();
 
-        Self { path, site, store, health, followers, watched, last_load }
+        Self {
+            path,
+            site,
+            store,
+            health,
+            followers,
+            watched,
+            last_load,
+        }
     }
 
     pub fn last_load(&self) -> Load {
@@ -91,8 +103,14 @@ impl Reloader {
         let files = watched.clone();
         let (site, diagnostics, files) = blocking(move || {
             // If the settings cannot be read, the old files are watched for the next change.
-            let restamped = files.iter().map(|(path, _)| (path.clone(), Stamp::of(path))).collect();
-            let options = CheckOptions { needs_secrets: true, strict: false };
+            let restamped = files
+                .iter()
+                .map(|(path, _)| (path.clone(), Stamp::of(path)))
+                .collect();
+            let options = CheckOptions {
+                needs_secrets: true,
+                strict: false,
+            };
             let (site, diagnostics) = Site::load_despite_faults(&path, &options, schemes);
 
             let files = site.as_ref().map_or(restamped, |site| site.watched.clone());
@@ -101,18 +119,30 @@ impl Reloader {
         .await;
 
         *watched = Arc::new(files);
-        let load = Load { at: clock::now(), diagnostics };
+        let load = Load {
+            at: clock::now(),
+            diagnostics,
+        };
         lock(&self.last_load).clone_from(&load);
 
-        let errors: Vec<_> = load.diagnostics.iter().filter(|fault| fault.is_error()).collect();
+        let errors: Vec<_> = load
+            .diagnostics
+            .iter()
+            .filter(|fault| fault.is_error())
+            .collect();
         match site.filter(|_| errors.is_empty()) {
             Some(site) => {
-                load.diagnostics.iter().for_each(|fault| tracing::warn!("{fault}"));
+                load.diagnostics
+                    .iter()
+                    .for_each(|fault| tracing::warn!("{fault}"));
                 self.put_into_service(site.into()).await;
             }
             None => {
                 errors.iter().for_each(|fault| tracing::error!("{fault}"));
-                self.health.raise(AlarmId::Reload, "the site has errors, so the one from before stays in service");
+                self.health.raise(
+                    AlarmId::Reload,
+                    "the site has errors, so the one from before stays in service",
+                );
             }
         }
         load
@@ -124,10 +154,21 @@ impl Reloader {
             tracing::warn!("the database and the addresses to listen on change only at a restart");
         }
 
-        let Followers { trunks, controls, tts } = &self.followers;
+        let Followers {
+            trunks,
+            controls,
+            tts,
+        } = &self.followers;
         trunks.supervise(&site);
-        self.health.watch(AlarmId::Store, "uploaded scripts cannot be read", controls.refresh().await);
-        tokio::spawn(tts.clone().warm(site, self.store.blocking().prompts_folder()));
+        self.health.watch(
+            AlarmId::Store,
+            "uploaded scripts cannot be read",
+            controls.refresh().await,
+        );
+        tokio::spawn(
+            tts.clone()
+                .warm(site, self.store.blocking().prompts_folder()),
+        );
 
         self.health.clear(AlarmId::Reload);
         tracing::info!("the site is reloaded");

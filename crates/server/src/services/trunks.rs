@@ -74,11 +74,17 @@ pub(crate) struct Trunks {
 
 impl Trunks {
     pub fn new(sip: Arc<SipEndpoint>, node: ClusterNode) -> Self {
-        Self { sip, node, tended: Mutex::default() }
+        Self {
+            sip,
+            node,
+            tended: Mutex::default(),
+        }
     }
 
     fn state(&self, trunk: &Trunk) -> Option<Arc<State>> {
-        lock(&self.tended).get(trunk.name.get_ref()).map(|tended| tended.state.clone())
+        lock(&self.tended)
+            .get(trunk.name.get_ref())
+            .map(|tended| tended.state.clone())
     }
 
     /// A carrier sends its calls down the connection that the registration came by.
@@ -104,25 +110,42 @@ impl Trunks {
     }
 
     pub fn is_registered(&self, trunk: &Trunk) -> bool {
-        self.state(trunk).is_some_and(|state| state.is_registered.load(Relaxed))
+        self.state(trunk)
+            .is_some_and(|state| state.is_registered.load(Relaxed))
     }
 
     pub fn is_down(&self, trunk: &Trunk) -> bool {
-        self.state(trunk).is_some_and(|state| state.is_down.load(Relaxed))
+        self.state(trunk)
+            .is_some_and(|state| state.is_down.load(Relaxed))
     }
 
     /// The trunk that a request comes from. Of several accounts at one carrier, it is the one that is addressed.
     pub fn accepting(&self, site: &Site, source: IpAddr, request: &Message) -> Option<usize> {
         let accepts = |trunk: &Trunk| {
             let is_resolved = || {
-                self.state(trunk).is_some_and(|state| lock(&state.addresses).values().flatten().any(|ip| *ip == source))
+                self.state(trunk).is_some_and(|state| {
+                    lock(&state.addresses)
+                        .values()
+                        .flatten()
+                        .any(|ip| *ip == source)
+                })
             };
-            trunk.accept_from.iter().any(|it| matches!(it, Source::Range(range) if range.contains(&source)))
+            trunk
+                .accept_from
+                .iter()
+                .any(|it| matches!(it, Source::Range(range) if range.contains(&source)))
                 || is_resolved()
         };
         let addressed = request.uri().and_then(Uri::user);
-        let candidates = site.settings.trunk.iter().enumerate().filter(|(_, trunk)| accepts(trunk));
-        candidates.min_by_key(|(_, trunk)| trunk.username.as_deref() != addressed.as_deref()).map(|(n, _)| n)
+        let candidates = site
+            .settings
+            .trunk
+            .iter()
+            .enumerate()
+            .filter(|(_, trunk)| accepts(trunk));
+        candidates
+            .min_by_key(|(_, trunk)| trunk.username.as_deref() != addressed.as_deref())
+            .map(|(n, _)| n)
     }
 
     /// Starts the work of each trunk that is new or has changed, and stops that of each that has gone.
@@ -132,7 +155,9 @@ impl Trunks {
 
         for trunk in &site.settings.trunk {
             let name = trunk.name.get_ref();
-            let is_unchanged = old.get(name).is_some_and(|tended| tended.settings == *trunk);
+            let is_unchanged = old
+                .get(name)
+                .is_some_and(|tended| tended.settings == *trunk);
             let kept = is_unchanged.then(|| old.remove(name)).flatten();
             running.insert(name.clone(), kept.unwrap_or_else(|| self.tend(trunk)));
         }
@@ -148,16 +173,26 @@ impl Trunks {
             let trunk = trunk.clone();
             let state = state.clone();
             async move {
-                tokio::join!(look_up(&trunk, &state), this.probe(&trunk, &state), this.register_in_turn(&trunk, &state))
+                tokio::join!(
+                    look_up(&trunk, &state),
+                    this.probe(&trunk, &state),
+                    this.register_in_turn(&trunk, &state)
+                )
             }
         });
 
-        Tended { settings: trunk.clone(), state, task: task.abort_handle() }
+        Tended {
+            settings: trunk.clone(),
+            state,
+            task: task.abort_handle(),
+        }
     }
 
     /// The ways to a trunk's `host`.
     pub async fn flows_of(&self, trunk: &Trunk) -> Vec<Flow> {
-        let Some(host) = &trunk.host else { return Vec::new() };
+        let Some(host) = &trunk.host else {
+            return Vec::new();
+        };
         self.sip.flows_to(host, trunk.transport()).await
     }
 
@@ -170,8 +205,15 @@ impl Trunks {
         let mut outcome = Err(Unreachable::NoAddress);
         for flow in self.flows_of(trunk).await {
             let request = request(&flow);
-            let credentials = trunk.credentials().filter(|_| request.method() != "OPTIONS");
-            outcome = match timeout(TIMEOUT, send_request(&self.sip, request, flow.clone(), credentials)).await {
+            let credentials = trunk
+                .credentials()
+                .filter(|_| request.method() != "OPTIONS");
+            outcome = match timeout(
+                TIMEOUT,
+                send_request(&self.sip, request, flow.clone(), credentials),
+            )
+            .await
+            {
                 Ok(response) if response.status() != 503 => return Ok(response),
                 Ok(response) => Ok(response),
                 Err(_) => Err(Unreachable::Silent(flow)),
@@ -181,8 +223,12 @@ impl Trunks {
     }
 
     async fn probe(self: &Arc<Self>, trunk: &Trunk, state: &State) -> Option<()> {
-        let interval = Some(seconds(trunk.probe_seconds.unwrap_or(PROBE_SECONDS))).filter(|it| !it.is_zero())?;
-        let (uri, from) = (trunk.uri(None)?, trunk.address(trunk.username.as_deref().unwrap_or("dialtree"))?);
+        let interval = Some(seconds(trunk.probe_seconds.unwrap_or(PROBE_SECONDS)))
+            .filter(|it| !it.is_zero())?;
+        let (uri, from) = (
+            trunk.uri(None)?,
+            trunk.address(trunk.username.as_deref().unwrap_or("dialtree"))?,
+        );
         loop {
             sleep(interval).await;
             let options = |_: &Flow| {
@@ -195,10 +241,16 @@ impl Trunks {
                     1,
                 )
             };
-            let is_down = !self.ask_trunk(trunk, options).await.is_ok_and(|response| response.status() != 503);
+            let is_down = !self
+                .ask_trunk(trunk, options)
+                .await
+                .is_ok_and(|response| response.status() != 503);
             match (state.is_down.swap(is_down, Relaxed), is_down) {
                 (false, true) => {
-                    tracing::warn!("trunk {} is down: it does not answer OPTIONS; calls try it last", trunk.name)
+                    tracing::warn!(
+                        "trunk {} is down: it does not answer OPTIONS; calls try it last",
+                        trunk.name
+                    )
                 }
                 (true, false) => {
                     tracing::info!("trunk {} is up again", trunk.name);
@@ -210,26 +262,42 @@ impl Trunks {
     }
 
     async fn register_in_turn(self: &Arc<Self>, trunk: &Trunk, state: &State) -> Option<()> {
-        let record = Address::from(trunk.address(trunk.username.as_deref().filter(|_| trunk.register)?)?);
-        let (mut lease, expires) =
-            (Lease::new(&self.node, format!("trunk {}", trunk.name)), trunk.expires.unwrap_or(EXPIRES));
+        let record =
+            Address::from(trunk.address(trunk.username.as_deref().filter(|_| trunk.register)?)?);
+        let (mut lease, expires) = (
+            Lease::new(&self.node, format!("trunk {}", trunk.name)),
+            trunk.expires.unwrap_or(EXPIRES),
+        );
         loop {
-            state.is_standing_by.store(self.node.store.is_shared(), Relaxed);
+            state
+                .is_standing_by
+                .store(self.node.store.is_shared(), Relaxed);
             lease.take().await;
             state.is_standing_by.store(false, Relaxed);
-            let mut registration =
-                Registration::new(trunk.uri(None)?, record.clone(), expires, &mut Ids::new(random()));
+            let mut registration = Registration::new(
+                trunk.uri(None)?,
+                record.clone(),
+                expires,
+                &mut Ids::new(random()),
+            );
             tokio::select! {
                 () = self.stay_registered(trunk, state, &mut registration) => {}
                 () = lease.keep(|| state.is_back.notify_one()) => {}
             }
-            let _ = self.ask_trunk(trunk, |flow| registration.withdrawal(flow)).await;
+            let _ = self
+                .ask_trunk(trunk, |flow| registration.withdrawal(flow))
+                .await;
             tracing::info!("trunk {} is left to another node", trunk.name);
             state.is_registered.store(false, Relaxed);
         }
     }
 
-    async fn stay_registered(self: &Arc<Self>, trunk: &Trunk, state: &State, registration: &mut Registration) {
+    async fn stay_registered(
+        self: &Arc<Self>,
+        trunk: &Trunk,
+        state: &State,
+        registration: &mut Registration,
+    ) {
         loop {
             let request = |flow: &Flow| {
                 *lock(&state.registrar) = Some(flow.clone());
@@ -244,7 +312,11 @@ impl Trunks {
                 Outcome::AskAgain => continue,
                 Outcome::Registered { granted, wait } => {
                     if !state.is_registered.swap(true, Relaxed) {
-                        tracing::info!("trunk {} is registered, for {} s at a time", trunk.name, granted.as_secs());
+                        tracing::info!(
+                            "trunk {} is registered, for {} s at a time",
+                            trunk.name,
+                            granted.as_secs()
+                        );
                     }
                     wait
                 }
@@ -257,7 +329,11 @@ impl Trunks {
                             } else {
                                 ""
                             };
-                            format!("it answers {} {:?}{hint}", response.status(), response.reason())
+                            format!(
+                                "it answers {} {:?}{hint}",
+                                response.status(),
+                                response.reason()
+                            )
                         },
                     );
                     tracing::warn!(
@@ -270,24 +346,41 @@ impl Trunks {
                 }
             };
             // A carrier that has been away may have forgotten the registration.
-            let _ = timeout(wait, async { tokio::join!(state.is_back.notified(), sleep(TIMEOUT)) }).await;
+            let _ = timeout(wait, async {
+                tokio::join!(state.is_back.notified(), sleep(TIMEOUT))
+            })
+            .await;
         }
     }
 }
 
 /// With no `accept_from`, calls are taken from the trunk's own host.
 async fn look_up(trunk: &Trunk, state: &State) {
-    let named = trunk.accept_from.iter().filter_map(|it| if let Source::Name(host) = it { Some(host) } else { None });
-    let hosts: Vec<_> = named.chain(trunk.host.iter().filter(|_| trunk.accept_from.is_empty())).collect();
+    let named = trunk.accept_from.iter().filter_map(|it| {
+        if let Source::Name(host) = it {
+            Some(host)
+        } else {
+            None
+        }
+    });
+    let hosts: Vec<_> = named
+        .chain(trunk.host.iter().filter(|_| trunk.accept_from.is_empty()))
+        .collect();
     while !hosts.is_empty() {
         let mut wait = LOOKUP_INTERVAL;
         for host in &hosts {
             let found = resolve_host(host, trunk.transport()).await;
             if found.is_empty() {
-                tracing::warn!("trunk {}: DNS gives no address for {host}; those known before still count", trunk.name);
+                tracing::warn!(
+                    "trunk {}: DNS gives no address for {host}; those known before still count",
+                    trunk.name
+                );
                 wait = LOOKUP_INTERVAL / 6;
             } else {
-                lock(&state.addresses).insert(host.to_string(), found.iter().map(|address| address.ip()).collect());
+                lock(&state.addresses).insert(
+                    host.to_string(),
+                    found.iter().map(|address| address.ip()).collect(),
+                );
             }
         }
         sleep(wait).await;

@@ -81,15 +81,25 @@ impl Simulation {
         time.block_on(self.conduct(party))
     }
 
-    async fn conduct(self, party: Arc<Mutex<dyn Party>>) -> Result<Option<Refusal>, SimulationError> {
-        let app = self.app.as_ref().map(|app| resolve_app(&self.site, app)).transpose();
+    async fn conduct(
+        self,
+        party: Arc<Mutex<dyn Party>>,
+    ) -> Result<Option<Refusal>, SimulationError> {
+        let app = self
+            .app
+            .as_ref()
+            .map(|app| resolve_app(&self.site, app))
+            .transpose();
         let app = app.map_err(|objection| SimulationError::NoSuchApp(objection.to_string()))?;
 
         let scene = Scene::new(party, matches!(self.callees, Callees::Asked));
         let switch = self.switch(&scene)?;
 
-        let admitted = switch.admit(CallSetup::of_console(self.site, self.from, self.to, self.at));
-        let Admitted { call, leg_options } = admitted.map_err(|why| SimulationError::NoRoom(why.to_string()))?;
+        let admitted = switch.admit(CallSetup::of_console(
+            self.site, self.from, self.to, self.at,
+        ));
+        let Admitted { call, leg_options } =
+            admitted.map_err(|why| SimulationError::NoRoom(why.to_string()))?;
         let (far_end, leg) = FarEnd::with_leg(leg_options, None);
         let far_end = scene.far_end.get_or_init(|| far_end);
 
@@ -108,23 +118,44 @@ impl Simulation {
         let lifecycle = Arc::<Lifecycle>::default();
         let store = AsyncStore::new(Store::in_memory()?);
 
-        let outbox = Arc::new(Outbox::new(store.clone(), health.clone(), lifecycle.clone()));
-        let mailboxes =
-            Mailboxes::new(Current::new(self.site.clone()), store, health.clone(), lifecycle.clone(), outbox);
-        let resources = Resources { mailboxes: mailboxes.into(), workers: Workers::start().into() };
+        let outbox = Arc::new(Outbox::new(
+            store.clone(),
+            health.clone(),
+            lifecycle.clone(),
+        ));
+        let mailboxes = Mailboxes::new(
+            Current::new(self.site.clone()),
+            store,
+            health.clone(),
+            lifecycle.clone(),
+            outbox,
+        );
+        let resources = Resources {
+            mailboxes: mailboxes.into(),
+            workers: Workers::start().into(),
+        };
 
         let web = match &self.web {
             WebAccess::Internet => Web::Internet,
-            WebAccess::Offline => mock_web(Vec::new(), scene.clone(), "the network is off (--offline)"),
-            WebAccess::Replies(replies) => {
-                mock_web(replies.clone(), scene.clone(), "the test has no `http` reply for it")
+            WebAccess::Offline => {
+                mock_web(Vec::new(), scene.clone(), "the network is off (--offline)")
             }
+            WebAccess::Replies(replies) => mock_web(
+                replies.clone(),
+                scene.clone(),
+                "the test has no `http` reply for it",
+            ),
         };
         let asr = Asr::new(&self.site, health.clone()).into();
 
         Ok(Switch::new(SwitchParts {
             apps: start_apps(&resources),
-            telephony: Arc::new(SimulatedTelephony { scene: scene.clone(), callees: self.callees.clone(), web, asr }),
+            telephony: Arc::new(SimulatedTelephony {
+                scene: scene.clone(),
+                callees: self.callees.clone(),
+                web,
+                asr,
+            }),
             controls: Current::new(Arc::default()),
             capacity: Arc::default(),
             health,
@@ -136,7 +167,12 @@ impl Simulation {
 }
 
 impl Telephony for SimulatedTelephony {
-    fn dialer(self: Arc<Self>, call: &Arc<Call>, _waiting: &Leg, _options: RingOptions) -> Arc<dyn Dialer> {
+    fn dialer(
+        self: Arc<Self>,
+        call: &Arc<Call>,
+        _waiting: &Leg,
+        _options: RingOptions,
+    ) -> Arc<dyn Dialer> {
         let scene = self.scene.clone();
         let trace = call.trace.clone();
 
@@ -153,7 +189,12 @@ impl Telephony for SimulatedTelephony {
     }
 
     fn line(self: Arc<Self>, call: &Arc<Call>, leg: &Leg) -> Box<dyn Line> {
-        Box::new(TextLine::new(self.scene.clone(), call.site.clone(), self.asr.clone(), leg.clone()))
+        Box::new(TextLine::new(
+            self.scene.clone(),
+            call.site.clone(),
+            self.asr.clone(),
+            leg.clone(),
+        ))
     }
 
     fn web(&self) -> Web {

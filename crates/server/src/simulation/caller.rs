@@ -62,7 +62,8 @@ impl Caller {
     pub fn end_turn(&mut self) {
         self.question = None;
         self.utterance = None;
-        self.plan.retain(|(_, deed)| matches!(deed, Deed::Signal(Signal::Key(_)) | Deed::Hangup));
+        self.plan
+            .retain(|(_, deed)| matches!(deed, Deed::Signal(Signal::Key(_)) | Deed::Hangup));
     }
 
     /// A transfer has a question of its own.
@@ -122,9 +123,16 @@ impl Caller {
     }
 
     fn speak(&mut self, speech: Speech, began: Instant, length: Duration) {
-        self.utterance = Some(Utterance { speech, began, length });
+        self.utterance = Some(Utterance {
+            speech,
+            began,
+            length,
+        });
         self.add(began, Deed::Signal(Signal::SpeechBegan));
-        self.add(began + length, Deed::Signal(Signal::SpeechPaused(Duration::ZERO)));
+        self.add(
+            began + length,
+            Deed::Signal(Signal::SpeechPaused(Duration::ZERO)),
+        );
     }
 
     /// Audio with DTMF tones in it is keys, and any other is speech.
@@ -147,12 +155,18 @@ impl Caller {
 
     /// What has been said in this turn.
     pub fn speech(&self) -> Option<Speech> {
-        self.utterance.as_ref().map(|utterance| utterance.speech.clone())
+        self.utterance
+            .as_ref()
+            .map(|utterance| utterance.speech.clone())
     }
 
     /// The sound of that, as far as it has come.
     pub fn audio_so_far(&self) -> Option<Audio> {
-        let Utterance { speech, began, length } = self.utterance.as_ref()?;
+        let Utterance {
+            speech,
+            began,
+            length,
+        } = self.utterance.as_ref()?;
         let mut audio = Audio::silence(began.elapsed().min(*length));
 
         for (n, sample) in audio.samples.iter_mut().enumerate() {

@@ -32,7 +32,10 @@ impl Observer for Story {
     fn observe(&self, observation: Observation<'_>) {
         match observation {
             Observation::Script { file, step } => {
-                lock(&self.0).push(DryRunStep { source: Some((file.into(), step.line)), text: step.to_string() });
+                lock(&self.0).push(DryRunStep {
+                    source: Some((file.into(), step.line)),
+                    text: step.to_string(),
+                });
             }
             Observation::Rings(phone) => self.tell(format!("rings {phone}")),
             Observation::Mail(mail) => self.tell(format!("mails {}", mail.to.join(", "))),
@@ -44,14 +47,26 @@ impl Observer for Story {
 }
 
 /// Every phone that is rung is taken to answer. `registered` names the users who have one.
-pub(crate) async fn dry_run(setup: CallSetup, controls: Current<Controls>, registered: Vec<String>) -> Vec<DryRunStep> {
+pub(crate) async fn dry_run(
+    setup: CallSetup,
+    controls: Current<Controls>,
+    registered: Vec<String>,
+) -> Vec<DryRunStep> {
     let story = Arc::<Story>::default();
     let site = setup.site.clone();
     let caller = setup.identity.caller.clone();
-    let trace = Arc::new(CallTrace::new(setup.record(), Arc::default(), Some(story.clone())));
+    let trace = Arc::new(CallTrace::new(
+        setup.record(),
+        Arc::default(),
+        Some(story.clone()),
+    ));
 
     let dialer = DescribedDialer {
-        phones: DescribedPhones { registered, ..DescribedPhones::default() }.into(),
+        phones: DescribedPhones {
+            registered,
+            ..DescribedPhones::default()
+        }
+        .into(),
         site: site.clone(),
         controls: controls.get(),
         trace: trace.clone(),
@@ -60,15 +75,24 @@ pub(crate) async fn dry_run(setup: CallSetup, controls: Current<Controls>, regis
     let web = mock_web(Vec::new(), story.clone(), "a dry run fetches nothing");
     let router = Router::new(setup, trace, controls, web);
 
-    story.tell(match Search::new(router, Arc::new(dialer), caller).first().await {
-        Ok(Winner::App(entry)) => format!("the call goes to {}", entry.address.location),
-        Ok(Winner::Leg(callee)) => {
-            let party = callee.party();
-            let is_outside = party.uri.is_sip() && !site.is_own_host(&party.uri);
-            format!("the call goes to {}", if is_outside { party.uri.bare().into() } else { site.name_of(party) })
-        }
-        Err(Refusal { status, reason, .. }) => format!("the caller gets {status} {reason}"),
-    });
+    story.tell(
+        match Search::new(router, Arc::new(dialer), caller).first().await {
+            Ok(Winner::App(entry)) => format!("the call goes to {}", entry.address.location),
+            Ok(Winner::Leg(callee)) => {
+                let party = callee.party();
+                let is_outside = party.uri.is_sip() && !site.is_own_host(&party.uri);
+                format!(
+                    "the call goes to {}",
+                    if is_outside {
+                        party.uri.bare().into()
+                    } else {
+                        site.name_of(party)
+                    }
+                )
+            }
+            Err(Refusal { status, reason, .. }) => format!("the caller gets {status} {reason}"),
+        },
+    );
 
     std::mem::take(&mut lock(&story.0))
 }

@@ -51,7 +51,15 @@ fn length_of(part: &Part<Sound>) -> Duration {
 
 impl TextLine {
     pub fn new(scene: Arc<Scene>, site: Arc<Site>, asr: Arc<Asr>, leg: Leg) -> Self {
-        Self { scene, site, asr, leg, listening: Listening::default(), playing: VecDeque::new(), capture: None }
+        Self {
+            scene,
+            site,
+            asr,
+            leg,
+            listening: Listening::default(),
+            playing: VecDeque::new(),
+            capture: None,
+        }
     }
 
     /// The caller hears each prompt out before they are asked.
@@ -107,7 +115,13 @@ impl Line for TextLine {
                 self.ask_caller();
 
                 let callers_next = self.scene.caller().next_at();
-                let due = self.playing.front().copied().into_iter().chain(callers_next).min();
+                let due = self
+                    .playing
+                    .front()
+                    .copied()
+                    .into_iter()
+                    .chain(callers_next)
+                    .min();
                 if due.is_none_or(|due| due > Instant::now()) {
                     tokio::select! {
                         biased;
@@ -139,11 +153,21 @@ impl Line for TextLine {
 
         Box::pin(async move {
             match speech {
-                Some(Speech::Words(words)) => Ok(vec![Hypothesis { words, confidence: 1.0 }]),
-                Some(Speech::Audio(audio)) if self.asr.understands(&self.site, self.listening.language.as_deref()) => {
+                Some(Speech::Words(words)) => Ok(vec![Hypothesis {
+                    words,
+                    confidence: 1.0,
+                }]),
+                Some(Speech::Audio(audio))
+                    if self
+                        .asr
+                        .understands(&self.site, self.listening.language.as_deref()) =>
+                {
                     self.asr.recognise(&self.site, &self.listening, audio).await
                 }
-                _ => Err(Event::new("error.noresource", "there is no recogniser; see `dialtree speech install`")),
+                _ => Err(Event::new(
+                    "error.noresource",
+                    "there is no recogniser; see `dialtree speech install`",
+                )),
             }
         })
     }
@@ -152,13 +176,24 @@ impl Line for TextLine {
         self.scene.caller().audio_so_far().map(Sound::recording)
     }
 
-    fn transcribe(&mut self, _recording: Sound, language: Option<String>) -> BoxFuture<'_, Result<Hypothesis, Event>> {
+    fn transcribe(
+        &mut self,
+        _recording: Sound,
+        language: Option<String>,
+    ) -> BoxFuture<'_, Result<Hypothesis, Event>> {
         let speech = self.scene.caller().speech();
 
         Box::pin(async move {
             match speech.unwrap_or(Speech::Words(String::new())) {
-                Speech::Audio(audio) => self.asr.transcribe(&self.site, language.as_deref(), audio).await,
-                Speech::Words(words) => Ok(Hypothesis { words, confidence: 1.0 }),
+                Speech::Audio(audio) => {
+                    self.asr
+                        .transcribe(&self.site, language.as_deref(), audio)
+                        .await
+                }
+                Speech::Words(words) => Ok(Hypothesis {
+                    words,
+                    confidence: 1.0,
+                }),
             }
         })
     }

@@ -79,7 +79,10 @@ impl Dialer for DescribedDialer {
     fn phones(&self, user: &str) -> Vec<Location> {
         let is_registered = self.phones.registered.iter().any(|name| name == user);
         let contact = self.site.own_uri(user).filter(|_| is_registered);
-        contact.map(|uri| Location::new(uri, 1.0, Provenance::Registration)).into_iter().collect()
+        contact
+            .map(|uri| Location::new(uri, 1.0, Provenance::Registration))
+            .into_iter()
+            .collect()
     }
 
     fn mail(&self, mail: Mail) {
@@ -90,7 +93,8 @@ impl Dialer for DescribedDialer {
 impl DescribedDialer {
     fn behaviour_of(&self, name: &str) -> CalleeBehaviour {
         let mut described = self.phones.behaviours.iter();
-        let found = described.find(|(known, _)| *known == name || self.site.canonical(known) == name);
+        let found =
+            described.find(|(known, _)| *known == name || self.site.canonical(known) == name);
         found.map(|(_, behaviour)| *behaviour).unwrap_or_default()
     }
 
@@ -98,7 +102,10 @@ impl DescribedDialer {
         sleep(ANSWER_TIME).await;
         self.trace.observe(Observation::Answers(name_of(callee)));
 
-        let talk_time = self.scene.as_ref().map_or(Duration::ZERO, |scene| scene.callee_answers());
+        let talk_time = self
+            .scene
+            .as_ref()
+            .map_or(Duration::ZERO, |scene| scene.callee_answers());
         answered_leg(&self.trace, callee, talk_time)
     }
 }
@@ -113,13 +120,24 @@ fn name_of(callee: &Callee) -> &str {
 }
 
 /// The leg of a callee who has answered, and who hangs up after `talk_time`.
-pub(super) fn answered_leg(trace: &Arc<CallTrace>, callee: &Callee, talk_time: Duration) -> Result<Leg, Refusal> {
+pub(super) fn answered_leg(
+    trace: &Arc<CallTrace>,
+    callee: &Callee,
+    talk_time: Duration,
+) -> Result<Leg, Refusal> {
     let uri: Uri = match callee {
         Callee::Phone { contact: uri, .. } | Callee::Address(uri) => uri.clone(),
-        Callee::Number(number) => format!("tel:{}", number.as_str()).parse().map_err(|_| Refusal::new(484, ""))?,
+        Callee::Number(number) => format!("tel:{}", number.as_str())
+            .parse()
+            .map_err(|_| Refusal::new(484, ""))?,
     };
 
-    let options = LegOptions { trace: trace.clone(), party: uri.into(), longest: Duration::MAX, permit: None };
+    let options = LegOptions {
+        trace: trace.clone(),
+        party: uri.into(),
+        longest: Duration::MAX,
+        permit: None,
+    };
     let (far_end, leg) = FarEnd::with_leg(options, None);
     leg.proceed(Progress::Answer);
 

@@ -70,7 +70,10 @@ impl Scene {
 
     /// A described phone has answered. Gives how long it talks, which at a bridge transfer the party can say.
     pub fn callee_answers(&self) -> Duration {
-        match self.transfer().filter(|transfer| transfer.request.kind == TransferKind::Bridge) {
+        match self
+            .transfer()
+            .filter(|transfer| transfer.request.kind == TransferKind::Bridge)
+        {
             Some(transfer) => self.converse(self.ask(Question::Transfer(&transfer.request))),
             None => TALK_TIME,
         }
@@ -82,13 +85,19 @@ impl Scene {
             return time;
         }
 
-        self.caller().plan_action(action, Instant::now() + CALLERS_DELAY);
+        self.caller()
+            .plan_action(action, Instant::now() + CALLERS_DELAY);
         TALK_TIME
     }
 
     fn begin_transfer(&self, request: &TransferRequest) {
-        let action = self.asks_at_transfers.then(|| self.ask(Question::Transfer(request)));
-        *lock(&self.transfer) = Some(Transfer { request: request.clone(), action });
+        let action = self
+            .asks_at_transfers
+            .then(|| self.ask(Question::Transfer(request)));
+        *lock(&self.transfer) = Some(Transfer {
+            request: request.clone(),
+            action,
+        });
     }
 }
 
@@ -99,7 +108,10 @@ impl Observer for Scene {
         match observation {
             Observation::Transfer(_) => self.caller().drop_question(),
             Observation::TransferBegins(request) => self.begin_transfer(request),
-            Observation::Dialog(Step { what: Happening::Transfer { .. }, .. }) => *lock(&self.transfer) = None,
+            Observation::Dialog(Step {
+                what: Happening::Transfer { .. },
+                ..
+            }) => *lock(&self.transfer) = None,
             Observation::Finished(_) => self.finished.notify_one(),
             _ => {}
         }

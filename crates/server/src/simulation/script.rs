@@ -80,26 +80,60 @@ impl ScriptTrial {
     }
 
     async fn conduct(self) -> ScriptReport {
-        let Self { site, file, script, call, registered, results } = self;
+        let Self {
+            site,
+            file,
+            script,
+            call,
+            registered,
+            results,
+        } = self;
         let notes = Arc::<Notes>::default();
-        let setup = CallSetup::of_console(site.clone(), call.origin.clone(), call.destination.clone(), Some(call.at));
-        let trace = Arc::new(CallTrace::new(setup.record(), Arc::default(), Some(notes.clone())));
+        let setup = CallSetup::of_console(
+            site.clone(),
+            call.origin.clone(),
+            call.destination.clone(),
+            Some(call.at),
+        );
+        let trace = Arc::new(CallTrace::new(
+            setup.record(),
+            Arc::default(),
+            Some(notes.clone()),
+        ));
 
-        let forks = Forks { results: results.into(), locations: Vec::new(), result: None };
-        let dialer = Arc::new(ScriptedDialer { site, trace: trace.clone(), registered, forks: forks.into() });
+        let forks = Forks {
+            results: results.into(),
+            locations: Vec::new(),
+            result: None,
+        };
+        let dialer = Arc::new(ScriptedDialer {
+            site,
+            trace: trace.clone(),
+            registered,
+            forks: forks.into(),
+        });
         let web = mock_web(Vec::new(), notes.clone(), "`route` fetches nothing");
         let router = Router::new(setup, trace, Current::new(Arc::default()), web);
 
         let owner = call.destination.user().unwrap_or_default().into();
-        let search = Search::new(router, dialer.clone(), call.origin.clone()).on_behalf_of(Some(owner));
-        let script = NamedScript { file, script: script.into(), is_uploaded: false };
+        let search =
+            Search::new(router, dialer.clone(), call.origin.clone()).on_behalf_of(Some(owner));
+        let script = NamedScript {
+            file,
+            script: script.into(),
+            is_uploaded: false,
+        };
 
         let outcome = match search.run_script(&script, &call).await {
             Some(Ok(_)) => ScriptOutcome::Answered(lock(&dialer.forks).locations.clone()),
             Some(Err(refusal)) => ScriptOutcome::Refused(refusal),
             None => ScriptOutcome::Undecided,
         };
-        ScriptReport { outcome, steps: lock(&notes.steps).clone(), faults: lock(&notes.faults).clone() }
+        ScriptReport {
+            outcome,
+            steps: lock(&notes.steps).clone(),
+            faults: lock(&notes.faults).clone(),
+        }
     }
 }
 
@@ -116,11 +150,19 @@ impl Observer for Notes {
 impl Forks {
     /// What the next branch of the latest fork meets.
     fn next_result(&mut self) -> ProxyResult {
-        let result = self.result.take().or_else(|| self.results.pop_front()).unwrap_or(ProxyResult::Answer);
+        let result = self
+            .result
+            .take()
+            .or_else(|| self.results.pop_front())
+            .unwrap_or(ProxyResult::Answer);
 
         // One branch redirects, and the others give the response that counts least.
         let is_redirect = matches!(&result, ProxyResult::Refuse(refusal) if refusal.status < 400);
-        self.result = Some(if is_redirect { ProxyResult::Refuse(Refusal::new(503, "")) } else { result.clone() });
+        self.result = Some(if is_redirect {
+            ProxyResult::Refuse(Refusal::new(503, ""))
+        } else {
+            result.clone()
+        });
 
         result
     }
@@ -143,7 +185,10 @@ impl Dialer for ScriptedDialer {
     }
 
     fn phones(&self, _user: &str) -> Vec<Location> {
-        self.registered.iter().map(|uri| Location::new(uri.clone(), 1.0, Provenance::Registration)).collect()
+        self.registered
+            .iter()
+            .map(|uri| Location::new(uri.clone(), 1.0, Provenance::Registration))
+            .collect()
     }
 
     fn mail(&self, mail: Mail) {
@@ -156,7 +201,8 @@ impl Dialer for ScriptedDialer {
 
     fn fork_begins(&self, locations: &[Location]) {
         let can_be_called = |location: &&Location| {
-            location.provenance == Provenance::Registration || as_phone(&self.site, location).is_ok()
+            location.provenance == Provenance::Registration
+                || as_phone(&self.site, location).is_ok()
         };
 
         let mut forks = lock(&self.forks);

@@ -36,12 +36,19 @@ impl Dialer for AskingDialer {
     fn ring(self: Arc<Self>, ring: Ring) -> BoxFuture<'static, Result<Leg, Refusal>> {
         Box::pin(async move {
             // A blind transfer is made when the dialog, and so the walk, is over.
-            let Some(Transfer { request, action: Some(action) }) = self.scene.transfer() else {
+            let Some(Transfer {
+                request,
+                action: Some(action),
+            }) = self.scene.transfer()
+            else {
                 return answered_leg(&self.trace, &ring.callee, Duration::ZERO);
             };
 
             // The caller is with the dialog only until a consultation is answered, so it rings on while they act.
-            let acts = matches!(action, Action::Press(_) | Action::Say(_) | Action::Play(_) | Action::Hangup);
+            let acts = matches!(
+                action,
+                Action::Press(_) | Action::Say(_) | Action::Play(_) | Action::Hangup
+            );
             let talk_time = match action {
                 Action::Busy => return Err(Refusal::new(486, "")),
                 Action::NetworkBusy => return Err(Refusal::new(503, "")),

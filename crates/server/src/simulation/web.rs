@@ -34,19 +34,33 @@ struct MockServers {
 }
 
 /// A web that has only `replies`, and tells `observer` of each request.
-pub(super) fn mock_web(replies: Vec<MockReply>, observer: Arc<dyn Observer>, why_none: &'static str) -> Web {
-    Web::Mock(Arc::new(MockServers { replies: replies.into(), observer, why_none }))
+pub(super) fn mock_web(
+    replies: Vec<MockReply>,
+    observer: Arc<dyn Observer>,
+    why_none: &'static str,
+) -> Web {
+    Web::Mock(Arc::new(MockServers {
+        replies: replies.into(),
+        observer,
+        why_none,
+    }))
 }
 
 impl MockWeb for MockServers {
     fn answer(&self, fetch: Fetch) -> Result<Page, Failure> {
-        self.observer.observe(Observation::Request(&describe(&fetch)));
+        self.observer
+            .observe(Observation::Request(&describe(&fetch)));
 
         match self.take_reply(fetch.url.as_str()) {
-            Some(MockReply { status: ..300, body, .. }) => Ok(Page::new(fetch.url, None, body.into())),
-            Some(MockReply { status, .. }) => {
-                Err(Failure { status: Some(status), why: format!("the server answered {status}") })
-            }
+            Some(MockReply {
+                status: ..300,
+                body,
+                ..
+            }) => Ok(Page::new(fetch.url, None, body.into())),
+            Some(MockReply { status, .. }) => Err(Failure {
+                status: Some(status),
+                why: format!("the server answered {status}"),
+            }),
             None => Err(self.why_none.to_owned().into()),
         }
     }
@@ -60,7 +74,11 @@ impl MockServers {
 
         let first = replies.iter().position(fits)?;
         let is_last = !replies[first + 1..].iter().any(fits);
-        Some(if is_last { replies[first].clone() } else { replies.remove(first) })
+        Some(if is_last {
+            replies[first].clone()
+        } else {
+            replies.remove(first)
+        })
     }
 }
 
@@ -71,5 +89,9 @@ fn describe(fetch: &Fetch) -> String {
     };
 
     let start = String::from_utf8_lossy(&body[..body.len().min(MAX_BODY_SHOWN)]);
-    format!("POST {} {}", fetch.url, start.replace(char::is_control, " "))
+    format!(
+        "POST {} {}",
+        fetch.url,
+        start.replace(char::is_control, " ")
+    )
 }

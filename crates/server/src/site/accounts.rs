@@ -25,11 +25,19 @@ pub(crate) enum Account {
 
 impl Origin {
     pub fn trunk(self, site: &Site) -> Option<&Trunk> {
-        if let Self::Trunk(n) = self { site.settings.trunk.get(n) } else { None }
+        if let Self::Trunk(n) = self {
+            site.settings.trunk.get(n)
+        } else {
+            None
+        }
     }
 
     pub fn user(self, site: &Site) -> Option<&User> {
-        if let Self::User(n) = self { site.settings.user.get(n) } else { None }
+        if let Self::User(n) = self {
+            site.settings.user.get(n)
+        } else {
+            None
+        }
     }
 
     pub fn account(self, site: &Site) -> Account {

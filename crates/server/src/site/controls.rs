@@ -49,12 +49,19 @@ pub(crate) fn uploaded_name(user: &str) -> String {
 
 impl Controls {
     pub fn blocks_trunk(&self, trunk: &Trunk) -> bool {
-        !self.blocks.is_empty() && self.blocks.contains(&Block::Trunk(trunk.name.get_ref().clone()))
+        !self.blocks.is_empty()
+            && self
+                .blocks
+                .contains(&Block::Trunk(trunk.name.get_ref().clone()))
     }
 
     /// The trunks by which calls to phone numbers can leave, in the order of the settings.
     pub fn outgoing_trunks<'a>(&self, site: &'a Site) -> Vec<&'a Trunk> {
-        site.settings.trunk.iter().filter(|trunk| trunk.host.is_some() && !self.blocks_trunk(trunk)).collect()
+        site.settings
+            .trunk
+            .iter()
+            .filter(|trunk| trunk.host.is_some() && !self.blocks_trunk(trunk))
+            .collect()
     }
 
     pub fn blocks_number(&self, pattern: &str) -> bool {
@@ -66,9 +73,11 @@ impl Controls {
         let name = user.name.get_ref();
 
         match self.scripts.get(name) {
-            Some(uploaded) => {
-                Some(NamedScript { file: uploaded_name(name), script: uploaded.script.clone(), is_uploaded: true })
-            }
+            Some(uploaded) => Some(NamedScript {
+                file: uploaded_name(name),
+                script: uploaded.script.clone(),
+                is_uploaded: true,
+            }),
             None => site.script(user.route.as_ref()?.get_ref()),
         }
     }
@@ -77,7 +86,9 @@ impl Controls {
 impl NamedScript {
     /// An uploaded script is not one of the site's own files, so `[dial] allow` holds for all of its locations.
     fn vouch(&self, locations: &mut [Location]) {
-        let own = locations.iter_mut().filter(|it| self.is_uploaded && it.provenance == Provenance::Script);
+        let own = locations
+            .iter_mut()
+            .filter(|it| self.is_uploaded && it.provenance == Provenance::Script);
         own.for_each(|location| location.provenance = Provenance::Elsewhere);
     }
 

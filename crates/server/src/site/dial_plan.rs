@@ -46,16 +46,28 @@ impl Objection {
     }
 
     fn unknown(uri: &Uri, why: &'static str) -> Self {
-        Self::Unknown { location: uri.bare().into(), why }
+        Self::Unknown {
+            location: uri.bare().into(),
+            why,
+        }
     }
 }
 
 /// What `uri` means in this site, when it has been chosen by `provenance`.
-pub(crate) fn resolve_target(site: &Site, uri: &Uri, provenance: Provenance) -> Result<Target, Objection> {
+pub(crate) fn resolve_target(
+    site: &Site,
+    uri: &Uri,
+    provenance: Provenance,
+) -> Result<Target, Objection> {
     if let Some(scheme) = site.schemes.of(uri) {
-        let app = (scheme.resolve)(site, uri).map_err(|NoSuchAddress(why)| Objection::unknown(uri, why))?;
+        let app = (scheme.resolve)(site, uri)
+            .map_err(|NoSuchAddress(why)| Objection::unknown(uri, why))?;
         let is_allowed = provenance == Provenance::Script || is_open_to_others(site, &app);
-        return if is_allowed { Ok(Target::App(app)) } else { Err(Objection::not_allowed(uri)) };
+        return if is_allowed {
+            Ok(Target::App(app))
+        } else {
+            Err(Objection::not_allowed(uri))
+        };
     }
 
     if uri.has_scheme("tel") || site.is_own_host(uri) {
@@ -74,12 +86,16 @@ pub(crate) fn resolve_app(site: &Site, app: &str) -> Result<AppAddress, Objectio
     if let Ok(uri) = app.parse::<Uri>()
         && let Some(scheme) = site.schemes.of(&uri)
     {
-        return (scheme.resolve)(site, &uri).map_err(|NoSuchAddress(why)| Objection::unknown(&uri, why));
+        return (scheme.resolve)(site, &uri)
+            .map_err(|NoSuchAddress(why)| Objection::unknown(&uri, why));
     }
 
     match Site::url_of(&site.folder, app) {
         Some(url) => Ok(AppAddress::of_document(site, url)),
-        None => Err(Objection::Unknown { location: app.into(), why: "names no dialog" }),
+        None => Err(Objection::Unknown {
+            location: app.into(),
+            why: "names no dialog",
+        }),
     }
 }
 
@@ -87,7 +103,10 @@ pub(crate) fn resolve_app(site: &Site, app: &str) -> Result<AppAddress, Objectio
 pub(crate) fn is_open_to_others(site: &Site, app: &AppAddress) -> bool {
     match app.access {
         Access::Anyone => true,
-        Access::Listed => site.allowed.iter().any(|pattern| pattern.matches(&app.location)),
+        Access::Listed => site
+            .allowed
+            .iter()
+            .any(|pattern| pattern.matches(&app.location)),
         Access::Nobody => false,
     }
 }
@@ -100,7 +119,10 @@ fn resolve_name(site: &Site, uri: &Uri) -> Result<Target, Objection> {
     }
 
     let number = site.number_in(&name);
-    if let Some(number) = number.clone().filter(|number| is_listed_number(site, number)) {
+    if let Some(number) = number
+        .clone()
+        .filter(|number| is_listed_number(site, number))
+    {
         return Ok(Target::Phone(number));
     }
 
@@ -111,19 +133,27 @@ fn resolve_name(site: &Site, uri: &Uri) -> Result<Target, Objection> {
     } else if number.is_some() && (!uri.is_sip() || name.len() >= SHORTEST_PHONE_NUMBER) {
         Err(Objection::not_allowed(uri))
     } else {
-        Err(Objection::unknown(uri, "is no [[user]], no [[number]] and no phone number"))
+        Err(Objection::unknown(
+            uri,
+            "is no [[user]], no [[number]] and no phone number",
+        ))
     }
 }
 
 fn is_listed_number(site: &Site, number: &Number) -> bool {
     // What looks like a call abroad, but is no known number, must not pass for a national one.
     let is_doubtful = site.numbering.leads_abroad(number.as_str());
-    site.allowed.iter().any(|pattern| pattern.matches_number(number) && (!is_doubtful || pattern.takes_all()))
+    site.allowed
+        .iter()
+        .any(|pattern| pattern.matches_number(number) && (!is_doubtful || pattern.takes_all()))
 }
 
 fn is_listed_address(site: &Site, uri: &Uri) -> bool {
     let forms = listed_forms(uri);
-    let mut patterns = site.allowed.iter().filter(|pattern| uri.ip().is_some() || !pattern.names_an_address);
+    let mut patterns = site
+        .allowed
+        .iter()
+        .filter(|pattern| uri.ip().is_some() || !pattern.names_an_address);
     patterns.any(|pattern| forms.iter().any(|form| pattern.matches(form)))
 }
 
@@ -133,12 +163,24 @@ pub(super) const OWN_HOST: &str = "dialtree.invalid";
 /// The user is escaped and the parameters are dropped, so that nothing but the real host can stand where a pattern
 /// has its host.
 fn listed_forms(uri: &Uri) -> Vec<String> {
-    let user = uri.user().map(|user| format!("{}@", escape_user(&user))).unwrap_or_default();
-    let stem =
-        format!("{}:{user}{}", uri.scheme().to_ascii_lowercase(), uri.host().unwrap_or_default().to_ascii_lowercase());
+    let user = uri
+        .user()
+        .map(|user| format!("{}@", escape_user(&user)))
+        .unwrap_or_default();
+    let stem = format!(
+        "{}:{user}{}",
+        uri.scheme().to_ascii_lowercase(),
+        uri.host().unwrap_or_default().to_ascii_lowercase()
+    );
     let usual = Transport::of(uri).unwrap_or(Transport::Udp).default_port();
     let port = uri.port().unwrap_or(usual);
-    [Some(format!("{stem}:{port}")), (port == usual).then_some(stem)].into_iter().flatten().collect()
+    [
+        Some(format!("{stem}:{port}")),
+        (port == usual).then_some(stem),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
 }
 
 #[cfg(test)]
@@ -146,50 +188,108 @@ mod tests {
     use super::*;
 
     fn status(allow: &str, uri: &str, provenance: Provenance) -> u16 {
-        let settings = format!("country = 'US'\n[[mailbox]]\nid = '300'\n[dial]\nallow = [{allow}]");
-        let site = Site::new("/site".into(), toml::from_str(&settings).unwrap(), crate::schemes());
+        let settings =
+            format!("country = 'US'\n[[mailbox]]\nid = '300'\n[dial]\nallow = [{allow}]");
+        let site = Site::new(
+            "/site".into(),
+            toml::from_str(&settings).unwrap(),
+            crate::schemes(),
+        );
         resolve_target(&site, &uri.parse().unwrap(), provenance)
             .map_or_else(|objection| objection.refusal().status, |_| 200)
     }
 
     #[test]
     fn only_the_real_host_can_match_a_pattern() {
-        let status = |uri| status("'sip:*@pbx.example.com', 'sip:*@192.0.2.1:*'", uri, Provenance::Elsewhere);
-        for good in ["sip:a@PBX.example.com", "sip:a@pbx.example.com:5060", "sip:a@192.0.2.1", "sip:a@192.0.2.1:7;x=y"]
-        {
+        let status = |uri| {
+            status(
+                "'sip:*@pbx.example.com', 'sip:*@192.0.2.1:*'",
+                uri,
+                Provenance::Elsewhere,
+            )
+        };
+        for good in [
+            "sip:a@PBX.example.com",
+            "sip:a@pbx.example.com:5060",
+            "sip:a@192.0.2.1",
+            "sip:a@192.0.2.1:7;x=y",
+        ] {
             assert_eq!(status(good), 200, "{good}");
         }
-        for bad in
-            ["sip:a%40192.0.2.1%3A@example.org", "sip:a@example.org;x=%40pbx.example.com", "sip:a@pbx.example.com:22"]
-        {
+        for bad in [
+            "sip:a%40192.0.2.1%3A@example.org",
+            "sip:a@example.org;x=%40pbx.example.com",
+            "sip:a@pbx.example.com:22",
+        ] {
             assert_eq!(status(bad), 403, "{bad}");
         }
     }
 
     #[test]
     fn a_pattern_of_addresses_takes_no_name_and_a_national_one_nothing_abroad() {
-        let status = |uri| status("'sip:*@192.0.2.*', '0*', '+1202*'", uri, Provenance::Elsewhere);
-        assert_eq!(["sip:a@192.0.2.7", "tel:0123", "sip:+12025550100;npdi@dialtree.invalid"].map(status), [200; 3]);
+        let status = |uri| {
+            status(
+                "'sip:*@192.0.2.*', '0*', '+1202*'",
+                uri,
+                Provenance::Elsewhere,
+            )
+        };
         assert_eq!(
-            ["sip:a@192.0.2.example.org", "tel:011442079460000%23", "tel:0114420794600000"].map(status),
+            [
+                "sip:a@192.0.2.7",
+                "tel:0123",
+                "sip:+12025550100;npdi@dialtree.invalid"
+            ]
+            .map(status),
+            [200; 3]
+        );
+        assert_eq!(
+            [
+                "sip:a@192.0.2.example.org",
+                "tel:011442079460000%23",
+                "tel:0114420794600000"
+            ]
+            .map(status),
             [403; 3]
         );
     }
 
     #[test]
     fn dialogs_and_logins_from_elsewhere_must_be_listed() {
-        for uri in ["vxml:menu.vxml", "vxml:http://example.com/a", "voicemail:300?login", "voicemail:?login"] {
+        for uri in [
+            "vxml:menu.vxml",
+            "vxml:http://example.com/a",
+            "voicemail:300?login",
+            "voicemail:?login",
+        ] {
             assert_eq!(
-                (status("", uri, Provenance::Script), status("", uri, Provenance::Elsewhere)),
+                (
+                    status("", uri, Provenance::Script),
+                    status("", uri, Provenance::Elsewhere)
+                ),
                 (200, 403),
                 "{uri}"
             );
         }
         assert_eq!(status("", "voicemail:300", Provenance::Elsewhere), 200);
-        assert_eq!(status("'vxml:open/*'", "vxml:open/a.vxml", Provenance::Elsewhere), 200);
-        assert_eq!(status("'vxml:open/*'", "vxml:open/../closed.vxml", Provenance::Elsewhere), 403);
         assert_eq!(
-            status("'vxml:http://example.com/open/*'", "vxml:http://example.com/open/../x", Provenance::Elsewhere),
+            status("'vxml:open/*'", "vxml:open/a.vxml", Provenance::Elsewhere),
+            200
+        );
+        assert_eq!(
+            status(
+                "'vxml:open/*'",
+                "vxml:open/../closed.vxml",
+                Provenance::Elsewhere
+            ),
+            403
+        );
+        assert_eq!(
+            status(
+                "'vxml:http://example.com/open/*'",
+                "vxml:http://example.com/open/../x",
+                Provenance::Elsewhere
+            ),
             403
         );
     }

@@ -48,7 +48,11 @@ struct Walk<'a> {
 
 impl Graph {
     pub fn of(site: &Site, controls: &Controls, number: &Number) -> Self {
-        let mut walk = Walk { site, controls, graph: Self::default() };
+        let mut walk = Walk {
+            site,
+            controls,
+            graph: Self::default(),
+        };
         walk.number(number);
         walk.graph
     }
@@ -56,18 +60,28 @@ impl Graph {
     /// The nodes that a call went through.
     pub fn path(&self, trace: &[TraceEntry]) -> Vec<usize> {
         let key = |entry: &TraceEntry| match (&entry.event, entry.file.as_deref().zip(entry.line)) {
-            (TraceEvent::Route { node, .. }, Some((file, line))) => Some(format!("{file}:{line} {node}")),
+            (TraceEvent::Route { node, .. }, Some((file, line))) => {
+                Some(format!("{file}:{line} {node}"))
+            }
             (TraceEvent::Dialog { .. }, Some((file, line))) => Some(format!("{file}:{line}")),
             (TraceEvent::Reach { place }, _) => Some(place.clone()),
             _ => None,
         };
-        let mut path: Vec<_> =
-            [0].into_iter().chain(trace.iter().filter_map(|entry| self.known.get(&key(entry)?).copied())).collect();
+        let mut path: Vec<_> = [0]
+            .into_iter()
+            .chain(
+                trace
+                    .iter()
+                    .filter_map(|entry| self.known.get(&key(entry)?).copied()),
+            )
+            .collect();
         // A proxy is noted when it has ended, and so after the numbers and users that it rang.
         for n in 1..path.len() {
             let follows = |from: usize| self.edges.contains_key(&(path[from], path[n]));
-            if let Some(from) =
-                (0..n).rev().find(|from| follows(*from)).filter(|_| self.nodes[path[n]].title == "proxy")
+            if let Some(from) = (0..n)
+                .rev()
+                .find(|from| follows(*from))
+                .filter(|_| self.nodes[path[n]].title == "proxy")
             {
                 path[from + 1..=n].rotate_right(1);
             }
@@ -94,8 +108,9 @@ impl Walk<'_> {
         }
         self.graph.known.insert(key, from);
         self.graph.nodes.push(node);
-        for (label, to) in
-            follow(self).into_iter().filter_map(|(label, to)| Some((label, to.filter(|to| *to != from)?)))
+        for (label, to) in follow(self)
+            .into_iter()
+            .filter_map(|(label, to)| Some((label, to.filter(|to| *to != from)?)))
         {
             let all = self.graph.edges.entry((from, to)).or_default();
             if all.len() < 400 && !all.contains(&label) {
@@ -106,19 +121,37 @@ impl Walk<'_> {
     }
 
     fn leaf(&mut self, kind: &'static str, title: &str, location: String) -> Option<usize> {
-        self.add(location.clone(), Node { kind, title: title.into(), text: location, ..Node::default() }, |_| {
-            Vec::new()
-        })
+        self.add(
+            location.clone(),
+            Node {
+                kind,
+                title: title.into(),
+                text: location,
+                ..Node::default()
+            },
+            |_| Vec::new(),
+        )
     }
 
     fn number(&mut self, number: &Number) -> Option<usize> {
         let (site, pattern) = (self.site, number.pattern.get_ref());
         self.add(
             format!("number:{pattern}"),
-            Node { kind: "number", title: pattern.clone(), text: "number".into(), ..Node::default() },
+            Node {
+                kind: "number",
+                title: pattern.clone(),
+                text: "number".into(),
+                ..Node::default()
+            },
             |walk| {
-                let app = number.app.as_ref().and_then(|app| walk.app(site.apps.get(app.get_ref())?));
-                let script = number.route.as_ref().and_then(|path| walk.script(&site.script(path.get_ref())?));
+                let app = number
+                    .app
+                    .as_ref()
+                    .and_then(|app| walk.app(site.apps.get(app.get_ref())?));
+                let script = number
+                    .route
+                    .as_ref()
+                    .and_then(|path| walk.script(&site.script(path.get_ref())?));
                 let user = || walk.user(site.user(number.user.as_ref()?.get_ref())?);
                 vec![(String::new(), app.or(script).or_else(user))]
             },
@@ -129,10 +162,21 @@ impl Walk<'_> {
         let name = user.name.get_ref();
         self.add(
             format!("user:{name}"),
-            Node { kind: "phone", title: name.clone(), text: "user".into(), ..Node::default() },
-            |walk| match (walk.controls.script_of(walk.site, user), walk.site.last_resort(user)) {
+            Node {
+                kind: "phone",
+                title: name.clone(),
+                text: "user".into(),
+                ..Node::default()
+            },
+            |walk| match (
+                walk.controls.script_of(walk.site, user),
+                walk.site.last_resort(user),
+            ) {
                 (Some(script), _) => vec![(String::new(), walk.script(&script))],
-                (None, mailbox) => vec![("no answer".into(), mailbox.and_then(|mailbox| walk.app(&mailbox)))],
+                (None, mailbox) => vec![(
+                    "no answer".into(),
+                    mailbox.and_then(|mailbox| walk.app(&mailbox)),
+                )],
             },
         )
     }
@@ -142,11 +186,23 @@ impl Walk<'_> {
         self.script_node(&named.file, &sketches, first?)
     }
 
-    fn script_node(&mut self, file: &str, sketches: &[dialtree_cpl::Sketch], mut index: usize) -> Option<usize> {
+    fn script_node(
+        &mut self,
+        file: &str,
+        sketches: &[dialtree_cpl::Sketch],
+        mut index: usize,
+    ) -> Option<usize> {
         while ["sub", "link"].contains(&sketches[index].node) {
             index = sketches[index].exits.first()?.1;
         }
-        let dialtree_cpl::Sketch { line, node, label, exits, rings, .. } = &sketches[index];
+        let dialtree_cpl::Sketch {
+            line,
+            node,
+            label,
+            exits,
+            rings,
+            ..
+        } = &sketches[index];
         let drawn = Node {
             kind: "script",
             title: (*node).into(),
@@ -155,8 +211,15 @@ impl Walk<'_> {
             line: Some(*line),
         };
         self.add(format!("{file}:{line} {node}"), drawn, |walk| {
-            let mut next: Vec<_> = rings.iter().map(|uri| (String::new(), walk.location(uri, false))).collect();
-            next.extend(exits.iter().map(|(label, to)| (brief(label), walk.script_node(file, sketches, *to))));
+            let mut next: Vec<_> = rings
+                .iter()
+                .map(|uri| (String::new(), walk.location(uri, false)))
+                .collect();
+            next.extend(
+                exits
+                    .iter()
+                    .map(|(label, to)| (brief(label), walk.script_node(file, sketches, *to))),
+            );
             next
         })
     }
@@ -166,7 +229,9 @@ impl Walk<'_> {
         let site = self.site;
         match resolve_target(site, uri, Provenance::Script) {
             Ok(Target::App(app)) => self.app(&app),
-            Ok(Target::Own(name)) if site.numbers.exactly(&name).is_none() && site.user(&name).is_some() => {
+            Ok(Target::Own(name))
+                if site.numbers.exactly(&name).is_none() && site.user(&name).is_some() =>
+            {
                 self.user(site.user(&name)?)
             }
             Ok(Target::Own(name)) => self.number(&site.settings.number[site.numbers.find(&name)?]),
@@ -183,12 +248,24 @@ impl Walk<'_> {
 
     fn dialog(&mut self, url: &Url) -> Option<usize> {
         let site = self.site;
-        let Some(Item::Document(document)) = site.files.get(&(file_key(url), ResourceKind::Document)) else {
-            return self.leaf("dialog", "fetched dialog", AppAddress::of_document(site, url.clone()).location);
+        let Some(Item::Document(document)) =
+            site.files.get(&(file_key(url), ResourceKind::Document))
+        else {
+            return self.leaf(
+                "dialog",
+                "fetched dialog",
+                AppAddress::of_document(site, url.clone()).location,
+            );
         };
-        let (file, wanted) = (site.short_name(document.name()), url.fragment().filter(|id| !id.is_empty()));
-        let sketch =
-            document.outline().dialogs.iter().find(|dialog| wanted.is_none() || dialog.id.as_deref() == wanted)?;
+        let (file, wanted) = (
+            site.short_name(document.name()),
+            url.fragment().filter(|id| !id.is_empty()),
+        );
+        let sketch = document
+            .outline()
+            .dialogs
+            .iter()
+            .find(|dialog| wanted.is_none() || dialog.id.as_deref() == wanted)?;
         let title = sketch.id.clone().unwrap_or_else(|| file.into());
         let node = Node {
             kind: "dialog",
@@ -202,16 +279,33 @@ impl Walk<'_> {
                 Lead::Dialog(url) => walk.dialog(url),
                 Lead::Transfer(dest) => walk.location(&dest.parse().ok()?, true),
             };
-            sketch.exits.iter().map(|(label, lead)| (label.clone(), follow(lead))).collect()
+            sketch
+                .exits
+                .iter()
+                .map(|(label, lead)| (label.clone(), follow(lead)))
+                .collect()
         })
     }
 }
 
 /// An output's values alone, and of a time what tells it from others.
 fn brief(output: &str) -> String {
-    let value = |name: &str| Some(output.split_once(&format!(" {name}=\""))?.1.split('"').next()?.to_owned());
-    let clock = value("dtstart").and_then(|start| Some(format!("{}:{}", start.get(9..11)?, start.get(11..13)?)));
-    let day = || value("dtstart").and_then(|start| Some(format!("{}-{}", start.get(4..6)?, start.get(6..8)?)));
+    let value = |name: &str| {
+        Some(
+            output
+                .split_once(&format!(" {name}=\""))?
+                .1
+                .split('"')
+                .next()?
+                .to_owned(),
+        )
+    };
+    let clock = value("dtstart")
+        .and_then(|start| Some(format!("{}:{}", start.get(9..11)?, start.get(11..13)?)));
+    let day = || {
+        value("dtstart")
+            .and_then(|start| Some(format!("{}-{}", start.get(4..6)?, start.get(6..8)?)))
+    };
     match (clock, value("byday").or_else(day)) {
         (Some(clock), Some(days)) => format!("{days} {clock}"),
         _ => output.split('"').nth(1).unwrap_or(output).into(),
@@ -226,13 +320,35 @@ pub fn coverage_branches(site: &Site) -> Vec<Branch> {
     let mut all = Vec::new();
     for (file, script) in &site.scripts {
         let (_, sketches) = script.outline();
-        for (label, to) in sketches.iter().flat_map(|sketch| &sketch.exits).filter(|(label, _)| !label.is_empty()) {
-            all.push((file.clone(), sketches[*to].line, sketches[*to].node.into(), format!("<{label}>")));
+        for (label, to) in sketches
+            .iter()
+            .flat_map(|sketch| &sketch.exits)
+            .filter(|(label, _)| !label.is_empty())
+        {
+            all.push((
+                file.clone(),
+                sketches[*to].line,
+                sketches[*to].node.into(),
+                format!("<{label}>"),
+            ));
         }
     }
-    for document in site.files.values().filter_map(|item| if let Item::Document(it) = item { Some(it) } else { None }) {
-        let (file, branches) = (site.short_name(document.name()), &document.outline().branches);
-        all.extend(branches.iter().map(|(at, label)| (file.into(), at.line, at.column.to_string(), label.clone())));
+    for document in site.files.values().filter_map(|item| {
+        if let Item::Document(it) = item {
+            Some(it)
+        } else {
+            None
+        }
+    }) {
+        let (file, branches) = (
+            site.short_name(document.name()),
+            &document.outline().branches,
+        );
+        all.extend(
+            branches
+                .iter()
+                .map(|(at, label)| (file.into(), at.line, at.column.to_string(), label.clone())),
+        );
     }
     all.sort();
     all.dedup_by(|a, b| (&a.0, a.1, &a.2) == (&b.0, b.1, &b.2));

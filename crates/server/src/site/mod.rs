@@ -33,7 +33,9 @@ pub use self::check::{CheckOptions, check};
 pub(crate) use self::controls::{Block, Controls, NamedScript, UploadedScript, uploaded_name};
 use self::crawl::Crawl;
 use self::dial_plan::OWN_HOST;
-pub(crate) use self::dial_plan::{Objection, Target, is_open_to_others, resolve_app, resolve_target};
+pub(crate) use self::dial_plan::{
+    Objection, Target, is_open_to_others, resolve_app, resolve_target,
+};
 pub use self::files::VOICEMAIL_DIALOGS;
 use self::files::display_name;
 pub(crate) use self::files::{BUILT_IN_DIALOGS, Stamp, file_key, load_file, locate_file};
@@ -91,8 +93,11 @@ pub struct Site {
 
 impl Site {
     fn new(folder: PathBuf, settings: Settings, schemes: Schemes) -> Self {
-        let numbering =
-            settings.country.as_ref().and_then(|it| Numbering::of_country(it.get_ref())).unwrap_or_default();
+        let numbering = settings
+            .country
+            .as_ref()
+            .and_then(|it| Numbering::of_country(it.get_ref()))
+            .unwrap_or_default();
         Self {
             shown_as: display_name(&folder),
             folder,
@@ -106,9 +111,25 @@ impl Site {
                 .unwrap_or_else(|| SYSTEM_ZONE.clone()),
             numbering,
             languages: Languages::default(),
-            numbers: Numbers::new(settings.number.iter().map(|number| number.pattern.get_ref().as_str()), numbering),
-            allowed: settings.dial.allow.iter().map(|pattern| Pattern::new(pattern, numbering)).collect(),
-            users: settings.user.iter().enumerate().map(|(n, user)| (user.name.get_ref().clone(), n)).collect(),
+            numbers: Numbers::new(
+                settings
+                    .number
+                    .iter()
+                    .map(|number| number.pattern.get_ref().as_str()),
+                numbering,
+            ),
+            allowed: settings
+                .dial
+                .allow
+                .iter()
+                .map(|pattern| Pattern::new(pattern, numbering))
+                .collect(),
+            users: settings
+                .user
+                .iter()
+                .enumerate()
+                .map(|(n, user)| (user.name.get_ref().clone(), n))
+                .collect(),
             mailboxes: settings
                 .mailbox
                 .iter()
@@ -127,9 +148,16 @@ impl Site {
     }
 
     /// Loads the site in a folder, and gives every fault in it. With an error among them there is no site.
-    pub fn load(path: &Path, options: &CheckOptions, schemes: Schemes) -> (Option<Self>, Vec<Diagnostic>) {
+    pub fn load(
+        path: &Path,
+        options: &CheckOptions,
+        schemes: Schemes,
+    ) -> (Option<Self>, Vec<Diagnostic>) {
         let (site, faults) = Self::load_despite_faults(path, options, schemes);
-        (site.filter(|_| !faults.iter().any(Diagnostic::is_error)), faults)
+        (
+            site.filter(|_| !faults.iter().any(Diagnostic::is_error)),
+            faults,
+        )
     }
 
     pub(crate) fn load_despite_faults(
@@ -137,19 +165,37 @@ impl Site {
         options: &CheckOptions,
         schemes: Schemes,
     ) -> (Option<Self>, Vec<Diagnostic>) {
-        let file = if path.is_file() { path.into() } else { path.join(SETTINGS_FILE) };
+        let file = if path.is_file() {
+            path.into()
+        } else {
+            path.join(SETTINGS_FILE)
+        };
         let stamp = Stamp::of(&file);
         let source = match Source::read(&file, &Default::default()) {
             Ok(source) => source,
             Err(fault) if !file.exists() => {
-                return (None, vec![fault.with_help("name a site's folder, or make one with `dialtree init`")]);
+                return (
+                    None,
+                    vec![fault.with_help("name a site's folder, or make one with `dialtree init`")],
+                );
             }
             Err(fault) => return (None, vec![fault]),
         };
-        let folder = resolved(std::path::absolute(&file).unwrap_or_default().parent().unwrap_or(path));
+        let folder = resolved(
+            std::path::absolute(&file)
+                .unwrap_or_default()
+                .parent()
+                .unwrap_or(path),
+        );
         let mut toml = TomlFile::new(&source);
-        let unreadable_secret = if options.needs_secrets { Severity::Error } else { Severity::Warning };
-        let Some(settings) = toml.read(&folder, unreadable_secret) else { return (None, toml.faults) };
+        let unreadable_secret = if options.needs_secrets {
+            Severity::Error
+        } else {
+            Severity::Warning
+        };
+        let Some(settings) = toml.read(&folder, unreadable_secret) else {
+            return (None, toml.faults);
+        };
         let mut site = Self::new(folder, settings, schemes);
         site.has_settings = true;
         site.watched.push((file, stamp));
@@ -184,8 +230,13 @@ impl Site {
     /// As much of a site's settings as can be read, and none of its other files.
     pub fn settings_only(folder: &Path) -> Self {
         let source = Source::read(&folder.join(SETTINGS_FILE), &Default::default()).ok();
-        let settings = source.and_then(|source| TomlFile::new(&source).read(folder, Severity::Warning));
-        Self::new(resolved(folder), settings.unwrap_or_default(), Schemes::default())
+        let settings =
+            source.and_then(|source| TomlFile::new(&source).read(folder, Severity::Warning));
+        Self::new(
+            resolved(folder),
+            settings.unwrap_or_default(),
+            Schemes::default(),
+        )
     }
 
     /// A site with no settings, for a file that is used on its own. Its folder is that of the site which holds the
@@ -196,9 +247,13 @@ impl Site {
             .ok()
             .map(|it| resolved(&it))
             .filter(|it| file.starts_with(it) && it.parent().is_some());
-        let site = file.ancestors().find(|folder| folder.join(SETTINGS_FILE).is_file()).map(PathBuf::from);
+        let site = file
+            .ancestors()
+            .find(|folder| folder.join(SETTINGS_FILE).is_file())
+            .map(PathBuf::from);
         Self::new(
-            site.or(working).unwrap_or_else(|| file.parent().unwrap_or(&file).into()),
+            site.or(working)
+                .unwrap_or_else(|| file.parent().unwrap_or(&file).into()),
             Settings::default(),
             schemes,
         )
@@ -206,27 +261,45 @@ impl Site {
 
     /// The URL of a dialog that is named by a path, or by an http(s) URL.
     pub fn url_of(folder: &Path, name: &str) -> Option<Url> {
-        if let Some(url) = Url::parse(name).ok().filter(|url| ["http", "https", "file"].contains(&url.scheme())) {
+        if let Some(url) = Url::parse(name)
+            .ok()
+            .filter(|url| ["http", "https", "file"].contains(&url.scheme()))
+        {
             return Some(url);
         }
-        let (path, rest) =
-            name.split_at(name.find(['?', '#']).filter(|_| !folder.join(name).exists()).unwrap_or(name.len()));
+        let (path, rest) = name.split_at(
+            name.find(['?', '#'])
+                .filter(|_| !folder.join(name).exists())
+                .unwrap_or(name.len()),
+        );
         let url = Url::from_file_path(resolved(&folder.join(path))).ok()?;
-        if rest.is_empty() { Some(url) } else { url.join(rest).ok() }
+        if rest.is_empty() {
+            Some(url)
+        } else {
+            url.join(rest).ok()
+        }
     }
 
     /// Adds a dialog that is in no file, and gives its URL.
     pub fn add_dialog(&mut self, name: &str, text: &str) -> Result<Url, Diagnostic> {
         let url = Url::from_file_path(self.folder.join(name)).expect("a site's folder is absolute");
         let document =
-            dialtree_vxml::Document::load(&Source::new(name, text), &url, &Default::default()).into_result()?;
-        self.files.insert((url.clone(), ResourceKind::Document), Item::Document(document.into()));
+            dialtree_vxml::Document::load(&Source::new(name, text), &url, &Default::default())
+                .into_result()?;
+        self.files.insert(
+            (url.clone(), ResourceKind::Document),
+            Item::Document(document.into()),
+        );
         Ok(url)
     }
 
     /// The script at a path that the settings give.
     pub(crate) fn script(&self, path: &str) -> Option<NamedScript> {
-        Some(NamedScript { file: path.into(), script: self.scripts.get(path)?.clone(), is_uploaded: false })
+        Some(NamedScript {
+            file: path.into(),
+            script: self.scripts.get(path)?.clone(),
+            is_uploaded: false,
+        })
     }
 
     /// How this site has its CPL scripts loaded.
@@ -242,7 +315,11 @@ impl Site {
 
     /// A number, a user's name or a whole address, as a party to a call.
     pub fn address_of(&self, text: &str) -> Option<Address> {
-        if text.contains(':') { text.parse().ok() } else { self.own_uri(text).map(Address::from) }
+        if text.contains(':') {
+            text.parse().ok()
+        } else {
+            self.own_uri(text).map(Address::from)
+        }
     }
 
     pub(crate) fn is_own_host(&self, uri: &Uri) -> bool {
@@ -251,7 +328,9 @@ impl Site {
 
     /// The address by which routing reaches one of the site's own users or numbers.
     pub(crate) fn own_uri(&self, user: &str) -> Option<Uri> {
-        format!("sip:{}@{}", escape_user(user), self.realm()).parse().ok()
+        format!("sip:{}@{}", escape_user(user), self.realm())
+            .parse()
+            .ok()
     }
 
     pub(crate) fn realm(&self) -> &str {
@@ -261,16 +340,22 @@ impl Site {
     /// A dialog as a list names it: by its path within the site, or by its URL. No `..` is left in either.
     pub fn name_in_list(&self, url: &Url) -> Option<String> {
         match url.to_file_path() {
-            Ok(path) if url.scheme() == "file" => Some(path.strip_prefix(&self.folder).ok()?.to_string_lossy().into()),
-            _ => {
-                (url.username().is_empty() && url.password().is_none()).then(|| url[..url::Position::AfterPath].into())
-            }
+            Ok(path) if url.scheme() == "file" => Some(
+                path.strip_prefix(&self.folder)
+                    .ok()?
+                    .to_string_lossy()
+                    .into(),
+            ),
+            _ => (url.username().is_empty() && url.password().is_none())
+                .then(|| url[..url::Position::AfterPath].into()),
         }
     }
 
     /// The name that a step gives its file, from the site's folder on.
     pub fn short_name<'a>(&self, file: &'a str) -> &'a str {
-        file.strip_prefix(&self.shown_as).and_then(|rest| rest.strip_prefix('/')).unwrap_or(file)
+        file.strip_prefix(&self.shown_as)
+            .and_then(|rest| rest.strip_prefix('/'))
+            .unwrap_or(file)
     }
 
     pub fn timezone(&self) -> &TimeZone {
@@ -283,7 +368,11 @@ impl Site {
     }
 
     pub(crate) fn is_proxy(&self, ip: std::net::IpAddr) -> bool {
-        self.settings.sip.trusted_proxies.iter().any(|range| range.0.contains(&ip))
+        self.settings
+            .sip
+            .trusted_proxies
+            .iter()
+            .any(|range| range.0.contains(&ip))
     }
 
     pub fn numbering(&self) -> Numbering {
@@ -310,7 +399,8 @@ impl Site {
     /// Where a call goes when a user who has no script does not answer.
     pub(crate) fn last_resort(&self, user: &User) -> Option<AppAddress> {
         let mailbox = self.mailbox_of(user)?.id.get_ref();
-        let escaped = percent_encoding::utf8_percent_encode(mailbox, percent_encoding::NON_ALPHANUMERIC);
+        let escaped =
+            percent_encoding::utf8_percent_encode(mailbox, percent_encoding::NON_ALPHANUMERIC);
         resolve_app(self, &format!("voicemail:{escaped}")).ok()
     }
 
@@ -320,7 +410,10 @@ impl Site {
 
     /// What a record or a message calls a party.
     pub(crate) fn name_of(&self, party: &dialtree_address::Address) -> String {
-        party.uri.user().map_or(party.uri.bare().into(), |user| self.canonical(&user))
+        party
+            .uri
+            .user()
+            .map_or(party.uri.bare().into(), |user| self.canonical(&user))
     }
 
     pub(crate) fn mailbox(&self, id: &str) -> Option<&Mailbox> {
@@ -328,7 +421,11 @@ impl Site {
     }
 
     pub(crate) fn zone_of(&self, mailbox: &Mailbox) -> TimeZone {
-        mailbox.timezone.as_ref().and_then(|name| TimeZone::get(name.get_ref()).ok()).unwrap_or(self.timezone.clone())
+        mailbox
+            .timezone
+            .as_ref()
+            .and_then(|name| TimeZone::get(name.get_ref()).ok())
+            .unwrap_or(self.timezone.clone())
     }
 
     pub fn has_user(&self, name: &str) -> bool {
@@ -337,7 +434,8 @@ impl Site {
 
     /// A caller as records keep it: E.164 where it is a number, and else as it came.
     pub fn canonical(&self, user: &str) -> String {
-        self.number_in(user).map_or(user.into(), |number| number.as_str().into())
+        self.number_in(user)
+            .map_or(user.into(), |number| number.as_str().into())
     }
 
     /// Carriers put parameters such as `;npdi` after a number.
@@ -349,8 +447,12 @@ impl Site {
 /// An absolute path with its links resolved, as far as it exists.
 pub(crate) fn resolved(path: &Path) -> PathBuf {
     let path = std::path::absolute(path).unwrap_or(path.into());
-    let known = path.ancestors().find_map(|part| Some((part.canonicalize().ok()?, path.strip_prefix(part).ok()?)));
-    let Some((mut whole, rest)) = known else { return path };
+    let known = path
+        .ancestors()
+        .find_map(|part| Some((part.canonicalize().ok()?, path.strip_prefix(part).ok()?)));
+    let Some((mut whole, rest)) = known else {
+        return path;
+    };
     // A `..` after a folder that is missing would otherwise be folded later, unseen by whoever checks the path.
     for part in rest.components() {
         match part {

@@ -20,22 +20,44 @@ pub(crate) struct Pattern {
 
 impl Pattern {
     pub fn new(text: &str, numbering: Numbering) -> Self {
-        let text = &text.strip_prefix("tel:").unwrap_or(text).replace("\\*", STAR);
+        let text = &text
+            .strip_prefix("tel:")
+            .unwrap_or(text)
+            .replace("\\*", STAR);
         let host = text
             .rsplit('@')
             .next()
-            .and_then(|rest| rest.trim_start_matches("sips:").trim_start_matches("sip:").split(':').next())
+            .and_then(|rest| {
+                rest.trim_start_matches("sips:")
+                    .trim_start_matches("sip:")
+                    .split(':')
+                    .next()
+            })
             .unwrap_or_default();
-        let names_an_address =
-            host.contains(char::is_numeric) && host.chars().all(|c| c.is_numeric() || ".*".contains(c));
-        let is_number = text.chars().all(|c| c.is_ascii_digit() || "+*-.() ".contains(c));
-        let plain: String = text.chars().filter(|c| !is_number || !"-.() ".contains(*c)).collect();
+        let names_an_address = host.contains(char::is_numeric)
+            && host.chars().all(|c| c.is_numeric() || ".*".contains(c));
+        let is_number = text
+            .chars()
+            .all(|c| c.is_ascii_digit() || "+*-.() ".contains(c));
+        let plain: String = text
+            .chars()
+            .filter(|c| !is_number || !"-.() ".contains(*c))
+            .collect();
         let number = numbering.number(text).filter(|_| !text.contains('*'));
-        Self { wild: WildMatchPattern::new(&plain), number, has_scheme: text.contains(':'), names_an_address }
+        Self {
+            wild: WildMatchPattern::new(&plain),
+            number,
+            has_scheme: text.contains(':'),
+            names_an_address,
+        }
     }
 
     pub fn matches(&self, text: &str) -> bool {
-        if text.contains('*') { self.wild.matches(&text.replace('*', STAR)) } else { self.wild.matches(text) }
+        if text.contains('*') {
+            self.wild.matches(&text.replace('*', STAR))
+        } else {
+            self.wild.matches(text)
+        }
     }
 
     pub fn takes_all(&self) -> bool {
@@ -48,7 +70,11 @@ impl Pattern {
         let is_at_home = number.forms().any(|form| form != digits);
         let mut national = number.forms().filter(|_| is_at_home);
         let is_listed = || self.matches(number.as_str()) || national.any(|form| self.matches(form));
-        !self.has_scheme && self.number.as_ref().map_or_else(is_listed, |own| own.is(number))
+        !self.has_scheme
+            && self
+                .number
+                .as_ref()
+                .map_or_else(is_listed, |own| own.is(number))
     }
 }
 
@@ -61,20 +87,29 @@ pub(crate) struct Numbers {
 
 impl Numbers {
     pub fn new<'a>(patterns: impl Iterator<Item = &'a str>, numbering: Numbering) -> Self {
-        let mut numbers = Self { numbering, exact: HashMap::new(), wild: Vec::new() };
+        let mut numbers = Self {
+            numbering,
+            exact: HashMap::new(),
+            wild: Vec::new(),
+        };
         for (n, pattern) in patterns.enumerate() {
             // A star code, such as *97, is written with `\*`.
             if pattern.replace("\\*", "").contains('*') {
                 numbers.wild.push((n, Pattern::new(pattern, numbering)));
             } else {
-                numbers.exact.entry(numbers.key(&pattern.replace("\\*", "*"))).or_insert(n);
+                numbers
+                    .exact
+                    .entry(numbers.key(&pattern.replace("\\*", "*")))
+                    .or_insert(n);
             }
         }
         numbers
     }
 
     fn key(&self, text: &str) -> String {
-        self.numbering.number(text).map_or(text.into(), |number| number.as_str().trim_start_matches('+').into())
+        self.numbering.number(text).map_or(text.into(), |number| {
+            number.as_str().trim_start_matches('+').into()
+        })
     }
 
     /// The first entry that names just this.
@@ -85,9 +120,16 @@ impl Numbers {
     /// The first entry that matches.
     pub fn find(&self, dialled: &str) -> Option<usize> {
         let (exact, number) = (self.exactly(dialled), self.numbering.number(dialled));
-        let mut earlier = self.wild.iter().take_while(|(n, _)| exact.is_none_or(|exact| *n < exact));
-        let found = earlier
-            .find(|(_, it)| it.matches(dialled) || number.as_ref().is_some_and(|number| it.matches_number(number)));
+        let mut earlier = self
+            .wild
+            .iter()
+            .take_while(|(n, _)| exact.is_none_or(|exact| *n < exact));
+        let found = earlier.find(|(_, it)| {
+            it.matches(dialled)
+                || number
+                    .as_ref()
+                    .is_some_and(|number| it.matches_number(number))
+        });
         found.map(|(n, _)| *n).or(exact)
     }
 }
@@ -99,19 +141,48 @@ mod tests {
     #[test]
     fn the_first_match_wins_in_any_form_of_a_number() {
         let us = Numbering::of_country("US").unwrap();
-        let numbers =
-            Numbers::new(["\\*97", "+1202555011*", "(202) 555-0100", "+12025550111", "sales", "*"].into_iter(), us);
-        let found =
-            ["*97", "2025550111", "+12025550100", "12025550100", "sales", "197"].map(|dialled| numbers.find(dialled));
+        let numbers = Numbers::new(
+            [
+                "\\*97",
+                "+1202555011*",
+                "(202) 555-0100",
+                "+12025550111",
+                "sales",
+                "*",
+            ]
+            .into_iter(),
+            us,
+        );
+        let found = [
+            "*97",
+            "2025550111",
+            "+12025550100",
+            "12025550100",
+            "sales",
+            "197",
+        ]
+        .map(|dialled| numbers.find(dialled));
         assert_eq!(found, [0, 1, 2, 2, 4, 5].map(Some));
-        assert_eq!(["*97", "197"].map(|it| Numbers::new(["\\*9*"].into_iter(), us).find(it)), [Some(0), None]);
+        assert_eq!(
+            ["*97", "197"].map(|it| Numbers::new(["\\*9*"].into_iter(), us).find(it)),
+            [Some(0), None]
+        );
     }
 
     #[test]
     fn a_national_pattern_lets_no_foreign_number_through() {
         let us = Numbering::of_country("US").unwrap();
-        let allows = |pattern, number| Pattern::new(pattern, us).matches_number(&us.number(number).unwrap());
-        assert!(allows("202*", "+12025550100") && allows("+1*", "2025550100") && allows("+1 202 *", "12025550100"));
-        assert!(!allows("202*", "+20227950000") && !allows("+1*", "011442079460000") && !allows("sip:*", "2025550100"));
+        let allows =
+            |pattern, number| Pattern::new(pattern, us).matches_number(&us.number(number).unwrap());
+        assert!(
+            allows("202*", "+12025550100")
+                && allows("+1*", "2025550100")
+                && allows("+1 202 *", "12025550100")
+        );
+        assert!(
+            !allows("202*", "+20227950000")
+                && !allows("+1*", "011442079460000")
+                && !allows("sip:*", "2025550100")
+        );
     }
 }

@@ -73,7 +73,10 @@ impl ResourceKind {
     pub(crate) fn limit(&self, site: &Site) -> (usize, &'static str) {
         match self {
             Self::Audio => (site.settings.limits.audio_bytes, "[limits] audio_bytes"),
-            _ => (site.settings.limits.document_bytes, "[limits] document_bytes"),
+            _ => (
+                site.settings.limits.document_bytes,
+                "[limits] document_bytes",
+            ),
         }
     }
 
@@ -99,43 +102,74 @@ pub(crate) fn parse_resource(
 ) -> Parsed {
     let (strict, limits) = (check == Some(true), site.settings.limits.markup());
     if *kind == ResourceKind::Audio {
-        let level = if site.settings.speech.level_files { dialtree_speech::level_file } else { std::convert::identity };
+        let level = if site.settings.speech.level_files {
+            dialtree_speech::level_file
+        } else {
+            std::convert::identity
+        };
         return match Audio::decode(bytes, url.path(), content_type).map(level) {
-            Ok(audio) => Parsed { item: Some(Item::Audio(Clip::new(audio))), ..Parsed::default() },
+            Ok(audio) => Parsed {
+                item: Some(Item::Audio(Clip::new(audio))),
+                ..Parsed::default()
+            },
             Err(why) => {
                 let message = format!("{name} cannot be played: {why}; save it as WAV or MP3");
                 Parsed {
-                    faults: vec![Diagnostic::new(Severity::Error, name, Position::START, message)],
+                    faults: vec![Diagnostic::new(
+                        Severity::Error,
+                        name,
+                        Position::START,
+                        message,
+                    )],
                     ..Parsed::default()
                 }
             }
         };
     }
     let declared = content_type.and_then(|it| parameter(it, "charset"));
-    let charset =
-        declared.as_deref().or(if let ResourceKind::Script(charset) = kind { charset.as_deref() } else { None });
+    let charset = declared
+        .as_deref()
+        .or(if let ResourceKind::Script(charset) = kind {
+            charset.as_deref()
+        } else {
+            None
+        });
     let source = match Source::decode(name, &bytes, charset) {
         Ok(source) => Arc::new(source),
-        Err(fault) => return Parsed { faults: vec![fault], ..Parsed::default() },
+        Err(fault) => {
+            return Parsed {
+                faults: vec![fault],
+                ..Parsed::default()
+            };
+        }
     };
     let (item, faults) = match kind {
         ResourceKind::Document => {
             let mut options = dialtree_vxml::Options::default();
             (options.strict, options.lint, options.limits) = (strict, check.is_some(), limits);
             let loaded = Document::load(&source, url, &options);
-            (loaded.value.map(|it| Item::Document(it.into())), loaded.diagnostics)
+            (
+                loaded.value.map(|it| Item::Document(it.into())),
+                loaded.diagnostics,
+            )
         }
         ResourceKind::Grammar(mode, media_type) => {
             let mut options = dialtree_grammar::Options::default();
             (options.strict, options.mode, options.limits) = (strict, *mode, limits);
             options.media_type = media_type.clone().or(content_type.map(String::from));
             let loaded = Syntax::read(&source, url, &options);
-            (loaded.value.map(|it| Item::Grammar(it.into())), loaded.diagnostics)
+            (
+                loaded.value.map(|it| Item::Grammar(it.into())),
+                loaded.diagnostics,
+            )
         }
         ResourceKind::Script(_) => {
             let code = Code::script(source.text());
             let fault = check.and_then(|_| code.check().err()).map(|fault| {
-                let at = Position { line: fault.line.unwrap_or(1), column: 1 };
+                let at = Position {
+                    line: fault.line.unwrap_or(1),
+                    column: 1,
+                };
                 source
                     .warning(at, format!("this is not valid ECMAScript: {fault}"))
                     .with_help("mend it, or it throws error.semantic")
@@ -144,7 +178,11 @@ pub(crate) fn parse_resource(
         }
         ResourceKind::Text | ResourceKind::Audio => (Some(Item::Text(source.clone())), Vec::new()),
     };
-    Parsed { item, source: Some(source), faults }
+    Parsed {
+        item,
+        source: Some(source),
+        faults,
+    }
 }
 
 pub(crate) fn parse_and_keep(
@@ -155,10 +193,32 @@ pub(crate) fn parse_and_keep(
     content_type: Option<&str>,
 ) -> Result<Item, String> {
     let size = bytes.len();
-    let Parsed { item, faults, .. } = parse_resource(site, bytes, &key.0, name, &key.1, content_type, None);
-    let describe = |fault: Diagnostic| if key.1 == ResourceKind::Audio { fault.message } else { fault.to_string() };
-    let item = item.ok_or_else(|| faults.into_iter().find(Diagnostic::is_error).map(describe).unwrap_or_default())?;
-    let weight = if let Item::Audio(clip) = &item { clip.weight() } else { size * GROWTH + 4096 };
-    PARSED.insert(key, item.clone(), weight, site.settings.fetch.cache_bytes / 2);
+    let Parsed { item, faults, .. } =
+        parse_resource(site, bytes, &key.0, name, &key.1, content_type, None);
+    let describe = |fault: Diagnostic| {
+        if key.1 == ResourceKind::Audio {
+            fault.message
+        } else {
+            fault.to_string()
+        }
+    };
+    let item = item.ok_or_else(|| {
+        faults
+            .into_iter()
+            .find(Diagnostic::is_error)
+            .map(describe)
+            .unwrap_or_default()
+    })?;
+    let weight = if let Item::Audio(clip) = &item {
+        clip.weight()
+    } else {
+        size * GROWTH + 4096
+    };
+    PARSED.insert(
+        key,
+        item.clone(),
+        weight,
+        site.settings.fetch.cache_bytes / 2,
+    );
     Ok(item)
 }

@@ -50,7 +50,10 @@ pub(crate) enum Outline {
     /// A VoiceXML document, whose ways on can be followed.
     Document(Url),
     /// One node, with no way on.
-    Leaf { kind: &'static str, title: &'static str },
+    Leaf {
+        kind: &'static str,
+        title: &'static str,
+    },
 }
 
 impl Schemes {
@@ -72,7 +75,11 @@ impl AppAddress {
 
         Self {
             scheme: Self::DOCUMENT_SCHEME,
-            access: if name.is_some() { Access::Listed } else { Access::Nobody },
+            access: if name.is_some() {
+                Access::Listed
+            } else {
+                Access::Nobody
+            },
             location: format!("{}:{}", Self::DOCUMENT_SCHEME, name.unwrap_or_default()),
             outline: Outline::Document(url.clone()),
             target: Arc::new(url),
@@ -89,11 +96,15 @@ impl AppAddress {
 
     /// What the application that has read the address made of it.
     pub fn target<T: 'static>(&self) -> &T {
-        self.target.downcast_ref().expect("an address goes back to the application that has read it")
+        self.target
+            .downcast_ref()
+            .expect("an address goes back to the application that has read it")
     }
 }
 
 /// The text of an address, with its percent escapes undone.
 pub(crate) fn unescaped(text: &str) -> String {
-    percent_encoding::percent_decode_str(text).decode_utf8_lossy().into()
+    percent_encoding::percent_decode_str(text)
+        .decode_utf8_lossy()
+        .into()
 }

@@ -275,7 +275,11 @@ pub(crate) fn seconds(seconds: u32) -> Duration {
 }
 
 pub(crate) fn encryption(is_required: bool) -> Encryption {
-    if is_required { Encryption::Required } else { Encryption::Accepted }
+    if is_required {
+        Encryption::Required
+    } else {
+        Encryption::Accepted
+    }
 }
 
 impl Trunk {
@@ -285,36 +289,62 @@ impl Trunk {
 
     /// The address of `user` at the carrier.
     pub fn uri(&self, user: Option<&str>) -> Option<Uri> {
-        let user = user.map(|user| format!("{}@", escape_user(user))).unwrap_or_default();
+        let user = user
+            .map(|user| format!("{}@", escape_user(user)))
+            .unwrap_or_default();
         let transport = if self.transport() == Transport::Udp {
             String::new()
         } else {
             format!(";transport={}", self.transport().name())
         };
-        format!("sip:{user}{}{transport}", self.domain.as_ref().or(self.host.as_ref())?).parse().ok()
+        format!(
+            "sip:{user}{}{transport}",
+            self.domain.as_ref().or(self.host.as_ref())?
+        )
+        .parse()
+        .ok()
     }
 
     /// Its own address, as From has it.
     pub fn address(&self, user: &str) -> Option<Uri> {
-        format!("sip:{}@{}", escape_user(user), self.domain.as_ref().or(self.host.as_ref())?.name).parse().ok()
+        format!(
+            "sip:{}@{}",
+            escape_user(user),
+            self.domain.as_ref().or(self.host.as_ref())?.name
+        )
+        .parse()
+        .ok()
     }
 
     pub fn credentials(&self) -> Option<Credentials> {
         let username = self.auth_username.clone().or(self.username.clone())?;
-        Some(Credentials { username, password: self.password.as_ref()?.expose().into() })
+        Some(Credentials {
+            username,
+            password: self.password.as_ref()?.expose().into(),
+        })
     }
 }
 
 impl Number {
     pub fn leads_to(&self) -> &str {
-        self.app.iter().chain(&self.route).chain(&self.user).next().map_or("", |it| it.get_ref())
+        self.app
+            .iter()
+            .chain(&self.route)
+            .chain(&self.user)
+            .next()
+            .map_or("", |it| it.get_ref())
     }
 }
 
 impl User {
     /// MD5 alone by default, since some phones give up on a challenge that has another beside it.
     pub fn algorithms(&self) -> &[Algorithm] {
-        let allows = |wanted| self.digest.iter().flat_map(|list| &list.0).any(|word| word.0 == wanted);
+        let allows = |wanted| {
+            self.digest
+                .iter()
+                .flat_map(|list| &list.0)
+                .any(|word| word.0 == wanted)
+        };
         match (allows(Algorithm::Sha256), allows(Algorithm::Md5)) {
             (true, true) => &[Algorithm::Sha256, Algorithm::Md5],
             (true, false) => &[Algorithm::Sha256],
@@ -326,7 +356,8 @@ impl User {
 impl Limits {
     pub fn markup(&self) -> dialtree_markup::Limits {
         let mut limits = dialtree_markup::Limits::default();
-        (limits.max_bytes, limits.max_depth) = (self.document_bytes, usize::from(self.document_depth) + 1);
+        (limits.max_bytes, limits.max_depth) =
+            (self.document_bytes, usize::from(self.document_depth) + 1);
         limits
     }
 
@@ -335,7 +366,8 @@ impl Limits {
         limits.script.heap_bytes = self.script_bytes;
         limits.script.cpu_time = Duration::from_millis(self.script_milliseconds.into());
         (limits.data, limits.steps) = (self.markup(), self.dialog_steps);
-        (limits.subdialog_depth, limits.recording) = (self.subdialog_depth.into(), seconds(self.recording_seconds));
+        (limits.subdialog_depth, limits.recording) =
+            (self.subdialog_depth.into(), seconds(self.recording_seconds));
         limits
     }
 }

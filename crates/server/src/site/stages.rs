@@ -18,20 +18,34 @@ impl<'a> Stages<'a> {
     /// A user's name is taken by a number only if the number has no wildcard.
     pub fn of(site: &'a Site, name: &str) -> Self {
         let user = site.user(name);
-        let found = if user.is_some() { site.numbers.exactly(name) } else { site.numbers.find(name) };
+        let found = if user.is_some() {
+            site.numbers.exactly(name)
+        } else {
+            site.numbers.find(name)
+        };
         let Some(number) = found.map(|n| &site.settings.number[n]) else {
             return Self::of_user(user);
         };
 
         Self {
             pattern: Some(number.pattern.get_ref()),
-            app: number.app.as_ref().and_then(|app| site.apps.get(app.get_ref())),
+            app: number
+                .app
+                .as_ref()
+                .and_then(|app| site.apps.get(app.get_ref())),
             script: number.route.as_ref(),
-            user: number.user.as_ref().and_then(|name| site.user(name.get_ref())).or(user),
+            user: number
+                .user
+                .as_ref()
+                .and_then(|name| site.user(name.get_ref()))
+                .or(user),
         }
     }
 
     pub fn of_user(user: Option<&'a User>) -> Self {
-        Self { user, ..Self::default() }
+        Self {
+            user,
+            ..Self::default()
+        }
     }
 }

@@ -18,12 +18,19 @@ pub(crate) struct TomlFile<'a> {
 
 impl<'a> TomlFile<'a> {
     pub fn new(source: &'a Source) -> Self {
-        Self { source, faults: Vec::from_iter(source.encoding_warning().cloned()) }
+        Self {
+            source,
+            faults: Vec::from_iter(source.encoding_warning().cloned()),
+        }
     }
 
     /// Gives what is left once the faulty keys are set aside, so that the caller can go on looking for faults.
     /// A secret that cannot be read is a fault of the severity `unreadable_secret`.
-    pub fn read<T: DeserializeOwned>(&mut self, folder: &Path, unreadable_secret: Severity) -> Option<T> {
+    pub fn read<T: DeserializeOwned>(
+        &mut self,
+        folder: &Path,
+        unreadable_secret: Severity,
+    ) -> Option<T> {
         let (mut table, errors) = DeTable::parse_recoverable(self.source.text());
         for error in errors.iter().take(MAX_FAULTS) {
             let help = "text goes in \"double quotes\" ('single' ones if it has a `\\`), and each key is given once";
@@ -50,11 +57,20 @@ impl<'a> TomlFile<'a> {
 
     /// Where a key is first written.
     pub fn find(&self, key: &str) -> Range<usize> {
-        self.source.text().find(key).map(|at| at..at).unwrap_or_default()
+        self.source
+            .text()
+            .find(key)
+            .map(|at| at..at)
+            .unwrap_or_default()
     }
 
     /// Notes a fault that keeps the file from loading.
-    pub fn error(&mut self, span: Range<usize>, message: impl Into<String>, help: impl Into<String>) {
+    pub fn error(
+        &mut self,
+        span: Range<usize>,
+        message: impl Into<String>,
+        help: impl Into<String>,
+    ) {
         self.report(Severity::Error, span, message, help);
     }
 
@@ -68,8 +84,17 @@ impl<'a> TomlFile<'a> {
         let at = self.source.position(span.start);
         let (mut fault, help) = (self.source.diagnostic(severity, at, message), help.into());
         fault.help = (!help.is_empty()).then_some(help);
-        let line = self.source.text().lines().nth(at.line as usize - 1).unwrap_or_default();
-        self.faults.push(if may_hold_a_secret(line) { fault.without_excerpt() } else { fault });
+        let line = self
+            .source
+            .text()
+            .lines()
+            .nth(at.line as usize - 1)
+            .unwrap_or_default();
+        self.faults.push(if may_hold_a_secret(line) {
+            fault.without_excerpt()
+        } else {
+            fault
+        });
     }
 
     /// Reports serde's complaint, and gives the key that was probably meant.
@@ -89,10 +114,18 @@ impl<'a> TomlFile<'a> {
             self.error(span, format!("unknown value `{name}`"), choices());
         } else if message.starts_with("missing field") {
             if !dropped.iter().any(|key| key == name) {
-                self.error(span, format!("the key `{name}` is missing here"), format!("add a line `{name} = …`"));
+                self.error(
+                    span,
+                    format!("the key `{name}` is missing here"),
+                    format!("add a line `{name} = …`"),
+                );
             }
         } else if message.ends_with("expected a sequence") {
-            self.error(span, message, "write a list as `[\"one\", \"two\"]`, and a repeated section as `[[name]]`");
+            self.error(
+                span,
+                message,
+                "write a list as `[\"one\", \"two\"]`, and a repeated section as `[[name]]`",
+            );
         } else if message.ends_with("expected a string") {
             self.error(span, message, "put the value in \"double quotes\"");
         } else {
@@ -102,7 +135,12 @@ impl<'a> TomlFile<'a> {
     }
 
     /// Replaces each `{ env = "NAME" }` and `{ file = "path" }` with its text.
-    fn fill_secrets(&mut self, value: &mut Spanned<DeValue<'_>>, folder: &Path, severity: Severity) {
+    fn fill_secrets(
+        &mut self,
+        value: &mut Spanned<DeValue<'_>>,
+        folder: &Path,
+        severity: Severity,
+    ) {
         let span = value.span();
         let inline = self.source.text()[span.clone()].starts_with('{');
         match value.get_mut() {
@@ -112,24 +150,37 @@ impl<'a> TomlFile<'a> {
                     self.report(severity, span, message, help);
                     *value.get_mut() = DeValue::String("0000".into());
                 }
-                None => table.iter_mut().for_each(|(_, inner)| self.fill_secrets(inner, folder, severity)),
+                None => table
+                    .iter_mut()
+                    .for_each(|(_, inner)| self.fill_secrets(inner, folder, severity)),
             },
-            DeValue::Array(items) => items.iter_mut().for_each(|inner| self.fill_secrets(inner, folder, severity)),
+            DeValue::Array(items) => items
+                .iter_mut()
+                .for_each(|inner| self.fill_secrets(inner, folder, severity)),
             _ => {}
         }
     }
 }
 
-fn read_secret(table: &DeTable<'_>, folder: &Path) -> Option<Result<String, (String, &'static str)>> {
+fn read_secret(
+    table: &DeTable<'_>,
+    folder: &Path,
+) -> Option<Result<String, (String, &'static str)>> {
     let (kind, name) = table.iter().next().filter(|_| table.len() == 1)?;
     let name = name.get_ref().as_str()?;
     match kind.get_ref().as_ref() {
         "env" => Some(std::env::var(name).map_err(|_| {
-            (format!("the environment variable {name} is not set"), "set it where the server is started")
+            (
+                format!("the environment variable {name} is not set"),
+                "set it where the server is started",
+            )
         })),
         "file" => Some(match Source::read(&folder.join(name), &Limits::default()) {
             Ok(file) => Ok(file.text().trim_end_matches('\n').to_owned()),
-            Err(fault) => Err((format!("{name}: {}", fault.message), "paths are relative to the site's folder")),
+            Err(fault) => Err((
+                format!("{name}: {}", fault.message),
+                "paths are relative to the site's folder",
+            )),
         }),
         _ => None,
     }
@@ -141,15 +192,25 @@ fn may_hold_a_secret(line: &str) -> bool {
     let line = line.to_lowercase();
     let key = line.split(['=', ':']).next().unwrap_or_default().trim();
     let has_login = line.contains("://") && line.contains('@');
-    has_login || KEYS.iter().any(|word| line.contains(word)) || key.starts_with("pass") || nearest(key, KEYS).is_some()
+    has_login
+        || KEYS.iter().any(|word| line.contains(word))
+        || key.starts_with("pass")
+        || nearest(key, KEYS).is_some()
 }
 
 /// Removes, or renames, the key or list item that begins at `span`. Gives its key.
 fn set_aside(table: &mut DeTable<'_>, span: &Range<usize>, rename: Option<&str>) -> Option<String> {
-    if let Some(name) = table.iter_mut().find_map(|(_, value)| set_aside_within(value.get_mut(), span, rename)) {
+    if let Some(name) = table
+        .iter_mut()
+        .find_map(|(_, value)| set_aside_within(value.get_mut(), span, rename))
+    {
         return Some(name);
     }
-    let key = table.iter().find(|(key, value)| key.span() == *span || value.span() == *span)?.0.clone();
+    let key = table
+        .iter()
+        .find(|(key, value)| key.span() == *span || value.span() == *span)?
+        .0
+        .clone();
     let value = table.remove(&key)?;
     if let Some(meant) = rename.filter(|meant| !table.contains_key(*meant)) {
         table.insert(Spanned::new(key.span(), meant.to_owned().into()), value);
@@ -157,15 +218,26 @@ fn set_aside(table: &mut DeTable<'_>, span: &Range<usize>, rename: Option<&str>)
     Some(key.into_inner().into_owned())
 }
 
-fn set_aside_within(value: &mut DeValue<'_>, span: &Range<usize>, rename: Option<&str>) -> Option<String> {
+fn set_aside_within(
+    value: &mut DeValue<'_>,
+    span: &Range<usize>,
+    rename: Option<&str>,
+) -> Option<String> {
     match value {
         DeValue::Table(table) => set_aside(table, span, rename),
         DeValue::Array(items) => {
-            if let Some(name) = items.iter_mut().find_map(|item| set_aside_within(item.get_mut(), span, rename)) {
+            if let Some(name) = items
+                .iter_mut()
+                .find_map(|item| set_aside_within(item.get_mut(), span, rename))
+            {
                 return Some(name);
             }
             let before = items.len();
-            *items = items.iter().filter(|item| item.span() != *span).cloned().collect::<DeArray<'_>>();
+            *items = items
+                .iter()
+                .filter(|item| item.span() != *span)
+                .cloned()
+                .collect::<DeArray<'_>>();
             (items.len() < before).then(String::new)
         }
         _ => None,

@@ -78,7 +78,10 @@ pub(crate) struct Host {
 
 impl Host {
     pub fn of(uri: &Uri) -> Option<Self> {
-        Some(Self { name: uri.host()?.into(), port: uri.port() })
+        Some(Self {
+            name: uri.host()?.into(),
+            port: uri.port(),
+        })
     }
 
     pub fn bare(&self) -> &str {
@@ -90,8 +93,14 @@ impl TryFrom<String> for Host {
     type Error = String;
 
     fn try_from(text: String) -> Result<Self, String> {
-        let is_plain = text.chars().all(|c| c.is_ascii_alphanumeric() || "-._:[]".contains(c));
-        let host = format!("sip:{text}").parse().ok().filter(|_| is_plain).and_then(|uri| Self::of(&uri));
+        let is_plain = text
+            .chars()
+            .all(|c| c.is_ascii_alphanumeric() || "-._:[]".contains(c));
+        let host = format!("sip:{text}")
+            .parse()
+            .ok()
+            .filter(|_| is_plain)
+            .and_then(|uri| Self::of(&uri));
         host.ok_or_else(|| {
             "this is no host; write it as \"example.net\", \"example.net:5060\" or \"[2001:db8::1]:5060\"".into()
         })
@@ -117,13 +126,21 @@ impl TryFrom<String> for Source {
     type Error = String;
 
     fn try_from(text: String) -> Result<Self, String> {
-        let range = text.parse().ok().or_else(|| text.parse::<IpAddr>().ok().map(|ip| ip.to_canonical().into()));
+        let range = text.parse().ok().or_else(|| {
+            text.parse::<IpAddr>()
+                .ok()
+                .map(|ip| ip.to_canonical().into())
+        });
         let is_name = |host: &Host| host.port.is_none() && host.name.contains(char::is_alphabetic);
-        let name = || Host::try_from(text.clone()).ok().filter(is_name).map(Self::Name);
-        range
-            .map(Self::Range)
-            .or_else(name)
-            .ok_or_else(|| format!("\"{text}\" is no address, range such as 192.0.2.0/24, or host name"))
+        let name = || {
+            Host::try_from(text.clone())
+                .ok()
+                .filter(is_name)
+                .map(Self::Name)
+        };
+        range.map(Self::Range).or_else(name).ok_or_else(|| {
+            format!("\"{text}\" is no address, range such as 192.0.2.0/24, or host name")
+        })
     }
 }
 
@@ -153,9 +170,9 @@ impl TryFrom<String> for Ports {
     type Error = &'static str;
 
     fn try_from(text: String) -> Result<Self, Self::Error> {
-        let ports = text
-            .split_once('-')
-            .and_then(|(first, last)| Some(Self(first.trim().parse().ok()?, last.trim().parse().ok()?)));
+        let ports = text.split_once('-').and_then(|(first, last)| {
+            Some(Self(first.trim().parse().ok()?, last.trim().parse().ok()?))
+        });
         ports
             .filter(|Self(first, last)| *first > 0 && last.saturating_sub(*first) >= 3)
             .ok_or("give at least four ports, as \"10000-19999\"")

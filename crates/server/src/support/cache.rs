@@ -12,7 +12,10 @@ impl<T: Hash + Eq + Clone + Send + Sync + 'static> CacheKey for T {}
 
 /// A table of up to `entries` entries.
 pub(crate) fn lru<K: CacheKey, V: Clone + Send + Sync + 'static>(entries: u64) -> Cache<K, V> {
-    Cache::builder().max_capacity(entries).eviction_policy(EvictionPolicy::lru()).build()
+    Cache::builder()
+        .max_capacity(entries)
+        .eviction_policy(EvictionPolicy::lru())
+        .build()
 }
 
 #[derive(Clone)]
@@ -30,7 +33,12 @@ impl<K: CacheKey, V: Clone + Send + Sync + 'static> ByteCache<K, V> {
     }
 
     fn with<T>(&self, work: impl FnOnce(&Cache<K, Weighed<V>>) -> Option<T>) -> Option<T> {
-        work(self.0.read().unwrap_or_else(PoisonError::into_inner).as_ref()?)
+        work(
+            self.0
+                .read()
+                .unwrap_or_else(PoisonError::into_inner)
+                .as_ref()?,
+        )
     }
 
     pub fn get(&self, key: &K) -> Option<V> {
@@ -45,7 +53,13 @@ impl<K: CacheKey, V: Clone + Send + Sync + 'static> ByteCache<K, V> {
     pub fn insert(&self, key: K, value: V, bytes: usize, bound: usize) {
         let cache = self.bounded_by(bound as u64);
         match u32::try_from(bytes) {
-            Ok(weight) if bytes <= bound => cache.insert(key, Weighed { value, bytes: weight }),
+            Ok(weight) if bytes <= bound => cache.insert(
+                key,
+                Weighed {
+                    value,
+                    bytes: weight,
+                },
+            ),
             _ => cache.invalidate(&key),
         }
 
@@ -55,7 +69,10 @@ impl<K: CacheKey, V: Clone + Send + Sync + 'static> ByteCache<K, V> {
 
     fn bounded_by(&self, bound: u64) -> Cache<K, Weighed<V>> {
         let mut current = self.0.write().unwrap_or_else(PoisonError::into_inner);
-        if let Some(cache) = current.as_ref().filter(|cache| cache.policy().max_capacity() == Some(bound)) {
+        if let Some(cache) = current
+            .as_ref()
+            .filter(|cache| cache.policy().max_capacity() == Some(bound))
+        {
             return cache.clone();
         }
 
@@ -82,9 +99,15 @@ mod tests {
         cache.get(&'a');
         cache.insert('c', 3, 4, 10);
         cache.insert('d', 4, 11, 10);
-        assert_eq!(['a', 'b', 'c', 'd'].map(|key| cache.get(&key)), [Some(1), None, Some(3), None]);
+        assert_eq!(
+            ['a', 'b', 'c', 'd'].map(|key| cache.get(&key)),
+            [Some(1), None, Some(3), None]
+        );
 
         cache.insert('d', 4, 11, 20);
-        assert_eq!(['a', 'c', 'd'].map(|key| cache.get(&key)), [Some(1), Some(3), Some(4)]);
+        assert_eq!(
+            ['a', 'c', 'd'].map(|key| cache.get(&key)),
+            [Some(1), Some(3), Some(4)]
+        );
     }
 }

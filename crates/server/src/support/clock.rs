@@ -23,7 +23,10 @@ thread_local!(static EPOCH: Cell<Option<Epoch>> = const { Cell::new(None) });
 /// The time of day, to the millisecond, as the store keeps times.
 pub(crate) fn now() -> Timestamp {
     let time = match EPOCH.get() {
-        Some(epoch) => epoch.time.checked_add(epoch.instant.elapsed()).unwrap_or(epoch.time),
+        Some(epoch) => epoch
+            .time
+            .checked_add(epoch.instant.elapsed())
+            .unwrap_or(epoch.time),
         None => Timestamp::now(),
     };
     Timestamp::from_millisecond(time.as_millisecond()).unwrap_or_default()
@@ -58,10 +61,16 @@ pub struct VirtualTime {
 
 impl VirtualTime {
     pub fn starting_at(time: Timestamp) -> io::Result<Self> {
-        let runtime = Builder::new_current_thread().enable_all().start_paused(true).build()?;
+        let runtime = Builder::new_current_thread()
+            .enable_all()
+            .start_paused(true)
+            .build()?;
         let instant = runtime.block_on(async { Instant::now() });
 
-        Ok(Self { runtime, epoch: Epoch { time, instant } })
+        Ok(Self {
+            runtime,
+            epoch: Epoch { time, instant },
+        })
     }
 
     /// Runs `future`, and meanwhile every task that has been spawned.

@@ -8,13 +8,21 @@ pub(crate) fn random<const N: usize>() -> [u8; N] {
 
 /// The id of a call or a message: 60 random bits, in letters and digits that are hard to mistake.
 pub(crate) fn new_id() -> String {
-    random::<12>().iter().map(|byte| char::from(b"0123456789abcdefghjkmnpqrstvwxyz"[usize::from(byte % 32)])).collect()
+    random::<12>()
+        .iter()
+        .map(|byte| char::from(b"0123456789abcdefghjkmnpqrstvwxyz"[usize::from(byte % 32)]))
+        .collect()
 }
 
 /// Takes the same time wherever the two differ.
 pub(crate) fn is_same(a: &str, b: &str) -> bool {
     let key = aws_lc_rs::hmac::Key::new(aws_lc_rs::hmac::HMAC_SHA256, &random::<32>());
-    aws_lc_rs::hmac::verify(&key, a.as_bytes(), aws_lc_rs::hmac::sign(&key, b.as_bytes()).as_ref()).is_ok()
+    aws_lc_rs::hmac::verify(
+        &key,
+        a.as_bytes(),
+        aws_lc_rs::hmac::sign(&key, b.as_bytes()).as_ref(),
+    )
+    .is_ok()
 }
 
 pub(crate) fn hex(bytes: &[u8]) -> String {

@@ -23,7 +23,11 @@ pub(crate) enum ServerEvent {
     /// An alarm is over.
     Cleared { name: String },
     /// Somebody has changed something.
-    Change { who: String, door: String, what: String },
+    Change {
+        who: String,
+        door: String,
+        what: String,
+    },
     /// This listener has fallen behind, and has missed so many events.
     Missed { count: u64 },
 }

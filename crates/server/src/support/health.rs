@@ -36,7 +36,11 @@ pub(crate) enum AlarmId {
 impl AlarmId {
     /// The alarm that a failure of the store raises.
     pub fn of(error: &dialtree_store::Error) -> Self {
-        if matches!(error, dialtree_store::Error::Away(_)) { Self::Database } else { Self::Disk }
+        if matches!(error, dialtree_store::Error::Away(_)) {
+            Self::Database
+        } else {
+            Self::Disk
+        }
     }
 
     /// Its name, without the name of anything in the site. Anyone may be told this.
@@ -63,7 +67,9 @@ impl AlarmId {
     /// Its name in the log, the API and the metrics.
     pub fn name(&self) -> String {
         match self {
-            Self::BlockedNumber(subject) | Self::BlockedTrunk(subject) => format!("{} {subject}", self.kind()),
+            Self::BlockedNumber(subject) | Self::BlockedTrunk(subject) => {
+                format!("{} {subject}", self.kind())
+            }
             _ => self.kind().into(),
         }
     }
@@ -102,13 +108,24 @@ pub(crate) struct Health {
 impl Health {
     /// Logs an alarm once, until it is cleared.
     pub fn raise(&self, id: AlarmId, why: impl fmt::Display) {
-        lock(&self.alarms).entry(id.name()).or_insert_with_key(|name| {
-            let text = why.to_string().replace(char::is_control, " ");
-            tracing::error!("ALARM {name}: {text}");
-            self.events.publish(|| ServerEvent::Alarm { name: name.clone(), text: text.clone() });
+        lock(&self.alarms)
+            .entry(id.name())
+            .or_insert_with_key(|name| {
+                let text = why.to_string().replace(char::is_control, " ");
+                tracing::error!("ALARM {name}: {text}");
+                self.events.publish(|| ServerEvent::Alarm {
+                    name: name.clone(),
+                    text: text.clone(),
+                });
 
-            Alarm { kind: id.kind(), name: name.clone(), text, since: clock::now(), acknowledged: false }
-        });
+                Alarm {
+                    kind: id.kind(),
+                    name: name.clone(),
+                    text,
+                    since: clock::now(),
+                    acknowledged: false,
+                }
+            });
     }
 
     pub fn clear(&self, id: AlarmId) {
@@ -120,7 +137,12 @@ impl Health {
     }
 
     /// Raises or clears an alarm by how some work went. `consequence` says what a failure means.
-    pub fn watch<T>(&self, id: AlarmId, consequence: &str, result: Result<T, impl fmt::Display>) -> Option<T> {
+    pub fn watch<T>(
+        &self,
+        id: AlarmId,
+        consequence: &str,
+        result: Result<T, impl fmt::Display>,
+    ) -> Option<T> {
         match &result {
             Ok(_) => self.clear(id),
             Err(why) => self.raise(id, format_args!("{consequence}: {why}")),
@@ -140,7 +162,10 @@ impl Health {
 
     /// Marks an alarm as seen, and gives whether it stands.
     pub fn acknowledge(&self, name: &str) -> bool {
-        lock(&self.alarms).get_mut(name).map(|alarm| alarm.acknowledged = true).is_some()
+        lock(&self.alarms)
+            .get_mut(name)
+            .map(|alarm| alarm.acknowledged = true)
+            .is_some()
     }
 
     pub fn count_call(&self, outcome: CallOutcome, seconds: f64) {

@@ -29,13 +29,19 @@ impl AsyncStore {
         self.0.is_shared()
     }
 
-    pub async fn run<T: Send + 'static>(&self, work: impl FnOnce(&Store) -> T + Send + 'static) -> T {
+    pub async fn run<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Store) -> T + Send + 'static,
+    ) -> T {
         let store = self.0.clone();
         blocking(move || work(&store)).await
     }
 
     /// For a change that must not be left undone: it waits for a database that is away.
-    pub async fn retry(&self, change: impl Fn(&Store) -> Result + Clone + Send + 'static) -> Result {
+    pub async fn retry(
+        &self,
+        change: impl Fn(&Store) -> Result + Clone + Send + 'static,
+    ) -> Result {
         loop {
             match self.run(change.clone()).await {
                 Err(Error::Away(_)) => sleep(RETRY_INTERVAL).await,

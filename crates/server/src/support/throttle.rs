@@ -28,18 +28,28 @@ pub(crate) struct Throttle {
 
 impl Default for Throttle {
     fn default() -> Self {
-        Self { failures: cache::lru(MAX_SOURCES), logged: cache::lru(MAX_SOURCES) }
+        Self {
+            failures: cache::lru(MAX_SOURCES),
+            logged: cache::lru(MAX_SOURCES),
+        }
     }
 }
 
 /// One IPv6 subscriber has a whole /64.
 fn subscriber(ip: IpAddr) -> IpAddr {
-    if let IpAddr::V6(ip) = ip { IpAddr::V6((ip.to_bits() >> 64 << 64).into()) } else { ip }
+    if let IpAddr::V6(ip) = ip {
+        IpAddr::V6((ip.to_bits() >> 64 << 64).into())
+    } else {
+        ip
+    }
 }
 
 impl Throttle {
     fn failures(&self, source: IpAddr) -> u32 {
-        self.failures.get(&subscriber(source)).filter(|it| it.last.elapsed() < MEMORY).map_or(0, |it| it.count)
+        self.failures
+            .get(&subscriber(source))
+            .filter(|it| it.last.elapsed() < MEMORY)
+            .map_or(0, |it| it.count)
     }
 
     pub fn is_blocked(&self, source: IpAddr) -> bool {
@@ -48,16 +58,31 @@ impl Throttle {
 
     /// The name comes last and is quoted, so that it cannot make fail2ban ban another address.
     pub fn note_failure(&self, source: IpAddr, name: &str) {
-        self.failures.insert(subscriber(source), Failures { count: self.failures(source) + 1, last: Instant::now() });
-        tracing::warn!("failed login from {source} as {:?}", name.chars().take(64).collect::<String>());
+        self.failures.insert(
+            subscriber(source),
+            Failures {
+                count: self.failures(source) + 1,
+                last: Instant::now(),
+            },
+        );
+        tracing::warn!(
+            "failed login from {source} as {:?}",
+            name.chars().take(64).collect::<String>()
+        );
         if self.is_blocked(source) {
-            tracing::warn!("{source} may not log in for {} minutes", MEMORY.as_secs() / 60);
+            tracing::warn!(
+                "{source} may not log in for {} minutes",
+                MEMORY.as_secs() / 60
+            );
         }
     }
 
     /// Whether a refusal of this source is the first in a minute.
     pub fn is_news(&self, source: IpAddr) -> bool {
-        let is_news = self.logged.get(&subscriber(source)).is_none_or(|at| at.elapsed() > QUIET);
+        let is_news = self
+            .logged
+            .get(&subscriber(source))
+            .is_none_or(|at| at.elapsed() > QUIET);
         if is_news {
             self.logged.insert(subscriber(source), Instant::now());
         }

@@ -14,8 +14,19 @@ pub fn parse_time(text: &str, zone: &TimeZone) -> Result<Timestamp, String> {
             .filter(|_| text.contains(':'))
             .map(|time| now.date().to_datetime(time))
     };
-    let local = || text.parse::<DateTime>().ok().or_else(of_day).and_then(|time| zone.to_timestamp(time).ok());
-    let ago = || Some(now.checked_sub(text.parse::<Span>().ok()?.abs()).ok()?.timestamp());
+    let local = || {
+        text.parse::<DateTime>()
+            .ok()
+            .or_else(of_day)
+            .and_then(|time| zone.to_timestamp(time).ok())
+    };
+    let ago = || {
+        Some(
+            now.checked_sub(text.parse::<Span>().ok()?.abs())
+                .ok()?
+                .timestamp(),
+        )
+    };
     text.parse()
         .ok()
         .or_else(local)

@@ -47,7 +47,12 @@ pub(crate) struct Workers(Arc<Pool>);
 impl Workers {
     pub fn start() -> Self {
         let cores = cores();
-        let pool = Arc::new(Pool { state: Mutex::default(), work: Condvar::new(), runtime: Handle::current(), cores });
+        let pool = Arc::new(Pool {
+            state: Mutex::default(),
+            work: Condvar::new(),
+            runtime: Handle::current(),
+            cores,
+        });
         if !clock::is_virtual() {
             tokio::spawn(watch(Arc::downgrade(&pool)));
         }
@@ -66,9 +71,13 @@ impl Workers {
         }
 
         let pool = self.0.clone();
-        let watchdog = Arc::new(Watchdog { limit, ring: Notify::new() });
-        let (job, task) =
-            async_task::Builder::new().metadata(watchdog.clone()).spawn(|_| future, move |job| pool.push(job));
+        let watchdog = Arc::new(Watchdog {
+            limit,
+            ring: Notify::new(),
+        });
+        let (job, task) = async_task::Builder::new()
+            .metadata(watchdog.clone())
+            .spawn(|_| future, move |job| pool.push(job));
         job.schedule();
         tokio::select! {
             outcome = task => outcome.ok(),
@@ -91,8 +100,10 @@ impl Pool {
 
     fn add_thread(self: &Arc<Self>, state: &mut State) {
         let pool = self.clone();
-        let started =
-            std::thread::Builder::new().name("dialog".into()).stack_size(STACK_BYTES).spawn(move || pool.serve());
+        let started = std::thread::Builder::new()
+            .name("dialog".into())
+            .stack_size(STACK_BYTES)
+            .spawn(move || pool.serve());
         state.threads += usize::from(started.is_ok());
     }
 
@@ -106,10 +117,15 @@ impl Pool {
                 drop(state);
                 job.run();
                 state = lock(&self.state);
-                state.running.retain(|(watchdog, since)| !Arc::ptr_eq(watchdog, &running.0) || *since != running.1);
+                state.running.retain(|(watchdog, since)| {
+                    !Arc::ptr_eq(watchdog, &running.0) || *since != running.1
+                });
                 continue;
             }
-            let (woken, wait) = self.work.wait_timeout(state, IDLE).unwrap_or_else(PoisonError::into_inner);
+            let (woken, wait) = self
+                .work
+                .wait_timeout(state, IDLE)
+                .unwrap_or_else(PoisonError::into_inner);
             state = woken;
             if wait.timed_out() && state.queue.is_empty() {
                 state.threads -= 1;
@@ -123,10 +139,20 @@ async fn watch(pool: Weak<Pool>) {
     while let Some(pool) = pool.upgrade() {
         let is_idle = {
             let mut state = lock(&pool.state);
-            let stuck = state.running.iter().filter(|(watchdog, since)| since.elapsed() > watchdog.limit);
+            let stuck = state
+                .running
+                .iter()
+                .filter(|(watchdog, since)| since.elapsed() > watchdog.limit);
             stuck.for_each(|(watchdog, _)| watchdog.ring.notify_one());
-            let held = state.running.iter().filter(|(_, since)| since.elapsed() > LONGEST_WAIT).count();
-            let is_waiting = state.queue.front().is_some_and(|(_, since)| since.elapsed() > LONGEST_WAIT);
+            let held = state
+                .running
+                .iter()
+                .filter(|(_, since)| since.elapsed() > LONGEST_WAIT)
+                .count();
+            let is_waiting = state
+                .queue
+                .front()
+                .is_some_and(|(_, since)| since.elapsed() > LONGEST_WAIT);
             while is_waiting && state.threads < (pool.cores + held).min(MAX_THREADS) {
                 let before = state.threads;
                 pool.add_thread(&mut state);
@@ -136,7 +162,12 @@ async fn watch(pool: Weak<Pool>) {
             }
             state.threads == 0
         };
-        tokio::time::sleep(if is_idle { 10 * LONGEST_WAIT } else { LONGEST_WAIT }).await;
+        tokio::time::sleep(if is_idle {
+            10 * LONGEST_WAIT
+        } else {
+            LONGEST_WAIT
+        })
+        .await;
     }
 }
 
@@ -154,9 +185,17 @@ mod tests {
         hold.recv().unwrap();
         for _ in 0..=workers.0.cores.min(4) {
             let gate = gate.clone();
-            assert_eq!(workers.run(Duration::from_millis(50), async move { drop(lock(&gate)) }).await, None);
+            assert_eq!(
+                workers
+                    .run(Duration::from_millis(50), async move { drop(lock(&gate)) })
+                    .await,
+                None
+            );
         }
-        assert_eq!(workers.run(long, async { panic!("a bug") }).await, None::<()>);
+        assert_eq!(
+            workers.run(long, async { panic!("a bug") }).await,
+            None::<()>
+        );
         assert_eq!(workers.run(long, async { 7 }).await, Some(7));
         drop(release);
     }

@@ -9,7 +9,8 @@ use std::sync::{Arc, Mutex};
 use dialtree_address::Number;
 use dialtree_sip::Flow;
 use dialtree_store::{
-    CallEvent, CallOutcome, CallRecord, Direction, EndedBy, FaultKind, LegRecord, SipDirection, TraceEntry, TraceEvent,
+    CallEvent, CallOutcome, CallRecord, Direction, EndedBy, FaultKind, LegRecord, SipDirection,
+    TraceEntry, TraceEvent,
 };
 use dialtree_vxml::{Happening, Secrets};
 use tokio::time::Instant;
@@ -51,7 +52,11 @@ pub(crate) struct CallTrace {
 }
 
 impl CallTrace {
-    pub fn new(record: CallRecord, health: Arc<Health>, observer: Option<Arc<dyn Observer>>) -> Self {
+    pub fn new(
+        record: CallRecord,
+        health: Arc<Health>,
+        observer: Option<Arc<dyn Observer>>,
+    ) -> Self {
         Self {
             id: record.id.clone(),
             began: Instant::now(),
@@ -80,10 +85,22 @@ impl CallTrace {
         let peer = flow.to_string();
         let message = message.replace(char::is_control, " ");
 
-        let word = if direction == SipDirection::Sent { "to" } else { "from" };
+        let word = if direction == SipDirection::Sent {
+            "to"
+        } else {
+            "from"
+        };
         let text = [word, " ", &peer, ": ", &message].concat();
 
-        self.add(TraceEvent::Sip { direction, peer, message }, None, text);
+        self.add(
+            TraceEvent::Sip {
+                direction,
+                peer,
+                message,
+            },
+            None,
+            text,
+        );
     }
 
     /// Notes a place, as the graph of a number names it.
@@ -112,12 +129,22 @@ impl CallTrace {
         self.observe(Observation::Fault(&message));
 
         log!(self, warn, "{message}");
-        self.add(TraceEvent::Fault { fault, message: message.clone() }, None, message);
+        self.add(
+            TraceEvent::Fault {
+                fault,
+                message: message.clone(),
+            },
+            None,
+            message,
+        );
     }
 
     /// Notes that a phone number cannot be called.
     pub fn no_trunk_for(&self, number: &Number) {
-        let why = format!("no [[trunk]] has a `host` that can be reached, to call {} by", number.as_str());
+        let why = format!(
+            "no [[trunk]] has a `host` that can be reached, to call {} by",
+            number.as_str()
+        );
         self.fault(FaultKind::Destination, why);
     }
 
@@ -127,7 +154,11 @@ impl CallTrace {
 
         let line = step.line;
         let mut text = step.to_string();
-        let mut event = TraceEvent::Route { node: step.node.into(), value: step.value, took: step.took };
+        let mut event = TraceEvent::Route {
+            node: step.node.into(),
+            value: step.value,
+            took: step.took,
+        };
         self.clean_step(&mut event, &mut text);
 
         log!(self, debug, "{file}:{line}: {text}");
@@ -151,7 +182,11 @@ impl CallTrace {
             _ => log!(self, debug, "{file}:{line}: {text}"),
         }
 
-        self.add(dialog_event(step.what.clone()), Some(SourceLine { file, line }), text);
+        self.add(
+            dialog_event(step.what.clone()),
+            Some(SourceLine { file, line }),
+            text,
+        );
     }
 
     /// Puts a text on one line, and masks the secrets in it.
@@ -178,7 +213,10 @@ impl CallTrace {
             line: source.map(|source| source.line),
             text,
         };
-        self.health.events.publish(|| ServerEvent::Step { call: self.id.clone(), step: entry.clone() });
+        self.health.events.publish(|| ServerEvent::Step {
+            call: self.id.clone(),
+            step: entry.clone(),
+        });
 
         let entries = &mut lock(&self.record).trace;
         if entries.len() == MAX_ENTRIES {
@@ -192,7 +230,11 @@ impl CallTrace {
         let mut record = lock(&self.record);
 
         if hung_up {
-            record.ended_by = if leg.direction == Direction::In { EndedBy::Caller } else { EndedBy::Callee };
+            record.ended_by = if leg.direction == Direction::In {
+                EndedBy::Caller
+            } else {
+                EndedBy::Callee
+            };
         }
 
         if leg.direction == Direction::In {
@@ -216,8 +258,14 @@ impl CallTrace {
     }
 
     pub fn message_left(&self, mailbox: &str, id: &str) {
-        self.event(CallEvent::MessageLeft { mailbox: mailbox.into(), message: id.into() });
-        self.set_outcome(CallOutcome::Voicemail, format!("message {id} in mailbox {mailbox}"));
+        self.event(CallEvent::MessageLeft {
+            mailbox: mailbox.into(),
+            message: id.into(),
+        });
+        self.set_outcome(
+            CallOutcome::Voicemail,
+            format!("message {id} in mailbox {mailbox}"),
+        );
     }
 
     pub fn message_discarded(&self) {
@@ -249,7 +297,12 @@ impl CallTrace {
     }
 
     fn as_live(&self, record: CallRecord) -> CallRecord {
-        CallRecord { seconds: self.seconds(), outcome: CallOutcome::Live, ended_by: EndedBy::Nobody, ..record }
+        CallRecord {
+            seconds: self.seconds(),
+            outcome: CallOutcome::Live,
+            ended_by: EndedBy::Nobody,
+            ..record
+        }
     }
 
     /// Counts the call, and gives its CDR.
@@ -260,7 +313,10 @@ impl CallTrace {
         }
 
         self.health.count_call(record.outcome, record.seconds);
-        self.health.events.publish(|| ServerEvent::Ended { call: self.id.clone(), outcome: record.outcome });
+        self.health.events.publish(|| ServerEvent::Ended {
+            call: self.id.clone(),
+            outcome: record.outcome,
+        });
 
         record
     }

@@ -6,8 +6,14 @@ use dialtree_vxml::Happening;
 /// A change in the call, for a person to read.
 pub fn sentence(event: &CallEvent) -> String {
     match event {
-        CallEvent::Placed { who, as_if_at: None } => format!("placed by {who}"),
-        CallEvent::Placed { who, as_if_at: Some(at) } => format!("placed by {who}, as if at {at}"),
+        CallEvent::Placed {
+            who,
+            as_if_at: None,
+        } => format!("placed by {who}"),
+        CallEvent::Placed {
+            who,
+            as_if_at: Some(at),
+        } => format!("placed by {who}, as if at {at}"),
         CallEvent::Calling { to, peer } => format!("calling {to} at {peer}"),
         CallEvent::Refused { to, status, reason } => format!("{to} gave {status} {reason}"),
         CallEvent::PassedOver { member, app } => {
@@ -15,11 +21,17 @@ pub fn sentence(event: &CallEvent) -> String {
         }
         CallEvent::Connected { to } => format!("connected to {to}"),
         CallEvent::Referred { to } => format!("a phone transfers the call to {to}"),
-        CallEvent::ReferRefused { status } => format!("the REFER gave {status}, so the call is bridged"),
-        CallEvent::TransferFailed { status, reason } => format!("the transfer gave {status} {reason}"),
+        CallEvent::ReferRefused { status } => {
+            format!("the REFER gave {status}, so the call is bridged")
+        }
+        CallEvent::TransferFailed { status, reason } => {
+            format!("the transfer gave {status} {reason}")
+        }
         CallEvent::Replaced => "another call has taken this one over".into(),
         CallEvent::Released { who } => format!("{who} has hung the call up"),
-        CallEvent::MessageLeft { mailbox, .. } => format!("a message was left in mailbox {mailbox}"),
+        CallEvent::MessageLeft { mailbox, .. } => {
+            format!("a message was left in mailbox {mailbox}")
+        }
         CallEvent::MessageDiscarded => "the caller discarded the message".into(),
         CallEvent::Other => String::new(),
     }
@@ -30,16 +42,27 @@ pub fn dialog_event(what: Happening) -> TraceEvent {
     match what {
         Happening::Dialog { id } => TraceEvent::Dialog { id },
         Happening::Prompt { words, audio, .. } => TraceEvent::Prompt { words, audio },
-        Happening::Input { mode, input, matched } => {
+        Happening::Input {
+            mode,
+            input,
+            matched,
+        } => {
             let mode = match mode {
                 dialtree_vxml::InputMode::Dtmf => InputMode::Dtmf,
                 dialtree_vxml::InputMode::Voice => InputMode::Voice,
             };
-            TraceEvent::Input { mode, input, matched }
+            TraceEvent::Input {
+                mode,
+                input,
+                matched,
+            }
         }
         Happening::Fetch { url, fault } => TraceEvent::Fetch { url, error: fault },
         Happening::Event { name, message } => TraceEvent::Event { name, message },
-        Happening::Log { label, text } => TraceEvent::Log { label, message: text },
+        Happening::Log { label, text } => TraceEvent::Log {
+            label,
+            message: text,
+        },
         Happening::Record { seconds } => TraceEvent::Record { seconds },
         Happening::Transfer { dest, outcome } => TraceEvent::Transfer { dest, outcome },
     }
@@ -55,10 +78,24 @@ pub(super) fn each_text(event: &mut TraceEvent, mut visit: impl FnMut(&mut Strin
         | TraceEvent::Dialog { id: text }
         | TraceEvent::Input { input: text, .. } => visit(text),
         TraceEvent::Prompt { words, audio } => audio.iter_mut().chain([words]).for_each(visit),
-        TraceEvent::Fetch { url: text, error: other } | TraceEvent::Log { message: text, label: other } => {
+        TraceEvent::Fetch {
+            url: text,
+            error: other,
+        }
+        | TraceEvent::Log {
+            message: text,
+            label: other,
+        } => {
             other.iter_mut().chain([text]).for_each(visit);
         }
-        TraceEvent::Event { name: text, message: other } | TraceEvent::Transfer { dest: text, outcome: other } => {
+        TraceEvent::Event {
+            name: text,
+            message: other,
+        }
+        | TraceEvent::Transfer {
+            dest: text,
+            outcome: other,
+        } => {
             [text, other].into_iter().for_each(visit);
         }
         TraceEvent::Call(event) => match event {

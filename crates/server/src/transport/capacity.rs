@@ -33,12 +33,24 @@ pub(crate) struct Cap {
 
 impl Cap {
     pub fn of_site(counted: Counted, most: u32) -> Self {
-        Self { counter: Counter { counted, account: None }, most }
+        Self {
+            counter: Counter {
+                counted,
+                account: None,
+            },
+            most,
+        }
     }
 
     /// With no `most`, the calls are counted all the same.
     pub fn of_account(counted: Counted, account: Account, most: Option<u32>) -> Self {
-        Self { counter: Counter { counted, account: Some(account) }, most: most.unwrap_or(u32::MAX) }
+        Self {
+            counter: Counter {
+                counted,
+                account: Some(account),
+            },
+            most: most.unwrap_or(u32::MAX),
+        }
     }
 
     pub fn is_of_site(&self) -> bool {
@@ -103,7 +115,13 @@ impl Capacity {
     }
 
     fn count(&self, account: Option<Account>) -> u32 {
-        lock(&self.counts).get(&Counter { counted: Counted::Calls, account }).copied().unwrap_or(0)
+        lock(&self.counts)
+            .get(&Counter {
+                counted: Counted::Calls,
+                account,
+            })
+            .copied()
+            .unwrap_or(0)
     }
 
     /// Takes a place under each cap. The error is the first that is reached.
@@ -117,14 +135,20 @@ impl Capacity {
         }
 
         let mut counts = lock(&self.counts);
-        if let Some(reached) = caps.iter().find(|cap| *counts.get(&cap.counter).unwrap_or(&0) >= cap.most) {
+        if let Some(reached) = caps
+            .iter()
+            .find(|cap| *counts.get(&cap.counter).unwrap_or(&0) >= cap.most)
+        {
             return Err(reached.clone());
         }
 
         for cap in &caps {
             *counts.entry(cap.counter.clone()).or_default() += 1;
         }
-        Ok(Permit { counts: self.counts.clone(), caps })
+        Ok(Permit {
+            counts: self.counts.clone(),
+            caps,
+        })
     }
 
     /// Counts a new call against an account's rate, or with none the site's. A second's worth may come at once.
@@ -133,7 +157,10 @@ impl Capacity {
         let rate = f64::from(per_second);
 
         let mut allowances = lock(&self.allowances);
-        let allowance = allowances.entry(account.cloned()).or_insert(Allowance { left: rate, as_of: now });
+        let allowance = allowances.entry(account.cloned()).or_insert(Allowance {
+            left: rate,
+            as_of: now,
+        });
         allowance.left = (allowance.left + (now - allowance.as_of).as_secs_f64() * rate).min(rate);
         allowance.as_of = now;
 

@@ -10,11 +10,13 @@ mod webrtc;
 
 pub(crate) use self::capacity::{Cap, Capacity, Counted, Permit};
 pub(crate) use self::leg::{
-    ClearingCause, DialogId, FarEnd, Handset, Leg, LegEvent, LegOptions, Progress, SipLegs, SipOptions, WeakLeg,
+    ClearingCause, DialogId, FarEnd, Handset, Leg, LegEvent, LegOptions, Progress, SipLegs,
+    SipOptions, WeakLeg,
 };
 pub(crate) use self::rtp::MediaEngine;
 pub(crate) use self::sip::{
-    Listener, RequestHandler, Responder, SipEndpoint, explain, reachable, resolve_host, send_request,
+    Listener, RequestHandler, Responder, SipEndpoint, explain, reachable, resolve_host,
+    send_request,
 };
 pub use self::socket::{Network, VirtualNetwork, VirtualSocket};
 pub use self::softphone::{PhoneEvent, Softphone};

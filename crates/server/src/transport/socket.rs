@@ -89,11 +89,17 @@ impl AsyncSocket {
     }
 
     /// Reads one datagram into `buffer`, and gives its size and its source.
-    pub fn poll_receive(&self, context: &mut Context<'_>, buffer: &mut [u8]) -> Poll<io::Result<(usize, SocketAddr)>> {
+    pub fn poll_receive(
+        &self,
+        context: &mut Context<'_>,
+        buffer: &mut [u8],
+    ) -> Poll<io::Result<(usize, SocketAddr)>> {
         match self {
             Self::Host(socket) => {
                 let mut buffer = tokio::io::ReadBuf::new(buffer);
-                socket.poll_recv_from(context, &mut buffer).map_ok(|source| (buffer.filled().len(), source))
+                socket
+                    .poll_recv_from(context, &mut buffer)
+                    .map_ok(|source| (buffer.filled().len(), source))
             }
             Self::Virtual(socket) => socket.poll_receive(context).map(|(datagram, source)| {
                 let size = datagram.len().min(buffer.len());

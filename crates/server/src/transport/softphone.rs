@@ -7,7 +7,9 @@ use std::time::{Duration, Instant};
 
 use dialtree_address::{Address, Uri};
 use dialtree_media::{Audio, Clip, Codec, Feed, NARROW, Session, TICK, Tap};
-use dialtree_sip::{Call, Cause, Credentials, Encryption, Event, Flow, Ids, MediaSetup, Message, Transport};
+use dialtree_sip::{
+    Call, Cause, Credentials, Encryption, Event, Flow, Ids, MediaSetup, Message, Transport,
+};
 use tokio::net::UdpSocket;
 use tokio::time::{Interval, MissedTickBehavior};
 
@@ -45,34 +47,73 @@ pub struct Softphone {
 
 impl Softphone {
     /// `login` is a name and a password, for a server that asks.
-    pub async fn dial(uri: &Uri, from: &Address, login: Option<(String, String)>) -> io::Result<Self> {
+    pub async fn dial(
+        uri: &Uri,
+        from: &Address,
+        login: Option<(String, String)>,
+    ) -> io::Result<Self> {
         let is_plain = uri.is_sip() && Transport::of(uri).is_none_or(|it| it == Transport::Udp);
         let host = Host::of(uri)
             .filter(|_| is_plain)
             .ok_or_else(|| io::Error::other("only a sip: address over UDP can be called"))?;
         let remote = resolve_host(&host, Transport::Udp).await.into_iter().next();
         let remote = remote.ok_or_else(|| io::Error::other(format!("{host} has no address")))?;
-        Self::start(invitation(uri, from), remote, login.map(|(username, password)| Credentials { username, password }))
-            .await
+        Self::start(
+            invitation(uri, from),
+            remote,
+            login.map(|(username, password)| Credentials { username, password }),
+        )
+        .await
     }
 
-    async fn start(invite: Message, remote: SocketAddr, credentials: Option<Credentials>) -> io::Result<Self> {
-        let ip =
-            source_towards(remote.ip()).ok_or_else(|| io::Error::other(format!("there is no route to {remote}")))?;
-        let (sip, rtp) = (UdpSocket::bind((ip, 0)).await?, UdpSocket::bind((ip, 0)).await?);
+    async fn start(
+        invite: Message,
+        remote: SocketAddr,
+        credentials: Option<Credentials>,
+    ) -> io::Result<Self> {
+        let ip = source_towards(remote.ip())
+            .ok_or_else(|| io::Error::other(format!("there is no route to {remote}")))?;
+        let (sip, rtp) = (
+            UdpSocket::bind((ip, 0)).await?,
+            UdpSocket::bind((ip, 0)).await?,
+        );
         // Until then, the first INVITE would be dropped as if the socket were full.
         sip.writable().await?;
         let flow = Flow::new(Transport::Udp, remote, sip.local_addr()?);
         let media = (
-            MediaSetup { codecs: CODECS.into(), encryption: Encryption::Accepted, dtmf_info: false },
+            MediaSetup {
+                codecs: CODECS.into(),
+                encryption: Encryption::Accepted,
+                dtmf_info: false,
+            },
             rtp.local_addr()?,
         );
-        let call = Call::outgoing(Instant::now(), invite, flow.clone(), media, credentials, Ids::new(random()));
-        let (mut session, mut ticks) = (Session::new(u128::from_be_bytes(random())), tokio::time::interval(TICK));
+        let call = Call::outgoing(
+            Instant::now(),
+            invite,
+            flow.clone(),
+            media,
+            credentials,
+            Ids::new(random()),
+        );
+        let (mut session, mut ticks) = (
+            Session::new(u128::from_be_bytes(random())),
+            tokio::time::interval(TICK),
+        );
         let microphone = session.feed(MAX_BEHIND);
         let earpiece = session.tap();
         ticks.set_missed_tick_behavior(MissedTickBehavior::Burst);
-        Ok(Self { sip, rtp, flow, call, session, ticks, microphone, earpiece, events: VecDeque::new() })
+        Ok(Self {
+            sip,
+            rtp,
+            flow,
+            call,
+            session,
+            ticks,
+            microphone,
+            earpiece,
+            events: VecDeque::new(),
+        })
     }
 
     pub fn press(&mut self, key: char) {
@@ -104,7 +145,11 @@ impl Softphone {
 
     /// Hangs up, and waits a moment for the peer to take that in.
     pub async fn close(mut self) {
-        self.call.hang_up(Instant::now(), ClearingCause::Normal as u8, "Normal call clearing");
+        self.call.hang_up(
+            Instant::now(),
+            ClearingCause::Normal as u8,
+            "Normal call clearing",
+        );
         let ends = Instant::now() + FAREWELL;
         self.flush();
         while !self.call.is_settled() && Instant::now() < ends {
@@ -118,8 +163,15 @@ impl Softphone {
         let (mut buffer, now) = (vec![0; 1 << 14], Instant::now());
         while let Ok((size, remote)) = self.sip.try_recv_from(&mut buffer) {
             if let Ok(mut message) = Message::parse(&buffer[..size]) {
-                let flow = Flow { remote, ..self.flow.clone() };
-                let flow = if message.is_request() { message.arrive(flow) } else { flow };
+                let flow = Flow {
+                    remote,
+                    ..self.flow.clone()
+                };
+                let flow = if message.is_request() {
+                    message.arrive(flow)
+                } else {
+                    flow
+                };
                 self.call.receive(now, message, &flow);
             }
         }
@@ -128,8 +180,12 @@ impl Softphone {
         while let Ok((size, from)) = self.rtp.try_recv_from(&mut buffer) {
             self.session.receive(from, &buffer[..size]);
         }
-        self.session.tick(|packet, to| drop(self.rtp.try_send_to(packet, to)));
-        self.events.push_back(PhoneEvent::Heard(Audio { rate: NARROW, samples: self.earpiece.read() }));
+        self.session
+            .tick(|packet, to| drop(self.rtp.try_send_to(packet, to)));
+        self.events.push_back(PhoneEvent::Heard(Audio {
+            rate: NARROW,
+            samples: self.earpiece.read(),
+        }));
     }
 
     fn flush(&mut self) {
@@ -145,8 +201,13 @@ impl Softphone {
                 Event::Answered => self.events.push_back(PhoneEvent::Answered),
                 Event::Referred(_) => self.call.report_referral(Instant::now(), 603),
                 Event::Ended(cause) => {
-                    let status = if let Cause::Refused(response) = &cause { Some(response.status()) } else { None };
-                    self.events.push_back(PhoneEvent::Ended(cause.to_string(), status));
+                    let status = if let Cause::Refused(response) = &cause {
+                        Some(response.status())
+                    } else {
+                        None
+                    };
+                    self.events
+                        .push_back(PhoneEvent::Ended(cause.to_string(), status));
                 }
                 _ => {}
             }

@@ -87,11 +87,26 @@ impl WebRtcGateway {
         let socket = bind(public.map_or(local, unspecified), ports).await?;
         let address = SocketAddr::new(public.unwrap_or(local), socket.local_addr()?.port());
 
-        let mut rtc = RtcConfig::new().set_ice_lite(true).clear_codecs().enable_pcmu(true, false).build(Instant::now());
+        let mut rtc = RtcConfig::new()
+            .set_ice_lite(true)
+            .clear_codecs()
+            .enable_pcmu(true, false)
+            .build(Instant::now());
         rtc.add_local_candidate(Candidate::host(address, "udp").map_err(io::Error::other)?);
-        let answer = rtc.sdp_api().accept_offer(offer).map_err(GatewayError::UnusableOffer)?;
+        let answer = rtc
+            .sdp_api()
+            .accept_offer(offer)
+            .map_err(GatewayError::UnusableOffer)?;
 
-        let gateway = Self { rtc, socket, address, browser: None, track: None, unsent: Vec::new(), samples_sent: 0 };
+        let gateway = Self {
+            rtc,
+            socket,
+            address,
+            browser: None,
+            track: None,
+            unsent: Vec::new(),
+            samples_sent: 0,
+        };
         Ok((gateway, answer.to_sdp_string()))
     }
 
@@ -109,7 +124,9 @@ impl WebRtcGateway {
             Ok::<_, GatewayError>(false)
         };
 
-        let is_connected = timeout(CONNECT_TIME, connected).await.unwrap_or(Ok(false))?;
+        let is_connected = timeout(CONNECT_TIME, connected)
+            .await
+            .unwrap_or(Ok(false))?;
         if is_connected { Ok(()) } else { Err(unreached) }
     }
 
@@ -127,7 +144,11 @@ impl WebRtcGateway {
     }
 
     /// Passes audio between the browser and `handset`, until either side ends the call.
-    pub async fn carry(&mut self, mut handset: Handset, keys: &mut mpsc::Receiver<char>) -> Result<(), GatewayError> {
+    pub async fn carry(
+        &mut self,
+        mut handset: Handset,
+        keys: &mut mpsc::Receiver<char>,
+    ) -> Result<(), GatewayError> {
         let mut ticks = interval(TICK);
 
         while !handset.has_ended() {
@@ -150,13 +171,23 @@ impl WebRtcGateway {
             match self.rtc.poll_output()? {
                 Output::Timeout(wakes) => self.receive_until(wakes).await?,
                 // A packet that the system will not take is lost, as it might be anywhere on its way.
-                Output::Transmit(packet) => drop(self.socket.try_send_to(&packet.contents, packet.destination)),
-                Output::Event(Event::MediaAdded(media)) if media.kind.is_audio() => self.track = Some(media.mid),
+                Output::Transmit(packet) => drop(
+                    self.socket
+                        .try_send_to(&packet.contents, packet.destination),
+                ),
+                Output::Event(Event::MediaAdded(media)) if media.kind.is_audio() => {
+                    self.track = Some(media.mid)
+                }
                 Output::Event(Event::Connected) => return Ok(BrowserEvent::Connected),
                 Output::Event(Event::MediaData(frame)) => {
-                    return Ok(BrowserEvent::Spoke(Audio::from_raw(Handset::CODEC, &frame.data)));
+                    return Ok(BrowserEvent::Spoke(Audio::from_raw(
+                        Handset::CODEC,
+                        &frame.data,
+                    )));
                 }
-                Output::Event(Event::IceConnectionStateChange(IceConnectionState::Disconnected)) => break,
+                Output::Event(Event::IceConnectionStateChange(
+                    IceConnectionState::Disconnected,
+                )) => break,
                 Output::Event(_) => {}
             }
         }
@@ -181,14 +212,28 @@ impl WebRtcGateway {
     }
 
     fn play(&mut self, samples: Vec<i16>) -> Result<(), GatewayError> {
-        let Some(track) = self.track else { return Ok(()) };
-        self.unsent.extend(Audio { rate: NARROW, samples }.to_raw(Handset::CODEC));
+        let Some(track) = self.track else {
+            return Ok(());
+        };
+        self.unsent.extend(
+            Audio {
+                rate: NARROW,
+                samples,
+            }
+            .to_raw(Handset::CODEC),
+        );
 
         while self.unsent.len() >= FRAME {
             let frame: Vec<_> = self.unsent.drain(..FRAME).collect();
-            let Some(writer) = self.rtc.writer(track) else { continue };
+            let Some(writer) = self.rtc.writer(track) else {
+                continue;
+            };
 
-            let payload_type = writer.payload_params().next().ok_or(GatewayError::NoCodec)?.pt();
+            let payload_type = writer
+                .payload_params()
+                .next()
+                .ok_or(GatewayError::NoCodec)?
+                .pt();
             writer.write(
                 payload_type,
                 Instant::now(),

@@ -46,7 +46,8 @@ impl Call {
             }
             ("INVITE" | "UPDATE", _) => {
                 self.is_offering = false;
-                self.timer.conclude(self.now, response, self.ids.bytes::<1>()[0]);
+                self.timer
+                    .conclude(self.now, response, self.ids.bytes::<1>()[0]);
             }
             ("REFER", 300..) if std::mem::take(&mut self.is_referring) => {
                 self.events.push_back(Event::ReferralEnded(status))
@@ -65,17 +66,26 @@ impl Call {
             _ if self.state == State::Terminated && request.method() != "BYE" => None,
             Some(least) => {
                 let mut again = request.clone();
-                ["Session-Expires", "Min-SE"].into_iter().for_each(|name| again.set(name, &least.to_string()));
+                ["Session-Expires", "Min-SE"]
+                    .into_iter()
+                    .for_each(|name| again.set(name, &least.to_string()));
                 Some(again)
             }
-            None => self.credentials.as_ref().and_then(|it| it.answer(request, response, &mut self.ids)),
+            None => self
+                .credentials
+                .as_ref()
+                .and_then(|it| it.answer(request, response, &mut self.ids)),
         };
         let Some(mut again) = again else { return false };
-        let (next, flow) =
-            match self.dialog.as_mut().filter(|_| !is_first).map(|dialog| dialog.request(request.method())) {
-                Some((numbered, flow)) => (numbered.sequence(), flow),
-                None => (request.sequence() + 1, self.flow.clone()),
-            };
+        let (next, flow) = match self
+            .dialog
+            .as_mut()
+            .filter(|_| !is_first)
+            .map(|dialog| dialog.request(request.method()))
+        {
+            Some((numbered, flow)) => (numbered.sequence(), flow),
+            None => (request.sequence() + 1, self.flow.clone()),
+        };
         again.set("CSeq", &format!("{next} {}", request.method()));
         let sent = self.send(again, flow);
         if is_first {
@@ -87,7 +97,9 @@ impl Call {
     /// The dialog of a response to the first INVITE. Its numbering goes on from the PRACKs before it.
     fn dialog_of(&self, response: &Message, invite: &Message) -> Option<Dialog> {
         let mut dialog = Dialog::as_client(invite, response, self.flow.clone())?;
-        dialog.local_sequence = dialog.local_sequence.max(self.dialog.as_ref().map_or(0, |early| early.local_sequence));
+        dialog.local_sequence = dialog
+            .local_sequence
+            .max(self.dialog.as_ref().map_or(0, |early| early.local_sequence));
         Some(dialog)
     }
 
@@ -95,19 +107,26 @@ impl Call {
         self.has_provisional = true;
         if let Some(tag) = response.to_tag().filter(|_| response.status() > 100) {
             self.dialog = self.dialog_of(response, invite);
-            if let Some(number) = response.number("RSeq").filter(|_| response.lists("Require", "100rel")) {
+            if let Some(number) = response
+                .number("RSeq")
+                .filter(|_| response.lists("Require", "100rel"))
+            {
                 match self.early.iter().position(|(known, _)| *known == tag) {
                     Some(n) if Some(number) != self.early[n].1.checked_add(1) => return,
                     Some(n) => self.early[n].1 = number,
                     None if self.early.len() == MAX_FORKS => return,
                     None => self.early.push((tag.into(), number)),
                 }
-                self.request("PRACK", |prack| prack.with("RAck", &format!("{number} {} INVITE", invite.sequence())));
+                self.request("PRACK", |prack| {
+                    prack.with("RAck", &format!("{number} {} INVITE", invite.sequence()))
+                });
             }
         }
         if self.state != State::Calling {
             return;
-        } else if let Some(answer) = response.sdp().filter(|answer| self.answer.as_ref() != Some(answer))
+        } else if let Some(answer) = response
+            .sdp()
+            .filter(|answer| self.answer.as_ref() != Some(answer))
             && let Ok(agreement) = self.media.take_answer(&answer, self.flow.remote.ip())
         {
             self.answer = Some(answer);
@@ -117,18 +136,28 @@ impl Call {
     }
 
     fn on_accepted(&mut self, response: &Message, invite: &Message) {
-        let key = (response.to_tag().unwrap_or_default().into_owned(), response.sequence());
+        let key = (
+            response.to_tag().unwrap_or_default().into_owned(),
+            response.sequence(),
+        );
         if let Some((_, ack)) = self.acks.iter().find(|(known, _)| *known == key) {
             return self.transactions.outbox.push_back(ack.clone());
         }
         let is_first = invite.to_tag().is_none();
-        let dialog = if is_first { self.dialog_of(response, invite) } else { self.dialog.clone() };
+        let dialog = if is_first {
+            self.dialog_of(response, invite)
+        } else {
+            self.dialog.clone()
+        };
         let Some(mut dialog) = dialog else { return };
         dialog.refresh_target(response, None);
         let (mut ack, flow) = dialog.request_numbered("ACK", response.sequence());
         ack.set("Via", &flow.via(&self.ids.token()));
         for name in ["Authorization", "Proxy-Authorization"] {
-            invite.header(name).into_iter().for_each(|login| ack.add(name, login));
+            invite
+                .header(name)
+                .into_iter()
+                .for_each(|login| ack.add(name, login));
         }
         if self.acks.len() == MAX_FORKS {
             self.acks.remove(0);
@@ -150,7 +179,9 @@ impl Call {
         }
         // An answer that came in a reliable provisional response need not come again.
         let early_answer = self.answer.take();
-        if self.state == State::Confirmed && (response.sdp().is_some() || (is_first && early_answer.is_none())) {
+        if self.state == State::Confirmed
+            && (response.sdp().is_some() || (is_first && early_answer.is_none()))
+        {
             self.take_answer(response);
         }
         if is_first && self.state == State::Confirmed {

@@ -60,8 +60,15 @@ impl fmt::Display for Cause {
             Self::Local => f.write_str("ended by this side"),
             Self::Bye => f.write_str("hung up"),
             Self::Cancelled => f.write_str("gave up before an answer"),
-            Self::Refused(response) => write!(f, "refused with {} {:?}", response.status(), response.reason()),
-            Self::NoAck => f.write_str("no ACK came for the answer; behind NAT, set [sip] public_address"),
+            Self::Refused(response) => write!(
+                f,
+                "refused with {} {:?}",
+                response.status(),
+                response.reason()
+            ),
+            Self::NoAck => {
+                f.write_str("no ACK came for the answer; behind NAT, set [sip] public_address")
+            }
             Self::SessionExpired => f.write_str("the session was not refreshed in time"),
             Self::Lost => f.write_str("the peer no longer knows the call"),
             Self::NoMedia(why) => f.write_str(why),
@@ -112,7 +119,14 @@ pub struct Call {
 }
 
 impl Call {
-    fn new(now: Instant, state: State, tag: String, flow: Flow, setup: MediaSetup, mut ids: Ids) -> Self {
+    fn new(
+        now: Instant,
+        state: State,
+        tag: String,
+        flow: Flow,
+        setup: MediaSetup,
+        mut ids: Ids,
+    ) -> Self {
         Self {
             state,
             now,
@@ -141,7 +155,10 @@ impl Call {
 
     /// What a response to OPTIONS says that this side can do.
     pub fn advertise(response: Message) -> Message {
-        response.with("Allow", ALLOW).with("Supported", SUPPORTED).with("Accept", SDP)
+        response
+            .with("Allow", ALLOW)
+            .with("Supported", SUPPORTED)
+            .with("Accept", SDP)
     }
 
     /// Our tag, which every message of the dialog carries.
@@ -195,8 +212,18 @@ impl Call {
     }
 
     pub fn deadline(&self) -> Option<Instant> {
-        let session = self.timer.deadline().filter(|_| self.state == State::Confirmed);
-        [self.transactions.deadline(), self.reliable.deadline(), session].into_iter().flatten().min()
+        let session = self
+            .timer
+            .deadline()
+            .filter(|_| self.state == State::Confirmed);
+        [
+            self.transactions.deadline(),
+            self.reliable.deadline(),
+            session,
+        ]
+        .into_iter()
+        .flatten()
+        .min()
     }
 
     pub fn poll_transmit(&mut self) -> Option<Transmit> {
@@ -223,8 +250,13 @@ impl Call {
         match self.state {
             State::Offered => self.refuse(now, 480, "", &[]),
             // RFC 3326: with this, a phone lists no missed call.
-            _ if cause == 26 => self.end_with_bye(Cause::Local, format!("SIP;cause=200;text={}", quote(text))),
-            _ => self.end_with_bye(Cause::Local, format!("Q.850;cause={cause};text={}", quote(text))),
+            _ if cause == 26 => {
+                self.end_with_bye(Cause::Local, format!("SIP;cause=200;text={}", quote(text)))
+            }
+            _ => self.end_with_bye(
+                Cause::Local,
+                format!("Q.850;cause={cause};text={}", quote(text)),
+            ),
         }
     }
 
@@ -245,14 +277,22 @@ impl Call {
 
     /// A BYE waits for the ACK of our answer (section 15), and a CANCEL for a provisional response (section 9.1).
     fn say_farewell(&mut self) {
-        let Some(reason) = self.farewell.clone() else { return };
+        let Some(reason) = self.farewell.clone() else {
+            return;
+        };
         match &self.invite {
             Some(invite) if self.has_provisional => {
                 if let Some(cancel) = crate::transaction::companion(invite, "CANCEL", invite) {
-                    self.transactions.request(self.now, cancel.with("Reason", &reason), self.flow.clone());
+                    self.transactions.request(
+                        self.now,
+                        cancel.with("Reason", &reason),
+                        self.flow.clone(),
+                    );
                 }
             }
-            None if self.awaited_ack.is_none() => self.request("BYE", |bye| bye.with("Reason", &reason)),
+            None if self.awaited_ack.is_none() => {
+                self.request("BYE", |bye| bye.with("Reason", &reason))
+            }
             _ => return,
         }
         self.farewell = None;
@@ -272,20 +312,29 @@ impl Call {
     }
 
     fn respond(&mut self, request: &Message, status: u16) {
-        self.transactions.respond(self.now, &request.response(status, &self.tag));
+        self.transactions
+            .respond(self.now, &request.response(status, &self.tag));
     }
 
     /// Adds what a message that makes or refreshes the dialog carries.
     fn introduce(&self, message: Message) -> Message {
-        message.with("Contact", &self.flow.contact("dialtree")).with("Allow", ALLOW).with("Supported", SUPPORTED)
+        message
+            .with("Contact", &self.flow.contact("dialtree"))
+            .with("Allow", ALLOW)
+            .with("Supported", SUPPORTED)
     }
 
     /// Takes the answer to our offer. A call whose answer is useless is ended.
     fn take_answer(&mut self, message: &Message) {
-        let answer = message.sdp().ok_or_else(|| "the peer's answer has no session description".to_owned());
+        let answer = message
+            .sdp()
+            .ok_or_else(|| "the peer's answer has no session description".to_owned());
         match answer.and_then(|answer| self.media.take_answer(&answer, self.flow.remote.ip())) {
             Ok(agreement) => self.events.push_back(Event::Media(agreement.into())),
-            Err(why) => self.end_with_bye(Cause::NoMedia(why), "SIP;cause=488;text=\"No usable media\"".into()),
+            Err(why) => self.end_with_bye(
+                Cause::NoMedia(why),
+                "SIP;cause=488;text=\"No usable media\"".into(),
+            ),
         }
     }
 }

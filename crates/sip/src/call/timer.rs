@@ -27,8 +27,16 @@ impl SessionTimer {
     fn restart(&mut self, now: Instant, seconds: Option<u32>, we_refresh: bool) {
         self.seconds = seconds.unwrap_or(0);
         let interval = seconds.map(|seconds| Duration::from_secs(seconds.max(10).into()));
-        self.refreshes = interval.filter(|_| we_refresh).map(|interval| now + interval / 2);
-        self.expires = interval.map(|it| now + if we_refresh { it } else { it - (it / 3).min(LIFETIME) });
+        self.refreshes = interval
+            .filter(|_| we_refresh)
+            .map(|interval| now + interval / 2);
+        self.expires = interval.map(|it| {
+            now + if we_refresh {
+                it
+            } else {
+                it - (it / 3).min(LIFETIME)
+            }
+        });
     }
 
     fn note_methods(&mut self, message: &Message) {
@@ -42,11 +50,19 @@ impl SessionTimer {
         self.note_methods(request);
         let seconds = request.number("Session-Expires");
         let is_supported = request.lists("Supported", "timer") || request.lists("Require", "timer");
-        let asked = request.header("Session-Expires").and_then(|value| parameter(value, "refresher"));
+        let asked = request
+            .header("Session-Expires")
+            .and_then(|value| parameter(value, "refresher"));
         let we_refresh = !is_supported || asked.is_some_and(|it| it.eq_ignore_ascii_case("uas"));
         self.restart(now, seconds, we_refresh);
         if let Some(seconds) = seconds {
-            response.add("Session-Expires", &format!("{seconds};refresher={}", if we_refresh { "uas" } else { "uac" }));
+            response.add(
+                "Session-Expires",
+                &format!(
+                    "{seconds};refresher={}",
+                    if we_refresh { "uas" } else { "uac" }
+                ),
+            );
             if is_supported {
                 response.add("Require", "timer");
             }
@@ -58,10 +74,18 @@ impl SessionTimer {
         match response.status() {
             ..300 => {
                 self.note_methods(response);
-                let refresher = response.header("Session-Expires").and_then(|value| parameter(value, "refresher"));
+                let refresher = response
+                    .header("Session-Expires")
+                    .and_then(|value| parameter(value, "refresher"));
                 // A peer with no timers says nothing, while a proxy between us may still expect the refreshes.
-                let seconds = response.number("Session-Expires").or((self.seconds > 0).then_some(self.seconds));
-                self.restart(now, seconds, !refresher.is_some_and(|it| it.eq_ignore_ascii_case("uas")));
+                let seconds = response
+                    .number("Session-Expires")
+                    .or((self.seconds > 0).then_some(self.seconds));
+                self.restart(
+                    now,
+                    seconds,
+                    !refresher.is_some_and(|it| it.eq_ignore_ascii_case("uas")),
+                );
             }
             // RFC 3261 section 14.1: both sides offered at once.
             491 => self.refreshes = Some(now + Duration::from_millis(u64::from(random) * 15 + 100)),
@@ -76,7 +100,10 @@ impl Call {
         if self.state != State::Confirmed {
             return;
         } else if self.timer.expires.is_some_and(|at| self.now >= at) {
-            return self.end_with_bye(Cause::SessionExpired, "SIP;cause=408;text=\"Session expired\"".into());
+            return self.end_with_bye(
+                Cause::SessionExpired,
+                "SIP;cause=408;text=\"Session expired\"".into(),
+            );
         } else if self.timer.refreshes.take_if(|at| self.now >= *at).is_none() {
             return;
         } else if self.is_offering || self.awaited_ack.is_some() {
@@ -85,8 +112,21 @@ impl Call {
         }
         self.is_offering = !self.timer.peer_takes_update;
         let method = if self.is_offering { "INVITE" } else { "UPDATE" };
-        let Some((request, flow)) = self.dialog.as_mut().map(|dialog| dialog.request(method)) else { return };
-        let request = self.introduce(request).with("Session-Expires", &format!("{};refresher=uac", self.timer.seconds));
-        self.send(if self.is_offering { request.with_body(SDP, self.media.unchanged()) } else { request }, flow);
+        let Some((request, flow)) = self.dialog.as_mut().map(|dialog| dialog.request(method))
+        else {
+            return;
+        };
+        let request = self.introduce(request).with(
+            "Session-Expires",
+            &format!("{};refresher=uac", self.timer.seconds),
+        );
+        self.send(
+            if self.is_offering {
+                request.with_body(SDP, self.media.unchanged())
+            } else {
+                request
+            },
+            flow,
+        );
     }
 }

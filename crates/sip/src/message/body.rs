@@ -8,28 +8,40 @@ use super::parse::{end_of_head, read_headers};
 const MAX_NESTING: u8 = 3;
 
 fn essence(media_type: &str) -> String {
-    media_type.split(';').next().unwrap_or_default().trim().to_ascii_lowercase()
+    media_type
+        .split(';')
+        .next()
+        .unwrap_or_default()
+        .trim()
+        .to_ascii_lowercase()
 }
 
 fn find_sdp(media_type: &str, body: &str, depth: u8) -> Option<String> {
     match essence(media_type).as_str() {
         "application/sdp" => (!body.trim().is_empty()).then(|| body.into()),
         "" => body.starts_with("v=0").then(|| body.into()),
-        multipart if multipart.starts_with("multipart/") && depth < MAX_NESTING => {
-            body.split(&format!("--{}", parameter(media_type, "boundary")?)).skip(1).find_map(|part| {
+        multipart if multipart.starts_with("multipart/") && depth < MAX_NESTING => body
+            .split(&format!("--{}", parameter(media_type, "boundary")?))
+            .skip(1)
+            .find_map(|part| {
                 let (head, content) = part.split_at(end_of_head(part.as_bytes())?);
-                let (_, media_type) =
-                    read_headers(head.lines()).0.into_iter().find(|(name, _)| name == "Content-Type")?;
+                let (_, media_type) = read_headers(head.lines())
+                    .0
+                    .into_iter()
+                    .find(|(name, _)| name == "Content-Type")?;
                 find_sdp(&media_type, content, depth + 1)
-            })
-        }
+            }),
         _ => None,
     }
 }
 
 impl Message {
     pub(crate) fn sdp(&self) -> Option<String> {
-        find_sdp(self.header("Content-Type").unwrap_or_default(), &String::from_utf8_lossy(&self.body), 0)
+        find_sdp(
+            self.header("Content-Type").unwrap_or_default(),
+            &String::from_utf8_lossy(&self.body),
+            0,
+        )
     }
 
     /// The key that an INFO carries, as a character or as an event code.
@@ -39,14 +51,21 @@ impl Message {
             "application/dtmf" => body.trim(),
             "application/dtmf-relay" => {
                 let mut fields = body.lines().filter_map(|line| line.split_once('='));
-                fields.find(|(name, _)| name.trim().eq_ignore_ascii_case("signal"))?.1.trim()
+                fields
+                    .find(|(name, _)| name.trim().eq_ignore_ascii_case("signal"))?
+                    .1
+                    .trim()
             }
             _ => return None,
         };
         const KEYS: &str = "0123456789*#ABCD";
         match signal.parse() {
             Ok(code) => KEYS.chars().nth(code),
-            Err(_) => signal.to_ascii_uppercase().parse().ok().filter(|key: &char| KEYS.contains(*key)),
+            Err(_) => signal
+                .to_ascii_uppercase()
+                .parse()
+                .ok()
+                .filter(|key: &char| KEYS.contains(*key)),
         }
     }
 }

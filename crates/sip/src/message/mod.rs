@@ -33,22 +33,50 @@ fn one_line(text: &str) -> String {
 
 impl Message {
     /// A request outside a dialog. It gets its Via when it is sent.
-    pub fn request(method: &str, uri: Uri, from: &str, to: &str, call_id: &str, sequence: u32) -> Self {
-        Self { start: Start::Request { method: method.into(), uri }, headers: Vec::new(), body: Vec::new() }
-            .with("Max-Forwards", "70")
-            .with("From", from)
-            .with("To", to)
-            .with("Call-ID", call_id)
-            .with("CSeq", &format!("{sequence} {method}"))
+    pub fn request(
+        method: &str,
+        uri: Uri,
+        from: &str,
+        to: &str,
+        call_id: &str,
+        sequence: u32,
+    ) -> Self {
+        Self {
+            start: Start::Request {
+                method: method.into(),
+                uri,
+            },
+            headers: Vec::new(),
+            body: Vec::new(),
+        }
+        .with("Max-Forwards", "70")
+        .with("From", from)
+        .with("To", to)
+        .with("Call-ID", call_id)
+        .with("CSeq", &format!("{sequence} {method}"))
     }
 
     /// A response to this request. `tag` goes into To unless that has one.
     pub fn response(&self, status: u16, tag: &str) -> Self {
         let is_copied = |name: &str| ["Via", "From", "To", "Call-ID", "CSeq"].contains(&name);
-        let headers = self.headers.iter().filter(|(name, _)| is_copied(name)).cloned().collect();
-        let mut response =
-            Self { start: Start::Response { status, reason: reason_phrase(status).into() }, headers, body: Vec::new() };
-        if let Some(to) = self.header("To").filter(|_| status > 100 && self.to_tag().is_none()) {
+        let headers = self
+            .headers
+            .iter()
+            .filter(|(name, _)| is_copied(name))
+            .cloned()
+            .collect();
+        let mut response = Self {
+            start: Start::Response {
+                status,
+                reason: reason_phrase(status).into(),
+            },
+            headers,
+            body: Vec::new(),
+        };
+        if let Some(to) = self
+            .header("To")
+            .filter(|_| status > 100 && self.to_tag().is_none())
+        {
             response.set("To", &format!("{to};tag={tag}"));
         }
         response
@@ -59,7 +87,12 @@ impl Message {
         if let Start::Response { reason, .. } = &mut self.start
             && !text.trim().is_empty()
         {
-            *reason = text.trim().chars().take(200).map(|c| if c.is_control() { ' ' } else { c }).collect();
+            *reason = text
+                .trim()
+                .chars()
+                .take(200)
+                .map(|c| if c.is_control() { ' ' } else { c })
+                .collect();
         }
         self
     }
@@ -82,7 +115,11 @@ impl Message {
 
     /// Replaces the first header of this name, or adds one.
     pub fn set(&mut self, name: &'static str, value: &str) {
-        match self.headers.iter_mut().find(|(known, _)| known.eq_ignore_ascii_case(name)) {
+        match self
+            .headers
+            .iter_mut()
+            .find(|(known, _)| known.eq_ignore_ascii_case(name))
+        {
             Some((_, old)) => *old = one_line(value),
             None if name == "Via" => self.headers.insert(0, (name.into(), one_line(value))),
             None => self.add(name, value),
@@ -97,32 +134,49 @@ impl Message {
     pub fn method(&self) -> &str {
         match &self.start {
             Start::Request { method, .. } => method,
-            Start::Response { .. } => {
-                self.header("CSeq").and_then(|it| it.split_whitespace().nth(1)).unwrap_or_default()
-            }
+            Start::Response { .. } => self
+                .header("CSeq")
+                .and_then(|it| it.split_whitespace().nth(1))
+                .unwrap_or_default(),
         }
     }
 
     pub fn uri(&self) -> Option<&Uri> {
-        if let Start::Request { uri, .. } = &self.start { Some(uri) } else { None }
+        if let Start::Request { uri, .. } = &self.start {
+            Some(uri)
+        } else {
+            None
+        }
     }
 
     /// Zero for a request.
     pub fn status(&self) -> u16 {
-        if let Start::Response { status, .. } = self.start { status } else { 0 }
+        if let Start::Response { status, .. } = self.start {
+            status
+        } else {
+            0
+        }
     }
 
     pub fn reason(&self) -> &str {
-        if let Start::Response { reason, .. } = &self.start { reason } else { "" }
+        if let Start::Response { reason, .. } = &self.start {
+            reason
+        } else {
+            ""
+        }
     }
 
     pub fn all_headers(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.headers.iter().map(|(name, value)| (name.as_ref(), value.as_str()))
+        self.headers
+            .iter()
+            .map(|(name, value)| (name.as_ref(), value.as_str()))
     }
 
     /// Each line of this name.
     pub fn headers<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {
-        self.all_headers().filter(move |(known, _)| known.eq_ignore_ascii_case(name)).map(|(_, value)| value)
+        self.all_headers()
+            .filter(move |(known, _)| known.eq_ignore_ascii_case(name))
+            .map(|(_, value)| value)
     }
 
     pub fn header(&self, name: &str) -> Option<&str> {
@@ -131,16 +185,24 @@ impl Message {
 
     /// Each of the comma-separated values, over all lines of this name.
     pub fn list<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {
-        self.headers(name).flat_map(|line| split_outside_quotes(line, ',')).map(str::trim).filter(|it| !it.is_empty())
+        self.headers(name)
+            .flat_map(|line| split_outside_quotes(line, ','))
+            .map(str::trim)
+            .filter(|it| !it.is_empty())
     }
 
     pub fn lists(&self, name: &str, token: &str) -> bool {
-        self.list(name).any(|value| value.eq_ignore_ascii_case(token))
+        self.list(name)
+            .any(|value| value.eq_ignore_ascii_case(token))
     }
 
     /// The number that a header begins with.
     pub fn number(&self, name: &str) -> Option<u32> {
-        let digits = self.header(name)?.split(|c: char| !c.is_ascii_digit()).next().filter(|it| !it.is_empty())?;
+        let digits = self
+            .header(name)?
+            .split(|c: char| !c.is_ascii_digit())
+            .next()
+            .filter(|it| !it.is_empty())?;
         Some(digits.parse().unwrap_or(u32::MAX))
     }
 
@@ -166,25 +228,43 @@ impl Message {
     }
 
     pub fn branch(&self) -> Cow<'_, str> {
-        self.list("Via").next().and_then(|via| parameter(via, "branch")).unwrap_or_default()
+        self.list("Via")
+            .next()
+            .and_then(|via| parameter(via, "branch"))
+            .unwrap_or_default()
     }
 
     /// Notes in the top Via where this request came from (RFC 3581), and gives the flow that its responses take.
     pub fn arrive(&mut self, mut flow: Flow) -> Flow {
-        let Some(line) = self.header("Via") else { return flow };
+        let Some(line) = self.header("Via") else {
+            return flow;
+        };
         let top = split_outside_quotes(line, ',').next().unwrap_or_default();
         let mut parts = split_outside_quotes(top, ';').map(str::trim);
         let head = parts.next().unwrap_or_default();
-        let sent_by: String = head.rsplit('/').next().unwrap_or_default().split_whitespace().skip(1).collect();
+        let sent_by: String = head
+            .rsplit('/')
+            .next()
+            .unwrap_or_default()
+            .split_whitespace()
+            .skip(1)
+            .collect();
         let sender = format!("sip:{sent_by}").parse::<Uri>().ok();
-        let (ip, port) = (sender.as_ref().and_then(Uri::ip), sender.as_ref().and_then(Uri::port).unwrap_or(5060));
+        let (ip, port) = (
+            sender.as_ref().and_then(Uri::ip),
+            sender.as_ref().and_then(Uri::port).unwrap_or(5060),
+        );
         let (source, wants_port) = (flow.remote, parameter(top, "rport").is_some());
         let is_stamp = |part: &&str| {
-            ["rport", "received"]
-                .iter()
-                .any(|name| part.split('=').next().is_some_and(|it| it.trim().eq_ignore_ascii_case(name)))
+            ["rport", "received"].iter().any(|name| {
+                part.split('=')
+                    .next()
+                    .is_some_and(|it| it.trim().eq_ignore_ascii_case(name))
+            })
         };
-        let mut stamped = parts.filter(|part| !is_stamp(part)).fold(head.to_owned(), |via, part| via + ";" + part);
+        let mut stamped = parts
+            .filter(|part| !is_stamp(part))
+            .fold(head.to_owned(), |via, part| via + ";" + part);
         if wants_port || ip != Some(source.ip()) {
             stamped += &format!(";received={}", source.ip());
         }
@@ -207,7 +287,10 @@ impl Message {
             Start::Response { status, reason } => format!("SIP/2.0 {status} {reason}\r\n"),
         };
         head.reserve(600);
-        for (name, value) in self.all_headers().filter(|(name, _)| *name != "Content-Length") {
+        for (name, value) in self
+            .all_headers()
+            .filter(|(name, _)| *name != "Content-Length")
+        {
             head.extend([name, ": ", value, "\r\n"]);
         }
         head.extend(["Content-Length: ", &self.body.len().to_string(), "\r\n\r\n"]);

@@ -53,11 +53,17 @@ impl Framing {
             _ => {}
         }
         let Some(end) = end_of_head(bytes) else {
-            return if bytes.len() > max_bytes { Self::TooLarge } else { Self::Incomplete };
+            return if bytes.len() > max_bytes {
+                Self::TooLarge
+            } else {
+                Self::Incomplete
+            };
         };
         let headers = read_headers(String::from_utf8_lossy(&bytes[..end]).lines().skip(1)).0;
-        let length =
-            headers.iter().find(|(name, _)| name == "Content-Length").map_or(Ok(0), |(_, it)| it.parse::<usize>());
+        let length = headers
+            .iter()
+            .find(|(name, _)| name == "Content-Length")
+            .map_or(Ok(0), |(_, it)| it.parse::<usize>());
         match length.map(|length| end.saturating_add(length)) {
             Ok(whole) if whole <= max_bytes && whole <= bytes.len() => Self::Message(whole),
             Ok(whole) if whole <= max_bytes => Self::Incomplete,
@@ -77,19 +83,31 @@ pub(super) fn end_of_head(bytes: &[u8]) -> Option<usize> {
 }
 
 fn is_token(text: &str) -> bool {
-    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-.!%*_+`'~".contains(&byte))
+    !text.is_empty()
+        && text
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || b"-.!%*_+`'~".contains(&byte))
 }
 
 /// Also gives whether every line was a header.
-pub(super) fn read_headers<'a>(lines: impl Iterator<Item = &'a str>) -> (Vec<(Cow<'static, str>, String)>, bool) {
+pub(super) fn read_headers<'a>(
+    lines: impl Iterator<Item = &'a str>,
+) -> (Vec<(Cow<'static, str>, String)>, bool) {
     let (mut headers, mut is_sound) = (Vec::<(Cow<'static, str>, String)>::with_capacity(16), true);
     for line in lines.filter(|line| !line.is_empty()) {
         if let Some((_, value)) = headers.last_mut().filter(|_| line.starts_with([' ', '\t'])) {
-            value.extend([if value.is_empty() { "" } else { " " }, &one_line(line.trim())]);
-        } else if let Some((name, value)) = line.split_once(':').filter(|(name, _)| is_token(name.trim_end())) {
+            value.extend([
+                if value.is_empty() { "" } else { " " },
+                &one_line(line.trim()),
+            ]);
+        } else if let Some((name, value)) = line
+            .split_once(':')
+            .filter(|(name, _)| is_token(name.trim_end()))
+        {
             let name = name.trim_end();
-            let known =
-                NAMES.iter().find(|(long, short)| long.eq_ignore_ascii_case(name) || short.eq_ignore_ascii_case(name));
+            let known = NAMES.iter().find(|(long, short)| {
+                long.eq_ignore_ascii_case(name) || short.eq_ignore_ascii_case(name)
+            });
             headers.push((
                 known.map_or_else(|| name.to_owned().into(), |(long, _)| (*long).into()),
                 one_line(value.trim()),
@@ -108,34 +126,56 @@ impl Message {
         let (head, rest) = bytes.split_at(end_of_head(bytes).unwrap_or(bytes.len()));
         let head = String::from_utf8_lossy(head);
         let mut lines = head.lines();
-        let (start, fault) =
-            read_start(lines.next().unwrap_or_default()).ok_or(Malformed { why: "Bad Start Line", request: None })?;
+        let (start, fault) = read_start(lines.next().unwrap_or_default()).ok_or(Malformed {
+            why: "Bad Start Line",
+            request: None,
+        })?;
         let (headers, is_sound) = read_headers(lines);
-        let mut message = Self { start, headers, body: Vec::new() };
-        let length = message.header("Content-Length").map_or(Some(rest.len()), |it| it.parse().ok());
+        let mut message = Self {
+            start,
+            headers,
+            body: Vec::new(),
+        };
+        let length = message
+            .header("Content-Length")
+            .map_or(Some(rest.len()), |it| it.parse().ok());
         let body = length.and_then(|length| rest.get(..length));
         message.body = body.unwrap_or_default().into();
-        let fault =
-            fault.or((!is_sound).then_some("Bad Header Line")).or(body.is_none().then_some("Bad Content-Length"));
-        let Some(why) = fault.or_else(|| message.fault()) else { return Ok(message) };
-        let can_refuse = message.is_request() && message.method() != "ACK" && message.header("Via").is_some();
-        Err(Malformed { why, request: can_refuse.then(|| message.into()) })
+        let fault = fault
+            .or((!is_sound).then_some("Bad Header Line"))
+            .or(body.is_none().then_some("Bad Content-Length"));
+        let Some(why) = fault.or_else(|| message.fault()) else {
+            return Ok(message);
+        };
+        let can_refuse =
+            message.is_request() && message.method() != "ACK" && message.header("Via").is_some();
+        Err(Malformed {
+            why,
+            request: can_refuse.then(|| message.into()),
+        })
     }
 
     fn fault(&self) -> Option<&'static str> {
         let mut sequence = self.header("CSeq").unwrap_or_default().split_whitespace();
-        let is_address = |name: &str| self.header(name).is_some_and(|value| value.parse::<Address>().is_ok());
+        let is_address = |name: &str| {
+            self.header(name)
+                .is_some_and(|value| value.parse::<Address>().is_ok())
+        };
         let checks = [
             (self.list("Via").next().is_some(), "Missing Via"),
             (!self.call_id().is_empty(), "Missing Call-ID"),
             (
-                sequence.next().is_some_and(|it| it.parse::<u32>().is_ok()) && sequence.next() == Some(self.method()),
+                sequence.next().is_some_and(|it| it.parse::<u32>().is_ok())
+                    && sequence.next() == Some(self.method()),
                 "Bad CSeq",
             ),
             (is_address("From"), "Bad From"),
             (is_address("To"), "Bad To"),
         ];
-        checks.into_iter().find(|(holds, _)| !holds).map(|(_, why)| why)
+        checks
+            .into_iter()
+            .find(|(holds, _)| !holds)
+            .map(|(_, why)| why)
     }
 }
 
@@ -144,16 +184,34 @@ fn read_start(line: &str) -> Option<(Start, Option<&'static str>)> {
     let (first, rest) = line.split_once(' ')?;
     if first.eq_ignore_ascii_case("SIP/2.0") {
         let (status, reason) = rest.split_once(' ').unwrap_or((rest, ""));
-        let status = status.parse().ok().filter(|status| (100..700).contains(status))?;
-        return Some((Start::Response { status, reason: one_line(reason.trim()) }, None));
+        let status = status
+            .parse()
+            .ok()
+            .filter(|status| (100..700).contains(status))?;
+        return Some((
+            Start::Response {
+                status,
+                reason: one_line(reason.trim()),
+            },
+            None,
+        ));
     }
     let (uri, version) = rest
         .trim()
         .rsplit_once(' ')
         .filter(|(_, version)| is_token(first) && version.to_uppercase().starts_with("SIP/"))?;
     let (uri, fault) = match uri.trim().parse() {
-        Ok(uri) => (uri, (&version[4..] != "2.0").then_some("Version Not Supported")),
+        Ok(uri) => (
+            uri,
+            (&version[4..] != "2.0").then_some("Version Not Supported"),
+        ),
         Err(_) => ("sip:invalid".parse().ok()?, Some("Bad Request-URI")),
     };
-    Some((Start::Request { method: first.into(), uri }, fault))
+    Some((
+        Start::Request {
+            method: first.into(),
+            uri,
+        },
+        fault,
+    ))
 }

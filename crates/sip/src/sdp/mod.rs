@@ -71,17 +71,34 @@ impl Negotiator {
     /// The stream of a description to take, and its payload type and codec; or why there is none.
     fn choose(&self, sections: &[Section<'_>]) -> Result<(usize, u8, Codec), String> {
         let mut why = "the session description has no audio stream".to_owned();
-        for (n, section) in sections.iter().enumerate().filter(|(_, it)| it.media == "audio" && it.port != 0) {
-            let usable = section.known_formats().into_iter().find_map(|(number, format)| match format {
-                Format::Audio(codec) if self.setup.codecs.contains(&codec) => Some((n, number, codec)),
-                _ => None,
-            });
-            let needs_key = self.setup.encryption == Encryption::Required || section.protocol.contains("SAVP");
+        for (n, section) in sections
+            .iter()
+            .enumerate()
+            .filter(|(_, it)| it.media == "audio" && it.port != 0)
+        {
+            let usable = section
+                .known_formats()
+                .into_iter()
+                .find_map(|(number, format)| match format {
+                    Format::Audio(codec) if self.setup.codecs.contains(&codec) => {
+                        Some((n, number, codec))
+                    }
+                    _ => None,
+                });
+            let needs_key =
+                self.setup.encryption == Encryption::Required || section.protocol.contains("SAVP");
             why = match usable {
-                _ if !["RTP/AVP", "RTP/AVPF", "RTP/SAVP", "RTP/SAVPF"].contains(&section.protocol) => {
-                    format!("the peer's audio is {:?}, and only RTP and SRTP with SDES are supported", section.protocol)
+                _ if !["RTP/AVP", "RTP/AVPF", "RTP/SAVP", "RTP/SAVPF"]
+                    .contains(&section.protocol) =>
+                {
+                    format!(
+                        "the peer's audio is {:?}, and only RTP and SRTP with SDES are supported",
+                        section.protocol
+                    )
                 }
-                _ if needs_key && section.crypto().is_none() => "the peer gives no usable SRTP key (see `srtp`)".into(),
+                _ if needs_key && section.crypto().is_none() => {
+                    "the peer gives no usable SRTP key (see `srtp`)".into()
+                }
                 Some(usable) => return Ok(usable),
                 None => {
                     let ours: Vec<_> = self.setup.codecs.iter().map(|codec| codec.name()).collect();
@@ -98,25 +115,37 @@ impl Negotiator {
 
     /// The codec that an answer to `offer` would have.
     pub fn codec_for(&self, offer: &str) -> Result<Codec, String> {
-        self.choose(&description::parse(offer)).map(|(.., codec)| codec)
+        self.choose(&description::parse(offer))
+            .map(|(.., codec)| codec)
     }
 
-    pub fn answer(&mut self, offer: &str, signalling: IpAddr) -> Result<(String, NegotiatedMedia), String> {
+    pub fn answer(
+        &mut self,
+        offer: &str,
+        signalling: IpAddr,
+    ) -> Result<(String, NegotiatedMedia), String> {
         let sections = description::parse(offer);
         let (n, number, codec) = self.choose(&sections)?;
         let section = &sections[n];
-        let decline =
-            |it: &Section<'_>| format!("m={} 0 {} {}\r\n", it.media, it.protocol, it.formats.first().unwrap_or(&"0"));
-        self.declined = [&sections[..n], &sections[n + 1..]].map(|others| others.iter().map(decline).collect());
+        let decline = |it: &Section<'_>| {
+            format!(
+                "m={} 0 {} {}\r\n",
+                it.media,
+                it.protocol,
+                it.formats.first().unwrap_or(&"0")
+            )
+        };
+        self.declined =
+            [&sections[..n], &sections[n + 1..]].map(|others| others.iter().map(decline).collect());
         self.formats = section.known_formats();
         self.protocol = section.protocol.into();
         self.crypto = section.crypto().map(|(tag, theirs)| (tag, theirs.suite));
         let agreement = self.agreement(section, number, codec, signalling);
-        let taken = self
-            .formats
-            .iter()
-            .filter(|(it, _)| *it == number)
-            .chain(self.formats.iter().filter(|(it, _)| Some(*it) == agreement.event_type));
+        let taken = self.formats.iter().filter(|(it, _)| *it == number).chain(
+            self.formats
+                .iter()
+                .filter(|(it, _)| Some(*it) == agreement.event_type),
+        );
         let taken: Vec<_> = taken.copied().collect();
         let (they_send, they_receive) = section.direction();
         Ok((self.describe(&taken, (they_receive, they_send)), agreement))
@@ -124,43 +153,86 @@ impl Negotiator {
 
     /// RFC 6337 section 5.3: an offer is always of all that this side can do, so that a peer can come off hold.
     pub fn offer(&mut self) -> String {
-        let wanted = self.setup.codecs.iter().map(|codec| Format::Audio(*codec)).chain([Format::Events(8000)]);
-        let wanted: Vec<_> =
-            wanted.chain(self.setup.codecs.contains(&Codec::Opus).then_some(Format::Events(48_000))).collect();
+        let wanted = self
+            .setup
+            .codecs
+            .iter()
+            .map(|codec| Format::Audio(*codec))
+            .chain([Format::Events(8000)]);
+        let wanted: Vec<_> = wanted
+            .chain(
+                self.setup
+                    .codecs
+                    .contains(&Codec::Opus)
+                    .then_some(Format::Events(48_000)),
+            )
+            .collect();
         self.formats.retain(|(_, format)| wanted.contains(format));
         for format in wanted {
-            let usual = USUAL_FORMATS.iter().filter(|(_, it)| *it == format).map(|(number, _)| *number);
-            let free = usual.chain(96..128).find(|number| self.formats.iter().all(|(taken, _)| taken != number));
+            let usual = USUAL_FORMATS
+                .iter()
+                .filter(|(_, it)| *it == format)
+                .map(|(number, _)| *number);
+            let free = usual
+                .chain(96..128)
+                .find(|number| self.formats.iter().all(|(taken, _)| taken != number));
             if self.formats.iter().all(|(_, known)| *known != format) {
                 self.formats.extend(free.map(|number| (number, format)));
             }
         }
-        self.formats.sort_by_key(|(_, format)| matches!(format, Format::Events(_)));
+        self.formats
+            .sort_by_key(|(_, format)| matches!(format, Format::Events(_)));
         self.describe(&self.formats.clone(), (true, true))
     }
 
     /// The last description again, for a refresh that changes nothing.
     pub fn unchanged(&self) -> String {
-        format!("v=0\r\no=dialtree {} {} {}\r\n{}", self.session, self.version, self.connection(), self.sent)
+        format!(
+            "v=0\r\no=dialtree {} {} {}\r\n{}",
+            self.session,
+            self.version,
+            self.connection(),
+            self.sent
+        )
     }
 
-    pub fn take_answer(&mut self, answer: &str, signalling: IpAddr) -> Result<NegotiatedMedia, String> {
+    pub fn take_answer(
+        &mut self,
+        answer: &str,
+        signalling: IpAddr,
+    ) -> Result<NegotiatedMedia, String> {
         let sections = description::parse(answer);
         let (n, number, codec) = self.choose(&sections)?;
-        self.crypto = self.crypto.and(sections[n].crypto()).map(|(tag, theirs)| (tag, theirs.suite));
+        self.crypto = self
+            .crypto
+            .and(sections[n].crypto())
+            .map(|(tag, theirs)| (tag, theirs.suite));
         Ok(self.agreement(&sections[n], number, codec, signalling))
     }
 
-    fn agreement(&self, section: &Section<'_>, payload_type: u8, codec: Codec, signalling: IpAddr) -> NegotiatedMedia {
+    fn agreement(
+        &self,
+        section: &Section<'_>,
+        payload_type: u8,
+        codec: Codec,
+        signalling: IpAddr,
+    ) -> NegotiatedMedia {
         let theirs = section.known_formats();
-        let events = theirs.iter().filter(|(_, format)| matches!(format, Format::Events(_)));
-        let event_type =
-            events.min_by_key(|(_, format)| *format != Format::Events(codec.clock_rate())).map(|(number, _)| *number);
+        let events = theirs
+            .iter()
+            .filter(|(_, format)| matches!(format, Format::Events(_)));
+        let event_type = events
+            .min_by_key(|(_, format)| *format != Format::Events(codec.clock_rate()))
+            .map(|(number, _)| *number);
         // A peer should send with our numbers, and some send with their own.
-        let receivable = self.formats.iter().chain(&theirs).map(|(number, format)| match format {
-            Format::Audio(codec) => (*number, Some(*codec)),
-            Format::Events(_) => (*number, None),
-        });
+        let receivable = self
+            .formats
+            .iter()
+            .chain(&theirs)
+            .map(|(number, format)| match format {
+                Format::Audio(codec) => (*number, Some(*codec)),
+                Format::Events(_) => (*number, None),
+            });
         let (remote, remote_reports) = section.addresses(signalling);
         let (they_send, they_receive) = section.direction();
         NegotiatedMedia {
@@ -175,13 +247,24 @@ impl Negotiator {
             // The address 0.0.0.0 is the hold of RFC 2543.
             sends: they_receive && !remote.ip().is_unspecified() && !remote.ip().is_multicast(),
             receives: they_send,
-            srtp: self.protection().map(|(_, ours)| ours).zip(section.crypto().map(|(_, theirs)| theirs)),
+            srtp: self
+                .protection()
+                .map(|(_, ours)| ours)
+                .zip(section.crypto().map(|(_, theirs)| theirs)),
             dtmf_info: self.setup.dtmf_info,
         }
     }
 
     fn protection(&self) -> Option<(u32, Protection)> {
-        self.crypto.map(|(tag, suite)| (tag, Protection { suite, key: self.key }))
+        self.crypto.map(|(tag, suite)| {
+            (
+                tag,
+                Protection {
+                    suite,
+                    key: self.key,
+                },
+            )
+        })
     }
 
     fn connection(&self) -> String {
@@ -190,7 +273,10 @@ impl Negotiator {
     }
 
     fn describe(&mut self, formats: &[(u8, Format)], (sends, receives): (bool, bool)) -> String {
-        let numbers: Vec<_> = formats.iter().map(|(number, _)| number.to_string()).collect();
+        let numbers: Vec<_> = formats
+            .iter()
+            .map(|(number, _)| number.to_string())
+            .collect();
         let (port, [before, after]) = (self.local.map_or(0, |local| local.port()), &self.declined);
         let mut text = format!(
             "s=-\r\nc={}\r\nt=0 0\r\n{before}m=audio {port} {} {}\r\n",
@@ -201,14 +287,19 @@ impl Negotiator {
         for (number, format) in formats {
             text += &match format {
                 Format::Audio(Codec::Opus) => {
-                    format!("a=rtpmap:{number} opus/48000/2\r\na=fmtp:{number} maxplaybackrate=16000\r\n")
+                    format!(
+                        "a=rtpmap:{number} opus/48000/2\r\na=fmtp:{number} maxplaybackrate=16000\r\n"
+                    )
                 }
                 Format::Audio(codec) => format!("a=rtpmap:{number} {}/8000\r\n", codec.name()),
-                Format::Events(rate) => format!("a=rtpmap:{number} telephone-event/{rate}\r\na=fmtp:{number} 0-15\r\n"),
+                Format::Events(rate) => {
+                    format!("a=rtpmap:{number} telephone-event/{rate}\r\na=fmtp:{number} 0-15\r\n")
+                }
             };
         }
         text.extend(self.protection().map(|(tag, ours)| crypto_line(tag, &ours)));
-        let direction = [["inactive", "recvonly"], ["sendonly", "sendrecv"]][usize::from(sends)][usize::from(receives)];
+        let direction = [["inactive", "recvonly"], ["sendonly", "sendrecv"]][usize::from(sends)]
+            [usize::from(receives)];
         text += &format!("a=ptime:20\r\na={direction}\r\n{after}");
         self.version += u32::from(text != self.sent);
         self.sent = text;

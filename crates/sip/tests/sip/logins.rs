@@ -1,18 +1,25 @@
 use std::time::{Duration, Instant};
 
 use dialtree_sip::{
-    Algorithm, Credentials, DigestAuthenticator, Exchange, Ids, Message, Outcome, Registration, Verdict,
+    Algorithm, Credentials, DigestAuthenticator, Exchange, Ids, Message, Outcome, Registration,
+    Verdict,
 };
 
 use crate::network::{CALLER, address, flow};
 
 fn registration() -> Registration {
     let record = "<sip:ann@example.org>".parse().unwrap();
-    Registration::new("sip:example.org".parse().unwrap(), record, 60, &mut Ids::new([1; 32]))
+    Registration::new(
+        "sip:example.org".parse().unwrap(),
+        record,
+        60,
+        &mut Ids::new([1; 32]),
+    )
 }
 
 fn verify(gate: &mut DigestAuthenticator, now: Instant, request: &Message) -> Verdict {
-    let account = |name: &str| (name == "ann").then_some(("right", &[Algorithm::Md5, Algorithm::Sha256][..]));
+    let account =
+        |name: &str| (name == "ann").then_some(("right", &[Algorithm::Md5, Algorithm::Sha256][..]));
     gate.verify(now, address(CALLER).ip(), "example.org", request, account)
 }
 
@@ -24,12 +31,33 @@ fn challenged(
     password: &str,
     by: Algorithm,
 ) -> (Message, Exchange) {
-    let credentials = Credentials { username: "ann".into(), password: password.into() };
-    let mut exchange = Exchange::new(now, request, flow(CALLER), Some(credentials), Ids::new([2; 32]));
-    let mut challenge = Message::parse(&exchange.poll_transmit().unwrap().bytes).unwrap().response(401, "t");
-    gate.challenge(now, address(CALLER).ip(), "example.org", &[by], false, &mut challenge);
+    let credentials = Credentials {
+        username: "ann".into(),
+        password: password.into(),
+    };
+    let mut exchange = Exchange::new(
+        now,
+        request,
+        flow(CALLER),
+        Some(credentials),
+        Ids::new([2; 32]),
+    );
+    let mut challenge = Message::parse(&exchange.poll_transmit().unwrap().bytes)
+        .unwrap()
+        .response(401, "t");
+    gate.challenge(
+        now,
+        address(CALLER).ip(),
+        "example.org",
+        &[by],
+        false,
+        &mut challenge,
+    );
     exchange.receive(now, challenge);
-    (Message::parse(&exchange.poll_transmit().unwrap().bytes).unwrap(), exchange)
+    (
+        Message::parse(&exchange.poll_transmit().unwrap().bytes).unwrap(),
+        exchange,
+    )
 }
 
 #[test]
@@ -37,11 +65,22 @@ fn a_login_counts_once_and_only_while_its_nonce_is_fresh() {
     for algorithm in [Algorithm::Md5, Algorithm::Sha256] {
         let now = Instant::now();
         let gate = &mut DigestAuthenticator::new(now, &mut Ids::new([3; 32]));
-        let [right, late, wrong] = ["right", "right", "wrong"]
-            .map(|password| challenged(gate, now, registration().request(&flow(CALLER)), password, algorithm).0);
+        let [right, late, wrong] = ["right", "right", "wrong"].map(|password| {
+            challenged(
+                gate,
+                now,
+                registration().request(&flow(CALLER)),
+                password,
+                algorithm,
+            )
+            .0
+        });
         assert_eq!(verify(gate, now, &right), Verdict::Valid("ann".into()));
         assert_eq!(verify(gate, now, &right), Verdict::Stale);
-        assert_eq!(verify(gate, now + Duration::from_secs(301), &late), Verdict::Stale);
+        assert_eq!(
+            verify(gate, now + Duration::from_secs(301), &late),
+            Verdict::Stale
+        );
         assert_eq!(verify(gate, now, &wrong), Verdict::Wrong("ann".into()));
     }
 }
@@ -50,9 +89,22 @@ fn a_login_counts_once_and_only_while_its_nonce_is_fresh() {
 fn a_refused_password_is_not_tried_again() {
     let now = Instant::now();
     let gate = &mut DigestAuthenticator::new(now, &mut Ids::new([3; 32]));
-    let (request, mut exchange) = challenged(gate, now, registration().request(&flow(CALLER)), "wrong", Algorithm::Md5);
+    let (request, mut exchange) = challenged(
+        gate,
+        now,
+        registration().request(&flow(CALLER)),
+        "wrong",
+        Algorithm::Md5,
+    );
     let mut challenge = request.response(401, "t");
-    gate.challenge(now, address(CALLER).ip(), "example.org", &[Algorithm::Md5], false, &mut challenge);
+    gate.challenge(
+        now,
+        address(CALLER).ip(),
+        "example.org",
+        &[Algorithm::Md5],
+        false,
+        &mut challenge,
+    );
     exchange.receive(now, challenge);
     assert!(exchange.poll_transmit().is_none());
     assert_eq!(exchange.take_response().unwrap().status(), 401);
@@ -65,7 +117,13 @@ fn a_registration_lives_for_eight_hours_through_an_outage() {
     let (mut now, mut bound_until, mut unbound) = (start, start, Duration::ZERO);
     let outage = start + Duration::from_secs(7200)..start + Duration::from_secs(10_800);
     while now < start + Duration::from_secs(8 * 3600) {
-        let (request, _) = challenged(gate, now, registration.request(&flow(CALLER)), "right", Algorithm::Md5);
+        let (request, _) = challenged(
+            gate,
+            now,
+            registration.request(&flow(CALLER)),
+            "right",
+            Algorithm::Md5,
+        );
         assert_eq!(verify(gate, now, &request), Verdict::Valid("ann".into()));
         let response = match request.number("Expires").unwrap() {
             _ if outage.contains(&now) => request.response(503, "t"),
@@ -74,7 +132,10 @@ fn a_registration_lives_for_eight_hours_through_an_outage() {
                 unbound += now.saturating_duration_since(bound_until);
                 bound_until = now + Duration::from_secs(200);
                 let ours = format!("{};expires=200", request.header("Contact").unwrap());
-                request.response(200, "t").with("Contact", "<sip:other@192.0.2.9>;expires=3000").with("Contact", &ours)
+                request
+                    .response(200, "t")
+                    .with("Contact", "<sip:other@192.0.2.9>;expires=3000")
+                    .with("Contact", &ours)
             }
         };
         now += match registration.conclude(&response) {

@@ -11,14 +11,23 @@ const INVITE: &str = "INVITE sip:b@[2001:db8::2] SIP/2.0\r\nv: SIP/2.0/UDP 10.0.
 #[test]
 fn compact_folded_and_oddly_cased_headers_are_read() {
     let message = Message::parse(INVITE.as_bytes()).unwrap();
-    assert_eq!((message.sequence(), &*message.branch(), message.body.len()), (7, "z9hG4bK1", 26));
+    assert_eq!(
+        (message.sequence(), &*message.branch(), message.body.len()),
+        (7, "z9hG4bK1", 26)
+    );
     assert_eq!(message.address("From").unwrap().name.unwrap(), "A, \"B\"");
-    assert_eq!(Message::parse(&message.to_bytes()).unwrap().body, message.body);
+    assert_eq!(
+        Message::parse(&message.to_bytes()).unwrap().body,
+        message.body
+    );
 }
 
 #[test]
 fn a_malformed_request_can_be_refused_with_its_cause() {
-    for (good, bad, why) in [("l: 26", "l: 99", "Bad Content-Length"), ("7\r\n\tINVITE", "7 BYE", "Bad CSeq")] {
+    for (good, bad, why) in [
+        ("l: 26", "l: 99", "Bad Content-Length"),
+        ("7\r\n\tINVITE", "7 BYE", "Bad CSeq"),
+    ] {
         let fault = Message::parse(INVITE.replace(good, bad).as_bytes()).unwrap_err();
         assert_eq!((fault.why, fault.request.is_some()), (why, true));
     }
@@ -28,7 +37,11 @@ fn a_malformed_request_can_be_refused_with_its_cause() {
 fn a_stream_is_cut_into_messages_wherever_it_breaks() {
     let bytes = [INVITE, INVITE].concat().into_bytes();
     for end in 0..bytes.len() {
-        let wanted = if end < INVITE.len() { Framing::Incomplete } else { Framing::Message(INVITE.len()) };
+        let wanted = if end < INVITE.len() {
+            Framing::Incomplete
+        } else {
+            Framing::Message(INVITE.len())
+        };
         assert_eq!(Framing::of(&bytes[..end], 1000), wanted, "{end}");
     }
     assert_eq!(Framing::of(&bytes, 100), Framing::TooLarge);
@@ -38,14 +51,29 @@ fn a_stream_is_cut_into_messages_wherever_it_breaks() {
 fn responses_go_to_where_a_request_through_nat_came_from() {
     let mut message = Message::parse(INVITE.as_bytes()).unwrap();
     let source = "198.51.100.7:40000".parse().unwrap();
-    assert_eq!(message.arrive(Flow::new(Transport::Udp, source, flow(CALLEE).local)).remote, source);
-    assert!(message.header("Via").unwrap().ends_with(";received=198.51.100.7"));
+    assert_eq!(
+        message
+            .arrive(Flow::new(Transport::Udp, source, flow(CALLEE).local))
+            .remote,
+        source
+    );
+    assert!(
+        message
+            .header("Via")
+            .unwrap()
+            .ends_with(";received=198.51.100.7")
+    );
 }
 
 #[test]
 fn text_cannot_leave_its_header() {
-    let response = Message::parse(INVITE.as_bytes()).unwrap().response(603, "t");
-    let sent = response.with_reason("No\r\nEvil: 1").with("Subject", "x\r\nEvil: 2").to_bytes();
+    let response = Message::parse(INVITE.as_bytes())
+        .unwrap()
+        .response(603, "t");
+    let sent = response
+        .with_reason("No\r\nEvil: 1")
+        .with("Subject", "x\r\nEvil: 2")
+        .to_bytes();
     assert_eq!(Message::parse(&sent).unwrap().header("Evil"), None);
 }
 
@@ -57,15 +85,23 @@ fn a_damaged_invite_is_refused_or_gets_sound_responses() {
         for _ in 0..random.usize(1..4) {
             let at = random.usize(..bytes.len() - 3);
             let junk = [random.u8(..), *random.choice(b"\r\n;:<>\"\\ =,0").unwrap()];
-            bytes.splice(at..at + random.usize(..3), junk[random.usize(..3)..].iter().copied());
+            bytes.splice(
+                at..at + random.usize(..3),
+                junk[random.usize(..3)..].iter().copied(),
+            );
         }
-        let Ok(mut invite) = Message::parse(&bytes) else { continue };
+        let Ok(mut invite) = Message::parse(&bytes) else {
+            continue;
+        };
         let (now, flow) = (Instant::now(), invite.arrive(flow(CALLEE)));
         let mut call = Call::incoming(now, invite, flow, setup(), Ids::new([1; 32]));
         call.proceed(now, 200);
         while let Some(sent) = call.poll_transmit() {
             assert!(sent.bytes.starts_with(b"SIP/2.0 "));
-            assert_eq!(Framing::of(&sent.bytes, 9999), Framing::Message(sent.bytes.len()));
+            assert_eq!(
+                Framing::of(&sent.bytes, 9999),
+                Framing::Message(sent.bytes.len())
+            );
         }
         taken += 1;
     }

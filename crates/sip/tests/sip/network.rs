@@ -18,7 +18,11 @@ pub fn flow(side: usize) -> Flow {
 }
 
 pub fn setup() -> MediaSetup {
-    MediaSetup { codecs: Codec::ALL.into(), encryption: Encryption::Accepted, dtmf_info: false }
+    MediaSetup {
+        codecs: Codec::ALL.into(),
+        encryption: Encryption::Accepted,
+        dtmf_info: false,
+    }
 }
 
 pub fn invite() -> Message {
@@ -45,9 +49,24 @@ pub struct Network {
 impl Network {
     pub fn new(seed: u64, loss: f64, invite: Message) -> Self {
         let now = Instant::now();
-        let caller = Call::outgoing(now, invite, flow(CALLER), (setup(), address(CALLER)), None, Ids::new([1; 32]));
+        let caller = Call::outgoing(
+            now,
+            invite,
+            flow(CALLER),
+            (setup(), address(CALLER)),
+            None,
+            Ids::new([1; 32]),
+        );
         let (events, sent, under_way) = Default::default();
-        Self { now, calls: [Some(caller), None], events, sent, loss, random: fastrand::Rng::with_seed(seed), under_way }
+        Self {
+            now,
+            calls: [Some(caller), None],
+            events,
+            sent,
+            loss,
+            random: fastrand::Rng::with_seed(seed),
+            under_way,
+        }
     }
 
     /// Does nothing on a side that the INVITE has not reached.
@@ -63,21 +82,35 @@ impl Network {
         loop {
             self.collect();
             let timers = self.calls.iter().flatten().filter_map(Call::deadline);
-            let next = timers.chain(self.under_way.iter().map(|(at, ..)| *at)).min().filter(|at| *at <= end);
+            let next = timers
+                .chain(self.under_way.iter().map(|(at, ..)| *at))
+                .min()
+                .filter(|at| *at <= end);
             self.now = next.unwrap_or(end).max(self.now);
             if next.is_none() {
                 return;
             }
             let now = self.now;
-            for (_, side, message) in self.under_way.extract_if(.., |(at, ..)| *at <= now).collect::<Vec<_>>() {
+            for (_, side, message) in self
+                .under_way
+                .extract_if(.., |(at, ..)| *at <= now)
+                .collect::<Vec<_>>()
+            {
                 self.deliver(side, message);
             }
-            self.calls.iter_mut().flatten().for_each(|call| call.on_timeout(now));
+            self.calls
+                .iter_mut()
+                .flatten()
+                .for_each(|call| call.on_timeout(now));
         }
     }
 
     fn deliver(&mut self, side: usize, mut message: Message) {
-        let flow = if message.is_request() { message.arrive(flow(side)) } else { flow(side) };
+        let flow = if message.is_request() {
+            message.arrive(flow(side))
+        } else {
+            flow(side)
+        };
         match &mut self.calls[side] {
             Some(call) => call.receive(self.now, message, &flow),
             None => {
@@ -96,8 +129,13 @@ impl Network {
                 let message = Message::parse(&transmit.bytes).unwrap();
                 for _ in 0..1 + u8::from(self.random.f64() < self.loss) {
                     if self.random.f64() >= self.loss {
-                        let delay = Duration::from_millis(if self.loss > 0.0 { self.random.u64(1..400) } else { 10 });
-                        self.under_way.push((self.now + delay, 1 - side, message.clone()));
+                        let delay = Duration::from_millis(if self.loss > 0.0 {
+                            self.random.u64(1..400)
+                        } else {
+                            10
+                        });
+                        self.under_way
+                            .push((self.now + delay, 1 - side, message.clone()));
                     }
                 }
                 self.sent.push(message);

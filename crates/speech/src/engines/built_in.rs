@@ -19,12 +19,21 @@ pub struct BuiltIn(Mutex<Vec<Engine>>);
 
 /// Gives nothing if a sound is not English.
 fn phones(ipa: &str) -> Option<String> {
-    let (table, mut phones, mut rest, mut is_stressed) =
-        (PHONES.split(' ').collect::<Vec<_>>(), String::from("pau"), ipa, false);
+    let (table, mut phones, mut rest, mut is_stressed) = (
+        PHONES.split(' ').collect::<Vec<_>>(),
+        String::from("pau"),
+        ipa,
+        false,
+    );
     while let Some(first) = rest.chars().next() {
         let own = &rest[..first.len_utf8()];
-        let [symbol, name] =
-            table.as_chunks().0.iter().find(|[symbol, _]| rest.starts_with(symbol)).copied().unwrap_or([own; 2]);
+        let [symbol, name] = table
+            .as_chunks()
+            .0
+            .iter()
+            .find(|[symbol, _]| rest.starts_with(symbol))
+            .copied()
+            .unwrap_or([own; 2]);
         match first {
             'ˈ' | 'ˌ' | '.' | ' ' => (phones, is_stressed) = (phones + " -", first == 'ˈ'),
             'ː' | '\u{300}'..='\u{36f}' => {}
@@ -50,9 +59,16 @@ impl Synthesiser for BuiltIn {
             Some(phones) => engine.synthesize_phones(&phones),
             None => engine.synthesize(&sentence.text),
         };
-        let spoken = catch_unwind(AssertUnwindSafe(speak)).map_err(|_| "the built-in voice failed on a sentence")?;
+        let spoken = catch_unwind(AssertUnwindSafe(speak))
+            .map_err(|_| "the built-in voice failed on a sentence")?;
         idle().push(engine);
-        Ok(finish(Audio { rate: spoken.sample_rate, samples: spoken.samples }, sentence.style.volume))
+        Ok(finish(
+            Audio {
+                rate: spoken.sample_rate,
+                samples: spoken.samples,
+            },
+            sentence.style.volume,
+        ))
     }
 }
 
@@ -60,7 +76,10 @@ impl Synthesiser for BuiltIn {
 mod tests {
     #[test]
     fn english_sounds_are_taken_from_the_ipa() {
-        assert_eq!(super::phones("təˈmɑːtoʊ").unwrap(), "pau t ax0 - m aa1 t ow0 pau");
+        assert_eq!(
+            super::phones("təˈmɑːtoʊ").unwrap(),
+            "pau t ax0 - m aa1 t ow0 pau"
+        );
         assert_eq!(super::phones("bøf"), None);
     }
 }

@@ -36,7 +36,11 @@ impl Espeak {
             .stdout(Stdio::piped())
             .stderr(Stdio::null())
             .spawn()?;
-        let (mut input, mut output) = child.stdin.take().zip(child.stdout.take()).expect("both are piped");
+        let (mut input, mut output) = child
+            .stdin
+            .take()
+            .zip(child.stdout.take())
+            .expect("both are piped");
         let (text, (done, finished)) = (sentence.text.clone(), std::sync::mpsc::channel());
         std::thread::spawn(move || {
             let mut wav = Vec::new();
@@ -45,9 +49,13 @@ impl Espeak {
             drop(input);
             done.send(output.read_to_end(&mut wav).map(|_| wav))
         });
-        let wav = finished.recv_timeout(PATIENCE).unwrap_or_else(|_| Err(io::Error::other("it is too slow")));
+        let wav = finished
+            .recv_timeout(PATIENCE)
+            .unwrap_or_else(|_| Err(io::Error::other("it is too slow")));
         child.kill().and(child.wait())?;
-        Some(wav?).filter(|wav| !wav.is_empty()).ok_or_else(|| io::Error::other("it has no such voice"))
+        Some(wav?)
+            .filter(|wav| !wav.is_empty())
+            .ok_or_else(|| io::Error::other("it has no such voice"))
     }
 }
 
@@ -55,7 +63,9 @@ impl Synthesiser for Espeak {
     fn speak(&self, sentence: &Sentence) -> Result<Audio, String> {
         let audio = match self.run(sentence) {
             Ok(wav) => Audio::decode(wav, "", None).map_err(|why| why.to_string()),
-            Err(why) if why.kind() == io::ErrorKind::NotFound => Err("the program is not installed".into()),
+            Err(why) if why.kind() == io::ErrorKind::NotFound => {
+                Err("the program is not installed".into())
+            }
             Err(why) => Err(why.to_string()),
         };
         audio

@@ -25,8 +25,18 @@ pub struct Heard {
 
 /// Where the local model is kept: `DIALTREE_SPEECH`, or else among the user's data.
 pub fn model_folder() -> PathBuf {
-    let set = |name| std::env::var_os(name).filter(|it| !it.is_empty()).map(PathBuf::from);
-    let data = || set("XDG_DATA_HOME").unwrap_or_else(|| std::env::home_dir().unwrap_or_default().join(".local/share"));
+    let set = |name| {
+        std::env::var_os(name)
+            .filter(|it| !it.is_empty())
+            .map(PathBuf::from)
+    };
+    let data = || {
+        set("XDG_DATA_HOME").unwrap_or_else(|| {
+            std::env::home_dir()
+                .unwrap_or_default()
+                .join(".local/share")
+        })
+    };
     set("DIALTREE_SPEECH").unwrap_or_else(|| data().join("dialtree/speech"))
 }
 
@@ -34,11 +44,21 @@ pub fn model_folder() -> PathBuf {
 pub fn pieces(audio: &Audio) -> Vec<Audio> {
     let (second, mut rest, mut pieces) = (audio.rate as usize, &audio.samples[..], Vec::new());
     while !rest.is_empty() {
-        let energy = |at: &usize| rest[*at..][..second / 5].iter().map(|it| u64::from(it.unsigned_abs())).sum::<u64>();
-        let quietest =
-            (6 * second..12 * second).step_by(second / 20).filter(|_| rest.len() > 13 * second).min_by_key(energy);
+        let energy = |at: &usize| {
+            rest[*at..][..second / 5]
+                .iter()
+                .map(|it| u64::from(it.unsigned_abs()))
+                .sum::<u64>()
+        };
+        let quietest = (6 * second..12 * second)
+            .step_by(second / 20)
+            .filter(|_| rest.len() > 13 * second)
+            .min_by_key(energy);
         let (piece, later) = rest.split_at(quietest.map_or(rest.len(), |at| at + second / 10));
-        pieces.push(Audio { rate: audio.rate, samples: piece.into() });
+        pieces.push(Audio {
+            rate: audio.rate,
+            samples: piece.into(),
+        });
         rest = later;
     }
     pieces

@@ -27,7 +27,11 @@ pub struct TraceEntry {
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum TraceEvent {
     /// A SIP message: its method, or its status and reason.
-    Sip { direction: SipDirection, peer: String, message: String },
+    Sip {
+        direction: SipDirection,
+        peer: String,
+        message: String,
+    },
     /// Routing has come to a number, a user, an application or an outside address.
     Reach { place: String },
     /// A node of a CPL script has run.
@@ -49,13 +53,20 @@ pub enum TraceEvent {
     /// A prompt, with the names of its audio files.
     Prompt { words: String, audio: Vec<String> },
     /// The caller has pressed keys, or spoken.
-    Input { mode: InputMode, input: String, matched: bool },
+    Input {
+        mode: InputMode,
+        input: String,
+        matched: bool,
+    },
     /// A dialog has fetched something, or has failed to.
     Fetch { url: String, error: Option<String> },
     /// A VoiceXML event has been thrown.
     Event { name: String, message: String },
     /// A dialog's `<log>`.
-    Log { label: Option<String>, message: String },
+    Log {
+        label: Option<String>,
+        message: String,
+    },
     /// A recording has ended.
     Record { seconds: f64 },
     /// A dialog's `<transfer>` has ended.
@@ -77,7 +88,11 @@ pub enum CallEvent {
     /// An INVITE has left.
     Calling { to: String, peer: String },
     /// A place that was rung has refused.
-    Refused { to: String, status: u16, reason: String },
+    Refused {
+        to: String,
+        status: u16,
+        reason: String,
+    },
     /// An application, such as a mailbox, would have answered for one member of a ring group, and is left out.
     PassedOver { member: String, app: String },
     /// The caller and another party hear each other.
@@ -152,9 +167,21 @@ pub(crate) fn read(json: &str) -> Vec<TraceEntry> {
     }
 
     let entry = |step: serde_json::Value| {
-        let Stored { ms, kind, file, line, text } = Stored::deserialize(&step).ok()?;
+        let Stored {
+            ms,
+            kind,
+            file,
+            line,
+            text,
+        } = Stored::deserialize(&step).ok()?;
         let event = TraceEvent::deserialize(&step).unwrap_or_else(|_| legacy::event(&kind, &text));
-        Some(TraceEntry { ms, event, file, line, text })
+        Some(TraceEntry {
+            ms,
+            event,
+            file,
+            line,
+            text,
+        })
     };
 
     let steps: Vec<_> = serde_json::from_str(json).unwrap_or_default();

@@ -15,7 +15,9 @@ use crate::{Event, GrammarRequest, Reference, Resource};
 pub(crate) fn builtin(url: &Url) -> Result<Arc<Grammar>, Event> {
     const MAX_KEPT: usize = 256;
     static KEPT: LazyLock<Mutex<HashMap<Url, Arc<Grammar>>>> = LazyLock::new(Mutex::default);
-    let mut kept = KEPT.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+    let mut kept = KEPT
+        .lock()
+        .unwrap_or_else(std::sync::PoisonError::into_inner);
     if let Some(grammar) = kept.get(url) {
         return Ok(grammar.clone());
     } else if kept.len() == MAX_KEPT {
@@ -25,7 +27,9 @@ pub(crate) fn builtin(url: &Url) -> Result<Arc<Grammar>, Event> {
         true => Event::new("error.unsupported.builtin", why),
         false => Event::bad_fetch(why),
     })?;
-    let grammar = Linker::new(syntax.into()).compile(None).map_err(|fault| Event::bad_fetch(fault.message))?;
+    let grammar = Linker::new(syntax.into())
+        .compile(None)
+        .map_err(|fault| Event::bad_fetch(fault.message))?;
     Ok(kept.entry(url.clone()).or_insert(grammar.into()).clone())
 }
 
@@ -33,21 +37,38 @@ impl Loader<'_> {
     /// Loads a `<grammar>` or `<dtmf>`.
     pub(super) fn grammar(&mut self, element: &Element, effect: Effect) -> Option<Arc<Listener>> {
         let at = element.position;
-        let mode = self.report.keyword(element, "mode", &[("voice", Mode::Voice), ("dtmf", Mode::Dtmf)]);
+        let mode = self.report.keyword(
+            element,
+            "mode",
+            &[("voice", Mode::Voice), ("dtmf", Mode::Dtmf)],
+        );
         let media_type = element.attribute("type").map(|it| it.trim().to_owned());
         let is_keys = element.name == "dtmf" || media_type.as_deref() == Some("application/x-dtmf");
         let mode = mode.unwrap_or(if is_keys { Mode::Dtmf } else { Mode::Voice });
-        let request = GrammarRequest { media_type, mode, ..GrammarRequest::default() };
+        let request = GrammarRequest {
+            media_type,
+            mode,
+            ..GrammarRequest::default()
+        };
         let has_content = element.elements().next().is_some() || !element.text().trim().is_empty();
         let src = self.computed(element, ["src", "srcexpr"], !has_content);
         if src.is_some() && has_content {
-            self.report.error(at, format!("<{}> names a file and has content too", element.name), "remove one");
+            self.report.error(
+                at,
+                format!("<{}> names a file and has content too", element.name),
+                "remove one",
+            );
         }
         let grammar = match (src, &request.media_type) {
-            (Some(Computed::Literal(src)), _) if src.trim().starts_with("builtin:") => self.builtin(at, src.trim()),
+            (Some(Computed::Literal(src)), _) if src.trim().starts_with("builtin:") => {
+                self.builtin(at, src.trim())
+            }
             (_, Some(unknown)) if !is_supported_type(unknown) => self.faulty(
                 at,
-                Event::new("error.unsupported.format", format!("grammars of type {unknown} cannot be read")),
+                Event::new(
+                    "error.unsupported.format",
+                    format!("grammars of type {unknown} cannot be read"),
+                ),
             ),
             (Some(src), _) => {
                 if let Computed::Literal(text) = &src
@@ -56,12 +77,20 @@ impl Loader<'_> {
                 {
                     reference.grammar = request.clone();
                 }
-                GrammarSource::Fetched { src: Some(src), request, fetch: self.fetch(element) }
+                GrammarSource::Fetched {
+                    src: Some(src),
+                    request,
+                    fetch: self.fetch(element),
+                }
             }
             (None, _) if has_content => self.inline(element, request)?,
             (None, _) => return None,
         };
-        Some(Arc::new(Listener { at, grammar, effect }))
+        Some(Arc::new(Listener {
+            at,
+            grammar,
+            effect,
+        }))
     }
 
     fn inline(&mut self, element: &Element, mut request: GrammarRequest) -> Option<GrammarSource> {
@@ -73,30 +102,61 @@ impl Loader<'_> {
         let loaded = report.finish(syntax);
         for fault in &loaded.diagnostics {
             // A faulty grammar throws when it becomes active, so the rest of the document still runs.
-            let note = if fault.is_error() { Report::deviation } else { Report::warning };
-            let at = Position { line: fault.line, column: fault.column };
-            note(&mut self.report, at, fault.message.clone(), fault.help.clone().unwrap_or_default());
+            let note = if fault.is_error() {
+                Report::deviation
+            } else {
+                Report::warning
+            };
+            let at = Position {
+                line: fault.line,
+                column: fault.column,
+            };
+            note(
+                &mut self.report,
+                at,
+                fault.message.clone(),
+                fault.help.clone().unwrap_or_default(),
+            );
         }
         let syntax = match loaded.into_result() {
             Ok(syntax) => Arc::new(syntax),
             Err(fault) => return Some(GrammarSource::Faulty(Event::bad_fetch(fault.to_string()))),
         };
-        let tags = if self.options.lint { syntax.tags() } else { Vec::new() };
+        let tags = if self.options.lint {
+            syntax.tags()
+        } else {
+            Vec::new()
+        };
         for (tag, format, at) in tags {
             if let Some(fault) = dialtree_script::tag_fault(tag, format) {
-                self.report.warning(at, fault, "mend it, or it throws error.semantic");
+                self.report
+                    .warning(at, fault, "mend it, or it throws error.semantic");
             }
         }
-        let others: Vec<_> = syntax.references().into_iter().filter(|(url, _)| url.scheme() != "builtin").collect();
+        let others: Vec<_> = syntax
+            .references()
+            .into_iter()
+            .filter(|(url, _)| url.scheme() != "builtin")
+            .collect();
         if others.is_empty() {
             return Some(self.compile(element.position, syntax));
         }
         for (url, at) in others {
             let (kind, url, grammar) = (Resource::Grammar, url.clone(), GrammarRequest::default());
-            self.references.push(Reference { at, kind, url, grammar, prefetch: false });
+            self.references.push(Reference {
+                at,
+                kind,
+                url,
+                grammar,
+                prefetch: false,
+            });
         }
         request.inline = Some(syntax);
-        Some(GrammarSource::Fetched { src: None, request, fetch: self.fetch(element) })
+        Some(GrammarSource::Fetched {
+            src: None,
+            request,
+            fetch: self.fetch(element),
+        })
     }
 
     fn compile(&mut self, at: Position, syntax: Arc<Syntax>) -> GrammarSource {
@@ -107,13 +167,19 @@ impl Loader<'_> {
     }
 
     fn faulty(&mut self, at: Position, event: Event) -> GrammarSource {
-        self.report.warning(at, &event.message, format!("mend it, or it throws {}", event.name));
+        self.report.warning(
+            at,
+            &event.message,
+            format!("mend it, or it throws {}", event.name),
+        );
         GrammarSource::Faulty(event)
     }
 
     fn builtin(&mut self, at: Position, url: &str) -> GrammarSource {
-        let url = Url::parse(url).map_err(|why| Event::bad_fetch(format!("{url} is no URL: {why}")));
-        url.and_then(|url| builtin(&url)).map_or_else(|event| self.faulty(at, event), GrammarSource::Compiled)
+        let url =
+            Url::parse(url).map_err(|why| Event::bad_fetch(format!("{url} is no URL: {why}")));
+        url.and_then(|url| builtin(&url))
+            .map_or_else(|event| self.faulty(at, event), GrammarSource::Compiled)
     }
 
     /// The two grammars of `<field type>`.
@@ -122,14 +188,27 @@ impl Loader<'_> {
         if matches!(grammars[0], GrammarSource::Compiled(_)) {
             grammars.push(self.builtin(at, &format!("builtin:grammar/{name}")));
         }
-        grammars.into_iter().map(|grammar| Arc::new(Listener { at, grammar, effect: Effect::Item })).collect()
+        grammars
+            .into_iter()
+            .map(|grammar| {
+                Arc::new(Listener {
+                    at,
+                    grammar,
+                    effect: Effect::Item,
+                })
+            })
+            .collect()
     }
 
     /// The `dtmf` attribute, with no spaces.
     pub(super) fn keys(&mut self, element: &Element) -> Option<String> {
         let keys: String = element.attribute("dtmf")?.split_whitespace().collect();
         if !keys.chars().all(is_key) {
-            self.report.error(element.position, format!("`dtmf` cannot be \"{keys}\""), "use 0 to 9, *, # and A to D");
+            self.report.error(
+                element.position,
+                format!("`dtmf` cannot be \"{keys}\""),
+                "use 0 to 9, *, # and A to D",
+            );
         }
         (!keys.is_empty()).then_some(keys)
     }
@@ -142,43 +221,89 @@ impl Loader<'_> {
         words: Option<(&str, bool)>,
         effect: &Effect,
     ) -> Vec<Arc<Listener>> {
-        let spoken = words.filter(|(words, _)| words.contains(char::is_alphanumeric)).map(|(words, is_exact)| {
-            if is_exact { Syntax::phrase(Mode::Voice, words) } else { Syntax::part_of_phrase(words) }
-        });
+        let spoken = words
+            .filter(|(words, _)| words.contains(char::is_alphanumeric))
+            .map(|(words, is_exact)| {
+                if is_exact {
+                    Syntax::phrase(Mode::Voice, words)
+                } else {
+                    Syntax::part_of_phrase(words)
+                }
+            });
         let at = element.position;
-        let syntaxes = keys.map(|keys| Syntax::phrase(Mode::Dtmf, keys)).into_iter().chain(spoken);
+        let syntaxes = keys
+            .map(|keys| Syntax::phrase(Mode::Dtmf, keys))
+            .into_iter()
+            .chain(spoken);
         syntaxes
-            .map(|it| Arc::new(Listener { at, grammar: self.compile(at, it.into()), effect: effect.clone() }))
+            .map(|it| {
+                Arc::new(Listener {
+                    at,
+                    grammar: self.compile(at, it.into()),
+                    effect: effect.clone(),
+                })
+            })
             .collect()
     }
 
     /// What a link or a choice does.
     pub(super) fn outcome(&mut self, element: &Element) -> Option<Arc<Action>> {
         let kind = match self.one_of(element, &["next", "expr", "event", "eventexpr"], true)? {
-            "next" | "expr" => ActionKind::Goto(self.target(element, ["next", "expr"], Resource::Document)?),
+            "next" | "expr" => {
+                ActionKind::Goto(self.target(element, ["next", "expr"], Resource::Document)?)
+            }
             _ => ActionKind::Throw(self.throw(element)?),
         };
-        Some(Arc::new(Action { at: element.position, kind }))
+        Some(Arc::new(Action {
+            at: element.position,
+            kind,
+        }))
     }
 
-    pub(super) fn own_grammars(&mut self, element: &Element, effect: &Effect) -> Vec<Arc<Listener>> {
-        let grammars = element.elements().filter(|child| ["grammar", "dtmf"].contains(&child.name.as_str()));
-        grammars.filter_map(|grammar| self.unscoped_grammar(grammar, effect.clone())).collect()
+    pub(super) fn own_grammars(
+        &mut self,
+        element: &Element,
+        effect: &Effect,
+    ) -> Vec<Arc<Listener>> {
+        let grammars = element
+            .elements()
+            .filter(|child| ["grammar", "dtmf"].contains(&child.name.as_str()));
+        grammars
+            .filter_map(|grammar| self.unscoped_grammar(grammar, effect.clone()))
+            .collect()
     }
 
     /// A grammar that takes the scope of what holds it (section 3.1.3).
-    pub(super) fn unscoped_grammar(&mut self, element: &Element, effect: Effect) -> Option<Arc<Listener>> {
+    pub(super) fn unscoped_grammar(
+        &mut self,
+        element: &Element,
+        effect: Effect,
+    ) -> Option<Arc<Listener>> {
         match element.attribute("scope") {
-            Some("document") => self.report.error(element.position, "only a form's grammar has a `scope`", "remove it"),
-            Some(_) => self.report.deviation(element.position, "only a form's grammar has a `scope`", "remove it"),
+            Some("document") => self.report.error(
+                element.position,
+                "only a form's grammar has a `scope`",
+                "remove it",
+            ),
+            Some(_) => self.report.deviation(
+                element.position,
+                "only a form's grammar has a `scope`",
+                "remove it",
+            ),
             None => {}
         }
         self.grammar(element, effect)
     }
 
     pub(super) fn link(&mut self, element: &Element) -> Vec<Arc<Listener>> {
-        let Some(effect) = self.outcome(element).map(Effect::Link) else { return Vec::new() };
+        let Some(effect) = self.outcome(element).map(Effect::Link) else {
+            return Vec::new();
+        };
         let keys = self.keys(element);
-        [self.implied(element, keys.as_deref(), None, &effect), self.own_grammars(element, &effect)].concat()
+        [
+            self.implied(element, keys.as_deref(), None, &effect),
+            self.own_grammars(element, &effect),
+        ]
+        .concat()
     }
 }

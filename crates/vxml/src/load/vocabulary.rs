@@ -24,7 +24,11 @@ type Lists = &'static [&'static str];
 
 /// Names, their attributes, and their children.
 const ELEMENTS: &[(&str, Lists, Lists)] = &[
-    ("vxml", &["version application base lang"], &[HANDLERS, "data form link menu meta metadata script var"]),
+    (
+        "vxml",
+        &["version application base lang"],
+        &[HANDLERS, "data form link menu meta metadata script var"],
+    ),
     ("meta", &["name content http-equiv"], &[]),
     (
         "form",
@@ -34,20 +38,47 @@ const ELEMENTS: &[(&str, Lists, Lists)] = &[
             "block data dtmf field filled grammar initial link object record script subdialog transcribe transfer var",
         ],
     ),
-    ("menu", &["id scope dtmf accept"], &[AUDIO, HANDLERS, "choice prompt script"]),
-    ("choice", &["dtmf accept next expr fetchaudio", THROW, FETCH], &[AUDIO, MARKUP, "grammar"]),
-    ("link", &["dtmf next expr fetchaudio", THROW, FETCH], &["grammar dtmf"]),
+    (
+        "menu",
+        &["id scope dtmf accept"],
+        &[AUDIO, HANDLERS, "choice prompt script"],
+    ),
+    (
+        "choice",
+        &["dtmf accept next expr fetchaudio", THROW, FETCH],
+        &[AUDIO, MARKUP, "grammar"],
+    ),
+    (
+        "link",
+        &["dtmf next expr fetchaudio", THROW, FETCH],
+        &["grammar dtmf"],
+    ),
     ("block", &[ITEM], &[AUDIO, EXECUTABLE]),
-    ("field", &[ITEM, "type slot modal"], &[AUDIO, HANDLERS, INPUT, "link option"]),
+    (
+        "field",
+        &[ITEM, "type slot modal"],
+        &[AUDIO, HANDLERS, INPUT, "link option"],
+    ),
     ("option", &["dtmf accept value"], &["#text"]),
     ("initial", &[ITEM], &[AUDIO, HANDLERS, "link prompt"]),
-    ("record transcribe", &[ITEM, "type beep maxtime modal finalsilence dtmfterm"], &[AUDIO, HANDLERS, INPUT]),
     (
-        "transfer",
-        &[ITEM, "dest destexpr bridge type connecttimeout maxtime transferaudio aai aaiexpr"],
+        "record transcribe",
+        &[ITEM, "type beep maxtime modal finalsilence dtmfterm"],
         &[AUDIO, HANDLERS, INPUT],
     ),
-    ("subdialog", &[ITEM, "src srcexpr modal", SEND, FETCH], &[AUDIO, HANDLERS, "filled param prompt"]),
+    (
+        "transfer",
+        &[
+            ITEM,
+            "dest destexpr bridge type connecttimeout maxtime transferaudio aai aaiexpr",
+        ],
+        &[AUDIO, HANDLERS, INPUT],
+    ),
+    (
+        "subdialog",
+        &[ITEM, "src srcexpr modal", SEND, FETCH],
+        &[AUDIO, HANDLERS, "filled param prompt"],
+    ),
     (
         "object",
         &[ITEM, "classid codebase codetype data type archive", FETCH],
@@ -56,7 +87,11 @@ const ELEMENTS: &[(&str, Lists, Lists)] = &[
     ("param", &["name expr value valuetype type"], &[]),
     ("filled", &["mode namelist"], &[AUDIO, EXECUTABLE]),
     ("catch", &["event count cond"], &[AUDIO, EXECUTABLE]),
-    ("error help noinput nomatch", &["count cond"], &[AUDIO, EXECUTABLE]),
+    (
+        "error help noinput nomatch",
+        &["count cond"],
+        &[AUDIO, EXECUTABLE],
+    ),
     ("property", &["name value"], &[]),
     ("var assign", &["name expr"], &[]),
     ("clear disconnect", &["namelist"], &[]),
@@ -64,7 +99,11 @@ const ELEMENTS: &[(&str, Lists, Lists)] = &[
     ("elseif", &["cond"], &[]),
     ("else reprompt", &[], &[]),
     ("foreach", &["array item"], &[AUDIO, EXECUTABLE, MARKUP]),
-    ("goto", &["next expr nextitem expritem fetchaudio", FETCH], &[]),
+    (
+        "goto",
+        &["next expr nextitem expritem fetchaudio", FETCH],
+        &[],
+    ),
     ("submit", &["next expr", SEND, FETCH], &[]),
     ("data", &["name src srcexpr", SEND, FETCH], &[]),
     ("exit", &["expr namelist"], &[]),
@@ -72,18 +111,37 @@ const ELEMENTS: &[(&str, Lists, Lists)] = &[
     ("throw", &[THROW], &[]),
     ("script", &["src srcexpr charset", FETCH], &["#text"]),
     ("log", &["label expr"], &["#text value"]),
-    ("grammar dtmf", &["src srcexpr scope type mode root version tag-format weight", FETCH], &[]),
-    ("prompt", &["bargein bargeintype cond count timeout version"], &[AUDIO, MARKUP, "lexicon meta metadata"]),
+    (
+        "grammar dtmf",
+        &[
+            "src srcexpr scope type mode root version tag-format weight",
+            FETCH,
+        ],
+        &[],
+    ),
+    (
+        "prompt",
+        &["bargein bargeintype cond count timeout version"],
+        &[AUDIO, MARKUP, "lexicon meta metadata"],
+    ),
     ("audio", &["src expr", FETCH], &[AUDIO, MARKUP, "desc"]),
     ("value", &["expr class mode recsrc"], &[]),
     ("enumerate p s paragraph sentence", &[], &[AUDIO, MARKUP]),
     ("break", &["time strength msecs size"], &[]),
     ("mark", &["name nameexpr"], &[]),
     ("emphasis emp", &["level"], &[AUDIO, MARKUP]),
-    ("prosody pros", &["pitch contour range rate duration volume vol"], &[AUDIO, MARKUP]),
+    (
+        "prosody pros",
+        &["pitch contour range rate duration volume vol"],
+        &[AUDIO, MARKUP],
+    ),
     ("voice", &["gender age variant name"], &[AUDIO, MARKUP]),
     ("div", &["type"], &[AUDIO, MARKUP]),
-    ("say-as", &["interpret-as format detail type"], &["#text value"]),
+    (
+        "say-as",
+        &["interpret-as format detail type"],
+        &["#text value"],
+    ),
     ("sayas", &["sub class phon"], &["#text value"]),
     ("sub", &["alias"], &["#text"]),
     ("phoneme", &["ph alphabet"], &["#text"]),
@@ -93,11 +151,16 @@ const ELEMENTS: &[(&str, Lists, Lists)] = &[
 ];
 
 fn words(lists: Lists) -> Vec<&'static str> {
-    lists.iter().flat_map(|list| list.split_whitespace()).collect()
+    lists
+        .iter()
+        .flat_map(|list| list.split_whitespace())
+        .collect()
 }
 
 fn entry(name: &str) -> Option<(Lists, Lists)> {
-    let found = ELEMENTS.iter().find(|(names, ..)| names.split(' ').any(|known| known == name));
+    let found = ELEMENTS
+        .iter()
+        .find(|(names, ..)| names.split(' ').any(|known| known == name));
     found.map(|(_, attributes, children)| (*attributes, *children))
 }
 
@@ -111,7 +174,9 @@ pub(super) fn is_executable(name: &str) -> bool {
 
 /// Reports what does not belong in `element`, mends the case of names, and takes vendors' elements out.
 pub(super) fn check(element: &mut Element, home: Option<&str>, report: &mut Report<'_>) {
-    let Some((attributes, children)) = entry(&element.name) else { return };
+    let Some((attributes, children)) = entry(&element.name) else {
+        return;
+    };
     check_attributes(element, &words(attributes), report);
     if ["grammar", "dtmf", "metadata"].contains(&element.name.as_str()) {
         return;
@@ -123,8 +188,14 @@ pub(super) fn check(element: &mut Element, home: Option<&str>, report: &mut Repo
             Node::Element(child) => child,
             Node::Text(text) => {
                 if !allowed.contains(&"#text") && !text.text.trim().is_empty() {
-                    let at = text.position.after(&text.text[..text.text.len() - text.text.trim_start().len()]);
-                    report.deviation(at, format!("<{parent}> cannot hold text"), "put it in a <block> or a <prompt>");
+                    let at = text
+                        .position
+                        .after(&text.text[..text.text.len() - text.text.trim_start().len()]);
+                    report.deviation(
+                        at,
+                        format!("<{parent}> cannot hold text"),
+                        "put it in a <block> or a <prompt>",
+                    );
                 }
                 kept.push(Node::Text(text));
                 continue;
@@ -132,24 +203,48 @@ pub(super) fn check(element: &mut Element, home: Option<&str>, report: &mut Repo
         };
         let (at, name) = (child.position, child.name.to_ascii_lowercase());
         let namespace = child.namespace.as_deref();
-        let is_ours = namespace == home || namespace.is_none_or(|it| [NAMESPACE, SYNTHESIS, SRGS].contains(&it));
+        let is_ours = namespace == home
+            || namespace.is_none_or(|it| [NAMESPACE, SYNTHESIS, SRGS].contains(&it));
         if is_ours && entry(&name).is_some() {
             if name != child.name {
-                report.deviation(at, format!("<{}> is in the wrong case", child.name), format!("write <{name}>"));
+                report.deviation(
+                    at,
+                    format!("<{}> is in the wrong case", child.name),
+                    format!("write <{name}>"),
+                );
             } else if !allowed.contains(&name.as_str()) {
-                report.deviation(at, format!("<{name}> does not belong in <{parent}>"), "move it");
+                report.deviation(
+                    at,
+                    format!("<{name}> does not belong in <{parent}>"),
+                    "move it",
+                );
             }
             child.name = name;
             check(&mut child, home, report);
             kept.push(Node::Element(child));
-        } else if let Some(meant) = nearest(&name, allowed.iter().copied()).filter(|_| is_ours && name.len() > 3) {
-            report.error(at, format!("there is no element <{}>", child.name), format!("did you mean <{meant}>?"));
+        } else if let Some(meant) =
+            nearest(&name, allowed.iter().copied()).filter(|_| is_ours && name.len() > 3)
+        {
+            report.error(
+                at,
+                format!("there is no element <{}>", child.name),
+                format!("did you mean <{meant}>?"),
+            );
         } else {
             let message = format!("<{}> is not VoiceXML, and is ignored", child.name);
-            report.deviation(at, message, "remove it, or replace it with standard elements");
+            report.deviation(
+                at,
+                message,
+                "remove it, or replace it with standard elements",
+            );
             // In a prompt it is a vendor's way of saying its text.
             if allowed.contains(&"emphasis") {
-                kept.extend(child.children.into_iter().filter(|node| matches!(node, Node::Text(_))));
+                kept.extend(
+                    child
+                        .children
+                        .into_iter()
+                        .filter(|node| matches!(node, Node::Text(_))),
+                );
             }
         }
     }
@@ -167,7 +262,11 @@ fn check_attributes(element: &mut Element, allowed: &[&str], report: &mut Report
         }
         let message = format!("<{}> has no attribute `{}`", element.name, attribute.name);
         if attribute.namespace.is_some() {
-            report.deviation(element.position, message, "it is a vendor's, and is ignored");
+            report.deviation(
+                element.position,
+                message,
+                "it is a vendor's, and is ignored",
+            );
         } else {
             report.deviation(element.position, message, suggest(&attribute.name, allowed));
             attribute.name.make_ascii_lowercase();

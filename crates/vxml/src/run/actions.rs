@@ -12,9 +12,16 @@ use crate::{Document, Event, Happening, Platform, Resource};
 
 impl<P: Platform> Session<'_, P> {
     /// Runs a block, a `<filled>` or a handler, in an anonymous scope that holds `variables`.
-    pub(super) async fn run_anonymous(&mut self, actions: &[Action], variables: &[(&str, Value)]) -> Flow {
+    pub(super) async fn run_anonymous(
+        &mut self,
+        actions: &[Action],
+        variables: &[(&str, Value)],
+    ) -> Flow {
         self.engine.open(&mut self.cx.scopes, Level::Anonymous)?;
-        let outcome = match variables.iter().try_for_each(|(name, value)| self.declare(name, value)) {
+        let outcome = match variables
+            .iter()
+            .try_for_each(|(name, value)| self.declare(name, value))
+        {
             Ok(()) => self.execute(actions).await,
             failure => failure,
         };
@@ -42,9 +49,16 @@ impl<P: Platform> Session<'_, P> {
     pub(super) async fn perform_from(&mut self, action: &Action, home: &Arc<Document>) -> Flow {
         self.at = action.at;
         match &action.kind {
-            ActionKind::Var(name, Some(expr)) => self.evaluate(expr).and_then(|value| self.declare(name, &value)),
+            ActionKind::Var(name, Some(expr)) => self
+                .evaluate(expr)
+                .and_then(|value| self.declare(name, &value)),
             ActionKind::Var(name, None) => {
-                let earlier = self.cx.scopes.current().map(|scope| scope.get(name)).transpose()?;
+                let earlier = self
+                    .cx
+                    .scopes
+                    .current()
+                    .map(|scope| scope.get(name))
+                    .transpose()?;
                 self.declare(name, &earlier.unwrap_or_default())
             }
             ActionKind::Assign(target, expr) => {
@@ -69,7 +83,9 @@ impl<P: Platform> Session<'_, P> {
                 }
                 Ok(())
             }
-            ActionKind::Prompt(prompt) if self.holds(prompt.cond.as_ref())? => self.queue(prompt).await,
+            ActionKind::Prompt(prompt) if self.holds(prompt.cond.as_ref())? => {
+                self.queue(prompt).await
+            }
             ActionKind::Prompt(_) => Ok(()),
             ActionKind::Reprompt => {
                 self.cx.wants_reprompt = true;
@@ -77,13 +93,23 @@ impl<P: Platform> Session<'_, P> {
             }
             ActionKind::Goto(link) | ActionKind::Submit(link) => {
                 let is_submit = matches!(action.kind, ActionKind::Submit(_));
-                Err(Jump::Dialog(Box::pin(self.transition(link, is_submit, home)).await?.into()))
+                Err(Jump::Dialog(
+                    Box::pin(self.transition(link, is_submit, home))
+                        .await?
+                        .into(),
+                ))
             }
             ActionKind::GotoItem(name) => {
                 let name = self.text_of(name)?;
-                let found = self.cx.form.as_ref().and_then(|form| form.item_named(&name));
-                Err(found
-                    .map_or_else(|| Event::bad_fetch(format!("this form has no item \"{name}\"")).into(), Jump::Item))
+                let found = self
+                    .cx
+                    .form
+                    .as_ref()
+                    .and_then(|form| form.item_named(&name));
+                Err(found.map_or_else(
+                    || Event::bad_fetch(format!("this form has no item \"{name}\"")).into(),
+                    Jump::Item,
+                ))
             }
             ActionKind::Data(name, link) => Box::pin(self.data(name.as_deref(), link, home)).await,
             ActionKind::Exit(expr, names) => {
@@ -99,9 +125,9 @@ impl<P: Platform> Session<'_, P> {
             }
             ActionKind::Return(names) => Err(Jump::Return(Ok(self.object_of(names)?.into()))),
             ActionKind::ReturnEvent(throw) => Err(Jump::Return(Err(self.event_of(throw)?))),
-            ActionKind::Throw(throw) => {
-                self.event_of(throw).and_then(|(name, message)| Err(Jump::Event(name, message)))
-            }
+            ActionKind::Throw(throw) => self
+                .event_of(throw)
+                .and_then(|(name, message)| Err(Jump::Event(name, message))),
             ActionKind::Disconnect(names) => {
                 self.hand_over(names)?;
                 self.need_caller()?;
@@ -111,7 +137,11 @@ impl<P: Platform> Session<'_, P> {
                 Err(Event::new(HANGUP, "").into())
             }
             ActionKind::Script(code) => self.evaluate(code).map(drop),
-            ActionKind::FetchedScript { src, charset, fetch } => {
+            ActionKind::FetchedScript {
+                src,
+                charset,
+                fetch,
+            } => {
                 let url = resolve(&home.base, &self.text_of(src)?)?;
                 let request = self.request(url.clone(), Resource::Script, fetch);
                 let fetched = Box::pin(self.platform.script(request, charset.as_deref())).await;
@@ -123,8 +153,14 @@ impl<P: Platform> Session<'_, P> {
     }
 
     fn log(&mut self, label: Option<String>, parts: &[Computed]) -> Flow {
-        let text = parts.iter().map(|part| self.text_of(part)).collect::<Flow<String>>()?;
-        self.trace(Happening::Log { label, text: collapse(&text) });
+        let text = parts
+            .iter()
+            .map(|part| self.text_of(part))
+            .collect::<Flow<String>>()?;
+        self.trace(Happening::Log {
+            label,
+            text: collapse(&text),
+        });
         Ok(())
     }
 
@@ -133,30 +169,47 @@ impl<P: Platform> Session<'_, P> {
         if name.is_empty() || name.contains(char::is_whitespace) {
             return Err(Event::semantic(format!("\"{name}\" is no name for an event")).into());
         }
-        Ok((name, throw.message.as_ref().map(|message| self.value_of(message)).transpose()?.unwrap_or_default()))
+        Ok((
+            name,
+            throw
+                .message
+                .as_ref()
+                .map(|message| self.value_of(message))
+                .transpose()?
+                .unwrap_or_default(),
+        ))
     }
 
     fn object_of(&mut self, names: &[Variable]) -> Flow<Object> {
-        let members =
-            names.iter().map(|it| Ok((it.name.as_str(), self.evaluate(&it.read)?))).collect::<Flow<Vec<_>>>()?;
+        let members = names
+            .iter()
+            .map(|it| Ok((it.name.as_str(), self.evaluate(&it.read)?)))
+            .collect::<Flow<Vec<_>>>()?;
         Ok(self.engine.object(&members)?)
     }
 
     fn hand_over(&mut self, names: &[Variable]) -> Flow {
         for variable in names {
             let value = self.evaluate(&variable.read)?;
-            self.end.values.insert(variable.name.clone(), self.engine.json(&value)?);
+            self.end
+                .values
+                .insert(variable.name.clone(), self.engine.json(&value)?);
         }
         Ok(())
     }
 
     fn clear(&mut self, names: Option<&[Variable]>) -> Flow {
         let Some(names) = names else {
-            let count = self.cx.form.as_ref().map_or(0, |form| form.dialog.items.len());
+            let count = self
+                .cx
+                .form
+                .as_ref()
+                .map_or(0, |form| form.dialog.items.len());
             return (0..count).try_for_each(|item| self.reset_item(item));
         };
         for variable in names {
-            self.engine.assign(&self.cx.scopes, &variable.write, &Value::Undefined)?;
+            self.engine
+                .assign(&self.cx.scopes, &variable.write, &Value::Undefined)?;
             let name = variable.name.trim_start_matches("dialog.");
             if let Some(item) = self.cx.form.as_ref().and_then(|form| form.item_named(name)) {
                 self.reset_item(item)?;
@@ -168,16 +221,29 @@ impl<P: Platform> Session<'_, P> {
     /// A shallow copy of the array of a `<foreach>`.
     pub(super) fn elements(&mut self, array: &Code) -> Flow<Vec<Value>> {
         let value = self.evaluate(array)?;
-        let length = value.as_object().map(Object::array_length).transpose()?.flatten();
-        let (array, length) =
-            value.as_object().zip(length).ok_or_else(|| Event::semantic("<foreach> needs an array"))?;
+        let length = value
+            .as_object()
+            .map(Object::array_length)
+            .transpose()?
+            .flatten();
+        let (array, length) = value
+            .as_object()
+            .zip(length)
+            .ok_or_else(|| Event::semantic("<foreach> needs an array"))?;
         // The limit on steps ends a longer loop anyway.
-        (0..length.min(self.limits.steps as usize + 1)).map(|n| Ok(array.get(&n.to_string())?)).collect()
+        (0..length.min(self.limits.steps as usize + 1))
+            .map(|n| Ok(array.get(&n.to_string())?))
+            .collect()
     }
 
     /// Sets the variable of a `<foreach>`, and declares it if no scope has it.
     pub(super) fn bind(&mut self, name: &str, value: &Value) -> Flow {
-        for level in [Level::Anonymous, Level::Dialog, Level::Document, Level::Application] {
+        for level in [
+            Level::Anonymous,
+            Level::Dialog,
+            Level::Document,
+            Level::Application,
+        ] {
             if let Some(scope) = self.cx.scopes.at(level)
                 && scope.has(name)?
             {
@@ -190,16 +256,19 @@ impl<P: Platform> Session<'_, P> {
     /// VoiceXML 2.1 section 5.
     async fn data(&mut self, name: Option<&str>, link: &Link, home: &Document) -> Flow {
         let url = resolve(&home.base, &self.text_of(&link.next)?)?;
-        let request = self.submission(url.clone(), Resource::Data, link, false).await?;
+        let request = self
+            .submission(url.clone(), Resource::Data, link, false)
+            .await?;
         let fetched = self.platform.data(request).await;
         let source = self.traced(&url, fetched)?;
         let Some(name) = name else { return Ok(()) };
         let value = if source.text().trim_start().starts_with('<') {
-            let xml =
-                dialtree_markup::parse(&source, &self.limits.data).map_err(|it| Event::bad_fetch(it.to_string()))?;
+            let xml = dialtree_markup::parse(&source, &self.limits.data)
+                .map_err(|it| Event::bad_fetch(it.to_string()))?;
             self.engine.dom(&xml.root)?.into()
         } else {
-            let fault = |why| Event::bad_fetch(format!("{} is neither XML nor JSON: {why}", source.name()));
+            let fault =
+                |why| Event::bad_fetch(format!("{} is neither XML nor JSON: {why}", source.name()));
             self.engine.parse_json(source.text()).map_err(fault)?
         };
         self.declare(name, &value)

@@ -37,7 +37,13 @@ pub(super) struct Turn<'a> {
 
 impl<'a> Turn<'a> {
     pub fn new(active: &'a [Active], hears_speech: bool) -> Self {
-        Self { active, hears_speech, keys: Keys::new(active), state: State::Silent, spoke_at: Duration::ZERO }
+        Self {
+            active,
+            hears_speech,
+            keys: Keys::new(active),
+            state: State::Silent,
+            spoke_at: Duration::ZERO,
+        }
     }
 
     pub fn deadline(&self) -> Option<Duration> {
@@ -48,11 +54,17 @@ impl<'a> Turn<'a> {
     }
 
     fn take_keys(&mut self) -> Input {
-        let Keys { pressed, matchers, .. } = std::mem::replace(&mut self.keys, Keys::new(self.active));
+        let Keys {
+            pressed, matchers, ..
+        } = std::mem::replace(&mut self.keys, Keys::new(self.active));
         self.state = State::Silent;
         Input {
             mode: Mode::Dtmf,
-            candidates: vec![Candidate { words: pressed, confidence: 1.0, matched: matchers.best() }],
+            candidates: vec![Candidate {
+                words: pressed,
+                confidence: 1.0,
+                matched: matchers.best(),
+            }],
         }
     }
 }
@@ -68,7 +80,9 @@ impl<P: Platform> Session<'_, P> {
         let timeout = self.start_playing();
         self.platform.listen(Some(&listening));
         self.steps = 0;
-        let input = self.wait_for_input(Turn::new(&active, !listening.grammars.is_empty()), timeout).await;
+        let input = self
+            .wait_for_input(Turn::new(&active, !listening.grammars.is_empty()), timeout)
+            .await;
         self.stop_playing();
         // VoiceXML 2.1 section 4: how far the prompts got is known also after silence, or a hang-up.
         if self.playback.mark.is_some() && !matches!(input, Ok(Some(_))) {
@@ -80,10 +94,18 @@ impl<P: Platform> Session<'_, P> {
     }
 
     /// Gives nothing if `timeout` passes after the prompts with no input.
-    async fn wait_for_input(&mut self, mut turn: Turn<'_>, timeout: Duration) -> Flow<Option<Input>> {
+    async fn wait_for_input(
+        &mut self,
+        mut turn: Turn<'_>,
+        timeout: Duration,
+    ) -> Flow<Option<Input>> {
         let mut gives_up = None;
         loop {
-            gives_up = self.playback.bargein().is_none().then(|| gives_up.unwrap_or(self.platform.now() + timeout));
+            gives_up = self
+                .playback
+                .bargein()
+                .is_none()
+                .then(|| gives_up.unwrap_or(self.platform.now() + timeout));
             let signal = self.signal(turn.deadline().or(gives_up)).await?;
             if signal.is_none() && turn.deadline().is_none() {
                 return Ok(None);
@@ -107,7 +129,9 @@ impl<P: Platform> Session<'_, P> {
     ) -> Flow<Option<Input>> {
         let now = self.platform.now();
         let input = match (signal, &turn.state) {
-            (Some(Signal::Key(key)), _) if self.properties.keys => self.take_key(turn, key, is_hotword),
+            (Some(Signal::Key(key)), _) if self.properties.keys => {
+                self.take_key(turn, key, is_hotword)
+            }
             (Some(Signal::SpeechBegan), State::Silent | State::Paused(..)) if turn.hears_speech => {
                 if matches!(turn.state, State::Silent) {
                     turn.spoke_at = now;
@@ -128,7 +152,11 @@ impl<P: Platform> Session<'_, P> {
                         return Ok(None);
                     }
                 };
-                let wait = if is_final { self.properties.complete_timeout } else { self.properties.incomplete_timeout };
+                let wait = if is_final {
+                    self.properties.complete_timeout
+                } else {
+                    self.properties.incomplete_timeout
+                };
                 turn.state = State::Paused(now.saturating_sub(ago) + wait, input);
                 None
             }
@@ -136,7 +164,9 @@ impl<P: Platform> Session<'_, P> {
             (None, State::Typing(_)) => Some(turn.take_keys()),
             (None, _) => match std::mem::replace(&mut turn.state, State::Silent) {
                 State::Paused(_, input) => Some(input),
-                State::Speaking(_) if !is_hotword => return Err(Event::new("maxspeechtimeout", "").into()),
+                State::Speaking(_) if !is_hotword => {
+                    return Err(Event::new("maxspeechtimeout", "").into());
+                }
                 _ => None,
             },
         };
@@ -146,7 +176,8 @@ impl<P: Platform> Session<'_, P> {
     /// Whether `key` is the terminating key of the input before, and no grammar here wants it.
     pub(super) fn is_spare(&mut self, key: char, keys: &Keys) -> bool {
         let spare = self.spare_terminator.take();
-        spare.is_some_and(|(spare, until)| spare == key && self.platform.now() <= until) && !keys.matchers.takes(key)
+        spare.is_some_and(|(spare, until)| spare == key && self.platform.now() <= until)
+            && !keys.matchers.takes(key)
     }
 
     fn take_key(&mut self, turn: &mut Turn<'_>, key: char, is_hotword: bool) -> Option<Input> {
@@ -163,7 +194,9 @@ impl<P: Platform> Session<'_, P> {
                 turn.state = State::Typing(now + time);
                 return None;
             }
-            Progress::OverEarly => self.spare_terminator = self.properties.term_char.map(|key| (key, now + HABIT)),
+            Progress::OverEarly => {
+                self.spare_terminator = self.properties.term_char.map(|key| (key, now + HABIT))
+            }
             Progress::OverBefore => self.typed_ahead.push_front(key),
             Progress::Over => {}
         }
@@ -183,6 +216,12 @@ impl<P: Platform> Session<'_, P> {
                 matched: matchers.best(),
             });
         }
-        Ok((Input { mode: Mode::Voice, candidates }, is_final.unwrap_or(false)))
+        Ok((
+            Input {
+                mode: Mode::Voice,
+                candidates,
+            },
+            is_final.unwrap_or(false),
+        ))
     }
 }

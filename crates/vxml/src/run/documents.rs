@@ -62,7 +62,9 @@ impl Context {
 
     /// The current document, and then the root if that is another.
     pub fn documents(&self) -> impl DoubleEndedIterator<Item = &Arc<Document>> {
-        self.leaf.iter().chain(self.root.as_ref().map(|root| &root.document))
+        self.leaf
+            .iter()
+            .chain(self.root.as_ref().map(|root| &root.document))
     }
 
     /// The scopes that execution stands in, the narrowest first, each with its document.
@@ -70,15 +72,27 @@ impl Context {
         let form = self.form.iter().zip(self.documents().next());
         let inner = form.flat_map(|(form, document)| {
             let item = form.current.map(|n| &form.dialog.items[n].scope);
-            item.into_iter().chain([&form.dialog.scope]).map(move |scope| (scope, document))
+            item.into_iter()
+                .chain([&form.dialog.scope])
+                .map(move |scope| (scope, document))
         });
-        inner.collect::<Vec<_>>().into_iter().chain(self.documents().map(|document| (&document.scope, document)))
+        inner
+            .collect::<Vec<_>>()
+            .into_iter()
+            .chain(self.documents().map(|document| (&document.scope, document)))
     }
 
     /// A transition to a dialog of the current document or of the root, which fetches and resets nothing.
     pub fn within(&self, document: &Arc<Document>, dialog: usize) -> Transition {
         let leaf = self.leaf.clone().filter(|leaf| Arc::ptr_eq(leaf, document));
-        Transition { root: None, leaf, keeps_leaf: true, dialog, utterance: None, params: Vec::new() }
+        Transition {
+            root: None,
+            leaf,
+            keeps_leaf: true,
+            dialog,
+            utterance: None,
+            params: Vec::new(),
+        }
     }
 }
 
@@ -94,7 +108,9 @@ impl<P: Platform> Session<'_, P> {
     }
 
     pub(super) async fn first_document(&mut self, url: &Url) -> Jump {
-        let first = self.fetch_dialog(Request::new(url.clone(), None), url.fragment(), false).await;
+        let first = self
+            .fetch_dialog(Request::new(url.clone(), None), url.fragment(), false)
+            .await;
         match first {
             Ok(transition) => self.run_context(transition).await,
             Err(jump) => self.settle(Err(jump)).await.err().unwrap_or(Jump::Exit),
@@ -134,14 +150,19 @@ impl<P: Platform> Session<'_, P> {
         let document = self.document()?;
         let dialog = document.dialogs.get(next.dialog).ok_or(Jump::Exit)?;
         self.file = document.name.clone();
-        self.run_form(dialog, next.dialog, next.utterance, next.params).await
+        self.run_form(dialog, next.dialog, next.utterance, next.params)
+            .await
     }
 
     async fn initialise_document(&mut self) -> Flow {
         let document = self.document()?;
         (self.file, self.cx.events) = (document.name.clone(), Counters::default());
         self.update_properties();
-        for reference in document.references.iter().filter(|reference| reference.prefetch) {
+        for reference in document
+            .references
+            .iter()
+            .filter(|reference| reference.prefetch)
+        {
             let request = self.request(reference.url.clone(), reference.kind, &Fetch::default());
             self.platform.prefetch(request, reference.kind);
         }
@@ -153,20 +174,44 @@ impl<P: Platform> Session<'_, P> {
     }
 
     /// Fetches what a `<goto>` or `<submit>` leads to. `home` holds a link or a choice that is being followed.
-    pub(super) async fn transition(&mut self, link: &Link, is_submit: bool, home: &Arc<Document>) -> Flow<Transition> {
+    pub(super) async fn transition(
+        &mut self,
+        link: &Link,
+        is_submit: bool,
+        home: &Arc<Document>,
+    ) -> Flow<Transition> {
         let next = self.text_of(&link.next)?;
         if let Some(id) = next.trim().strip_prefix('#').filter(|_| !is_submit) {
             // A link or handler of the root may mean the root's own dialog.
-            let found = [home].into_iter().chain(self.cx.documents()).find_map(|document| {
-                Some(self.cx.within(document, if id.is_empty() { 0 } else { document.dialog(id)? }))
-            });
+            let found = [home]
+                .into_iter()
+                .chain(self.cx.documents())
+                .find_map(|document| {
+                    Some(self.cx.within(
+                        document,
+                        if id.is_empty() {
+                            0
+                        } else {
+                            document.dialog(id)?
+                        },
+                    ))
+                });
             return found.ok_or_else(|| no_dialog(id, home));
         }
         let url = super::fetch::resolve(&home.base, &next)?;
-        if let Some(root) = self.cx.root.as_ref().filter(|root| !is_submit && self.cx.leaf.is_some() && root.is(&url)) {
-            return Ok(self.cx.within(&root.document, find_dialog(&root.document, url.fragment())?));
+        if let Some(root) = self
+            .cx
+            .root
+            .as_ref()
+            .filter(|root| !is_submit && self.cx.leaf.is_some() && root.is(&url))
+        {
+            return Ok(self
+                .cx
+                .within(&root.document, find_dialog(&root.document, url.fragment())?));
         }
-        let request = self.submission(url.clone(), Resource::Document, link, is_submit).await?;
+        let request = self
+            .submission(url.clone(), Resource::Document, link, is_submit)
+            .await?;
         self.fetch_dialog(request, url.fragment(), true).await
     }
 
@@ -179,23 +224,59 @@ impl<P: Platform> Session<'_, P> {
         let name = request.url.clone();
         let document = self.fetch_document(request).await?;
         let dialog = find_dialog(&document, id)?;
-        let mut next =
-            Transition { root: None, leaf: None, keeps_leaf: false, dialog, utterance: None, params: Vec::new() };
-        let own = Root { name, document: document.clone() };
-        let Some(application) = document.application.as_ref().filter(|application| !own.is(application)) else {
-            return Ok(Transition { root: Some(own), ..next });
+        let mut next = Transition {
+            root: None,
+            leaf: None,
+            keeps_leaf: false,
+            dialog,
+            utterance: None,
+            params: Vec::new(),
+        };
+        let own = Root {
+            name,
+            document: document.clone(),
+        };
+        let Some(application) = document
+            .application
+            .as_ref()
+            .filter(|application| !own.is(application))
+        else {
+            return Ok(Transition {
+                root: Some(own),
+                ..next
+            });
         };
         // Each would see the other's variables, and fetch in the other's name.
         if application.scheme().starts_with("http") != document.url.scheme().starts_with("http") {
-            return Err(Event::bad_fetch("a document and its root must both be local, or both remote").into());
-        } else if !(may_keep_root && self.cx.root.as_ref().is_some_and(|root| root.is(application))) {
-            let mut request = self.request(application.clone(), Resource::Document, &Fetch::default());
+            return Err(Event::bad_fetch(
+                "a document and its root must both be local, or both remote",
+            )
+            .into());
+        } else if !(may_keep_root
+            && self
+                .cx
+                .root
+                .as_ref()
+                .is_some_and(|root| root.is(application)))
+        {
+            let mut request =
+                self.request(application.clone(), Resource::Document, &Fetch::default());
             request.referrer = Some(document.url.clone());
-            let root = Root { name: request.url.clone(), document: self.fetch_document(request).await? };
-            if root.document.application.as_ref().is_some_and(|further| !root.is(further)) {
-                return Err(
-                    Event::semantic(format!("the root document {} names a root itself", root.document.name)).into()
-                );
+            let root = Root {
+                name: request.url.clone(),
+                document: self.fetch_document(request).await?,
+            };
+            if root
+                .document
+                .application
+                .as_ref()
+                .is_some_and(|further| !root.is(further))
+            {
+                return Err(Event::semantic(format!(
+                    "the root document {} names a root itself",
+                    root.document.name
+                ))
+                .into());
             }
             next.root = Some(root);
         }
@@ -206,26 +287,46 @@ impl<P: Platform> Session<'_, P> {
     /// Runs a subdialog in a context of its own, and gives what it returns (section 2.3.4).
     pub(super) async fn subdialog(&mut self, link: &Link, params: &[Param]) -> Flow<Value> {
         if self.cx.depth >= self.limits.subdialog_depth {
-            let message = format!("subdialogs are nested {} deep ([limits] subdialog_depth)", self.cx.depth);
+            let message = format!(
+                "subdialogs are nested {} deep ([limits] subdialog_depth)",
+                self.cx.depth
+            );
             return Err(Event::new("error.noresource", message).into());
         }
-        let params = params.iter().map(|it| Ok((it.name.clone(), self.value_of(&it.value)?))).collect::<Flow<_>>()?;
+        let params = params
+            .iter()
+            .map(|it| Ok((it.name.clone(), self.value_of(&it.value)?)))
+            .collect::<Flow<_>>()?;
         let (src, document) = (self.text_of(&link.next)?, self.document()?);
-        let mut start = match src.trim().strip_prefix('#').filter(|_| link.names.is_none()) {
+        let mut start = match src
+            .trim()
+            .strip_prefix('#')
+            .filter(|_| link.names.is_none())
+        {
             Some(id) => {
                 let within = self.cx.within(&document, find_dialog(&document, Some(id))?);
-                Transition { root: self.cx.root.clone(), keeps_leaf: false, ..within }
+                Transition {
+                    root: self.cx.root.clone(),
+                    keeps_leaf: false,
+                    ..within
+                }
             }
             None => {
                 let url = super::fetch::resolve(&document.base, &src)?;
-                let request = self.submission(url.clone(), Resource::Document, link, false).await?;
+                let request = self
+                    .submission(url.clone(), Resource::Document, link, false)
+                    .await?;
                 self.fetch_dialog(request, url.fragment(), false).await?
             }
         };
         start.params = params;
         start.check_params()?;
         let inner = Context::new(self.session.clone(), self.cx.depth + 1);
-        let outer = (std::mem::replace(&mut self.cx, inner), self.file.clone(), self.at);
+        let outer = (
+            std::mem::replace(&mut self.cx, inner),
+            self.file.clone(),
+            self.at,
+        );
         let last = self.run_context(start).await;
         (self.cx, self.file, self.at) = outer;
         self.update_properties();
@@ -245,20 +346,32 @@ impl Root {
 
 impl Transition {
     fn check_params(&self) -> Flow {
-        let document = self.leaf.as_ref().or(self.root.as_ref().map(|root| &root.document));
-        let members = document.and_then(|it| it.dialogs.get(self.dialog)).map_or(&[][..], |dialog| &dialog.members);
+        let document = self
+            .leaf
+            .as_ref()
+            .or(self.root.as_ref().map(|root| &root.document));
+        let members = document
+            .and_then(|it| it.dialogs.get(self.dialog))
+            .map_or(&[][..], |dialog| &dialog.members);
         let declares = |member: &Member, name: &str| matches!(member, Member::Setup(action) if matches!(&action.kind, ActionKind::Var(own, _) if own == name));
-        match self.params.iter().find(|(name, _)| !members.iter().any(|member| declares(member, name))) {
-            Some((name, _)) => {
-                Err(Event::semantic(format!("the subdialog's form has no <var name=\"{name}\">")).into())
-            }
+        match self
+            .params
+            .iter()
+            .find(|(name, _)| !members.iter().any(|member| declares(member, name)))
+        {
+            Some((name, _)) => Err(Event::semantic(format!(
+                "the subdialog's form has no <var name=\"{name}\">"
+            ))
+            .into()),
             None => Ok(()),
         }
     }
 }
 
 fn find_dialog(document: &Document, id: Option<&str>) -> Flow<usize> {
-    id.filter(|id| !id.is_empty()).map_or(Ok(0), |id| document.dialog(id).ok_or_else(|| no_dialog(id, document)))
+    id.filter(|id| !id.is_empty()).map_or(Ok(0), |id| {
+        document.dialog(id).ok_or_else(|| no_dialog(id, document))
+    })
 }
 
 fn no_dialog(id: &str, document: &Document) -> Jump {

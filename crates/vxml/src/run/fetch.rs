@@ -8,10 +8,13 @@ use url::Url;
 
 use super::{Flow, Session};
 use crate::model::{Fetch, Link, Variable};
-use crate::{Datum, Document, Event, Filler, Happening, Method, Platform, Recording, Request, Resource};
+use crate::{
+    Datum, Document, Event, Filler, Happening, Method, Platform, Recording, Request, Resource,
+};
 
 pub(super) fn resolve(base: &Url, text: &str) -> Result<Url, Event> {
-    base.join(text.trim()).map_err(|why| Event::bad_fetch(format!("\"{text}\" is no URL: {why}")))
+    base.join(text.trim())
+        .map_err(|why| Event::bad_fetch(format!("\"{text}\" is no URL: {why}")))
 }
 
 impl<P: Platform> Session<'_, P> {
@@ -21,7 +24,13 @@ impl<P: Platform> Session<'_, P> {
             timeout: fetch.timeout.unwrap_or(self.properties.fetch_timeout),
             max_age: fetch.freshness.max_age.or(usual.max_age),
             max_stale: fetch.freshness.max_stale.or(usual.max_stale),
-            ..Request::new(url, self.cx.documents().next().map(|document| document.url.clone()))
+            ..Request::new(
+                url,
+                self.cx
+                    .documents()
+                    .next()
+                    .map(|document| document.url.clone()),
+            )
         }
     }
 
@@ -33,9 +42,16 @@ impl<P: Platform> Session<'_, P> {
         link: &Link,
         is_submit: bool,
     ) -> Flow<Request<P::Audio>> {
-        let inputs =
-            self.cx.form.iter().flat_map(|form| &form.dialog.items).filter(|item| is_submit && item.is_input());
-        let inputs: Vec<_> = inputs.filter_map(|item| item.name.as_deref()).map(Variable::new).collect();
+        let inputs = self
+            .cx
+            .form
+            .iter()
+            .flat_map(|form| &form.dialog.items)
+            .filter(|item| is_submit && item.is_input());
+        let inputs: Vec<_> = inputs
+            .filter_map(|item| item.name.as_deref())
+            .map(Variable::new)
+            .collect();
         let mut request = self.request(url, kind, &link.fetch);
         for variable in link.names.as_ref().unwrap_or(&inputs) {
             let value = self.evaluate(&variable.read)?;
@@ -46,8 +62,15 @@ impl<P: Platform> Session<'_, P> {
             };
             request.body.push((variable.name.clone(), datum));
         }
-        let has_audio = request.body.iter().any(|(_, datum)| matches!(datum, Datum::Recording(_)));
-        request.method = if has_audio { Method::Multipart } else { link.method };
+        let has_audio = request
+            .body
+            .iter()
+            .any(|(_, datum)| matches!(datum, Datum::Recording(_)));
+        request.method = if has_audio {
+            Method::Multipart
+        } else {
+            link.method
+        };
         if request.method == Method::Get {
             for (name, datum) in std::mem::take(&mut request.body) {
                 if let Datum::Json(Json::String(text)) = datum {
@@ -55,27 +78,46 @@ impl<P: Platform> Session<'_, P> {
                 }
             }
         }
-        if let Some(src) = link.fetch.audio.clone().or(self.properties.fetch_audio.clone())
+        if let Some(src) = link
+            .fetch
+            .audio
+            .clone()
+            .or(self.properties.fetch_audio.clone())
             && let Some(audio) = self.audio_at(&src).await?
         {
             // Section 4.1.8. A hang-up is thrown at the next wait for input, so that what is being sent still goes.
             let line = self.line;
             let _ = self.play_out(true).await;
             self.line = line;
-            let (delay, minimum) = (self.properties.fetch_audio_delay, self.properties.fetch_audio_minimum);
-            request.filler = Some(Filler { audio, delay, minimum });
+            let (delay, minimum) = (
+                self.properties.fetch_audio_delay,
+                self.properties.fetch_audio_minimum,
+            );
+            request.filler = Some(Filler {
+                audio,
+                delay,
+                minimum,
+            });
         }
         Ok(request)
     }
 
     pub(super) fn datum(&self, value: &Value) -> Flow<Datum<P::Audio>> {
-        Ok(match value.as_object().and_then(|object| object.opaque::<Recording<P::Audio>>()) {
-            Some(recording) => Datum::Recording((*recording).clone()),
-            None => Datum::Json(self.engine.json(value)?),
-        })
+        Ok(
+            match value
+                .as_object()
+                .and_then(|object| object.opaque::<Recording<P::Audio>>())
+            {
+                Some(recording) => Datum::Recording((*recording).clone()),
+                None => Datum::Json(self.engine.json(value)?),
+            },
+        )
     }
 
-    pub(super) async fn fetch_document(&mut self, request: Request<P::Audio>) -> Flow<Arc<Document>> {
+    pub(super) async fn fetch_document(
+        &mut self,
+        request: Request<P::Audio>,
+    ) -> Flow<Arc<Document>> {
         let url = request.url.clone();
         let fetched = Box::pin(self.platform.document(request)).await;
         Ok(self.traced(&url, fetched)?)
@@ -89,7 +131,9 @@ impl<P: Platform> Session<'_, P> {
 
     /// Audio that an attribute names, and that a dialog can do without.
     pub(super) async fn audio_at(&mut self, src: &str) -> Flow<Option<P::Audio>> {
-        let Ok(url) = resolve(&self.document()?.base, src) else { return Ok(None) };
+        let Ok(url) = resolve(&self.document()?.base, src) else {
+            return Ok(None);
+        };
         Ok(self.fetch_audio(&url, &Fetch::default()).await)
     }
 

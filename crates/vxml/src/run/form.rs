@@ -31,11 +31,15 @@ struct ItemState {
 
 impl Form {
     pub fn item_named(&self, name: &str) -> Option<usize> {
-        self.dialog.items.iter().position(|item| item.name.as_deref() == Some(name))
+        self.dialog
+            .items
+            .iter()
+            .position(|item| item.name.as_deref() == Some(name))
     }
 
     pub fn counters(&mut self) -> &mut Counters {
-        self.current.map_or(&mut self.events, |item| &mut self.items[item].events)
+        self.current
+            .map_or(&mut self.events, |item| &mut self.items[item].events)
     }
 }
 
@@ -56,9 +60,17 @@ impl<P: Platform> Session<'_, P> {
         params: Vec<(String, Value)>,
     ) -> Flow {
         let items = vec![ItemState::default(); dialog.items.len()];
-        self.cx.form = Some(Form { dialog: dialog.clone(), index, current: None, items, events: Counters::default() });
+        self.cx.form = Some(Form {
+            dialog: dialog.clone(),
+            index,
+            current: None,
+            items,
+            events: Counters::default(),
+        });
         self.at = dialog.at;
-        self.trace(Happening::Dialog { id: dialog.id.clone().unwrap_or_default() });
+        self.trace(Happening::Dialog {
+            id: dialog.id.clone().unwrap_or_default(),
+        });
         self.engine.open(&mut self.cx.scopes, Level::Dialog)?;
         self.focus(None);
         let mut next_item = None;
@@ -73,8 +85,14 @@ impl<P: Platform> Session<'_, P> {
         loop {
             self.step().await?;
             let outcome = match utterance.take() {
-                Some(utterance) => self.process(dialog, None, Collected::Utterance(utterance)).await,
-                None => match next_item.take().map_or_else(|| self.select(dialog), |item| Ok(Some(item))) {
+                Some(utterance) => {
+                    self.process(dialog, None, Collected::Utterance(utterance))
+                        .await
+                }
+                None => match next_item
+                    .take()
+                    .map_or_else(|| self.select(dialog), |item| Ok(Some(item)))
+                {
                     Ok(Some(item)) => {
                         failed_guard = None;
                         self.visit(dialog, item, wants_prompts).await
@@ -96,10 +114,16 @@ impl<P: Platform> Session<'_, P> {
         }
     }
 
-    async fn initialise(&mut self, dialog: &Dialog, member: &Member, params: &[(String, Value)]) -> Flow {
+    async fn initialise(
+        &mut self,
+        dialog: &Dialog,
+        member: &Member,
+        params: &[(String, Value)],
+    ) -> Flow {
         match member {
             Member::Setup(action) => {
-                let is_given = |name: &str| matches!(&action.kind, ActionKind::Var(own, _) if own == name);
+                let is_given =
+                    |name: &str| matches!(&action.kind, ActionKind::Var(own, _) if own == name);
                 match params.iter().find(|(name, _)| is_given(name)) {
                     Some((name, value)) => self.declare(name, value),
                     None => self.perform(action).await,
@@ -111,7 +135,9 @@ impl<P: Platform> Session<'_, P> {
                 if let Some(name) = &item.name {
                     self.declare(name, &Value::Undefined)?;
                 }
-                let Some(expr) = &item.expr else { return Ok(()) };
+                let Some(expr) = &item.expr else {
+                    return Ok(());
+                };
                 let value = self.evaluate(expr)?;
                 self.set_item(*n, value)
             }
@@ -146,14 +172,19 @@ impl<P: Platform> Session<'_, P> {
         match &item.kind {
             ItemKind::Block(body) => {
                 self.set_item(n, Value::Bool(true))?;
-                self.run_anonymous(body, &[]).await.map(|()| Collected::Nothing)
+                self.run_anonymous(body, &[])
+                    .await
+                    .map(|()| Collected::Nothing)
             }
-            ItemKind::Field | ItemKind::Initial => Box::pin(self.collect_input(item)).await.map(Collected::Utterance),
+            ItemKind::Field | ItemKind::Initial => Box::pin(self.collect_input(item))
+                .await
+                .map(Collected::Utterance),
             ItemKind::Record(record) => Box::pin(self.record(item, n, record)).await,
             ItemKind::Transfer(transfer) => Box::pin(self.transfer(item, transfer)).await,
-            ItemKind::Subdialog(link, params) => {
-                Ok(Collected::Value(Box::pin(self.subdialog(link, params)).await?, Value::Undefined))
-            }
+            ItemKind::Subdialog(link, params) => Ok(Collected::Value(
+                Box::pin(self.subdialog(link, params)).await?,
+                Value::Undefined,
+            )),
             ItemKind::Object(class, params) => Box::pin(self.object(class, params)).await,
         }
     }
@@ -175,23 +206,44 @@ impl<P: Platform> Session<'_, P> {
         Ok(Collected::Value(result.into(), Value::Undefined))
     }
 
-    async fn process(&mut self, dialog: &Dialog, visited: Option<usize>, collected: Collected) -> Flow {
+    async fn process(
+        &mut self,
+        dialog: &Dialog,
+        visited: Option<usize>,
+        collected: Collected,
+    ) -> Flow {
         let is_utterance = matches!(collected, Collected::Utterance(_));
         let just_filled = match collected {
             Collected::Nothing => return Ok(()),
-            Collected::Value(value, shadow) => visited.map(|n| (n, value, shadow)).into_iter().collect(),
-            Collected::Utterance(utterance) => Box::pin(self.route(dialog, visited, utterance)).await?,
+            Collected::Value(value, shadow) => {
+                visited.map(|n| (n, value, shadow)).into_iter().collect()
+            }
+            Collected::Utterance(utterance) => {
+                Box::pin(self.route(dialog, visited, utterance)).await?
+            }
         };
         for (n, value, shadow) in &just_filled {
             self.fill(*n, value.clone(), shadow)?;
         }
-        let initials = dialog.items.iter().enumerate().filter(|(_, item)| matches!(item.kind, ItemKind::Initial));
+        let initials = dialog
+            .items
+            .iter()
+            .enumerate()
+            .filter(|(_, item)| matches!(item.kind, ItemKind::Initial));
         for (n, _) in initials.filter(|_| is_utterance && !just_filled.is_empty()) {
             self.set_item(n, Value::Bool(true))?;
         }
         for filled in &dialog.filled {
-            let states = filled.items.iter().map(|n| self.is_filled(*n)).collect::<Flow<Vec<_>>>()?;
-            let is_complete = if filled.needs_all { !states.contains(&false) } else { states.contains(&true) };
+            let states = filled
+                .items
+                .iter()
+                .map(|n| self.is_filled(*n))
+                .collect::<Flow<Vec<_>>>()?;
+            let is_complete = if filled.needs_all {
+                !states.contains(&false)
+            } else {
+                states.contains(&true)
+            };
             if is_complete && just_filled.iter().any(|(n, ..)| filled.items.contains(n)) {
                 self.focus(filled.owner);
                 self.run_anonymous(&filled.body, &[]).await?;
@@ -211,14 +263,25 @@ impl<P: Platform> Session<'_, P> {
         match &utterance.effect {
             Effect::Link(action) => self.perform(action).await?,
             Effect::Choice(action) => self.perform_from(action, &utterance.document).await?,
-            Effect::Form(index) if *index != self.form()?.index || !Arc::ptr_eq(&document, &utterance.document) => {
+            Effect::Form(index)
+                if *index != self.form()?.index || !Arc::ptr_eq(&document, &utterance.document) =>
+            {
                 let mut transition = self.cx.within(&utterance.document, *index);
                 transition.utterance = Some(utterance);
                 return Err(Jump::Dialog(transition.into()));
             }
             Effect::Form(_) => {
-                for (n, item) in dialog.items.iter().enumerate().filter(|(_, item)| item.is_input()) {
-                    fills.extend(utterance.slot(item.slot.as_deref())?.map(|value| (n, value)));
+                for (n, item) in dialog
+                    .items
+                    .iter()
+                    .enumerate()
+                    .filter(|(_, item)| item.is_input())
+                {
+                    fills.extend(
+                        utterance
+                            .slot(item.slot.as_deref())?
+                            .map(|value| (n, value)),
+                    );
                 }
             }
             Effect::Item | Effect::Option(_) => {
@@ -228,7 +291,10 @@ impl<P: Platform> Session<'_, P> {
                 }
             }
         }
-        fills.into_iter().map(|(n, value)| Ok((n, value, self.copy_of(&utterance.result)?.into()))).collect()
+        fills
+            .into_iter()
+            .map(|(n, value)| Ok((n, value, self.copy_of(&utterance.result)?.into())))
+            .collect()
     }
 
     fn form(&mut self) -> Flow<&mut Form> {
@@ -241,7 +307,12 @@ impl<P: Platform> Session<'_, P> {
     }
 
     fn is_filled(&self, n: usize) -> Flow<bool> {
-        let (form, scope) = self.cx.form.as_ref().zip(self.cx.scopes.at(Level::Dialog)).ok_or(Jump::Exit)?;
+        let (form, scope) = self
+            .cx
+            .form
+            .as_ref()
+            .zip(self.cx.scopes.at(Level::Dialog))
+            .ok_or(Jump::Exit)?;
         Ok(match &form.dialog.items[n].name {
             Some(name) => !scope.get(name)?.is_undefined(),
             None => !form.items[n].value.is_undefined(),
@@ -253,7 +324,12 @@ impl<P: Platform> Session<'_, P> {
     }
 
     pub(super) fn fill(&mut self, n: usize, value: Value, shadow: &Value) -> Flow {
-        let (form, scope) = self.cx.form.as_mut().zip(self.cx.scopes.at(Level::Dialog)).ok_or(Jump::Exit)?;
+        let (form, scope) = self
+            .cx
+            .form
+            .as_mut()
+            .zip(self.cx.scopes.at(Level::Dialog))
+            .ok_or(Jump::Exit)?;
         let Some(name) = &form.dialog.items[n].name else {
             form.items[n].value = value;
             return Ok(());

@@ -20,10 +20,16 @@ pub(super) struct Active {
 impl Active {
     /// Whether it is the grammar of a form that has a secret item.
     pub fn fills_a_secret(&self) -> bool {
-        let Effect::Form(index) = self.effect else { return false };
+        let Effect::Form(index) = self.effect else {
+            return false;
+        };
         let dialog = &self.document.dialogs[index];
-        let mut settings =
-            dialog.items.iter().map(|item| &item.scope).chain([&dialog.scope]).flat_map(|it| &it.settings);
+        let mut settings = dialog
+            .items
+            .iter()
+            .map(|item| &item.scope)
+            .chain([&dialog.scope])
+            .flat_map(|it| &it.settings);
         let mut properties = crate::properties::Properties::default();
         settings.any(|setting| {
             setting.apply(&mut properties);
@@ -38,17 +44,28 @@ pub(super) struct Matchers(Vec<(usize, Matcher)>);
 
 impl Matchers {
     pub fn new(active: &[Active], mode: Mode) -> Self {
-        let listening = active.iter().enumerate().filter(|(_, it)| it.grammar.listens_to(mode));
-        Self(listening.map(|(n, it)| (n, Matcher::new(it.grammar.clone()))).collect())
+        let listening = active
+            .iter()
+            .enumerate()
+            .filter(|(_, it)| it.grammar.listens_to(mode));
+        Self(
+            listening
+                .map(|(n, it)| (n, Matcher::new(it.grammar.clone())))
+                .collect(),
+        )
     }
 
     pub fn press(&mut self, key: char) {
-        self.0.iter_mut().for_each(|(_, matcher)| matcher.press(key));
+        self.0
+            .iter_mut()
+            .for_each(|(_, matcher)| matcher.press(key));
         self.0.retain(|(_, matcher)| !matcher.is_dead());
     }
 
     pub fn say(&mut self, words: &str) {
-        self.0.iter_mut().for_each(|(_, matcher)| matcher.say(words));
+        self.0
+            .iter_mut()
+            .for_each(|(_, matcher)| matcher.say(words));
     }
 
     /// Whether this key would leave any grammar alive.
@@ -68,7 +85,9 @@ impl Matchers {
 
     /// The first grammar that matches, and its parse.
     pub fn best(&self) -> Option<(usize, Parse)> {
-        self.0.iter().find_map(|(n, matcher)| Some((*n, matcher.parse()?)))
+        self.0
+            .iter()
+            .find_map(|(n, matcher)| Some((*n, matcher.parse()?)))
     }
 }
 
@@ -77,20 +96,37 @@ impl<P: Platform> Session<'_, P> {
         if let Some(fault) = &self.properties.fault {
             return Err(Event::semantic(fault).into());
         }
-        let scopes = self.cx.chain().take(if item.modal { 1 } else { usize::MAX });
-        let listeners =
-            scopes.flat_map(|(scope, document)| scope.listeners.iter().map(|it| (it.clone(), document.clone())));
+        let scopes = self
+            .cx
+            .chain()
+            .take(if item.modal { 1 } else { usize::MAX });
+        let listeners = scopes.flat_map(|(scope, document)| {
+            scope
+                .listeners
+                .iter()
+                .map(|it| (it.clone(), document.clone()))
+        });
         let mut active = Vec::new();
         for (listener, document) in listeners.collect::<Vec<_>>() {
             self.at = listener.at;
             let grammar = self.grammar(&listener.grammar, &document).await?;
-            active.push(Active { at: listener.at, grammar, effect: listener.effect.clone(), document });
+            active.push(Active {
+                at: listener.at,
+                grammar,
+                effect: listener.effect.clone(),
+                document,
+            });
         }
         self.at = item.at;
         for word in self.properties.universals.iter().filter(|_| !item.modal) {
             let grammar = Linker::new(Syntax::phrase(Mode::Voice, word).into()).compile(None);
-            let grammar = grammar.map_err(|fault| Event::bad_fetch(fault.message))?.into();
-            let kind = ActionKind::Throw(Throw { event: Computed::Literal((*word).into()), message: None });
+            let grammar = grammar
+                .map_err(|fault| Event::bad_fetch(fault.message))?
+                .into();
+            let kind = ActionKind::Throw(Throw {
+                event: Computed::Literal((*word).into()),
+                message: None,
+            });
             active.push(Active {
                 at: item.at,
                 grammar,
@@ -105,7 +141,11 @@ impl<P: Platform> Session<'_, P> {
         let (src, wanted, fetch) = match source {
             GrammarSource::Compiled(grammar) => return Ok(grammar.clone()),
             GrammarSource::Faulty(event) => return Err(event.clone().into()),
-            GrammarSource::Fetched { src, request, fetch } => (src, request, fetch),
+            GrammarSource::Fetched {
+                src,
+                request,
+                fetch,
+            } => (src, request, fetch),
         };
         let url = match src {
             Some(src) => resolve(&document.base, &self.text_of(src)?)?,
@@ -114,7 +154,10 @@ impl<P: Platform> Session<'_, P> {
         if url.scheme() == "builtin" {
             return Ok(builtin(&url)?);
         }
-        let wanted = GrammarRequest { rule: url.fragment().map(crate::unescaped), ..wanted.clone() };
+        let wanted = GrammarRequest {
+            rule: url.fragment().map(crate::unescaped),
+            ..wanted.clone()
+        };
         let mut request = self.request(url.clone(), Resource::Grammar, fetch);
         request.referrer = Some(document.url.clone());
         let fetched = Box::pin(self.platform.grammar(request, &wanted)).await;
@@ -122,7 +165,9 @@ impl<P: Platform> Session<'_, P> {
     }
 
     pub(super) fn listening(&self, active: &[Active]) -> Listening {
-        let spoken = active.iter().filter(|it| self.properties.voice && it.grammar.listens_to(Mode::Voice));
+        let spoken = active
+            .iter()
+            .filter(|it| self.properties.voice && it.grammar.listens_to(Mode::Voice));
         Listening {
             grammars: spoken.map(|it| it.grammar.clone()).collect(),
             language: self.language(),

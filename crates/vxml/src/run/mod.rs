@@ -49,7 +49,13 @@ pub struct Limits {
 impl Default for Limits {
     fn default() -> Self {
         let (script, data) = Default::default();
-        Self { script, data, steps: 10_000, subdialog_depth: 64, recording: Duration::from_secs(3600) }
+        Self {
+            script,
+            data,
+            steps: 10_000,
+            subdialog_depth: 64,
+            recording: Duration::from_secs(3600),
+        }
     }
 }
 
@@ -89,7 +95,14 @@ type Boxed<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
 
 impl From<Event> for Jump {
     fn from(Event { name, message }: Event) -> Self {
-        Self::Event(name, if message.is_empty() { Value::Undefined } else { Value::Text(message) })
+        Self::Event(
+            name,
+            if message.is_empty() {
+                Value::Undefined
+            } else {
+                Value::Text(message)
+            },
+        )
     }
 }
 
@@ -129,10 +142,22 @@ struct Session<'p, P: Platform> {
 }
 
 /// Runs the dialog at `url`. `variables` is an object whose members become those of `session`.
-pub async fn run<P: Platform>(platform: &mut P, url: &Url, variables: &Json, limits: Limits) -> End {
-    let mut end = End { reason: Reason::Exit, values: serde_json::Map::new(), value: None };
+pub async fn run<P: Platform>(
+    platform: &mut P,
+    url: &Url,
+    variables: &Json,
+    limits: Limits,
+) -> End {
+    let mut end = End {
+        reason: Reason::Exit,
+        values: serde_json::Map::new(),
+        value: None,
+    };
     let prepared = Engine::new(limits.script).and_then(|mut engine| {
-        platform.pretended_time().into_iter().try_for_each(|now| engine.set_clock(now))?;
+        platform
+            .pretended_time()
+            .into_iter()
+            .try_for_each(|now| engine.set_clock(now))?;
         Ok((engine.session(variables)?, engine))
     });
     let (session, engine) = match prepared {
@@ -173,7 +198,9 @@ impl<P: Platform> Session<'_, P> {
         let _ = self.play_out(false).await;
         self.end.reason = match last {
             Jump::Fail(mut event) => {
-                [&mut event.name, &mut event.message].into_iter().for_each(|text| self.secrets.mask(text));
+                [&mut event.name, &mut event.message]
+                    .into_iter()
+                    .for_each(|text| self.secrets.mask(text));
                 Reason::Error(event)
             }
             _ if is_hung_up => Reason::Hangup,
@@ -187,9 +214,13 @@ impl<P: Platform> Session<'_, P> {
         self.steps = self.steps.saturating_add(1);
         if self.steps > self.limits.steps {
             let most = self.limits.steps;
-            let message =
-                format!("the dialog took {most} steps without waiting for the caller ([limits] dialog_steps)");
-            self.trace(Happening::Event { name: "error.loop".into(), message: message.clone() });
+            let message = format!(
+                "the dialog took {most} steps without waiting for the caller ([limits] dialog_steps)"
+            );
+            self.trace(Happening::Event {
+                name: "error.loop".into(),
+                message: message.clone(),
+            });
             self.playback.discard_queue();
             return Err(Jump::Fail(Event::new("error.loop", message)));
         }
@@ -213,17 +244,23 @@ impl<P: Platform> Session<'_, P> {
 
     /// Section 1.5.4: once the caller has gone, the session ends where it would wait for input.
     fn need_caller(&mut self) -> Flow {
-        if self.line == Line::Open { Ok(()) } else { Err(Jump::Exit) }
+        if self.line == Line::Open {
+            Ok(())
+        } else {
+            Err(Jump::Exit)
+        }
     }
 
     fn evaluate(&mut self, code: &Code) -> Flow<Value> {
-        self.engine.evaluate(&self.cx.scopes, code).map_err(|error| {
-            // Or a handler that tries a runaway script again would keep a core busy for hours.
-            if error.is_over_budget {
-                self.steps = self.steps.saturating_add(self.limits.steps / 10);
-            }
-            error.into()
-        })
+        self.engine
+            .evaluate(&self.cx.scopes, code)
+            .map_err(|error| {
+                // Or a handler that tries a runaway script again would keep a core busy for hours.
+                if error.is_over_budget {
+                    self.steps = self.steps.saturating_add(self.limits.steps / 10);
+                }
+                error.into()
+            })
     }
 
     fn holds(&mut self, cond: Option<&Code>) -> Flow<bool> {
@@ -247,7 +284,10 @@ impl<P: Platform> Session<'_, P> {
         if !is_identifier(name) {
             return Err(Event::semantic(format!("\"{name}\" is no name for a variable")).into());
         }
-        self.cx.scopes.current().map_or(Ok(()), |scope| Ok(scope.set(name, value)?))
+        self.cx
+            .scopes
+            .current()
+            .map_or(Ok(()), |scope| Ok(scope.set(name, value)?))
     }
 
     fn keep_secret(&mut self, text: &str) {
@@ -261,11 +301,20 @@ impl<P: Platform> Session<'_, P> {
     }
 
     fn trace(&mut self, mut what: Happening) {
-        what.texts().into_iter().for_each(|text| self.secrets.mask(text));
-        self.platform.trace(Step { file: self.file.clone(), line: self.at.line, what });
+        what.texts()
+            .into_iter()
+            .for_each(|text| self.secrets.mask(text));
+        self.platform.trace(Step {
+            file: self.file.clone(),
+            line: self.at.line,
+            what,
+        });
     }
 }
 
 pub(crate) fn is_identifier(name: &str) -> bool {
-    name.starts_with(|c: char| !c.is_numeric()) && name.chars().all(|c| c.is_alphanumeric() || c == '_' || c == '$')
+    name.starts_with(|c: char| !c.is_numeric())
+        && name
+            .chars()
+            .all(|c| c.is_alphanumeric() || c == '_' || c == '$')
 }

@@ -19,7 +19,15 @@ pub(super) struct Queued<A> {
 
 impl<A> Queued<A> {
     pub fn of(part: Part<A>, bargein: bool) -> Self {
-        Self { prompt: Prompt { parts: vec![part], bargein }, hotword: false, marks: Vec::new(), timeout: None }
+        Self {
+            prompt: Prompt {
+                parts: vec![part],
+                bargein,
+            },
+            hotword: false,
+            marks: Vec::new(),
+            timeout: None,
+        }
     }
 }
 
@@ -49,7 +57,12 @@ pub(super) struct Playback<A> {
 
 impl<A> Default for Playback<A> {
     fn default() -> Self {
-        Self { queue: Vec::new(), weight: 0, playing: VecDeque::new(), mark: None }
+        Self {
+            queue: Vec::new(),
+            weight: 0,
+            playing: VecDeque::new(),
+            mark: None,
+        }
     }
 }
 
@@ -69,7 +82,11 @@ impl<A> Playback<A> {
 
     /// Nothing, once all has played.
     pub fn bargein(&self) -> Option<Bargein> {
-        if let Some(Cue::Part(bargein)) = self.playing.front() { Some(*bargein) } else { None }
+        if let Some(Cue::Part(bargein)) = self.playing.front() {
+            Some(*bargein)
+        } else {
+            None
+        }
     }
 
     fn pass_marks(&mut self, now: Duration) {
@@ -85,7 +102,13 @@ impl<P: Platform> Session<'_, P> {
     pub(super) fn start_playing(&mut self) -> Duration {
         self.playback.weight = 0;
         let timeout = self.playback.queue.last().and_then(|queued| queued.timeout);
-        for Queued { prompt, hotword, marks, .. } in std::mem::take(&mut self.playback.queue) {
+        for Queued {
+            prompt,
+            hotword,
+            marks,
+            ..
+        } in std::mem::take(&mut self.playback.queue)
+        {
             let bargein = match (prompt.bargein, hotword) {
                 (false, _) => Bargein::Never,
                 (true, false) => Bargein::AtOnce,
@@ -96,7 +119,9 @@ impl<P: Platform> Session<'_, P> {
                 while let Some((_, name)) = marks.next_if(|(before, _)| *before == n) {
                     self.playback.playing.push_back(Cue::Mark(name));
                 }
-                self.playback.playing.extend((n < prompt.parts.len()).then_some(Cue::Part(bargein)));
+                self.playback
+                    .playing
+                    .extend((n < prompt.parts.len()).then_some(Cue::Part(bargein)));
             }
             if !prompt.parts.is_empty() {
                 self.platform.play(prompt);
@@ -126,7 +151,9 @@ impl<P: Platform> Session<'_, P> {
                     self.playback.playing.pop_front();
                     self.playback.pass_marks(self.platform.now());
                 }
-                Some(Signal::Key(_) | Signal::SpeechBegan) if self.playback.bargein() == Some(Bargein::Never) => {
+                Some(Signal::Key(_) | Signal::SpeechBegan)
+                    if self.playback.bargein() == Some(Bargein::Never) =>
+                {
                     continue;
                 }
                 _ => {}

@@ -29,13 +29,25 @@ struct Draft<A> {
 
 impl<A> Draft<A> {
     fn new(base: Url, bargein: bool) -> Self {
-        Self { base, prompt: Prompt { parts: Vec::new(), bargein }, marks: Vec::new(), is_closed: false }
+        Self {
+            base,
+            prompt: Prompt {
+                parts: Vec::new(),
+                bargein,
+            },
+            marks: Vec::new(),
+            is_closed: false,
+        }
     }
 
     fn say(&mut self, text: &str, reading: &Reading, style: &Style) {
         match self.prompt.parts.last_mut() {
             Some(Part::Words(phrases)) if !self.is_closed => match phrases.last_mut() {
-                Some(last) if *reading == Reading::Plain && last.reading == *reading && last.style == *style => {
+                Some(last)
+                    if *reading == Reading::Plain
+                        && last.reading == *reading
+                        && last.style == *style =>
+                {
                     last.text.push_str(text);
                 }
                 _ => phrases.push(Phrase::new(text, reading.clone(), style.clone())),
@@ -43,7 +55,11 @@ impl<A> Draft<A> {
             _ if text.trim().is_empty() && *reading == Reading::Plain => {}
             _ => {
                 self.is_closed = false;
-                self.prompt.parts.push(Part::Words(vec![Phrase::new(text, reading.clone(), style.clone())]));
+                self.prompt.parts.push(Part::Words(vec![Phrase::new(
+                    text,
+                    reading.clone(),
+                    style.clone(),
+                )]));
             }
         }
     }
@@ -58,12 +74,17 @@ impl<A> Draft<A> {
 impl StyleChange {
     fn apply(&self, outer: &Style) -> Style {
         let scale = |amount: u16, factor: Option<f32>, least: f32| {
-            (f32::from(amount) * factor.unwrap_or(1.0)).round().clamp(least, 300.0) as u16
+            (f32::from(amount) * factor.unwrap_or(1.0))
+                .round()
+                .clamp(least, 300.0) as u16
         };
         let mut style = outer.clone();
         style.language = self.language.clone().or(style.language);
         (style.voice, style.sounds) = (self.voice.clone().or(style.voice), self.sounds.clone());
-        (style.rate, style.pitch) = (scale(style.rate, self.rate, 30.0), scale(style.pitch, self.pitch, 30.0));
+        (style.rate, style.pitch) = (
+            scale(style.rate, self.rate, 30.0),
+            scale(style.pitch, self.pitch, 30.0),
+        );
         style.volume = scale(style.volume, self.volume, 0.0);
         style
     }
@@ -80,14 +101,19 @@ impl<P: Platform> Session<'_, P> {
             }
         }
         let highest = eligible.iter().map(|prompt| prompt.count).max();
-        for prompt in eligible.into_iter().filter(|prompt| Some(prompt.count) == highest) {
+        for prompt in eligible
+            .into_iter()
+            .filter(|prompt| Some(prompt.count) == highest)
+        {
             Box::pin(self.queue(prompt)).await?;
         }
         Ok(())
     }
 
     pub(super) fn language(&self) -> Option<Arc<str>> {
-        self.cx.documents().find_map(|document| document.language.clone())
+        self.cx
+            .documents()
+            .find_map(|document| document.language.clone())
     }
 
     pub(super) async fn queue(&mut self, source: &PromptSource) -> Flow {
@@ -98,7 +124,12 @@ impl<P: Platform> Session<'_, P> {
         style.language = self.language();
         self.render(&source.content, &style, &mut draft).await?;
         let hotword = source.hotword.unwrap_or(self.properties.hotword);
-        self.enqueue(Queued { prompt: draft.prompt, hotword, marks: draft.marks, timeout: source.timeout });
+        self.enqueue(Queued {
+            prompt: draft.prompt,
+            hotword,
+            marks: draft.marks,
+            timeout: source.timeout,
+        });
         Ok(())
     }
 
@@ -112,16 +143,24 @@ impl<P: Platform> Session<'_, P> {
             return;
         }
         let files = queued.prompt.parts.iter().filter_map(|part| match part {
-            Part::Audio(_, url) => {
-                Some(url.as_ref().and_then(|url| url.path().rsplit('/').next()).unwrap_or("recording"))
-            }
+            Part::Audio(_, url) => Some(
+                url.as_ref()
+                    .and_then(|url| url.path().rsplit('/').next())
+                    .unwrap_or("recording"),
+            ),
             _ => None,
         });
         let audio: Vec<_> = files.map(String::from).collect();
         let words = queued.prompt.text();
-        let text = audio.iter().fold(words.clone(), |text, file| format!("{text} [{file}]"));
+        let text = audio
+            .iter()
+            .fold(words.clone(), |text, file| format!("{text} [{file}]"));
         if !text.is_empty() {
-            self.trace(Happening::Prompt { text: text.trim_start().into(), words, audio });
+            self.trace(Happening::Prompt {
+                text: text.trim_start().into(),
+                words,
+                audio,
+            });
         }
         self.playback.push(queued);
     }
@@ -133,7 +172,11 @@ impl<P: Platform> Session<'_, P> {
         }
         self.playback.discard_queue();
         self.count_failure();
-        Err(Event::new("error.noresource", format!("more than {MAX_QUEUED_BYTES} bytes of prompts are queued")).into())
+        Err(Event::new(
+            "error.noresource",
+            format!("more than {MAX_QUEUED_BYTES} bytes of prompts are queued"),
+        )
+        .into())
     }
 
     fn render<'a>(
@@ -144,7 +187,14 @@ impl<P: Platform> Session<'_, P> {
     ) -> Boxed<'a, Flow> {
         Box::pin(async move {
             for speech in content {
-                self.weigh(PART_BYTES + if let Speech::Text(text) = speech { text.len() } else { 0 })?;
+                self.weigh(
+                    PART_BYTES
+                        + if let Speech::Text(text) = speech {
+                            text.len()
+                        } else {
+                            0
+                        },
+                )?;
                 match speech {
                     Speech::Text(text) => draft.say(text, &Reading::Plain, style),
                     Speech::Value(expr, reading) => {
@@ -158,7 +208,11 @@ impl<P: Platform> Session<'_, P> {
                             }
                         }
                     }
-                    Speech::Audio { src, fetch, fallback } => {
+                    Speech::Audio {
+                        src,
+                        fetch,
+                        fallback,
+                    } => {
                         if !self.render_audio(src, fetch, draft).await? {
                             draft.say(" ", &Reading::Plain, style);
                             self.render(fallback, style, draft).await?;
@@ -167,7 +221,9 @@ impl<P: Platform> Session<'_, P> {
                     }
                     Speech::Break(length) => draft.prompt.parts.push(Part::Silence(*length)),
                     Speech::Mark(name) => {
-                        draft.marks.push((draft.prompt.parts.len(), self.text_of(name)?));
+                        draft
+                            .marks
+                            .push((draft.prompt.parts.len(), self.text_of(name)?));
                         draft.is_closed = true;
                     }
                     Speech::Enumerate(template) => self.enumerate(template, style, draft).await?,
@@ -179,7 +235,9 @@ impl<P: Platform> Session<'_, P> {
                             draft.say(" ", &Reading::Plain, style);
                         }
                     }
-                    Speech::Styled(change, inner) => self.render(inner, &change.apply(style), draft).await?,
+                    Speech::Styled(change, inner) => {
+                        self.render(inner, &change.apply(style), draft).await?
+                    }
                     Speech::Read(reading, inner) => {
                         draft.say(&self.words_of(inner, &draft.base).await?, reading, style)
                     }
@@ -201,14 +259,22 @@ impl<P: Platform> Session<'_, P> {
     }
 
     /// Gives false if the fallback content is needed. An `expr` that is undefined plays nothing at all.
-    async fn render_audio(&mut self, src: &Computed, fetch: &Fetch, draft: &mut Draft<P::Audio>) -> Flow<bool> {
+    async fn render_audio(
+        &mut self,
+        src: &Computed,
+        fetch: &Fetch,
+        draft: &mut Draft<P::Audio>,
+    ) -> Flow<bool> {
         let value = self.value_of(src)?;
         let part = match recorded::<P::Audio>(&value) {
             Some(audio) => Some(Part::Audio(audio, None)),
             None if value.is_undefined() => return Ok(true),
             None if matches!(value, Value::Null) => None,
             None => match draft.base.join(self.engine.text(&value)?.trim()) {
-                Ok(url) => self.fetch_audio(&url, fetch).await.map(|audio| Part::Audio(audio, Some(url))),
+                Ok(url) => self
+                    .fetch_audio(&url, fetch)
+                    .await
+                    .map(|audio| Part::Audio(audio, Some(url))),
                 Err(_) => None,
             },
         };
@@ -216,15 +282,26 @@ impl<P: Platform> Session<'_, P> {
     }
 
     /// Section 2.2.4.
-    async fn enumerate(&mut self, template: &[Speech], style: &Style, draft: &mut Draft<P::Audio>) -> Flow {
-        let place = self.cx.form.as_ref().and_then(|form| Some((form.dialog.clone(), form.current?)));
+    async fn enumerate(
+        &mut self,
+        template: &[Speech],
+        style: &Style,
+        draft: &mut Draft<P::Audio>,
+    ) -> Flow {
+        let place = self
+            .cx
+            .form
+            .as_ref()
+            .and_then(|form| Some((form.dialog.clone(), form.current?)));
         let (dialog, item) = place
             .filter(|(dialog, item)| !dialog.items[*item].entries.is_empty())
             .ok_or_else(|| Event::semantic("<enumerate> needs a menu, or a field with options"))?;
         let outer = self.cx.scopes.clone();
         for (n, entry) in dialog.items[item].entries.iter().enumerate() {
             // A choice may itself hold <enumerate>.
-            self.steps = self.steps.saturating_add(self.cx.enumerations * self.limits.steps / 8);
+            self.steps = self
+                .steps
+                .saturating_add(self.cx.enumerations * self.limits.steps / 8);
             self.step().await?;
             self.cx.enumerations += 1;
             let outcome = async {
@@ -237,7 +314,10 @@ impl<P: Platform> Session<'_, P> {
                     self.engine.open(&mut self.cx.scopes, Level::Anonymous)?;
                 }
                 self.declare("_prompt", &Value::Text(words))?;
-                self.declare("_dtmf", &entry.keys.as_deref().map(Value::from).unwrap_or_default())?;
+                self.declare(
+                    "_dtmf",
+                    &entry.keys.as_deref().map(Value::from).unwrap_or_default(),
+                )?;
                 draft.say(" ", &Reading::Plain, style);
                 self.render(template, style, draft).await
             }
@@ -251,5 +331,8 @@ impl<P: Platform> Session<'_, P> {
 }
 
 fn recorded<A: Clone + Send + Sync + 'static>(value: &Value) -> Option<A> {
-    value.as_object()?.opaque::<Recording<A>>().map(|recording| recording.audio.clone())
+    value
+        .as_object()?
+        .opaque::<Recording<A>>()
+        .map(|recording| recording.audio.clone())
 }

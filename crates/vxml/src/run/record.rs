@@ -27,7 +27,12 @@ enum Ending {
 }
 
 impl<P: Platform> Session<'_, P> {
-    pub(super) async fn record(&mut self, item: &Item, n: usize, record: &RecordItem) -> Flow<Collected> {
+    pub(super) async fn record(
+        &mut self,
+        item: &Item,
+        n: usize,
+        record: &RecordItem,
+    ) -> Flow<Collected> {
         self.need_caller()?;
         let active = self.activate(item).await?;
         self.count_failure();
@@ -39,9 +44,13 @@ impl<P: Platform> Session<'_, P> {
                 && !self.is_spare(key, &keys)
             {
                 self.stop_playing();
-                if let Some(input) = matched(&mut keys, key, &active).filter(|input| leads_away(input, &active)) {
+                if let Some(input) =
+                    matched(&mut keys, key, &active).filter(|input| leads_away(input, &active))
+                {
                     self.steps = 0;
-                    return self.conclude(Some(input), &active).map(Collected::Utterance);
+                    return self
+                        .conclude(Some(input), &active)
+                        .map(Collected::Utterance);
                 }
             }
         }
@@ -49,17 +58,33 @@ impl<P: Platform> Session<'_, P> {
             self.enqueue(Queued::of(Part::Beep, false));
             self.play_out(false).await?;
         }
-        let max_time = record.max_time.unwrap_or(Duration::MAX).min(self.limits.recording);
+        let max_time = record
+            .max_time
+            .unwrap_or(Duration::MAX)
+            .min(self.limits.recording);
         let (media_type, mailbox) = (record.media_type.clone(), self.properties.mailbox.clone());
         let document = self.document()?.url.clone();
-        let max_time = self.platform.start_recording(&Record { max_time, media_type, mailbox, document }).await?;
+        let max_time = self
+            .platform
+            .start_recording(&Record {
+                max_time,
+                media_type,
+                mailbox,
+                document,
+            })
+            .await?;
 
         self.steps = 0;
-        let ending = self.wait_for_ending(record, &active, timeout, max_time).await;
+        let ending = self
+            .wait_for_ending(record, &active, timeout, max_time)
+            .await;
         let is_kept = !matches!(ending, Ok(Ending::NoInput));
         let recording = self.platform.stop_recording(is_kept).await;
         let outcome = match recording {
-            Ok(Some(recording)) => self.result_of(record, recording, ending.as_ref().ok()).await.map(Some),
+            Ok(Some(recording)) => self
+                .result_of(record, recording, ending.as_ref().ok())
+                .await
+                .map(Some),
             Ok(None) => Ok(None),
             Err(fault) => Err(fault.into()),
         };
@@ -77,7 +102,9 @@ impl<P: Platform> Session<'_, P> {
                 return Ok(Collected::Utterance(utterance));
             }
         }
-        outcome?.map(|(value, shadow)| Collected::Value(value, shadow)).ok_or_else(|| Event::new("noinput", "").into())
+        outcome?
+            .map(|(value, shadow)| Collected::Value(value, shadow))
+            .ok_or_else(|| Event::new("noinput", "").into())
     }
 
     async fn wait_for_ending(
@@ -119,19 +146,38 @@ impl<P: Platform> Session<'_, P> {
         recording: Recording<P::Audio>,
         ending: Option<&Ending>,
     ) -> Flow<(Value, Value)> {
-        self.trace(Happening::Record { seconds: recording.duration.as_secs_f64() });
-        let key = if let Some(Ending::Key(key, _)) = ending { Value::Text(key.to_string()) } else { Value::Null };
+        self.trace(Happening::Record {
+            seconds: recording.duration.as_secs_f64(),
+        });
+        let key = if let Some(Ending::Key(key, _)) = ending {
+            Value::Text(key.to_string())
+        } else {
+            Value::Null
+        };
         let shadow = self.engine.object(&[
-            ("duration", Value::Number(recording.duration.as_millis() as f64)),
+            (
+                "duration",
+                Value::Number(recording.duration.as_millis() as f64),
+            ),
             ("size", Value::Number(recording.size as f64)),
             ("termchar", key),
-            ("maxtime", Value::Bool(matches!(ending, Some(Ending::MaxTime)))),
+            (
+                "maxtime",
+                Value::Bool(matches!(ending, Some(Ending::MaxTime))),
+            ),
         ])?;
         if !record.transcribe {
-            return Ok((self.engine.opaque(Arc::new(recording))?.into(), shadow.into()));
+            return Ok((
+                self.engine.opaque(Arc::new(recording))?.into(),
+                shadow.into(),
+            ));
         }
         let language = self.language();
-        let heard = Box::pin(self.platform.transcribe(recording.audio, language.as_deref())).await?;
+        let heard = Box::pin(
+            self.platform
+                .transcribe(recording.audio, language.as_deref()),
+        )
+        .await?;
         if heard.words.is_empty() {
             return Err(Event::new("nomatch", "").into());
         } else if self.properties.secret {
@@ -150,10 +196,21 @@ fn matched(keys: &mut Keys, key: char, active: &[Active]) -> Option<Input> {
     }
     keys.pressed.push(key);
     keys.matchers.press(key);
-    let candidate = Candidate { words: keys.pressed.clone(), confidence: 1.0, matched: Some(keys.matchers.best()?) };
-    Some(Input { mode: Mode::Dtmf, candidates: vec![candidate] })
+    let candidate = Candidate {
+        words: keys.pressed.clone(),
+        confidence: 1.0,
+        matched: Some(keys.matchers.best()?),
+    };
+    Some(Input {
+        mode: Mode::Dtmf,
+        candidates: vec![candidate],
+    })
 }
 
 fn leads_away(input: &Input, active: &[Active]) -> bool {
-    input.candidates.iter().flat_map(|it| &it.matched).any(|(n, _)| !matches!(active[*n].effect, Effect::Item))
+    input
+        .candidates
+        .iter()
+        .flat_map(|it| &it.matched)
+        .any(|(n, _)| !matches!(active[*n].effect, Effect::Item))
 }

@@ -25,7 +25,9 @@ pub(super) struct Candidate {
 
 impl Input {
     pub fn is_match(&self, confidence_level: f64) -> bool {
-        self.candidates.iter().any(|it| it.matched.is_some() && it.confidence >= confidence_level)
+        self.candidates
+            .iter()
+            .any(|it| it.matched.is_some() && it.confidence >= confidence_level)
     }
 }
 
@@ -59,16 +61,37 @@ impl<P: Platform> Session<'_, P> {
         let mut input = input.ok_or_else(|| Event::new("noinput", ""))?;
         let level = self.properties.confidence_level;
         let is_match = input.is_match(level);
-        input.candidates.retain(|it| !is_match || (it.matched.is_some() && it.confidence >= level));
+        input
+            .candidates
+            .retain(|it| !is_match || (it.matched.is_some() && it.confidence >= level));
         input.candidates.truncate(self.properties.max_n_best);
         if input.candidates.is_empty() {
-            input.candidates.push(Candidate { words: String::new(), confidence: 0.0, matched: None });
+            input.candidates.push(Candidate {
+                words: String::new(),
+                confidence: 0.0,
+                matched: None,
+            });
         }
-        let mode = if input.mode == Mode::Dtmf { "dtmf" } else { "voice" };
-        let shown =
-            if self.properties.secret { crate::secrets::MASK.into() } else { input.candidates[0].words.clone() };
-        let traced = if mode == "dtmf" { crate::InputMode::Dtmf } else { crate::InputMode::Voice };
-        self.trace(Happening::Input { mode: traced, input: shown, matched: is_match });
+        let mode = if input.mode == Mode::Dtmf {
+            "dtmf"
+        } else {
+            "voice"
+        };
+        let shown = if self.properties.secret {
+            crate::secrets::MASK.into()
+        } else {
+            input.candidates[0].words.clone()
+        };
+        let traced = if mode == "dtmf" {
+            crate::InputMode::Dtmf
+        } else {
+            crate::InputMode::Voice
+        };
+        self.trace(Happening::Input {
+            mode: traced,
+            input: shown,
+            matched: is_match,
+        });
         let mut results = Vec::new();
         for candidate in &input.candidates {
             let interpretation = self.interpret(candidate, active)?;
@@ -80,10 +103,25 @@ impl<P: Platform> Session<'_, P> {
             ])?);
         }
         self.publish(&results, input.mode)?;
-        let (n, _) =
-            input.candidates[0].matched.as_ref().filter(|_| is_match).ok_or_else(|| Event::new("nomatch", ""))?;
-        let (Active { at, effect, document, .. }, result) = (&active[*n], results.swap_remove(0));
-        let at = if let Effect::Link(action) | Effect::Choice(action) = effect { action.at } else { *at };
+        let (n, _) = input.candidates[0]
+            .matched
+            .as_ref()
+            .filter(|_| is_match)
+            .ok_or_else(|| Event::new("nomatch", ""))?;
+        let (
+            Active {
+                at,
+                effect,
+                document,
+                ..
+            },
+            result,
+        ) = (&active[*n], results.swap_remove(0));
+        let at = if let Effect::Link(action) | Effect::Choice(action) = effect {
+            action.at
+        } else {
+            *at
+        };
         self.platform.reach(&document.name, at);
         Ok(Utterance {
             effect: effect.clone(),
@@ -124,24 +162,43 @@ impl<P: Platform> Session<'_, P> {
         let best = &results[0];
         if let Some((name, at)) = &self.playback.mark {
             best.set("markname", &name.as_str().into())?;
-            best.set("marktime", &Value::Number(self.platform.now().saturating_sub(*at).as_millis() as f64))?;
+            best.set(
+                "marktime",
+                &Value::Number(self.platform.now().saturating_sub(*at).as_millis() as f64),
+            )?;
         }
         if self.properties.record_utterance
             && mode == Mode::Voice
             && let Some(recording) = self.platform.utterance()
         {
             best.set("recordingsize", &Value::Number(recording.size as f64))?;
-            best.set("recordingduration", &Value::Number(recording.duration.as_millis() as f64))?;
-            best.set("recording", &self.engine.opaque(Arc::new(recording))?.into())?;
+            best.set(
+                "recordingduration",
+                &Value::Number(recording.duration.as_millis() as f64),
+            )?;
+            best.set(
+                "recording",
+                &self.engine.opaque(Arc::new(recording))?.into(),
+            )?;
         }
-        let array = self.engine.array(&results.iter().cloned().map(Value::from).collect::<Vec<_>>())?;
-        best.keys()?.iter().try_for_each(|name| array.set(name, &best.get(name)?))?;
-        self.cx.scopes.at(Level::Application).map_or(Ok(()), |scope| Ok(scope.set("lastresult$", &array.into())?))
+        let array = self
+            .engine
+            .array(&results.iter().cloned().map(Value::from).collect::<Vec<_>>())?;
+        best.keys()?
+            .iter()
+            .try_for_each(|name| array.set(name, &best.get(name)?))?;
+        self.cx
+            .scopes
+            .at(Level::Application)
+            .map_or(Ok(()), |scope| Ok(scope.set("lastresult$", &array.into())?))
     }
 
     pub(super) fn copy_of(&self, object: &Object) -> Flow<Object> {
         let copy = self.engine.object(&[])?;
-        object.keys()?.iter().try_for_each(|name| copy.set(name, &object.get(name)?))?;
+        object
+            .keys()?
+            .iter()
+            .try_for_each(|name| copy.set(name, &object.get(name)?))?;
         Ok(copy)
     }
 }

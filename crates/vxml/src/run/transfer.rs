@@ -17,9 +17,17 @@ const HANDED: &str = "connection.disconnect.transfer";
 /// A `dest` as a URI. VoiceXML 1.0 writes `phone://`, and many files give a bare number.
 pub(crate) fn destination(dest: &str) -> String {
     let dest = dest.trim();
-    let number = ["phone://", "phone:", "tel://", "tel:"].iter().find_map(|scheme| dest.strip_prefix(scheme));
-    let is_bare = !dest.is_empty() && dest.chars().all(|c| c.is_ascii_digit() || "+-.() ".contains(c));
-    number.or(is_bare.then_some(dest)).map_or_else(|| dest.into(), |number| format!("tel:{}", number.replace(' ', "")))
+    let number = ["phone://", "phone:", "tel://", "tel:"]
+        .iter()
+        .find_map(|scheme| dest.strip_prefix(scheme));
+    let is_bare = !dest.is_empty()
+        && dest
+            .chars()
+            .all(|c| c.is_ascii_digit() || "+-.() ".contains(c));
+    number.or(is_bare.then_some(dest)).map_or_else(
+        || dest.into(),
+        |number| format!("tel:{}", number.replace(' ', "")),
+    )
 }
 
 enum Ending {
@@ -29,11 +37,23 @@ enum Ending {
 }
 
 impl<P: Platform> Session<'_, P> {
-    pub(super) async fn transfer(&mut self, item: &Item, transfer: &TransferItem) -> Flow<Collected> {
+    pub(super) async fn transfer(
+        &mut self,
+        item: &Item,
+        transfer: &TransferItem,
+    ) -> Flow<Collected> {
         self.need_caller()?;
         let dest = destination(&self.text_of(&transfer.dest)?);
-        let aai = transfer.aai.as_ref().map(|aai| self.text_of(aai)).transpose()?;
-        let active = if transfer.kind == TransferKind::Blind { Vec::new() } else { self.activate(item).await? };
+        let aai = transfer
+            .aai
+            .as_ref()
+            .map(|aai| self.text_of(aai))
+            .transpose()?;
+        let active = if transfer.kind == TransferKind::Blind {
+            Vec::new()
+        } else {
+            self.activate(item).await?
+        };
         let audio = match &transfer.audio {
             Some(src) => self.audio_at(src).await?,
             None => None,
@@ -44,7 +64,10 @@ impl<P: Platform> Session<'_, P> {
         let ending = match self.announce(&mut turn).await? {
             Some(input) => Ok(Ending::Caller(input)),
             None => {
-                let (kind, connect_timeout) = (transfer.kind, transfer.connect_timeout.unwrap_or(CONNECT_TIMEOUT));
+                let (kind, connect_timeout) = (
+                    transfer.kind,
+                    transfer.connect_timeout.unwrap_or(CONNECT_TIMEOUT),
+                );
                 let document = self.document()?.url.clone();
                 self.platform.listen(Some(&listening));
                 self.platform.start_transfer(Transfer {
@@ -55,7 +78,9 @@ impl<P: Platform> Session<'_, P> {
                     aai,
                     document,
                 });
-                let ending = self.attend(&mut turn, transfer.max_time, &mut connected).await;
+                let ending = self
+                    .attend(&mut turn, transfer.max_time, &mut connected)
+                    .await;
                 self.platform.stop_transfer();
                 self.platform.listen(None);
                 ending
@@ -66,8 +91,12 @@ impl<P: Platform> Session<'_, P> {
             self.steps = 0;
         }
         self.count_failure();
-        let seconds = connected.map_or(0.0, |at| self.platform.now().saturating_sub(at).as_secs_f64());
-        let shadow = self.engine.object(&[("duration", Value::Number(seconds))])?;
+        let seconds = connected.map_or(0.0, |at| {
+            self.platform.now().saturating_sub(at).as_secs_f64()
+        });
+        let shadow = self
+            .engine
+            .object(&[("duration", Value::Number(seconds))])?;
         let outcome = ending.and_then(|ending| {
             Ok(match ending {
                 Ending::Platform(TransferOutcome::Handed) => {
@@ -84,7 +113,10 @@ impl<P: Platform> Session<'_, P> {
                 Ending::MaxTime => "maxtime_disconnect",
                 Ending::Caller(input) => {
                     let result = self.conclude(Some(input), &active)?.result;
-                    result.keys()?.iter().try_for_each(|name| shadow.set(name, &result.get(name)?))?;
+                    result
+                        .keys()?
+                        .iter()
+                        .try_for_each(|name| shadow.set(name, &result.get(name)?))?;
                     "near_end_disconnect"
                 }
             })
@@ -94,7 +126,10 @@ impl<P: Platform> Session<'_, P> {
             Err(Jump::Event(name, _)) if name != HANDED => name.as_str(),
             Err(_) => "handed over",
         };
-        self.trace(Happening::Transfer { dest, outcome: told.into() });
+        self.trace(Happening::Transfer {
+            dest,
+            outcome: told.into(),
+        });
         Ok(Collected::Value(outcome?.into(), shadow.into()))
     }
 

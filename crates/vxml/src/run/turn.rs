@@ -30,7 +30,11 @@ pub(super) enum Progress {
 
 impl Keys {
     pub fn new(active: &[Active]) -> Self {
-        Self { pressed: String::new(), matchers: Matchers::new(active, Mode::Dtmf), is_complete: false }
+        Self {
+            pressed: String::new(),
+            matchers: Matchers::new(active, Mode::Dtmf),
+            is_complete: false,
+        }
     }
 
     pub fn press(&mut self, key: char, properties: &Properties) -> Progress {
@@ -48,7 +52,11 @@ impl Keys {
         } else if !self.matchers.is_match() {
             // The rest of a mistyped number must not spill into the next attempt; a wrong key in a menu fails at once.
             let waits = was_under_way && self.pressed.len() < MAX_KEYS;
-            return if waits { Progress::Wait(properties.interdigit_timeout) } else { Progress::Over };
+            return if waits {
+                Progress::Wait(properties.interdigit_timeout)
+            } else {
+                Progress::Over
+            };
         }
         self.is_complete = true;
         match properties.term_char {
@@ -60,7 +68,12 @@ impl Keys {
     }
 
     /// For input that counts only if it matches: starts afresh from a key that fits nowhere.
-    pub fn press_hotword(&mut self, key: char, active: &[Active], properties: &Properties) -> Progress {
+    pub fn press_hotword(
+        &mut self,
+        key: char,
+        active: &[Active],
+        properties: &Properties,
+    ) -> Progress {
         let is_terminator = properties.term_char == Some(key) && self.matchers.is_match();
         if !self.matchers.takes(key) && !is_terminator && !self.is_complete {
             self.start_afresh(key, active);
@@ -71,10 +84,17 @@ impl Keys {
     /// Keeps the longest end of what was pressed that `key` can follow.
     pub fn start_afresh(&mut self, key: char, active: &[Active]) {
         let mut ends = (1..self.pressed.len()).map(|start| {
-            let mut keys = Self { pressed: self.pressed[start..].into(), ..Self::new(active) };
-            keys.pressed.chars().for_each(|key| keys.matchers.press(key));
+            let mut keys = Self {
+                pressed: self.pressed[start..].into(),
+                ..Self::new(active)
+            };
+            keys.pressed
+                .chars()
+                .for_each(|key| keys.matchers.press(key));
             keys
         });
-        *self = ends.find(|keys| keys.matchers.takes(key)).unwrap_or_else(|| Self::new(active));
+        *self = ends
+            .find(|keys| keys.matchers.takes(key))
+            .unwrap_or_else(|| Self::new(active));
     }
 }

@@ -14,13 +14,22 @@ use super::Application;
 use super::vxml::{Start, VoiceXml};
 use crate::call::{App, Next, Visit};
 use crate::site::settings::Text;
-use crate::site::{Access, AppAddress, BUILT_IN_DIALOGS, NoSuchAddress, Outline, Scheme, Site, unescaped};
+use crate::site::{
+    Access, AppAddress, BUILT_IN_DIALOGS, NoSuchAddress, Outline, Scheme, Site, unescaped,
+};
 
 const SCHEME: &str = "voicemail";
 
 pub(super) const APPLICATION: Application = Application {
-    scheme: Scheme { name: SCHEME, resolve },
-    start: |resources| Arc::new(Voicemail { dialogs: VoiceXml::new(resources) }),
+    scheme: Scheme {
+        name: SCHEME,
+        resolve,
+    },
+    start: |resources| {
+        Arc::new(Voicemail {
+            dialogs: VoiceXml::new(resources),
+        })
+    },
 };
 
 /// What a caller has come for.
@@ -40,27 +49,47 @@ struct Voicemail {
 
 fn resolve(site: &Site, uri: &Uri) -> Result<AppAddress, NoSuchAddress> {
     let (id, option) = uri.rest().split_once('?').unwrap_or((uri.rest(), ""));
-    let mailbox = site.mailbox(&unescaped(id)).map(|mailbox| mailbox.id.get_ref().clone());
+    let mailbox = site
+        .mailbox(&unescaped(id))
+        .map(|mailbox| mailbox.id.get_ref().clone());
 
     let address = |location, access, title, purpose: Purpose| AppAddress {
         scheme: SCHEME,
         location,
         access,
-        outline: Outline::Leaf { kind: "mailbox", title },
+        outline: Outline::Leaf {
+            kind: "mailbox",
+            title,
+        },
         target: Arc::new(purpose),
     };
 
     match (mailbox, option) {
         (mailbox, "login") if mailbox.is_some() || id.is_empty() => {
             let location = format!("{SCHEME}:{}?login", mailbox.as_deref().unwrap_or_default());
-            Ok(address(location, Access::Listed, "listen to messages", Purpose::Listen(mailbox)))
+            Ok(address(
+                location,
+                Access::Listed,
+                "listen to messages",
+                Purpose::Listen(mailbox),
+            ))
         }
         (Some(mailbox), "" | "busy") => {
             let location = format!("{SCHEME}:{mailbox}");
-            let purpose = Purpose::Leave { mailbox, is_busy: option == "busy" };
-            Ok(address(location, Access::Anyone, "leave a message", purpose))
+            let purpose = Purpose::Leave {
+                mailbox,
+                is_busy: option == "busy",
+            };
+            Ok(address(
+                location,
+                Access::Anyone,
+                "leave a message",
+                purpose,
+            ))
         }
-        (Some(_), _) => Err(NoSuchAddress("has an option other than `?login` and `?busy`")),
+        (Some(_), _) => Err(NoSuchAddress(
+            "has an option other than `?login` and `?busy`",
+        )),
         (None, _) => Err(NoSuchAddress("names no [[mailbox]]")),
     }
 }
@@ -84,12 +113,22 @@ impl App for Voicemail {
         };
 
         visit.call.trace.set_outcome(CallOutcome::Dialog, detail);
-        Box::pin(self.dialogs.clone().interpret(visit, Start { url, voicemail: variables }))
+        Box::pin(self.dialogs.clone().interpret(
+            visit,
+            Start {
+                url,
+                voicemail: variables,
+            },
+        ))
     }
 }
 
 /// The site's own dialog, if its settings name one, or else the one that is built in.
 fn dialog(site: &Site, own: Option<&Text>, built_in: &str) -> Url {
     let own = own.and_then(|setting| site.apps.get(setting.get_ref())?.document());
-    own.cloned().unwrap_or_else(|| format!("{BUILT_IN_DIALOGS}{built_in}").parse().expect("this is a URL"))
+    own.cloned().unwrap_or_else(|| {
+        format!("{BUILT_IN_DIALOGS}{built_in}")
+            .parse()
+            .expect("this is a URL")
+    })
 }

@@ -25,7 +25,10 @@ use crate::trace::Observation;
 use crate::transport::ClearingCause;
 
 pub(super) const APPLICATION: Application = Application {
-    scheme: Scheme { name: AppAddress::DOCUMENT_SCHEME, resolve },
+    scheme: Scheme {
+        name: AppAddress::DOCUMENT_SCHEME,
+        resolve,
+    },
     start: |resources| VoiceXml::new(resources),
 };
 
@@ -47,7 +50,11 @@ pub(super) struct Start {
 
 fn resolve(site: &Site, uri: &Uri) -> Result<AppAddress, NoSuchAddress> {
     // A URL keeps its escapes.
-    let name = if uri.rest().contains("://") { uri.rest().into() } else { unescaped(uri.rest()) };
+    let name = if uri.rest().contains("://") {
+        uri.rest().into()
+    } else {
+        unescaped(uri.rest())
+    };
 
     let url = Site::url_of(&site.folder, &name).ok_or(NoSuchAddress("names no dialog"))?;
     Ok(AppAddress::of_document(site, url))
@@ -56,16 +63,24 @@ fn resolve(site: &Site, uri: &Uri) -> Result<AppAddress, NoSuchAddress> {
 impl App for VoiceXml {
     fn run(self: Arc<Self>, visit: Visit) -> BoxFuture<'static, Next> {
         let url: &Url = visit.entry.address.target();
-        visit.call.trace.set_outcome(CallOutcome::Dialog, visit.call.site.name_in_list(url).unwrap_or_default());
+        visit.call.trace.set_outcome(
+            CallOutcome::Dialog,
+            visit.call.site.name_in_list(url).unwrap_or_default(),
+        );
 
-        let start = Start { url: url.clone(), voicemail: json!({}) };
+        let start = Start {
+            url: url.clone(),
+            voicemail: json!({}),
+        };
         Box::pin(self.interpret(visit, start))
     }
 }
 
 impl VoiceXml {
     pub fn new(resources: &Resources) -> Arc<Self> {
-        Arc::new(Self { resources: resources.clone() })
+        Arc::new(Self {
+            resources: resources.clone(),
+        })
     }
 
     /// Runs a dialog to its end, on a worker.
@@ -78,10 +93,13 @@ impl VoiceXml {
         variables["voicemail"] = start.voicemail;
 
         let mut dialog = Dialog::new(visit, self.resources.mailboxes.clone());
-        let interpreted = self.resources.workers.run(STUCK + 20 * limits.script.cpu_time, async move {
-            let end = dialtree_vxml::run(&mut dialog, &start.url, &variables, limits).await;
-            (end, dialog.into_next())
-        });
+        let interpreted =
+            self.resources
+                .workers
+                .run(STUCK + 20 * limits.script.cpu_time, async move {
+                    let end = dialtree_vxml::run(&mut dialog, &start.url, &variables, limits).await;
+                    (end, dialog.into_next())
+                });
         let abandoned = async {
             leg.ended().await;
             tokio::time::sleep(FINAL_PROCESSING).await;
@@ -92,15 +110,25 @@ impl VoiceXml {
         };
 
         let Some((end, next)) = outcome else {
-            call.trace.fault(FaultKind::Application, "the dialog does not stop, or has crashed, and the call is ended");
-            call.trace.set_outcome(CallOutcome::Failed, "the dialog was stopped".into());
+            call.trace.fault(
+                FaultKind::Application,
+                "the dialog does not stop, or has crashed, and the call is ended",
+            );
+            call.trace
+                .set_outcome(CallOutcome::Failed, "the dialog was stopped".into());
             leg.hang_up_with(ClearingCause::Normal, "Application failure");
             return Next::End;
         };
 
-        call.trace.observe(Observation::DialogEnded { end: &end, hands_over: !matches!(next, Next::End) });
+        call.trace.observe(Observation::DialogEnded {
+            end: &end,
+            hands_over: !matches!(next, Next::End),
+        });
         if let Reason::Error(error) = end.reason {
-            call.trace.set_outcome(CallOutcome::Failed, format!("{}: {}", error.name, error.message));
+            call.trace.set_outcome(
+                CallOutcome::Failed,
+                format!("{}: {}", error.name, error.message),
+            );
         }
         next
     }

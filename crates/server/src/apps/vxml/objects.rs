@@ -26,9 +26,15 @@ pub(super) fn text(parameters: &Fields<Sound>, name: &str) -> String {
 pub(super) fn keys_to_send(class: &str, parameters: &Fields<Sound>) -> Result<String, Event> {
     let keys = text(parameters, "keys");
     if class != "dialtree:keys" {
-        Err(Event::new("error.unsupported.objectname", format!("the object \"{class}\" does not exist here")))
+        Err(Event::new(
+            "error.unsupported.objectname",
+            format!("the object \"{class}\" does not exist here"),
+        ))
     } else if keys.len() > MAX_KEYS || !keys.chars().all(dialtree_grammar::is_key) {
-        Err(Event::new("error.semantic", format!("`keys` takes up to {MAX_KEYS} of 0 to 9, *, # and A to D")))
+        Err(Event::new(
+            "error.semantic",
+            format!("`keys` takes up to {MAX_KEYS} of 0 to 9, *, # and A to D"),
+        ))
     } else {
         Ok(keys)
     }

@@ -8,8 +8,8 @@ use dialtree_markup::{Position, Source};
 use dialtree_media::Session;
 use dialtree_script::Code;
 use dialtree_vxml::{
-    Document, Event, Fields, Filler, GrammarRequest, Hypothesis, Listening, Part, Platform, Prompt, Record, Recording,
-    Request, Resource, Signal, Step, Transfer,
+    Document, Event, Fields, Filler, GrammarRequest, Hypothesis, Listening, Part, Platform, Prompt,
+    Record, Recording, Request, Resource, Signal, Step, Transfer,
 };
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 use url::Url;
@@ -37,8 +37,18 @@ pub(super) struct Dialog {
 }
 
 /// Plays `fetchaudio` while a fetch takes its time.
-async fn with_filler<T>(leg: &Leg, filler: Option<Filler<Sound>>, fetch: impl Future<Output = T>) -> T {
-    let Some(Filler { audio: Sound(AudioSource::Clip(clip)), delay, minimum, .. }) = filler else {
+async fn with_filler<T>(
+    leg: &Leg,
+    filler: Option<Filler<Sound>>,
+    fetch: impl Future<Output = T>,
+) -> T {
+    let Some(Filler {
+        audio: Sound(AudioSource::Clip(clip)),
+        delay,
+        minimum,
+        ..
+    }) = filler
+    else {
         return fetch.await;
     };
 
@@ -55,7 +65,12 @@ async fn with_filler<T>(leg: &Leg, filler: Option<Filler<Sound>>, fetch: impl Fu
 }
 
 impl Dialog {
-    pub fn new(Visit { call, leg, depth, .. }: Visit, mailboxes: Arc<Mailboxes>) -> Self {
+    pub fn new(
+        Visit {
+            call, leg, depth, ..
+        }: Visit,
+        mailboxes: Arc<Mailboxes>,
+    ) -> Self {
         Self {
             line: call.line(&leg),
             began: Instant::now(),
@@ -77,7 +92,10 @@ impl Dialog {
         match event {
             LegEvent::ReferralEnded(status) => self.transfers.conclude_referral(status),
             // A carrier that has taken a REFER may hang up without another word.
-            LegEvent::Ended(_) => self.transfers.conclude_referral(200).or(Some(Signal::Hangup)),
+            LegEvent::Ended(_) => self
+                .transfers
+                .conclude_referral(200)
+                .or(Some(Signal::Hangup)),
             LegEvent::Referred(_) => {
                 self.leg.report_referral(603);
                 None
@@ -91,14 +109,27 @@ impl Platform for Dialog {
     type Audio = Sound;
 
     async fn document(&mut self, mut request: Request<Sound>) -> Result<Arc<Document>, Event> {
-        with_filler(&self.leg, request.filler.take(), self.browser.document(request)).await
+        with_filler(
+            &self.leg,
+            request.filler.take(),
+            self.browser.document(request),
+        )
+        .await
     }
 
-    async fn grammar(&mut self, request: Request<Sound>, grammar: &GrammarRequest) -> Result<Arc<Grammar>, Event> {
+    async fn grammar(
+        &mut self,
+        request: Request<Sound>,
+        grammar: &GrammarRequest,
+    ) -> Result<Arc<Grammar>, Event> {
         self.browser.grammar(request, grammar).await
     }
 
-    async fn script(&mut self, request: Request<Sound>, charset: Option<&str>) -> Result<Arc<Code>, Event> {
+    async fn script(
+        &mut self,
+        request: Request<Sound>,
+        charset: Option<&str>,
+    ) -> Result<Arc<Code>, Event> {
         self.browser.script(request, charset).await
     }
 
@@ -114,7 +145,12 @@ impl Platform for Dialog {
         self.browser.prefetch(request, kind);
     }
 
-    async fn object(&mut self, class: &str, parameters: Fields<Sound>, caller: &Url) -> Result<Fields<Sound>, Event> {
+    async fn object(
+        &mut self,
+        class: &str,
+        parameters: Fields<Sound>,
+        caller: &Url,
+    ) -> Result<Fields<Sound>, Event> {
         if let Some(action) = class.strip_prefix("dialtree:mailbox.") {
             return Box::pin(self.mailbox.object(action, &parameters, caller)).await;
         }
@@ -172,8 +208,14 @@ impl Platform for Dialog {
         self.line.recognise(ago).await
     }
 
-    async fn transcribe(&mut self, recording: Sound, language: Option<&str>) -> Result<Hypothesis, Event> {
-        self.line.transcribe(recording, language.map(String::from)).await
+    async fn transcribe(
+        &mut self,
+        recording: Sound,
+        language: Option<&str>,
+    ) -> Result<Hypothesis, Event> {
+        self.line
+            .transcribe(recording, language.map(String::from))
+            .await
     }
 
     fn utterance(&mut self) -> Option<Recording<Sound>> {
@@ -181,7 +223,10 @@ impl Platform for Dialog {
     }
 
     async fn start_recording(&mut self, record: &Record) -> Result<Duration, Event> {
-        let mut draft = Draft { message: None, raw: Sound::recording_format(record.media_type.as_deref())? };
+        let mut draft = Draft {
+            message: None,
+            raw: Sound::recording_format(record.media_type.as_deref())?,
+        };
         let mut longest = record.max_time;
 
         if let Some(id) = &record.mailbox {
@@ -191,8 +236,17 @@ impl Platform for Dialog {
         }
 
         let tap = self.line.start_capture();
-        let started = Recorder::start(self.mailbox.mailboxes().clone(), self.call.trace.clone(), tap, draft);
-        self.recorder = Some(Box::pin(started).await.inspect_err(|_| self.line.stop_capture())?);
+        let started = Recorder::start(
+            self.mailbox.mailboxes().clone(),
+            self.call.trace.clone(),
+            tap,
+            draft,
+        );
+        self.recorder = Some(
+            Box::pin(started)
+                .await
+                .inspect_err(|_| self.line.stop_capture())?,
+        );
 
         Ok(longest)
     }
@@ -200,8 +254,12 @@ impl Platform for Dialog {
     async fn stop_recording(&mut self, keep: bool) -> Result<Option<Recording<Sound>>, Event> {
         self.line.stop_capture();
 
-        let Some(recorder) = self.recorder.take() else { return Ok(None) };
-        let Some(Finished { recording, message }) = recorder.stop(keep).await? else { return Ok(None) };
+        let Some(recorder) = self.recorder.take() else {
+            return Ok(None);
+        };
+        let Some(Finished { recording, message }) = recorder.stop(keep).await? else {
+            return Ok(None);
+        };
 
         if let Some(message) = message {
             self.mailbox.hold(message);
@@ -226,11 +284,16 @@ impl Platform for Dialog {
     }
 
     fn trace(&mut self, step: Step) {
-        self.call.trace.dialog_step(self.call.site.short_name(&step.file), &step);
+        self.call
+            .trace
+            .dialog_step(self.call.site.short_name(&step.file), &step);
     }
 
     fn reach(&mut self, file: &str, at: Position) {
-        self.call.trace.observe(Observation::Branch { file: self.call.site.short_name(file), at });
+        self.call.trace.observe(Observation::Branch {
+            file: self.call.site.short_name(file),
+            at,
+        });
     }
 
     fn pretended_time(&self) -> Option<i64> {

@@ -47,7 +47,13 @@ enum Stage {
 
 impl Transfers {
     pub fn new(call: Arc<Call>, caller: Leg, depth: u8) -> Self {
-        Self { call, caller, depth, stage: None, next: Next::End }
+        Self {
+            call,
+            caller,
+            depth,
+            stage: None,
+            next: Next::End,
+        }
     }
 
     pub fn into_next(self) -> Next {
@@ -71,22 +77,61 @@ impl Transfers {
     }
 
     fn first_stage(&mut self, transfer: Transfer<Sound>) -> Result<Stage, TransferOutcome> {
-        let Transfer { dest, kind, connect_timeout, audio, aai, document, .. } = transfer;
-        let request = TransferRequest { dest, kind, connect_timeout, aai: aai.clone() };
+        let Transfer {
+            dest,
+            kind,
+            connect_timeout,
+            audio,
+            aai,
+            document,
+            ..
+        } = transfer;
+        let request = TransferRequest {
+            dest,
+            kind,
+            connect_timeout,
+            aai: aai.clone(),
+        };
         self.call.trace.observe(Observation::Transfer(&request));
 
-        let uri: Uri = request
-            .dest
-            .parse()
-            .map_err(|why| failed("error.connection.baddestination", format!("the destination is no URI: {why}")))?;
+        let uri: Uri = request.dest.parse().map_err(|why| {
+            failed(
+                "error.connection.baddestination",
+                format!("the destination is no URI: {why}"),
+            )
+        })?;
         let is_remote = document.scheme().starts_with("http");
-        let location = Location::new(uri, 1.0, if is_remote { Provenance::Elsewhere } else { Provenance::Script });
+        let location = Location::new(
+            uri,
+            1.0,
+            if is_remote {
+                Provenance::Elsewhere
+            } else {
+                Provenance::Script
+            },
+        );
 
-        let audio = audio.and_then(|sound| if let AudioSource::Clip(clip) = sound.0 { Some(clip) } else { None });
-        let search = self.call.search(&self.caller, RingOptions { audio, aai: aai.clone() });
-        let target = search.target(&location).map_err(|objection| outcome_of_objection(&objection))?;
+        let audio = audio.and_then(|sound| {
+            if let AudioSource::Clip(clip) = sound.0 {
+                Some(clip)
+            } else {
+                None
+            }
+        });
+        let search = self.call.search(
+            &self.caller,
+            RingOptions {
+                audio,
+                aai: aai.clone(),
+            },
+        );
+        let target = search
+            .target(&location)
+            .map_err(|objection| outcome_of_objection(&objection))?;
 
-        self.call.trace.observe(Observation::TransferBegins(&request));
+        self.call
+            .trace
+            .observe(Observation::TransferBegins(&request));
         if matches!(target, Target::Sip(_) | Target::Phone(_)) {
             self.call.trace.reach(location.uri.bare().into());
         }
@@ -94,10 +139,15 @@ impl Transfers {
         if kind != TransferKind::Blind {
             let mut fork = Fork::new(vec![location]);
             fork.timeout = Some(connect_timeout);
-            return Ok(Stage::Ringing(kind, Box::pin(async move { search.fork(&fork).await })));
+            return Ok(Stage::Ringing(
+                kind,
+                Box::pin(async move { search.fork(&fork).await }),
+            ));
         }
 
-        let refer_to = self.refer_to(target).filter(|_| location.uri.parameter("confirm").is_none());
+        let refer_to = self
+            .refer_to(target)
+            .filter(|_| location.uri.parameter("confirm").is_none());
         let next = Next::Ring { location, aai };
         let Some(refer_to) = refer_to else {
             self.next = next;
@@ -105,7 +155,10 @@ impl Transfers {
         };
 
         self.caller.refer(&refer_to);
-        Ok(Stage::Referred { otherwise: next, deadline: Instant::now() + 2 * connect_timeout })
+        Ok(Stage::Referred {
+            otherwise: next,
+            deadline: Instant::now() + 2 * connect_timeout,
+        })
     }
 
     /// What the caller's own side is asked to call, if it makes transfers and can reach the target.
@@ -124,14 +177,19 @@ impl Transfers {
 
     /// Takes how a REFER has ended, and gives the end of its transfer if one is under way.
     pub fn conclude_referral(&mut self, status: u16) -> Option<Signal> {
-        let referred = self.stage.take_if(|stage| matches!(stage, Stage::Referred { .. }));
+        let referred = self
+            .stage
+            .take_if(|stage| matches!(stage, Stage::Referred { .. }));
         let Some(Stage::Referred { otherwise, .. }) = referred else {
             return None;
         };
 
         if status < 300 {
-            self.call.trace.set_outcome(CallOutcome::Connected, "transferred by REFER".into());
-            self.caller.hang_up_with(ClearingCause::Normal, "Transferred");
+            self.call
+                .trace
+                .set_outcome(CallOutcome::Connected, "transferred by REFER".into());
+            self.caller
+                .hang_up_with(ClearingCause::Normal, "Transferred");
         } else {
             self.call.trace.event(CallEvent::ReferRefused { status });
             self.next = otherwise;
@@ -148,27 +206,37 @@ impl Transfers {
 
             let following = match stage {
                 Stage::Over(outcome) => {
-                    let has_caller_left = self.caller.end().is_some() && *outcome != TransferOutcome::Handed;
-                    return if has_caller_left { Signal::Hangup } else { Signal::TransferEnded(outcome.clone()) };
+                    let has_caller_left =
+                        self.caller.end().is_some() && *outcome != TransferOutcome::Handed;
+                    return if has_caller_left {
+                        Signal::Hangup
+                    } else {
+                        Signal::TransferEnded(outcome.clone())
+                    };
                 }
                 Stage::Ringing(kind, ringing) => {
                     let kind = *kind;
                     match ringing.await {
                         Attempt::NoAnswer => Stage::Over(TransferOutcome::NoAnswer),
                         Attempt::Refused(refusal) => Stage::Over(outcome_of(&refusal)),
-                        Attempt::Answered(winner) if kind == TransferKind::Consultation => self.hand_over(winner),
+                        Attempt::Answered(winner) if kind == TransferKind::Consultation => {
+                            self.hand_over(winner)
+                        }
                         Attempt::Answered(winner) => self.connect(winner),
                     }
                 }
                 Stage::Referred { deadline, .. } => {
                     sleep_until(*deadline).await;
-                    self.caller.hang_up_with(ClearingCause::Normal, "Transferred");
+                    self.caller
+                        .hang_up_with(ClearingCause::Normal, "Transferred");
                     Stage::Over(TransferOutcome::Handed)
                 }
                 Stage::Bridged(callee) => {
                     let callee = callee.clone();
                     match callee.next_event().await {
-                        LegEvent::Ended(Cause::Bye) => Stage::Over(TransferOutcome::FarEndDisconnect),
+                        LegEvent::Ended(Cause::Bye) => {
+                            Stage::Over(TransferOutcome::FarEndDisconnect)
+                        }
                         LegEvent::Ended(_) => Stage::Over(TransferOutcome::NetworkDisconnect),
                         LegEvent::Referred(target) => self.hand_on(callee, target),
                         _ => continue,
@@ -176,7 +244,11 @@ impl Transfers {
                 }
                 Stage::HandedOn(callee, routing) => {
                     let routed = routing.await;
-                    callee.report_referral(routed.as_ref().map_or_else(|refusal| refusal.status, |_| 200));
+                    callee.report_referral(
+                        routed
+                            .as_ref()
+                            .map_or_else(|refusal| refusal.status, |_| 200),
+                    );
 
                     // After a transfer that has failed, the two hear each other again.
                     let winner = routed.unwrap_or_else(|_| Winner::Leg(callee.clone()));
@@ -188,7 +260,10 @@ impl Transfers {
                 }
             };
 
-            if matches!(self.stage.insert(following), Stage::Bridged(_) | Stage::Lent(_)) {
+            if matches!(
+                self.stage.insert(following),
+                Stage::Bridged(_) | Stage::Lent(_)
+            ) {
                 return Signal::Connected;
             }
         }
@@ -207,12 +282,20 @@ impl Transfers {
     fn connect(&self, winner: Winner) -> Stage {
         match winner {
             Winner::Leg(callee) => {
-                self.call.trace.set_outcome(CallOutcome::Connected, callee.party().uri.bare().into());
+                self.call
+                    .trace
+                    .set_outcome(CallOutcome::Connected, callee.party().uri.bare().into());
                 self.caller.join(&callee);
                 Stage::Bridged(callee)
             }
-            Winner::App(_) if self.depth >= MAX_DEPTH => Stage::Over(outcome_of(&Refusal::new(482, ""))),
-            app => Stage::Lent(self.call.clone().serve(self.caller.clone(), app, self.depth + 1)),
+            Winner::App(_) if self.depth >= MAX_DEPTH => {
+                Stage::Over(outcome_of(&Refusal::new(482, "")))
+            }
+            app => Stage::Lent(
+                self.call
+                    .clone()
+                    .serve(self.caller.clone(), app, self.depth + 1),
+            ),
         }
     }
 
@@ -222,7 +305,10 @@ impl Transfers {
         let referrer = callee.party().clone();
 
         callee.quieten();
-        Stage::HandedOn(callee, Box::pin(async move { call.follow_referral(&caller, &referrer, &target).await }))
+        Stage::HandedOn(
+            callee,
+            Box::pin(async move { call.follow_referral(&caller, &referrer, &target).await }),
+        )
     }
 }
 
@@ -251,5 +337,8 @@ fn outcome_of(refusal: &Refusal) -> TransferOutcome {
         482 | 483 => "error.connection.noroute",
         _ => return TransferOutcome::Unknown,
     };
-    failed(event, format!("the transfer gave {} {}", refusal.status, refusal.reason))
+    failed(
+        event,
+        format!("the transfer gave {} {}", refusal.status, refusal.reason),
+    )
 }

@@ -17,7 +17,9 @@ pub(super) fn session_variables(remote: &Address, setup: &CallSetup) -> Value {
     let invite = setup.invite.as_deref();
 
     let is_withheld = remote.uri.has_host("anonymous.invalid");
-    let headers = invite.map(|invite| headers(invite, is_withheld)).unwrap_or_default();
+    let headers = invite
+        .map(|invite| headers(invite, is_withheld))
+        .unwrap_or_default();
     let request_uri = invite.map(uri_parameters).unwrap_or_default();
 
     let mut connection = json!({
@@ -80,17 +82,26 @@ fn redirections(invite: &Message) -> Vec<Value> {
         entries.reverse();
     }
 
-    entries.into_iter().filter_map(|entry| entry.parse().ok()).map(redirection).collect()
+    entries
+        .into_iter()
+        .filter_map(|entry| entry.parse().ok())
+        .map(redirection)
+        .collect()
 }
 
 fn redirection(entry: Address) -> Value {
     let header = |wanted: &str| {
-        let found = entry.uri.headers().find(|(name, _)| name.eq_ignore_ascii_case(wanted));
+        let found = entry
+            .uri
+            .headers()
+            .find(|(name, _)| name.eq_ignore_ascii_case(wanted));
         found.map(|(_, value)| value.into_owned())
     };
 
     let is_private = header("Privacy").is_some_and(|privacy| privacy.contains("history"))
-        || entry.parameter("privacy").is_some_and(|privacy| privacy != "off");
+        || entry
+            .parameter("privacy")
+            .is_some_and(|privacy| privacy != "off");
     let reason = header("Reason").or(entry.parameter("reason").map(String::from));
 
     json!({

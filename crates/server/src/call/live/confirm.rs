@@ -17,7 +17,9 @@ const ANSWER_TIME: Duration = Duration::from_secs(7);
 
 /// Gives whether the callee has accepted the call.
 pub(super) async fn is_accepted(callee: &Leg, site: &Site, tts: &Arc<Tts>) -> bool {
-    let (Some(question), Ok(Some(codec))) = (system_phrase(site, "confirm", None, &[]), callee.codec()) else {
+    let (Some(question), Ok(Some(codec))) =
+        (system_phrase(site, "confirm", None, &[]), callee.codec())
+    else {
         return false;
     };
 

@@ -54,7 +54,10 @@ impl Dialer for SipDialer {
     fn ring(self: Arc<Self>, ring: Ring) -> BoxFuture<'static, Result<Leg, Refusal>> {
         Box::pin(async move {
             let ways = match &ring.callee {
-                Callee::Phone { user, contact } => vec![self.way_to_phone(user, contact).ok_or(Refusal::new(480, ""))?],
+                Callee::Phone { user, contact } => vec![
+                    self.way_to_phone(user, contact)
+                        .ok_or(Refusal::new(480, ""))?,
+                ],
                 Callee::Number(number) => self.ways_to_number(number).await,
                 Callee::Address(uri) => self.ways_to_address(uri).await?,
             };
@@ -84,8 +87,18 @@ impl Dialer for SipDialer {
 }
 
 impl SipDialer {
-    pub fn new(telephony: Arc<LiveTelephony>, call: Arc<Call>, waiting: Leg, options: RingOptions) -> Self {
-        Self { telephony, call, ringing: Ringing::new(waiting, options.audio), aai: options.aai }
+    pub fn new(
+        telephony: Arc<LiveTelephony>,
+        call: Arc<Call>,
+        waiting: Leg,
+        options: RingOptions,
+    ) -> Self {
+        Self {
+            telephony,
+            call,
+            ringing: Ringing::new(waiting, options.audio),
+            aai: options.aai,
+        }
     }
 
     fn fault(&self, why: impl Display) {
@@ -94,24 +107,43 @@ impl SipDialer {
 
     fn way_to_phone(&self, user: &str, contact: &Uri) -> Option<Way<'_>> {
         let PhoneRoute { flow, path } = self.telephony.registrar.route_to(user, contact)?;
-        Some(Way { uri: contact.without(&[]), flow, via: Via::Phone { user: self.call.site.user(user)?, path } })
+        Some(Way {
+            uri: contact.without(&[]),
+            flow,
+            via: Via::Phone {
+                user: self.call.site.user(user)?,
+                path,
+            },
+        })
     }
 
     async fn ways_to_address(&self, uri: &Uri) -> Result<Vec<Way<'_>>, Refusal> {
         let host = Host::of(uri).ok_or(Refusal::new(404, ""))?;
 
-        let flows = self.telephony.sip.flows_to(&host, Transport::of(uri).unwrap_or(Transport::Udp)).await;
+        let flows = self
+            .telephony
+            .sip
+            .flows_to(&host, Transport::of(uri).unwrap_or(Transport::Udp))
+            .await;
         if flows.is_empty() {
-            self.fault(format_args!("{host} has no address that [sip] listen can reach"));
+            self.fault(format_args!(
+                "{host} has no address that [sip] listen can reach"
+            ));
         }
 
-        let way = |flow| Way { uri: uri.without(&["confirm", "maddr"]), flow, via: Via::Open };
+        let way = |flow| Way {
+            uri: uri.without(&["confirm", "maddr"]),
+            flow,
+            via: Via::Open,
+        };
         Ok(flows.into_iter().map(way).collect())
     }
 
     /// Trunks are tried in their order, but those that are down last.
     async fn ways_to_number(&self, number: &Number) -> Vec<Way<'_>> {
-        let LiveTelephony { controls, trunks, .. } = &*self.telephony;
+        let LiveTelephony {
+            controls, trunks, ..
+        } = &*self.telephony;
 
         let mut usable = controls.get().outgoing_trunks(&self.call.site);
         usable.sort_by_key(|trunk| trunks.is_down(trunk));
@@ -119,7 +151,13 @@ impl SipDialer {
 
         let mut ways = Vec::new();
         for (trunk, flows) in usable.into_iter().zip(flows) {
-            let way = |flow| Some(Way { uri: trunk.uri(Some(number.as_str()))?, flow, via: Via::Trunk(trunk) });
+            let way = |flow| {
+                Some(Way {
+                    uri: trunk.uri(Some(number.as_str()))?,
+                    flow,
+                    via: Via::Trunk(trunk),
+                })
+            };
             ways.extend(flows.into_iter().filter_map(way));
         }
 
@@ -141,7 +179,10 @@ impl SipDialer {
             let has_alternative = n + 1 < ways.len();
             let attempt = match self.place(way, ring) {
                 Ok(branch) => Box::pin(self.await_answer(branch, ring, has_alternative)).await,
-                Err(refusal) => Err(Unanswered { refusal, has_rung: false }),
+                Err(refusal) => Err(Unanswered {
+                    refusal,
+                    has_rung: false,
+                }),
             };
             let unanswered = match attempt {
                 Ok(leg) => return Ok(leg),
@@ -171,21 +212,48 @@ impl SipDialer {
             Refusal::new(status, "")
         };
 
-        let hops = call.setup().invite.as_ref().and_then(|invite| invite.number("Max-Forwards"));
+        let hops = call
+            .setup()
+            .invite
+            .as_ref()
+            .and_then(|invite| invite.number("Max-Forwards"));
         let hops = hops.unwrap_or(MAX_FORWARDS).min(MAX_FORWARDS);
-        let max_forwards = hops.checked_sub(1).ok_or_else(|| refuse(483, &"no hops are left"))?;
+        let max_forwards = hops
+            .checked_sub(1)
+            .ok_or_else(|| refuse(483, &"no hops are left"))?;
         if call.count_branch() >= MAX_BRANCHES {
-            return Err(refuse(482, &format_args!("the call has tried {MAX_BRANCHES} places")));
+            return Err(refuse(
+                482,
+                &format_args!("the call has tried {MAX_BRANCHES} places"),
+            ));
         }
 
-        let options = self.leg_options(way, ring).map_err(|cap| refuse(503, &cap))?;
+        let options = self
+            .leg_options(way, ring)
+            .map_err(|cap| refuse(503, &cap))?;
         let waiting = &self.ringing.leg;
-        let sip = sip_options(&call.site, way.trunk(), way.user(), waiting.codec().ok().flatten());
-        let invitation =
-            Invitation { router: &call.router, way, caller: waiting.party(), max_forwards, aai: self.aai.as_deref() };
+        let sip = sip_options(
+            &call.site,
+            way.trunk(),
+            way.user(),
+            waiting.codec().ok().flatten(),
+        );
+        let invitation = Invitation {
+            router: &call.router,
+            way,
+            caller: waiting.party(),
+            max_forwards,
+            aai: self.aai.as_deref(),
+        };
 
-        call.trace.event(CallEvent::Calling { to: way.uri.bare().into(), peer: way.flow.to_string() });
-        let leg = self.telephony.legs.outgoing(&invitation.message(), way.flow.clone(), options, sip);
+        call.trace.event(CallEvent::Calling {
+            to: way.uri.bare().into(),
+            peer: way.flow.to_string(),
+        });
+        let leg =
+            self.telephony
+                .legs
+                .outgoing(&invitation.message(), way.flow.clone(), options, sip);
         let leg = leg.map_err(|why| refuse(503, &why))?;
 
         call.track(&leg);
@@ -209,14 +277,24 @@ impl SipDialer {
         }
 
         let owner = ring.owner.as_ref().and_then(|name| site.user_index(name));
-        let trunk = way.trunk().and_then(|trunk| site.settings.trunk.iter().position(|known| known == trunk));
-        let payers = [Some(self.call.setup().origin), owner.map(Origin::User), trunk.map(Origin::Trunk)];
+        let trunk = way
+            .trunk()
+            .and_then(|trunk| site.settings.trunk.iter().position(|known| known == trunk));
+        let payers = [
+            Some(self.call.setup().origin),
+            owner.map(Origin::User),
+            trunk.map(Origin::Trunk),
+        ];
 
         let mut caps = Vec::new();
         let mut longest = limits.outgoing_seconds;
         for payer in payers.into_iter().flatten() {
             let own = payer.caps(site);
-            caps.push(Cap::of_account(Counted::OutgoingCalls, payer.account(site), own.outgoing_calls));
+            caps.push(Cap::of_account(
+                Counted::OutgoingCalls,
+                payer.account(site),
+                own.outgoing_calls,
+            ));
             longest = longest.min(own.outgoing_seconds.unwrap_or(u32::MAX));
         }
         caps.push(Cap::of_site(Counted::OutgoingCalls, limits.outgoing_calls));
@@ -226,8 +304,17 @@ impl SipDialer {
         Ok(options)
     }
 
-    async fn await_answer(&self, mut branch: Branch, ring: &Ring, has_alternative: bool) -> Result<Leg, Unanswered> {
-        let mut wait = if has_alternative { FAILOVER } else { Duration::MAX };
+    async fn await_answer(
+        &self,
+        mut branch: Branch,
+        ring: &Ring,
+        has_alternative: bool,
+    ) -> Result<Leg, Unanswered> {
+        let mut wait = if has_alternative {
+            FAILOVER
+        } else {
+            Duration::MAX
+        };
         let mut has_rung = false;
 
         let refusal = loop {
@@ -269,10 +356,15 @@ fn refusal_in(response: &Message) -> Refusal {
         return refusal;
     }
 
-    for contact in response.list("Contact").filter_map(|contact| contact.parse::<Address>().ok()) {
+    for contact in response
+        .list("Contact")
+        .filter_map(|contact| contact.parse::<Address>().ok())
+    {
         let q = contact.parameter("q").and_then(|q| q.parse().ok());
         let priority = q.filter(|q| (0.0..=1.0).contains(q)).unwrap_or(1.0);
-        refusal.locations.push(Location::new(contact.uri, priority, Provenance::Elsewhere));
+        refusal
+            .locations
+            .push(Location::new(contact.uri, priority, Provenance::Elsewhere));
     }
     refusal
 }

@@ -40,16 +40,26 @@ pub(super) struct Invitation<'a> {
 
 impl<'a> Way<'a> {
     pub fn trunk(&self) -> Option<&'a Trunk> {
-        if let Via::Trunk(trunk) = self.via { Some(trunk) } else { None }
+        if let Via::Trunk(trunk) = self.via {
+            Some(trunk)
+        } else {
+            None
+        }
     }
 
     pub fn user(&self) -> Option<&'a User> {
-        if let Via::Phone { user, .. } = self.via { Some(user) } else { None }
+        if let Via::Phone { user, .. } = self.via {
+            Some(user)
+        } else {
+            None
+        }
     }
 
     /// Whom it leads to, as others may be told.
     pub fn callee(&self) -> Uri {
-        let own = self.user().and_then(|user| self.address_of(user.name.get_ref()));
+        let own = self
+            .user()
+            .and_then(|user| self.address_of(user.name.get_ref()));
         own.unwrap_or_else(|| self.uri.without(&["transport"]))
     }
 
@@ -57,7 +67,9 @@ impl<'a> Way<'a> {
     fn address_of(&self, name: &str) -> Option<Uri> {
         match self.trunk() {
             Some(trunk) => trunk.address(name),
-            None => format!("sip:{}@{}", escape_user(name), self.flow.local).parse().ok(),
+            None => format!("sip:{}@{}", escape_user(name), self.flow.local)
+                .parse()
+                .ok(),
         }
     }
 }
@@ -65,16 +77,34 @@ impl<'a> Way<'a> {
 impl Invitation<'_> {
     pub fn message(&self) -> Message {
         let identity = &self.router.setup.identity;
-        let withheld = identity.withheld.as_ref().filter(|_| *self.caller == identity.caller);
+        let withheld = identity
+            .withheld
+            .as_ref()
+            .filter(|_| *self.caller == identity.caller);
         let known = self.caller_id(withheld.unwrap_or(self.caller));
-        let shown = if withheld.is_some() { self.caller } else { &known };
+        let shown = if withheld.is_some() {
+            self.caller
+        } else {
+            &known
+        };
 
         let from = format!("{shown};tag={}{}", new_id(), new_id());
         let to = format!("<{}>", self.way.callee());
-        let mut invite = Message::request("INVITE", self.way.uri.clone(), &from, &to, &(new_id() + &new_id()), 1);
+        let mut invite = Message::request(
+            "INVITE",
+            self.way.uri.clone(),
+            &from,
+            &to,
+            &(new_id() + &new_id()),
+            1,
+        );
         invite.set("Max-Forwards", &self.max_forwards.to_string());
 
-        if self.way.trunk().is_some_and(|trunk| trunk.trust_identity != Some(false)) {
+        if self
+            .way
+            .trunk()
+            .is_some_and(|trunk| trunk.trust_identity != Some(false))
+        {
             invite.add("P-Asserted-Identity", &known.to_string());
         }
         if withheld.is_some() {
@@ -102,9 +132,16 @@ impl Invitation<'_> {
             let users_own = user.and_then(|user| user.caller_id.clone().or(trunk.username.clone()));
             trunk.caller_id.clone().or(users_own)
         });
-        let number = fixed.unwrap_or_else(|| setup.site.canonical(&caller.uri.user().unwrap_or("unknown".into())));
+        let number = fixed.unwrap_or_else(|| {
+            setup
+                .site
+                .canonical(&caller.uri.user().unwrap_or("unknown".into()))
+        });
 
-        Address::new(caller.name.clone(), self.way.address_of(&number).unwrap_or(caller.uri.clone()))
+        Address::new(
+            caller.name.clone(),
+            self.way.address_of(&number).unwrap_or(caller.uri.clone()),
+        )
     }
 
     /// Names the number that was dialled, unless a user has dialled this callee directly.
@@ -113,15 +150,35 @@ impl Invitation<'_> {
         let dialled = setup.site.canonical(&setup.identity.dialled);
 
         let is_from_user = setup.origin.user(&setup.site).is_some();
-        let is_as_dialled = self.way.callee().user().is_some_and(|name| setup.site.canonical(&name) == dialled);
-        let Some(dialled) = self.way.address_of(&dialled).filter(|_| !(is_from_user && is_as_dialled)) else {
+        let is_as_dialled = self
+            .way
+            .callee()
+            .user()
+            .is_some_and(|name| setup.site.canonical(&name) == dialled);
+        let Some(dialled) = self
+            .way
+            .address_of(&dialled)
+            .filter(|_| !(is_from_user && is_as_dialled))
+        else {
             return;
         };
 
-        let reason = if self.router.was_busy() { "user-busy" } else { "unconditional" };
-        invite.add("Diversion", &format!("<{dialled}>;reason={reason};counter=1"));
+        let reason = if self.router.was_busy() {
+            "user-busy"
+        } else {
+            "unconditional"
+        };
+        invite.add(
+            "Diversion",
+            &format!("<{dialled}>;reason={reason};counter=1"),
+        );
 
-        let earlier = setup.invite.iter().flat_map(|first| first.list("Diversion"));
-        earlier.take(MAX_EARLIER_DIVERSIONS).for_each(|diversion| invite.add("Diversion", diversion));
+        let earlier = setup
+            .invite
+            .iter()
+            .flat_map(|first| first.list("Diversion"));
+        earlier
+            .take(MAX_EARLIER_DIVERSIONS)
+            .for_each(|diversion| invite.add("Diversion", diversion));
     }
 }

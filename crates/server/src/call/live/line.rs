@@ -36,7 +36,14 @@ struct SpokenTurn {
 
 impl AudioLine {
     pub fn new(site: Arc<Site>, leg: Leg, tts: Arc<Tts>, asr: Arc<Asr>) -> Self {
-        Self { site, player: Player::new(leg.clone(), tts), leg, asr, turn: None, is_capturing: false }
+        Self {
+            site,
+            player: Player::new(leg.clone(), tts),
+            leg,
+            asr,
+            turn: None,
+            is_capturing: false,
+        }
     }
 
     fn signal_of(&self, event: MediaEvent) -> Option<Signal> {
@@ -84,12 +91,20 @@ impl Line for AudioLine {
 
     fn listen(&mut self, listening: Option<&Listening>) {
         let can_recognise = |listening: &&Listening| {
-            !listening.grammars.is_empty() && self.asr.understands(&self.site, listening.language.as_deref())
+            !listening.grammars.is_empty()
+                && self
+                    .asr
+                    .understands(&self.site, listening.language.as_deref())
         };
         let listening = listening.filter(can_recognise);
 
-        self.leg.media(|session| session.detect_speech(listening.map(|listening| listening.sensitivity as f32)));
-        self.turn = listening.map(|listening| SpokenTurn { listening: listening.clone(), last_utterance: None });
+        self.leg.media(|session| {
+            session.detect_speech(listening.map(|listening| listening.sensitivity as f32))
+        });
+        self.turn = listening.map(|listening| SpokenTurn {
+            listening: listening.clone(),
+            last_utterance: None,
+        });
     }
 
     fn recognise(&mut self, ago: Duration) -> BoxFuture<'_, Result<Vec<Hypothesis>, Event>> {
@@ -98,21 +113,34 @@ impl Line for AudioLine {
                 return Ok(Vec::new());
             };
 
-            let audio = Audio { rate: NARROW, samples: self.leg.media(|session| session.utterance(ago)) };
+            let audio = Audio {
+                rate: NARROW,
+                samples: self.leg.media(|session| session.utterance(ago)),
+            };
             turn.last_utterance = Some(audio.clone());
             self.asr.recognise(&self.site, &turn.listening, audio).await
         })
     }
 
     fn utterance(&mut self) -> Option<Recording<Sound>> {
-        self.turn.as_mut()?.last_utterance.take().map(Sound::recording)
+        self.turn
+            .as_mut()?
+            .last_utterance
+            .take()
+            .map(Sound::recording)
     }
 
-    fn transcribe(&mut self, recording: Sound, language: Option<String>) -> BoxFuture<'_, Result<Hypothesis, Event>> {
+    fn transcribe(
+        &mut self,
+        recording: Sound,
+        language: Option<String>,
+    ) -> BoxFuture<'_, Result<Hypothesis, Event>> {
         Box::pin(async move {
             let audio = blocking(move || recording.samples()).await;
             let audio = audio.map_err(|why| Event::new("error.noresource", why))?;
-            self.asr.transcribe(&self.site, language.as_deref(), audio).await
+            self.asr
+                .transcribe(&self.site, language.as_deref(), audio)
+                .await
         })
     }
 
@@ -133,7 +161,8 @@ impl Line for AudioLine {
     }
 
     fn send_dtmf(&mut self, keys: &str) -> Duration {
-        self.leg.media(|session| keys.chars().for_each(|key| session.send_key(key)));
+        self.leg
+            .media(|session| keys.chars().for_each(|key| session.send_key(key)));
         DTMF_TIME * keys.len() as u32
     }
 

@@ -38,12 +38,22 @@ pub(crate) struct LiveTelephony {
 }
 
 impl Telephony for LiveTelephony {
-    fn dialer(self: Arc<Self>, call: &Arc<Call>, waiting: &Leg, options: RingOptions) -> Arc<dyn Dialer> {
+    fn dialer(
+        self: Arc<Self>,
+        call: &Arc<Call>,
+        waiting: &Leg,
+        options: RingOptions,
+    ) -> Arc<dyn Dialer> {
         Arc::new(SipDialer::new(self, call.clone(), waiting.clone(), options))
     }
 
     fn line(self: Arc<Self>, call: &Arc<Call>, leg: &Leg) -> Box<dyn Line> {
-        Box::new(AudioLine::new(call.site.clone(), leg.clone(), self.tts.clone(), self.asr.clone()))
+        Box::new(AudioLine::new(
+            call.site.clone(),
+            leg.clone(),
+            self.tts.clone(),
+            self.asr.clone(),
+        ))
     }
 
     fn web(&self) -> Web {
@@ -58,14 +68,25 @@ pub(crate) fn sip_options(
     user: Option<&User>,
     preferred: Option<Codec>,
 ) -> SipOptions {
-    let mut codecs: Vec<_> = site.settings.media.codecs.iter().map(|codec| codec.0).collect();
+    let mut codecs: Vec<_> = site
+        .settings
+        .media
+        .codecs
+        .iter()
+        .map(|codec| codec.0)
+        .collect();
     codecs.sort_by_key(|codec| Some(*codec) != preferred);
 
     let needs_srtp = trunk.is_some_and(|trunk| trunk.srtp) || user.is_some_and(|user| user.srtp);
-    let dtmf_info = trunk.is_some_and(|trunk| trunk.dtmf_info) || user.is_some_and(|user| user.dtmf_info);
+    let dtmf_info =
+        trunk.is_some_and(|trunk| trunk.dtmf_info) || user.is_some_and(|user| user.dtmf_info);
 
     SipOptions {
-        media: MediaSetup { codecs, encryption: encryption(needs_srtp), dtmf_info },
+        media: MediaSetup {
+            codecs,
+            encryption: encryption(needs_srtp),
+            dtmf_info,
+        },
         credentials: trunk.and_then(Trunk::credentials),
         takes_refer: trunk.is_some_and(|trunk| trunk.refer),
         // Or any outside caller could have this site dial for them.

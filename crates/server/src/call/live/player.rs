@@ -27,17 +27,30 @@ pub(super) struct Player {
 
 impl Player {
     pub fn new(leg: Leg, tts: Arc<Tts>) -> Self {
-        Self { leg, tts, waiting: VecDeque::new(), preparing: None, token: NEXT_TOKEN.fetch_add(1, Relaxed) }
+        Self {
+            leg,
+            tts,
+            waiting: VecDeque::new(),
+            preparing: None,
+            token: NEXT_TOKEN.fetch_add(1, Relaxed),
+        }
     }
 
     /// Where the caller's offer is still to come, the leg encodes the clips again once it knows better.
     pub fn codec(&self) -> Codec {
-        self.leg.media(|session| session.codec()).unwrap_or(Codec::Pcmu)
+        self.leg
+            .media(|session| session.codec())
+            .unwrap_or(Codec::Pcmu)
     }
 
     pub fn add(&mut self, pieces: Vec<Piece>) {
         let count = pieces.len();
-        self.waiting.extend(pieces.into_iter().enumerate().map(|(n, piece)| (piece, n + 1 == count)));
+        self.waiting.extend(
+            pieces
+                .into_iter()
+                .enumerate()
+                .map(|(n, piece)| (piece, n + 1 == count)),
+        );
         self.feed();
     }
 
@@ -45,17 +58,27 @@ impl Player {
         while let Some((piece, _)) = self.waiting.front().filter(|_| self.preparing.is_none()) {
             match self.tts.ready(piece, self.codec()) {
                 Some(clip) => self.hand_over(clip),
-                None => self.preparing = Some(Box::pin(self.tts.clone().prepare(piece.clone(), self.codec()))),
+                None => {
+                    self.preparing = Some(Box::pin(
+                        self.tts.clone().prepare(piece.clone(), self.codec()),
+                    ))
+                }
             }
         }
     }
 
     fn hand_over(&mut self, clip: Arc<Clip>) {
         // The codec may change at any moment, and a clip that lacks it would be silence.
-        let token = if self.waiting.front().is_some_and(|(_, is_last)| *is_last) { self.token } else { 0 };
+        let token = if self.waiting.front().is_some_and(|(_, is_last)| *is_last) {
+            self.token
+        } else {
+            0
+        };
         let is_taken = self.leg.media(|session| {
             let is_prepared = session.codec().is_none_or(|codec| clip.is_prepared(codec));
-            is_prepared.then(|| session.play(clip, token, false)).is_some()
+            is_prepared
+                .then(|| session.play(clip, token, false))
+                .is_some()
         });
         self.waiting.pop_front_if(|_| is_taken);
     }

@@ -35,7 +35,12 @@ pub(super) struct Branch {
 
 impl Ringing {
     pub fn new(leg: Leg, audio: Option<Arc<Clip>>) -> Arc<Self> {
-        Arc::new(Self { leg, audio, state: Mutex::default(), has_answer: false.into() })
+        Arc::new(Self {
+            leg,
+            audio,
+            state: Mutex::default(),
+            has_answer: false.into(),
+        })
     }
 
     pub fn note_answer(&self) {
@@ -45,7 +50,8 @@ impl Ringing {
     /// A phone makes its own ringback, until it has been sent media.
     fn play_ringback(&self) {
         if self.leg.media(|session| session.codec()).is_some() {
-            self.leg.repeat(self.audio.clone().unwrap_or_else(Clip::ringback));
+            self.leg
+                .repeat(self.audio.clone().unwrap_or_else(Clip::ringback));
         }
     }
 
@@ -62,14 +68,24 @@ impl Ringing {
         if self.leg.is_answered() {
             self.ring();
         }
-        Branch { ringing: self.clone(), leg, is_heard: false, is_covered: false }
+        Branch {
+            ringing: self.clone(),
+            leg,
+            is_heard: false,
+            is_covered: false,
+        }
     }
 }
 
 impl Branch {
     /// Lets the waiting party hear this branch, if it has media and no other is being heard.
     pub fn relay_early_media(&mut self, status: u16) {
-        let Ringing { leg: waiting, audio, state, .. } = &*self.ringing;
+        let Ringing {
+            leg: waiting,
+            audio,
+            state,
+            ..
+        } = &*self.ringing;
         if audio.is_some() || self.leg.media(|session| session.codec()).is_none() {
             self.ringing.ring();
         } else if !std::mem::replace(&mut lock(state).is_relaying, true) {
@@ -92,7 +108,9 @@ impl Branch {
 
     pub async fn next_event(&mut self) -> LegEvent {
         while self.is_covered {
-            if let Ok(event) = tokio::time::timeout(2 * dialtree_media::TICK, self.leg.next_event()).await {
+            if let Ok(event) =
+                tokio::time::timeout(2 * dialtree_media::TICK, self.leg.next_event()).await
+            {
                 return event;
             } else if self.has_audio() {
                 self.is_covered = false;
@@ -111,7 +129,8 @@ impl Drop for Branch {
             self.ringing.play_ringback();
         }
         if self.ringing.has_answer.load(Relaxed) && !self.leg.is_answered() {
-            self.leg.hang_up_with(ClearingCause::AnsweredElsewhere, "Call completed elsewhere");
+            self.leg
+                .hang_up_with(ClearingCause::AnsweredElsewhere, "Call completed elsewhere");
         }
     }
 }

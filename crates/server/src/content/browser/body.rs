@@ -14,7 +14,9 @@ pub(super) struct Body {
 }
 
 fn text(value: &serde_json::Value) -> String {
-    value.as_str().map_or_else(|| value.to_string(), String::from)
+    value
+        .as_str()
+        .map_or_else(|| value.to_string(), String::from)
 }
 
 /// Gives nothing for a GET.
@@ -34,7 +36,10 @@ fn url_encoded(fields: &Fields<Sound>) -> Body {
         }
     }
 
-    Body { media_type: "application/x-www-form-urlencoded".into(), bytes: form.finish().into() }
+    Body {
+        media_type: "application/x-www-form-urlencoded".into(),
+        bytes: form.finish().into(),
+    }
 }
 
 async fn multipart(fields: &Fields<Sound>) -> Result<Body, String> {

@@ -35,11 +35,14 @@ impl std::fmt::Debug for Recorded {
 
 impl Recorded {
     pub(crate) fn read(&self) -> Result<Vec<u8>, String> {
-        self.store.read_audio(&self.id).map_err(|why| format!("the recording cannot be read: {why}"))
+        self.store
+            .read_audio(&self.id)
+            .map_err(|why| format!("the recording cannot be read: {why}"))
     }
 
     pub(crate) fn decode(&self) -> Result<Audio, String> {
-        Audio::decode(self.read()?, "", None).map_err(|why| format!("the recording cannot be played: {why}"))
+        Audio::decode(self.read()?, "", None)
+            .map_err(|why| format!("the recording cannot be played: {why}"))
     }
 }
 
@@ -55,13 +58,19 @@ impl Drop for Recorded {
 impl Sound {
     /// The G.711 law that the `type` of a `<record>` asks for, or none for WAV.
     pub(crate) fn recording_format(media_type: Option<&str>) -> Result<Option<Codec>, Event> {
-        match media_type.and_then(|it| it.split(';').next()).map(str::trim) {
-            None | Some("" | "audio/wav" | "audio/x-wav" | "audio/wave" | "audio/vnd.wave") => Ok(None),
+        match media_type
+            .and_then(|it| it.split(';').next())
+            .map(str::trim)
+        {
+            None | Some("" | "audio/wav" | "audio/x-wav" | "audio/wave" | "audio/vnd.wave") => {
+                Ok(None)
+            }
             Some("audio/basic") => Ok(Some(Codec::Pcmu)),
             Some("audio/x-alaw-basic") => Ok(Some(Codec::Pcma)),
-            Some(other) => {
-                Err(Event::new("error.unsupported.format", format!("there is no recording as {other}; use audio/wav")))
-            }
+            Some(other) => Err(Event::new(
+                "error.unsupported.format",
+                format!("there is no recording as {other}; use audio/wav"),
+            )),
         }
     }
 
@@ -85,14 +94,21 @@ impl Sound {
 
     /// The words of a system phrase.
     pub(crate) fn words(&self) -> Option<&[Phrase]> {
-        if let AudioSource::Words(phrases) = &self.0 { Some(phrases) } else { None }
+        if let AudioSource::Words(phrases) = &self.0 {
+            Some(phrases)
+        } else {
+            None
+        }
     }
 
     /// How long a file or a recording is. It blocks.
     pub(crate) fn duration(&self) -> Duration {
         match &self.0 {
             AudioSource::Clip(clip) => clip.audio().duration(),
-            _ => self.samples().map(|audio| audio.duration()).unwrap_or_default(),
+            _ => self
+                .samples()
+                .map(|audio| audio.duration())
+                .unwrap_or_default(),
         }
     }
 
@@ -101,7 +117,11 @@ impl Sound {
         Ok(match &self.0 {
             AudioSource::Recorded(recorded) => match recorded.raw {
                 None => ("audio/x-wav", "wav", recorded.read()?),
-                Some(Codec::Pcma) => ("audio/x-alaw-basic", "alaw", recorded.decode()?.to_raw(Codec::Pcma)),
+                Some(Codec::Pcma) => (
+                    "audio/x-alaw-basic",
+                    "alaw",
+                    recorded.decode()?.to_raw(Codec::Pcma),
+                ),
                 Some(law) => ("audio/basic", "ulaw", recorded.decode()?.to_raw(law)),
             },
             _ => ("audio/x-wav", "wav", self.samples()?.to_wav()),

@@ -55,8 +55,15 @@ pub(crate) struct Tts {
 pub(crate) fn pieces(site: &Site, part: Part<Sound>) -> Vec<Piece> {
     match part {
         Part::Words(phrases) | Part::Audio(Sound(AudioSource::Words(phrases)), _) => {
-            let mut pieces: Vec<_> = recipes(site, phrases).into_iter().map(Piece::Made).collect();
-            pieces.extend(pieces.is_empty().then_some(Piece::Made(Recipe::Silence(Duration::ZERO))));
+            let mut pieces: Vec<_> = recipes(site, phrases)
+                .into_iter()
+                .map(Piece::Made)
+                .collect();
+            pieces.extend(
+                pieces
+                    .is_empty()
+                    .then_some(Piece::Made(Recipe::Silence(Duration::ZERO))),
+            );
             pieces
         }
         Part::Audio(Sound(AudioSource::Clip(clip)), _) => vec![Piece::Clip(clip)],
@@ -67,17 +74,34 @@ pub(crate) fn pieces(site: &Site, part: Part<Sound>) -> Vec<Piece> {
 }
 
 fn recipes(site: &Site, mut phrases: Vec<Phrase>) -> Vec<Recipe> {
-    for phrase in phrases.iter_mut().filter(|phrase| phrase.style.language.is_none()) {
+    for phrase in phrases
+        .iter_mut()
+        .filter(|phrase| phrase.style.language.is_none())
+    {
         phrase.style.language = site.settings.language.as_deref().map(Arc::from);
     }
-    let each = |mut sentence: Sentence| Recipe::Sentence(voice_for(site, &mut sentence.style), sentence);
-    site.languages.sentences(&phrases).into_iter().map(each).collect()
+    let each =
+        |mut sentence: Sentence| Recipe::Sentence(voice_for(site, &mut sentence.style), sentence);
+    site.languages
+        .sentences(&phrases)
+        .into_iter()
+        .map(each)
+        .collect()
 }
 
 /// The audio of a prompt's parts, as a caller would hear it. It blocks, and logs each engine that fails.
 pub fn speak_prompt(site: &Site, parts: Vec<Part<Sound>>) -> Audio {
-    let (tts, mut audio) = (Tts::new(Arc::default()), Audio { rate: WIDE, samples: Vec::new() });
-    parts.into_iter().flat_map(|part| pieces(site, part)).for_each(|piece| audio.append(tts.clip(piece, None).audio()));
+    let (tts, mut audio) = (
+        Tts::new(Arc::default()),
+        Audio {
+            rate: WIDE,
+            samples: Vec::new(),
+        },
+    );
+    parts
+        .into_iter()
+        .flat_map(|part| pieces(site, part))
+        .for_each(|piece| audio.append(tts.clip(piece, None).audio()));
     audio
 }
 
@@ -107,8 +131,17 @@ impl Tts {
         if let Some(clip) = self.ready(&piece, codec) {
             return clip;
         }
-        let is_remote = matches!(piece, Piece::Made(Recipe::Sentence(Voice::Wyoming(..), _)) | Piece::Recorded(_));
-        let _turn = if is_remote { &self.remote_turns } else { &self.local_turns }.acquire().await;
+        let is_remote = matches!(
+            piece,
+            Piece::Made(Recipe::Sentence(Voice::Wyoming(..), _)) | Piece::Recorded(_)
+        );
+        let _turn = if is_remote {
+            &self.remote_turns
+        } else {
+            &self.local_turns
+        }
+        .acquire()
+        .await;
         let tts = self.clone();
         blocking(move || {
             let clip = tts.clip(piece, None);
@@ -134,17 +167,22 @@ impl Tts {
                 Recipe::Silence(length) => length.as_millis() as usize * 32,
             };
             let slot = Arc::<OnceLock<_>>::default();
-            self.cache.insert(recipe.clone(), slot.clone(), weight + 1024, CACHE_BYTES);
+            self.cache
+                .insert(recipe.clone(), slot.clone(), weight + 1024, CACHE_BYTES);
             slot
         });
         let kept = || Audio::decode(std::fs::read(file?).ok()?, "", None).ok();
         let make = || match &recipe {
             Recipe::Silence(length) => Audio::silence(*length),
             Recipe::Sentence(voice, sentence) => kept().unwrap_or_else(|| {
-                let spoken =
-                    self.voices.speak(voice, sentence).inspect(|audio| drop(file.map(|file| keep(audio, file))));
+                let spoken = self
+                    .voices
+                    .speak(voice, sentence)
+                    .inspect(|audio| drop(file.map(|file| keep(audio, file))));
                 // The next call asks the right voice again.
-                spoken.inspect_err(|_| self.cache.remove(&recipe)).unwrap_or_else(|stand_in| stand_in)
+                spoken
+                    .inspect_err(|_| self.cache.remove(&recipe))
+                    .unwrap_or_else(|stand_in| stand_in)
             }),
         };
         slot.get_or_init(|| Clip::new(make())).clone()
@@ -156,19 +194,33 @@ impl Tts {
         let _alone = self.warming.lock().await;
         let tts = self.clone();
         blocking(move || {
-            let documents =
-                site.files.values().filter_map(|item| if let Item::Document(it) = item { Some(it) } else { None });
+            let documents = site.files.values().filter_map(|item| {
+                if let Item::Document(it) = item {
+                    Some(it)
+                } else {
+                    None
+                }
+            });
             let (mut files, mut weight) = (HashSet::new(), 0);
-            for recipe in
-                documents.flat_map(|it| it.fixed_prompts()).flat_map(|phrases| recipes(&site, phrases.clone()))
+            for recipe in documents
+                .flat_map(|it| it.fixed_prompts())
+                .flat_map(|phrases| recipes(&site, phrases.clone()))
             {
-                let digest = aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, format!("{recipe:?}").as_bytes());
+                let digest = aws_lc_rs::digest::digest(
+                    &aws_lc_rs::digest::SHA256,
+                    format!("{recipe:?}").as_bytes(),
+                );
                 let file = folder.join(format!("{}.wav", hex(&digest.as_ref()[..16])));
                 if weight < CACHE_BYTES / 2 && files.insert(file.clone()) {
                     weight += tts.clip(Piece::Made(recipe), Some(&file)).weight();
                 }
             }
-            let unused = folder.read_dir().into_iter().flatten().flatten().filter(|it| !files.contains(&it.path()));
+            let unused = folder
+                .read_dir()
+                .into_iter()
+                .flatten()
+                .flatten()
+                .filter(|it| !files.contains(&it.path()));
             unused.for_each(|it| drop(std::fs::remove_file(it.path())));
         })
         .await;
@@ -177,9 +229,17 @@ impl Tts {
 
 /// A cache that cannot be written only costs time, so nobody looks at the outcome.
 fn keep(audio: &Audio, file: &Path) -> std::io::Result<()> {
-    std::fs::DirBuilder::new().recursive(true).mode(0o700).create(file.parent().unwrap_or(file))?;
+    std::fs::DirBuilder::new()
+        .recursive(true)
+        .mode(0o700)
+        .create(file.parent().unwrap_or(file))?;
     let draft = file.with_extension("draft");
-    let mut output = std::fs::File::options().write(true).create(true).truncate(true).mode(0o600).open(&draft)?;
+    let mut output = std::fs::File::options()
+        .write(true)
+        .create(true)
+        .truncate(true)
+        .mode(0o600)
+        .open(&draft)?;
     std::io::Write::write_all(&mut output, &audio.to_wav())?;
     std::fs::rename(draft, file)
 }

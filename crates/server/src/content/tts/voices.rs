@@ -28,21 +28,48 @@ pub(crate) enum Voice {
 
 /// Takes the voice's name out of `style`, unless the site has no such voice.
 pub(super) fn voice_for(site: &Site, style: &mut Style) -> Voice {
-    let (voices, language) = (&site.settings.voice, style.language.as_deref().unwrap_or("en"));
-    let gender = style.voice.take_if(|it| ["male", "female", "neutral"].contains(&&**it));
-    let named = voices
-        .iter()
-        .find(|voice| style.voice.as_deref().is_some_and(|it| it.eq_ignore_ascii_case(voice.name.get_ref())));
-    style.voice.take_if(|_| named.is_some());
-    let fitting = voices.iter().filter(|voice| serves(voice.language.as_deref(), language)).min_by_key(|voice| {
-        let is_exact = voice.language.as_ref().is_some_and(|own| own.eq_ignore_ascii_case(language));
-        (gender.is_some() && voice.gender.as_deref() != gender.as_deref(), !is_exact, voice.language.is_none())
+    let (voices, language) = (
+        &site.settings.voice,
+        style.language.as_deref().unwrap_or("en"),
+    );
+    let gender = style
+        .voice
+        .take_if(|it| ["male", "female", "neutral"].contains(&&**it));
+    let named = voices.iter().find(|voice| {
+        style
+            .voice
+            .as_deref()
+            .is_some_and(|it| it.eq_ignore_ascii_case(voice.name.get_ref()))
     });
+    style.voice.take_if(|_| named.is_some());
+    let fitting = voices
+        .iter()
+        .filter(|voice| serves(voice.language.as_deref(), language))
+        .min_by_key(|voice| {
+            let is_exact = voice
+                .language
+                .as_ref()
+                .is_some_and(|own| own.eq_ignore_ascii_case(language));
+            (
+                gender.is_some() && voice.gender.as_deref() != gender.as_deref(),
+                !is_exact,
+                voice.language.is_none(),
+            )
+        });
     let by_language = || {
-        let tag = language.to_ascii_lowercase().replace(|c: char| !c.is_ascii_alphanumeric(), "-");
-        tag + if gender.as_deref() == Some("female") { "+f3" } else { "" }
+        let tag = language
+            .to_ascii_lowercase()
+            .replace(|c: char| !c.is_ascii_alphanumeric(), "-");
+        tag + if gender.as_deref() == Some("female") {
+            "+f3"
+        } else {
+            ""
+        }
     };
-    match named.or(fitting).map(|voice| (voice.engine, voice.id.clone(), &voice.server)) {
+    match named
+        .or(fitting)
+        .map(|voice| (voice.engine, voice.id.clone(), &voice.server))
+    {
         Some((Engine::Wyoming, id, Some(server))) => Voice::Wyoming(server.to_string(), id),
         Some((Engine::EspeakNg, id, _)) => Voice::Espeak(id.unwrap_or_else(by_language)),
         None if !serves(Some("en"), language) => Voice::Espeak(by_language()),
@@ -58,7 +85,11 @@ pub(super) struct Voices {
 
 impl Voices {
     pub fn new(health: Arc<Health>) -> Self {
-        Self { built_in: BuiltIn::default(), resting: cache::lru(MAX_RESTING), health }
+        Self {
+            built_in: BuiltIn::default(),
+            resting: cache::lru(MAX_RESTING),
+            health,
+        }
     }
 
     /// The error holds what the built-in voice has made in the other's place.
@@ -74,13 +105,21 @@ impl Voices {
         };
         let spoken = match voice.clone() {
             Voice::BuiltIn => return Ok(stand_in()),
-            _ if self.resting.get(voice).is_some_and(|since| since.elapsed() < REST) => return Err(stand_in()),
+            _ if self
+                .resting
+                .get(voice)
+                .is_some_and(|since| since.elapsed() < REST) =>
+            {
+                return Err(stand_in());
+            }
             Voice::Espeak(voice) => Espeak { voice }.speak(sentence),
             Voice::Wyoming(server, name) => Wyoming { server, name }.speak(sentence),
         };
-        self.health.watch(AlarmId::Voice, "the built-in voice takes over", spoken).ok_or_else(|| {
-            self.resting.insert(voice.clone(), Instant::now());
-            stand_in()
-        })
+        self.health
+            .watch(AlarmId::Voice, "the built-in voice takes over", spoken)
+            .ok_or_else(|| {
+                self.resting.insert(voice.clone(), Instant::now());
+                stand_in()
+            })
     }
 }

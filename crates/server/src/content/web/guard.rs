@@ -7,22 +7,29 @@ use url::{Host, Url};
 use wildmatch::WildMatch;
 
 /// The same service, where two clouds have it outside the link-local ranges.
-const METADATA: [IpAddr; 2] =
-    [IpAddr::V6(Ipv6Addr::new(0xfd00, 0xec2, 0, 0, 0, 0, 0, 0x254)), IpAddr::V4(Ipv4Addr::new(100, 100, 100, 200))];
+const METADATA: [IpAddr; 2] = [
+    IpAddr::V6(Ipv6Addr::new(0xfd00, 0xec2, 0, 0, 0, 0, 0, 0x254)),
+    IpAddr::V4(Ipv4Addr::new(100, 100, 100, 200)),
+];
 
 fn is_forbidden(ip: IpAddr) -> bool {
     match ip.to_canonical() {
         ip if METADATA.contains(&ip) || ip.is_multicast() => true,
         IpAddr::V4(ip) => ip.is_link_local(),
         // NAT64 carries an IPv4 address in its last 32 bits.
-        IpAddr::V6(ip) => ip.is_unicast_link_local() || matches!(ip.segments(), [0x64, 0xff9b, .., 0xa9fe, _]),
+        IpAddr::V6(ip) => {
+            ip.is_unicast_link_local() || matches!(ip.segments(), [0x64, 0xff9b, .., 0xa9fe, _])
+        }
     }
 }
 
 pub(super) fn check(url: &Url, allowed: Option<&[String]>) -> Result<(), String> {
     let ip = match url.host() {
         _ if !["http", "https"].contains(&url.scheme()) => {
-            return Err(format!("a {}: URL cannot be fetched from here", url.scheme()));
+            return Err(format!(
+                "a {}: URL cannot be fetched from here",
+                url.scheme()
+            ));
         }
         Some(Host::Ipv4(ip)) => Some(ip.into()),
         Some(Host::Ipv6(ip)) => Some(ip.into()),
@@ -30,10 +37,15 @@ pub(super) fn check(url: &Url, allowed: Option<&[String]>) -> Result<(), String>
     };
     let host = url.host_str().unwrap_or_default();
     let with_port = format!("{host}:{}", url.port_or_known_default().unwrap_or(0));
-    let is_listed =
-        |pattern: &String| [host, &with_port].iter().any(|it| WildMatch::new_case_insensitive(pattern).matches(it));
+    let is_listed = |pattern: &String| {
+        [host, &with_port]
+            .iter()
+            .any(|it| WildMatch::new_case_insensitive(pattern).matches(it))
+    };
     if ip.is_some_and(is_forbidden) {
-        Err(format!("{host} is a link-local address, and those are never fetched"))
+        Err(format!(
+            "{host} is a link-local address, and those are never fetched"
+        ))
     } else if allowed.is_some_and(|allowed| !allowed.iter().any(is_listed)) {
         Err(format!("{host} is not listed in [fetch] allow_hosts"))
     } else {
@@ -47,12 +59,16 @@ pub(super) struct Resolver;
 impl Resolve for Resolver {
     fn resolve(&self, name: Name) -> Resolving {
         Box::pin(async move {
-            let found: Vec<_> =
-                tokio::net::lookup_host((name.as_str(), 0)).await?.filter(|it| !is_forbidden(it.ip())).collect();
+            let found: Vec<_> = tokio::net::lookup_host((name.as_str(), 0))
+                .await?
+                .filter(|it| !is_forbidden(it.ip()))
+                .collect();
             if found.is_empty() {
-                return Err(
-                    format!("{} has only link-local addresses, and those are never fetched", name.as_str()).into()
-                );
+                return Err(format!(
+                    "{} has only link-local addresses, and those are never fetched",
+                    name.as_str()
+                )
+                .into());
             }
             Ok(Box::new(found.into_iter()) as Addrs)
         })
@@ -67,9 +83,14 @@ mod tests {
 
     #[test]
     fn link_local_is_refused_however_it_is_written() {
-        for host in
-            ["169.254.0.7", "2851995655", "0xa9fe0007", "[::ffff:169.254.0.7]", "[fe80::1]", "[64:ff9b::a9fe:7]"]
-        {
+        for host in [
+            "169.254.0.7",
+            "2851995655",
+            "0xa9fe0007",
+            "[::ffff:169.254.0.7]",
+            "[fe80::1]",
+            "[64:ff9b::a9fe:7]",
+        ] {
             assert!(!passes(&format!("http://{host}/"), None), "{host}");
         }
         assert!(!passes("file:///etc/hosts", None) && passes("http://192.0.2.1/", None));
@@ -78,9 +99,13 @@ mod tests {
     #[test]
     fn a_list_narrows_the_hosts() {
         let list = ["*.example.com".to_owned(), "192.0.2.1:8000".to_owned()];
-        assert!(passes("https://app.Example.com/", Some(&list)) && passes("http://192.0.2.1:8000/", Some(&list)));
         assert!(
-            !passes("https://app.example.com@example.org/", Some(&list)) && !passes("http://192.0.2.1/", Some(&list))
+            passes("https://app.Example.com/", Some(&list))
+                && passes("http://192.0.2.1:8000/", Some(&list))
+        );
+        assert!(
+            !passes("https://app.example.com@example.org/", Some(&list))
+                && !passes("http://192.0.2.1/", Some(&list))
         );
     }
 }

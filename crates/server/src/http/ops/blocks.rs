@@ -25,22 +25,34 @@ pub struct NumberPath {
 }
 
 /// Refuses a trunk's calls, and sends it none.
-pub async fn block_trunk(State(api): State<Arc<Api>>, Path(path): Path<TrunkPath>) -> JsonResult<Done> {
+pub async fn block_trunk(
+    State(api): State<Arc<Api>>,
+    Path(path): Path<TrunkPath>,
+) -> JsonResult<Done> {
     block(&api, find_trunk(&api, path)?).await
 }
 
 /// Uses a trunk again.
-pub async fn unblock_trunk(State(api): State<Arc<Api>>, Path(path): Path<TrunkPath>) -> JsonResult<Done> {
+pub async fn unblock_trunk(
+    State(api): State<Arc<Api>>,
+    Path(path): Path<TrunkPath>,
+) -> JsonResult<Done> {
     unblock(&api, find_trunk(&api, path)?).await
 }
 
 /// Refuses the calls to a number.
-pub async fn block_number(State(api): State<Arc<Api>>, Path(path): Path<NumberPath>) -> JsonResult<Done> {
+pub async fn block_number(
+    State(api): State<Arc<Api>>,
+    Path(path): Path<NumberPath>,
+) -> JsonResult<Done> {
     block(&api, find_number(&api, path)?).await
 }
 
 /// Takes a number's calls again.
-pub async fn unblock_number(State(api): State<Arc<Api>>, Path(path): Path<NumberPath>) -> JsonResult<Done> {
+pub async fn unblock_number(
+    State(api): State<Arc<Api>>,
+    Path(path): Path<NumberPath>,
+) -> JsonResult<Done> {
     unblock(&api, find_number(&api, path)?).await
 }
 
@@ -78,7 +90,11 @@ fn find_trunk(api: &Api, TrunkPath { name }: TrunkPath) -> Result<Block, ApiErro
 
 fn find_number(api: &Api, NumberPath { number }: NumberPath) -> Result<Block, ApiError> {
     let site = api.site.get();
-    let patterns = site.settings.number.iter().map(|number| number.pattern.get_ref());
+    let patterns = site
+        .settings
+        .number
+        .iter()
+        .map(|number| number.pattern.get_ref());
 
     match spelling_in_site(&site, patterns, &number) {
         Some(known) => Ok(Block::Number(known)),
@@ -87,7 +103,11 @@ fn find_number(api: &Api, NumberPath { number }: NumberPath) -> Result<Block, Ap
 }
 
 /// An operator may type a name in another case, or a number in another form. An exact match goes first.
-fn spelling_in_site<'a>(site: &Site, known: impl Iterator<Item = &'a String>, typed: &str) -> Option<String> {
+fn spelling_in_site<'a>(
+    site: &Site,
+    known: impl Iterator<Item = &'a String>,
+    typed: &str,
+) -> Option<String> {
     let canonical = site.canonical(typed);
     let alike = known.filter(|name| site.canonical(name).eq_ignore_ascii_case(&canonical));
     alike.min_by_key(|name| *name != typed).cloned()
@@ -95,5 +115,9 @@ fn spelling_in_site<'a>(site: &Site, known: impl Iterator<Item = &'a String>, ty
 
 /// A block outlives its subject's removal from the site, and can still be lifted.
 fn leftover(api: &Api, subject: Block, resource: Resource) -> Result<Block, ApiError> {
-    if is_blocked(api, &subject) { Ok(subject) } else { Err(ApiError::NotFound(resource)) }
+    if is_blocked(api, &subject) {
+        Ok(subject)
+    } else {
+        Err(ApiError::NotFound(resource))
+    }
 }

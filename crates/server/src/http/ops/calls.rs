@@ -65,13 +65,21 @@ pub struct PlacedCall {
 
 /// The calls under way, the newest first.
 pub async fn live(State(api): State<Arc<Api>>) -> Json<Vec<CallRecord>> {
-    let mut calls: Vec<_> = api.switch.calls().iter().map(|call| call.trace.summary()).collect();
+    let mut calls: Vec<_> = api
+        .switch
+        .calls()
+        .iter()
+        .map(|call| call.trace.summary())
+        .collect();
     calls.sort_by_key(|call| Reverse(call.started));
     Json(calls)
 }
 
 /// Past calls, the newest first.
-pub async fn list(State(api): State<Arc<Api>>, Query(query): Query<CallQuery>) -> JsonResult<Vec<CallRecord>> {
+pub async fn list(
+    State(api): State<Arc<Api>>,
+    Query(query): Query<CallQuery>,
+) -> JsonResult<Vec<CallRecord>> {
     let site = api.site.get();
     let filter = CallFilter {
         since: resolve_time(&site, "since", query.since)?,
@@ -83,7 +91,9 @@ pub async fn list(State(api): State<Arc<Api>>, Query(query): Query<CallQuery>) -
         limit: query.limit.unwrap_or(USUAL_LISTED).min(MAX_LISTED),
     };
 
-    Ok(Json(api.store.run(move |store| store.calls(&filter)).await?))
+    Ok(Json(
+        api.store.run(move |store| store.calls(&filter)).await?,
+    ))
 }
 
 /// Looks among the calls under way, and then in the store.
@@ -97,7 +107,10 @@ pub(super) async fn find(api: &Api, id: String) -> Result<CallRecord, ApiError> 
 }
 
 /// One call, with its legs and its trace.
-pub async fn show(State(api): State<Arc<Api>>, Path(CallPath { id }): Path<CallPath>) -> JsonResult<CallRecord> {
+pub async fn show(
+    State(api): State<Arc<Api>>,
+    Path(CallPath { id }): Path<CallPath>,
+) -> JsonResult<CallRecord> {
     Ok(Json(find(&api, id).await?))
 }
 
@@ -107,7 +120,10 @@ pub async fn hang_up(
     Extension(identity): Extension<Identity>,
     Path(CallPath { id }): Path<CallPath>,
 ) -> JsonResult<Done> {
-    let call = api.switch.call(&id).ok_or(ApiError::NotFound(Resource::LiveCall))?;
+    let call = api
+        .switch
+        .call(&id)
+        .ok_or(ApiError::NotFound(Resource::LiveCall))?;
 
     call.trace.event(CallEvent::Released { who: identity.name });
     call.release("Released by the operator");
@@ -127,5 +143,7 @@ pub async fn place(
         app: &call.dialog,
     };
 
-    Ok(Json(PlacedCall { id: originate(&api.switch, api.site.get(), &request)? }))
+    Ok(Json(PlacedCall {
+        id: originate(&api.switch, api.site.get(), &request)?,
+    }))
 }

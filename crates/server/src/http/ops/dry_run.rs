@@ -43,13 +43,28 @@ impl From<DryRunStep> for RouteStep {
 }
 
 /// Nothing is sent, and no phone rings.
-pub async fn try_route(State(api): State<Arc<Api>>, Query(query): Query<RouteQuery>) -> JsonResult<Vec<RouteStep>> {
+pub async fn try_route(
+    State(api): State<Arc<Api>>,
+    Query(query): Query<RouteQuery>,
+) -> JsonResult<Vec<RouteStep>> {
     let site = api.site.get();
-    let TrialCall { from, to, at } = TrialCall::new(&site, &query.number, query.from.as_deref(), query.at)?;
+    let TrialCall { from, to, at } =
+        TrialCall::new(&site, &query.number, query.from.as_deref(), query.at)?;
 
-    let users = site.settings.user.iter().map(|user| user.name.get_ref().clone());
-    let registered = users.filter(|user| !api.registrar.bindings(user).is_empty()).collect();
+    let users = site
+        .settings
+        .user
+        .iter()
+        .map(|user| user.name.get_ref().clone());
+    let registered = users
+        .filter(|user| !api.registrar.bindings(user).is_empty())
+        .collect();
 
-    let steps = dry_run(CallSetup::of_console(site, from, to, at), api.controls.current().clone(), registered).await;
+    let steps = dry_run(
+        CallSetup::of_console(site, from, to, at),
+        api.controls.current().clone(),
+        registered,
+    )
+    .await;
     Ok(Json(steps.into_iter().map(RouteStep::from).collect()))
 }

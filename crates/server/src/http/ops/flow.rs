@@ -93,45 +93,68 @@ pub async fn draw(
     let site = api.site.get();
     let controls = api.controls.current().get();
 
-    let exact = site.settings.number.iter().position(|known| *known.pattern.get_ref() == number);
-    let index = exact.or_else(|| site.numbers.find(&number)).ok_or(ApiError::NotFound(Resource::Number))?;
+    let exact = site
+        .settings
+        .number
+        .iter()
+        .position(|known| *known.pattern.get_ref() == number);
+    let index = exact
+        .or_else(|| site.numbers.find(&number))
+        .ok_or(ApiError::NotFound(Resource::Number))?;
     let call = match query.call {
         Some(id) => Some(calls::find(&api, id).await?),
         None => None,
     };
 
     // The layout takes its time, so it too runs on the store's thread.
-    let drawing = api.store.run(move |store| -> dialtree_store::Result<Drawing> {
-        let number = &site.settings.number[index];
-        let graph = Graph::of(&site, &controls, number);
-        let counted = if call.is_none() { latest_calls(store, &site, index)? } else { Vec::new() };
-        let path = call.map(|call| graph.path(&call.trace));
+    let drawing = api
+        .store
+        .run(move |store| -> dialtree_store::Result<Drawing> {
+            let number = &site.settings.number[index];
+            let graph = Graph::of(&site, &controls, number);
+            let counted = if call.is_none() {
+                latest_calls(store, &site, index)?
+            } else {
+                Vec::new()
+            };
+            let path = call.map(|call| graph.path(&call.trace));
 
-        let counts = Counts::of(&graph, &counted);
-        let cut = graph.is_cut;
-        let Layout { nodes, edges } = lay_out(graph, &counts);
+            let counts = Counts::of(&graph, &counted);
+            let cut = graph.is_cut;
+            let Layout { nodes, edges } = lay_out(graph, &counts);
 
-        Ok(Drawing {
-            nodes,
-            edges,
-            size: [NODE_WIDTH, NODE_HEIGHT],
-            calls: counted.len(),
-            cut,
-            number: number.pattern.get_ref().clone(),
-            path,
-        })
-    });
+            Ok(Drawing {
+                nodes,
+                edges,
+                size: [NODE_WIDTH, NODE_HEIGHT],
+                calls: counted.len(),
+                cut,
+                number: number.pattern.get_ref().clone(),
+                path,
+            })
+        });
     Ok(Json(drawing.await?))
 }
 
 /// The latest calls to the site's number at `index`, with their traces.
-fn latest_calls(store: &Store, site: &Site, index: usize) -> dialtree_store::Result<Vec<CallRecord>> {
+fn latest_calls(
+    store: &Store,
+    site: &Site,
+    index: usize,
+) -> dialtree_store::Result<Vec<CallRecord>> {
     let pattern = site.settings.number[index].pattern.get_ref();
     let number = (!pattern.contains('*')).then(|| site.canonical(pattern));
-    let summaries = store.calls(&CallFilter { number, limit: MAX_COUNTED, ..CallFilter::default() })?;
+    let summaries = store.calls(&CallFilter {
+        number,
+        limit: MAX_COUNTED,
+        ..CallFilter::default()
+    })?;
 
     let mut calls = Vec::new();
-    for summary in summaries.iter().filter(|call| site.numbers.find(&call.number) == Some(index)) {
+    for summary in summaries
+        .iter()
+        .filter(|call| site.numbers.find(&call.number) == Some(index))
+    {
         calls.extend(store.call(&summary.id)?);
     }
     Ok(calls)
@@ -178,19 +201,39 @@ struct Layout {
 }
 
 fn lay_out(graph: Graph, counts: &Counts) -> Layout {
-    let mut placed = DagreGraph::with_options(GraphOptions { directed: true, multigraph: true, compound: true });
+    let mut placed = DagreGraph::with_options(GraphOptions {
+        directed: true,
+        multigraph: true,
+        compound: true,
+    });
 
     for index in 0..graph.nodes.len() {
-        let size = NodeLabel { width: NODE_WIDTH, height: NODE_HEIGHT, ..NodeLabel::default() };
+        let size = NodeLabel {
+            width: NODE_WIDTH,
+            height: NODE_HEIGHT,
+            ..NodeLabel::default()
+        };
         placed.set_node(index.to_string(), Some(size));
     }
     for (&(from, to), label) in &graph.edges {
-        let width = CHARACTER_WIDTH * edge_text(label, counts.taken(from, to)).chars().count() as f64;
-        let size = EdgeLabel { width, height: LABEL_HEIGHT, labelpos: LabelPos::Center, ..EdgeLabel::default() };
+        let width =
+            CHARACTER_WIDTH * edge_text(label, counts.taken(from, to)).chars().count() as f64;
+        let size = EdgeLabel {
+            width,
+            height: LABEL_HEIGHT,
+            labelpos: LabelPos::Center,
+            ..EdgeLabel::default()
+        };
         placed.set_edge(from.to_string(), to.to_string(), Some(size), None);
     }
 
-    let spacing = LayoutOptions { nodesep: 28.0, ranksep: 36.0, marginx: 12.0, marginy: 12.0, ..Default::default() };
+    let spacing = LayoutOptions {
+        nodesep: 28.0,
+        ranksep: 36.0,
+        marginx: 12.0,
+        marginy: 12.0,
+        ..Default::default()
+    };
     dagre::layout(&mut placed, Some(spacing));
 
     let nodes = graph.nodes.into_iter().enumerate().map(|(index, node)| {
@@ -206,16 +249,36 @@ fn lay_out(graph: Graph, counts: &Counts) -> Layout {
     let edges = graph.edges.into_iter().filter_map(|((from, to), label)| {
         let place = placed.edge(&from.to_string(), &to.to_string(), None)?;
         let count = counts.taken(from, to);
-        let points = place.points.iter().map(|point| [point.x, point.y]).collect();
-        Some(DrawnEdge { from, to, text: edge_text(&label, count), label, count, points, x: place.x, y: place.y })
+        let points = place
+            .points
+            .iter()
+            .map(|point| [point.x, point.y])
+            .collect();
+        Some(DrawnEdge {
+            from,
+            to,
+            text: edge_text(&label, count),
+            label,
+            count,
+            points,
+            x: place.x,
+            y: place.y,
+        })
     });
 
-    Layout { nodes: nodes.collect(), edges: edges.collect() }
+    Layout {
+        nodes: nodes.collect(),
+        edges: edges.collect(),
+    }
 }
 
 fn edge_text(label: &str, count: u32) -> String {
     let short = if label.chars().count() > MAX_LABEL_CHARACTERS {
-        label.chars().take(MAX_LABEL_CHARACTERS - 1).chain(['…']).collect()
+        label
+            .chars()
+            .take(MAX_LABEL_CHARACTERS - 1)
+            .chain(['…'])
+            .collect()
     } else {
         label.to_owned()
     };

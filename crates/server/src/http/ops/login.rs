@@ -59,10 +59,13 @@ impl SetCookie {
         let max_age = life.as_secs();
 
         // Behind a reverse proxy, only the public URL shows that the browser uses HTTPS.
-        let is_secure = peer.is_secure || public_url(&api.site.get()).is_some_and(|url| url.scheme() == "https");
+        let is_secure = peer.is_secure
+            || public_url(&api.site.get()).is_some_and(|url| url.scheme() == "https");
         let secure = if is_secure { "; Secure" } else { "" };
 
-        Self(format!("{name}={value}; Max-Age={max_age}; Path=/; HttpOnly; SameSite=Strict{secure}"))
+        Self(format!(
+            "{name}={value}; Max-Age={max_age}; Path=/; HttpOnly; SameSite=Strict{secure}"
+        ))
     }
 }
 
@@ -89,7 +92,9 @@ pub async fn log_in(
 
     let credentials = match form.code.and_then(|code| api.logins.redeem(&code)) {
         Some(credentials) => credentials,
-        None => api.logins.check_password(&api.site.get(), peer.remote, &name, &password)?,
+        None => api
+            .logins
+            .check_password(&api.site.get(), peer.remote, &name, &password)?,
     };
 
     let cookie = api.logins.begin(credentials);
@@ -112,7 +117,12 @@ pub async fn log_out(
 /// Who has sent this request.
 pub async fn me(State(api): State<Arc<Api>>, Extension(identity): Extension<Identity>) -> Json<Me> {
     let timezone = api.site.get().timezone.iana_name().map(String::from);
-    Json(Me { name: identity.name, role: identity.role, node: api.node.clone(), timezone })
+    Json(Me {
+        name: identity.name,
+        role: identity.role,
+        node: api.node.clone(),
+        timezone,
+    })
 }
 
 /// A link that logs in as whoever asks for it.
@@ -122,6 +132,8 @@ pub async fn link(
     Extension(identity): Extension<Identity>,
 ) -> Json<LoginLink> {
     let site = api.site.get();
-    let url = api.logins.link_for(&site, &identity.name, &console_url(&site, peer.local));
+    let url = api
+        .logins
+        .link_for(&site, &identity.name, &console_url(&site, peer.local));
     Json(LoginLink { url })
 }

@@ -72,8 +72,18 @@ pub struct MessageAudio {
 
 impl IntoResponse for MessageAudio {
     fn into_response(self) -> Response {
-        let disposition = self.received.strftime("inline; filename=\"voicemail-%Y%m%d-%H%M%S.wav\"").to_string();
-        ([(header::CONTENT_TYPE, WAV.into()), (header::CONTENT_DISPOSITION, disposition)], self.wav).into_response()
+        let disposition = self
+            .received
+            .strftime("inline; filename=\"voicemail-%Y%m%d-%H%M%S.wav\"")
+            .to_string();
+        (
+            [
+                (header::CONTENT_TYPE, WAV.into()),
+                (header::CONTENT_DISPOSITION, disposition),
+            ],
+            self.wav,
+        )
+            .into_response()
     }
 }
 
@@ -89,11 +99,15 @@ pub async fn list(
     Extension(identity): Extension<Identity>,
 ) -> JsonResult<Vec<MailboxSummary>> {
     let site = api.site.get();
-    let may_see = move |mailbox: &&Mailbox| identity.role != Role::Owner || identity.owns(mailbox.id.get_ref());
+    let may_see = move |mailbox: &&Mailbox| {
+        identity.role != Role::Owner || identity.owns(mailbox.id.get_ref())
+    };
 
     let summaries = api.store.run(move |store| {
         let visible = site.settings.mailbox.iter().filter(may_see);
-        visible.map(|mailbox| summarise(store, mailbox)).collect::<Result<_, _>>()
+        visible
+            .map(|mailbox| summarise(store, mailbox))
+            .collect::<Result<_, _>>()
     });
     Ok(Json(summaries.await?))
 }
@@ -108,21 +122,33 @@ fn summarise(store: &Store, mailbox: &Mailbox) -> dialtree_store::Result<Mailbox
         name: mailbox.name.clone(),
         new: counts.new,
         saved: counts.saved,
-        greetings: greetings.into_iter().map(|greeting| greeting.kind).collect(),
+        greetings: greetings
+            .into_iter()
+            .map(|greeting| greeting.kind)
+            .collect(),
     })
 }
 
 /// A mailbox's messages, the newest first.
-pub async fn messages(State(api): State<Arc<Api>>, Path(path): Path<MailboxPath>) -> JsonResult<Vec<Message>> {
+pub async fn messages(
+    State(api): State<Arc<Api>>,
+    Path(path): Path<MailboxPath>,
+) -> JsonResult<Vec<Message>> {
     let mailbox = find_mailbox(&api, path.mailbox)?;
 
-    let mut messages = api.store.run(move |store| store.messages(Some(&mailbox))).await?;
+    let mut messages = api
+        .store
+        .run(move |store| store.messages(Some(&mailbox)))
+        .await?;
     messages.reverse();
     Ok(Json(messages))
 }
 
 /// Fetching a message does not mark it as heard.
-pub async fn audio(State(api): State<Arc<Api>>, Path(path): Path<MessagePath>) -> Result<MessageAudio, ApiError> {
+pub async fn audio(
+    State(api): State<Arc<Api>>,
+    Path(path): Path<MessagePath>,
+) -> Result<MessageAudio, ApiError> {
     let Message { id, received, .. } = find_message(&api, path).await?;
 
     let wav = api.store.run(move |store| store.audio(&id)).await?;
@@ -130,7 +156,10 @@ pub async fn audio(State(api): State<Arc<Api>>, Path(path): Path<MessagePath>) -
 }
 
 /// Marks a message as heard, and tells the phones that watch its mailbox.
-pub async fn mark_heard(State(api): State<Arc<Api>>, Path(path): Path<MessagePath>) -> JsonResult<Done> {
+pub async fn mark_heard(
+    State(api): State<Arc<Api>>,
+    Path(path): Path<MessagePath>,
+) -> JsonResult<Done> {
     let Message { id, mailbox, .. } = find_message(&api, path).await?;
 
     api.store.run(move |store| store.mark_heard(&id)).await?;
@@ -139,10 +168,15 @@ pub async fn mark_heard(State(api): State<Arc<Api>>, Path(path): Path<MessagePat
 }
 
 /// Deletes a message, and tells the phones that watch its mailbox.
-pub async fn delete(State(api): State<Arc<Api>>, Path(path): Path<MessagePath>) -> JsonResult<Done> {
+pub async fn delete(
+    State(api): State<Arc<Api>>,
+    Path(path): Path<MessagePath>,
+) -> JsonResult<Done> {
     let Message { id, mailbox, .. } = find_message(&api, path).await?;
 
-    api.store.run(move |store| store.delete_message(&id)).await?;
+    api.store
+        .run(move |store| store.delete_message(&id))
+        .await?;
     api.mailboxes.update_mwi(&mailbox).await;
     Ok(DONE)
 }
@@ -154,53 +188,85 @@ pub async fn set_greeting(
     file: Upload<AudioFile>,
 ) -> JsonResult<Done> {
     let mailbox = find_mailbox(&api, path.mailbox)?;
-    let greeting = Greeting { kind: find_greeting_kind(path.kind)?, id: new_id() };
+    let greeting = Greeting {
+        kind: find_greeting_kind(path.kind)?,
+        id: new_id(),
+    };
     let wav = blocking(move || telephone_wav(file.bytes)).await?;
 
-    api.store.run(move |store| store.set_greeting(&mailbox, &greeting, &wav[..], None)).await?;
+    api.store
+        .run(move |store| store.set_greeting(&mailbox, &greeting, &wav[..], None))
+        .await?;
     Ok(DONE)
 }
 
 /// Brings a file to the rate and the level of a call.
 fn telephone_wav(file: Bytes) -> Result<Vec<u8>, ApiError> {
     let decoded = Audio::decode(file.into(), "", None);
-    let audio = decoded.map_err(|why| ApiError::GreetingUnplayable { why: why.to_string() })?;
+    let audio = decoded.map_err(|why| ApiError::GreetingUnplayable {
+        why: why.to_string(),
+    })?;
     if audio.duration().as_secs() >= MAX_GREETING_SECONDS {
-        return Err(ApiError::GreetingTooLong { most_seconds: MAX_GREETING_SECONDS });
+        return Err(ApiError::GreetingTooLong {
+            most_seconds: MAX_GREETING_SECONDS,
+        });
     }
 
     Ok(dialtree_speech::level_file(audio.at_rate(NARROW)).to_wav())
 }
 
 /// It is no error if the mailbox has no such greeting.
-pub async fn remove_greeting(State(api): State<Arc<Api>>, Path(path): Path<GreetingPath>) -> JsonResult<Done> {
+pub async fn remove_greeting(
+    State(api): State<Arc<Api>>,
+    Path(path): Path<GreetingPath>,
+) -> JsonResult<Done> {
     let mailbox = find_mailbox(&api, path.mailbox)?;
     let kind = find_greeting_kind(path.kind)?;
 
-    api.store.run(move |store| store.remove_greeting(&mailbox, &kind)).await?;
+    api.store
+        .run(move |store| store.remove_greeting(&mailbox, &kind))
+        .await?;
     Ok(DONE)
 }
 
 /// Goes back to the PIN in the settings, and unlocks the mailbox.
-pub async fn reset_pin(State(api): State<Arc<Api>>, Path(path): Path<MailboxPath>) -> JsonResult<Done> {
+pub async fn reset_pin(
+    State(api): State<Arc<Api>>,
+    Path(path): Path<MailboxPath>,
+) -> JsonResult<Done> {
     let mailbox = find_mailbox(&api, path.mailbox)?;
 
-    api.store.run(move |store| store.reset_pin(&mailbox)).await?;
+    api.store
+        .run(move |store| store.reset_pin(&mailbox))
+        .await?;
     Ok(DONE)
 }
 
 fn find_mailbox(api: &Api, MailboxId(id): MailboxId) -> Result<String, ApiError> {
-    if api.site.get().has_mailbox(&id) { Ok(id) } else { Err(ApiError::NotFound(Resource::Mailbox)) }
+    if api.site.get().has_mailbox(&id) {
+        Ok(id)
+    } else {
+        Err(ApiError::NotFound(Resource::Mailbox))
+    }
 }
 
 /// Access has been checked on the path's mailbox, so a message of another counts as missing.
-async fn find_message(api: &Api, MessagePath { mailbox, id }: MessagePath) -> Result<Message, ApiError> {
+async fn find_message(
+    api: &Api,
+    MessagePath { mailbox, id }: MessagePath,
+) -> Result<Message, ApiError> {
     let mailbox = find_mailbox(api, mailbox)?;
 
     let found = api.store.run(move |store| store.message(&id)).await?;
-    found.filter(|message| message.mailbox == mailbox).ok_or(ApiError::NotFound(Resource::Message))
+    found
+        .filter(|message| message.mailbox == mailbox)
+        .ok_or(ApiError::NotFound(Resource::Message))
 }
 
 fn find_greeting_kind(kind: String) -> Result<String, ApiError> {
-    if GREETINGS.contains(&kind.as_str()) { Ok(kind) } else { Err(ApiError::NotFound(Resource::GreetingKind)) }
+    if GREETINGS.contains(&kind.as_str()) {
+        Ok(kind)
+    } else {
+        Err(ApiError::NotFound(Resource::GreetingKind))
+    }
 }

@@ -30,9 +30,15 @@ use crate::support::parse_time;
 struct WrittenTime(String);
 
 /// A time with no offset is in the site's zone.
-fn resolve_time(site: &Site, field: &'static str, time: Option<WrittenTime>) -> Result<Option<Timestamp>, FieldError> {
+fn resolve_time(
+    site: &Site,
+    field: &'static str,
+    time: Option<WrittenTime>,
+) -> Result<Option<Timestamp>, FieldError> {
     let parsed = time.map(|WrittenTime(text)| parse_time(&text, &site.timezone));
-    parsed.transpose().map_err(|why| FieldError::Unreadable { field, why })
+    parsed
+        .transpose()
+        .map_err(|why| FieldError::Unreadable { field, why })
 }
 
 /// A call that an operator tries out: as any caller, and at any time.
@@ -44,12 +50,19 @@ pub(super) struct TrialCall {
 }
 
 impl TrialCall {
-    fn new(site: &Site, number: &str, from: Option<&str>, at: Option<WrittenTime>) -> Result<Self, ApiError> {
+    fn new(
+        site: &Site,
+        number: &str,
+        from: Option<&str>,
+        at: Option<WrittenTime>,
+    ) -> Result<Self, ApiError> {
         let from = site.address_of(from.unwrap_or("console"));
 
         Ok(Self {
             from: from.ok_or_else(|| ApiError::invalid("from", "a number or an address"))?,
-            to: site.own_uri(number).ok_or_else(|| ApiError::invalid("number", "a number"))?,
+            to: site
+                .own_uri(number)
+                .ok_or_else(|| ApiError::invalid("number", "a number"))?,
             at: resolve_time(site, "at", at)?,
         })
     }

@@ -57,15 +57,23 @@ pub async fn source(
     let site = api.site.get();
     let controls = api.controls.current().get();
 
-    let uploaded = controls.scripts.iter().find(|(user, _)| uploaded_name(user) == file);
-    let built_in = VOICEMAIL_DIALOGS.iter().find(|(name, _)| file.strip_prefix(BUILT_IN_DIALOGS) == Some(name));
+    let uploaded = controls
+        .scripts
+        .iter()
+        .find(|(user, _)| uploaded_name(user) == file);
+    let built_in = VOICEMAIL_DIALOGS
+        .iter()
+        .find(|(name, _)| file.strip_prefix(BUILT_IN_DIALOGS) == Some(name));
     let text = uploaded
         .map(|(_, script)| script.text.as_str())
         .or(built_in.map(|(_, text)| *text))
         .or(site.sources.get(&file).map(|source| source.text()))
         .ok_or(ApiError::NotFound(Resource::Source))?;
 
-    Ok(Json(SourceText { file, text: text.into() }))
+    Ok(Json(SourceText {
+        file,
+        text: text.into(),
+    }))
 }
 
 /// Puts a script in the place of the user's `route`, unless it has an error.
@@ -80,9 +88,13 @@ pub async fn upload(
     }
 
     let file_name = uploaded_name(&name);
-    let CheckedScript { text, diagnostics } = blocking(move || check(&site, file_name, &file.bytes)).await;
+    let CheckedScript { text, diagnostics } =
+        blocking(move || check(&site, file_name, &file.bytes)).await;
     if let Some(first) = diagnostics.iter().find(|fault| fault.is_error()) {
-        return Err(ApiError::ScriptRefused { first: first.clone().into(), diagnostics });
+        return Err(ApiError::ScriptRefused {
+            first: first.clone().into(),
+            diagnostics,
+        });
     }
 
     api.controls.set_script(name, Some(text)).await?;
@@ -98,7 +110,12 @@ struct CheckedScript {
 fn check(site: &Site, file_name: String, bytes: &[u8]) -> CheckedScript {
     let source = match Source::decode(file_name, bytes, None) {
         Ok(source) => source,
-        Err(fault) => return CheckedScript { text: String::new(), diagnostics: vec![fault] },
+        Err(fault) => {
+            return CheckedScript {
+                text: String::new(),
+                diagnostics: vec![fault],
+            };
+        }
     };
     let loaded = Script::load(&source, &site.script_options(false));
 
@@ -110,11 +127,17 @@ fn check(site: &Site, file_name: String, bytes: &[u8]) -> CheckedScript {
     }
     diagnostics.extend(loaded.diagnostics);
 
-    CheckedScript { text: source.text().into(), diagnostics }
+    CheckedScript {
+        text: source.text().into(),
+        diagnostics,
+    }
 }
 
 /// Goes back to the user's `route`.
-pub async fn remove(State(api): State<Arc<Api>>, Path(UserPath { name }): Path<UserPath>) -> JsonResult<Done> {
+pub async fn remove(
+    State(api): State<Arc<Api>>,
+    Path(UserPath { name }): Path<UserPath>,
+) -> JsonResult<Done> {
     if !api.controls.current().get().scripts.contains_key(&name) {
         return Err(ApiError::NotFound(Resource::UploadedScript));
     }

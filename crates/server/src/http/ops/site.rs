@@ -112,8 +112,13 @@ pub async fn drain(State(api): State<Arc<Api>>) -> JsonResult<CallCount> {
         return Err(ApiError::AlreadyDraining);
     }
 
-    api.health.raise(AlarmId::Drain, "new calls are refused: the server is draining");
-    Ok(Json(CallCount { calls: api.capacity.calls() }))
+    api.health.raise(
+        AlarmId::Drain,
+        "new calls are refused: the server is draining",
+    );
+    Ok(Json(CallCount {
+        calls: api.capacity.calls(),
+    }))
 }
 
 /// Ends a drain.
@@ -123,7 +128,9 @@ pub async fn resume(State(api): State<Arc<Api>>) -> JsonResult<CallCount> {
     }
 
     api.health.clear(AlarmId::Drain);
-    Ok(Json(CallCount { calls: api.capacity.calls() }))
+    Ok(Json(CallCount {
+        calls: api.capacity.calls(),
+    }))
 }
 
 /// The trunks, in the order of the settings.
@@ -132,7 +139,9 @@ pub async fn trunks(State(api): State<Arc<Api>>) -> Json<Vec<TrunkStatus>> {
         name: trunk.name.get_ref().clone(),
         host: trunk.host.as_ref().map(ToString::to_string),
         state: trunk_state(&api, trunk),
-        calls: api.capacity.calls_of(Account::Trunk(trunk.name.get_ref().clone())),
+        calls: api
+            .capacity
+            .calls_of(Account::Trunk(trunk.name.get_ref().clone())),
     };
 
     Json(api.site.get().settings.trunk.iter().map(status).collect())
@@ -160,8 +169,16 @@ pub async fn numbers(State(api): State<Arc<Api>>) -> Json<Vec<NumberStatus>> {
 
     let status = |number: &Number| {
         let pattern = number.pattern.get_ref();
-        let state = if controls.blocks_number(pattern) { NumberState::Blocked } else { NumberState::Ready };
-        NumberStatus { number: pattern.clone(), to: number.leads_to().into(), state }
+        let state = if controls.blocks_number(pattern) {
+            NumberState::Blocked
+        } else {
+            NumberState::Ready
+        };
+        NumberStatus {
+            number: pattern.clone(),
+            to: number.leads_to().into(),
+            state,
+        }
     };
 
     Json(api.site.get().settings.number.iter().map(status).collect())
@@ -173,13 +190,18 @@ pub async fn phones(State(api): State<Arc<Api>>) -> Json<Vec<Phone>> {
 
     let mut phones = Vec::new();
     for user in site.settings.user.iter().map(|user| user.name.get_ref()) {
-        phones.extend(api.registrar.bindings(user).into_iter().map(|binding| Phone {
-            user: user.clone(),
-            contact: binding.contact,
-            address: binding.address,
-            transport: binding.transport,
-            expires: binding.expires,
-        }));
+        phones.extend(
+            api.registrar
+                .bindings(user)
+                .into_iter()
+                .map(|binding| Phone {
+                    user: user.clone(),
+                    contact: binding.contact,
+                    address: binding.address,
+                    transport: binding.transport,
+                    expires: binding.expires,
+                }),
+        );
     }
 
     Json(phones)

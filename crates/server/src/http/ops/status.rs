@@ -46,7 +46,11 @@ pub struct HealthReport {
 
 impl IntoResponse for HealthReport {
     fn into_response(self) -> Response {
-        let status = if self.status == Phase::Serving { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE };
+        let status = if self.status == Phase::Serving {
+            StatusCode::OK
+        } else {
+            StatusCode::SERVICE_UNAVAILABLE
+        };
         (status, Json(self)).into_response()
     }
 }
@@ -55,8 +59,16 @@ impl Reply for HealthReport {
     fn outcomes() -> Vec<Outcome> {
         let content = Content::json::<Self>();
         vec![
-            Outcome { status: StatusCode::OK, description: "Calls are taken", content },
-            Outcome { status: StatusCode::SERVICE_UNAVAILABLE, description: "New calls are refused", content },
+            Outcome {
+                status: StatusCode::OK,
+                description: "Calls are taken",
+                content,
+            },
+            Outcome {
+                status: StatusCode::SERVICE_UNAVAILABLE,
+                description: "New calls are refused",
+                content,
+            },
         ]
     }
 }
@@ -107,7 +119,9 @@ impl IntoResponse for EventStream {
             Some((data.map(|data| Event::default().data(data)), source))
         });
 
-        Sse::new(events).keep_alive(KeepAlive::default()).into_response()
+        Sse::new(events)
+            .keep_alive(KeepAlive::default())
+            .into_response()
     }
 }
 
@@ -175,7 +189,10 @@ pub async fn overview(State(api): State<Arc<Api>>) -> Json<ServerStatus> {
 
 /// What happens from now on.
 pub async fn events(State(api): State<Arc<Api>>) -> EventStream {
-    EventStream { events: api.health.events.subscribe(), ends: Instant::now() + STREAM_LIFE }
+    EventStream {
+        events: api.health.events.subscribe(),
+        ends: Instant::now() + STREAM_LIFE,
+    }
 }
 
 /// The alarms that stand.
@@ -184,8 +201,15 @@ pub async fn alarms(State(api): State<Arc<Api>>) -> Json<Vec<Alarm>> {
 }
 
 /// Marks an alarm as seen. It stands until its cause is gone.
-pub async fn acknowledge(State(api): State<Arc<Api>>, Path(AlarmPath { name }): Path<AlarmPath>) -> JsonResult<Done> {
-    if api.health.acknowledge(&name) { Ok(DONE) } else { Err(ApiError::NotFound(Resource::Alarm)) }
+pub async fn acknowledge(
+    State(api): State<Arc<Api>>,
+    Path(AlarmPath { name }): Path<AlarmPath>,
+) -> JsonResult<Done> {
+    if api.health.acknowledge(&name) {
+        Ok(DONE)
+    } else {
+        Err(ApiError::NotFound(Resource::Alarm))
+    }
 }
 
 /// Leaves out an outcome that no call has had.
@@ -195,11 +219,18 @@ pub async fn traffic(
 ) -> JsonResult<Vec<OutcomeTraffic>> {
     let Some(seconds) = seconds else {
         let uptime = clock::now().duration_since(api.started).as_secs_f64();
-        let rows = api.health.traffic().into_iter().map(|(outcome, total)| measure(outcome, total, uptime));
+        let rows = api
+            .health
+            .traffic()
+            .into_iter()
+            .map(|(outcome, total)| measure(outcome, total, uptime));
         return Ok(Json(rows.collect()));
     };
     if !(1..=MAX_MEASURED_SECONDS).contains(&seconds) {
-        return Err(ApiError::invalid("seconds", format!("from 1 to {MAX_MEASURED_SECONDS}")));
+        return Err(ApiError::invalid(
+            "seconds",
+            format!("from 1 to {MAX_MEASURED_SECONDS}"),
+        ));
     }
 
     let before = api.health.traffic();
@@ -207,7 +238,10 @@ pub async fn traffic(
 
     let rows = api.health.traffic().into_iter().map(|(outcome, total)| {
         let earlier = before.get(&outcome).copied().unwrap_or_default();
-        let added = Traffic { calls: total.calls - earlier.calls, seconds: total.seconds - earlier.seconds };
+        let added = Traffic {
+            calls: total.calls - earlier.calls,
+            seconds: total.seconds - earlier.seconds,
+        };
         measure(outcome, added, seconds.into())
     });
     Ok(Json(rows.filter(|row| row.calls > 0).collect()))
@@ -224,5 +258,7 @@ fn measure(outcome: CallOutcome, traffic: Traffic, period_seconds: f64) -> Outco
 
 /// The latest changes, the newest first.
 pub async fn audit(State(api): State<Arc<Api>>) -> JsonResult<Vec<Change>> {
-    Ok(Json(api.store.run(|store| store.changes(MAX_CHANGES)).await?))
+    Ok(Json(
+        api.store.run(|store| store.changes(MAX_CHANGES)).await?,
+    ))
 }

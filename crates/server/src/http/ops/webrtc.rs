@@ -55,12 +55,23 @@ pub async fn connect(
     JsonBody(offer): JsonBody<BrowserOffer>,
 ) -> JsonResult<BrowserAnswer> {
     let site = api.site.get();
-    let TrialCall { from, to, at } = TrialCall::new(&site, &offer.number, offer.from.as_deref(), offer.at)?;
-    let call =
-        BrowserCall { who: identity.name, from, to, at, offer: offer.sdp, remote: peer.remote, local: peer.local.ip() };
+    let TrialCall { from, to, at } =
+        TrialCall::new(&site, &offer.number, offer.from.as_deref(), offer.at)?;
+    let call = BrowserCall {
+        who: identity.name,
+        from,
+        to,
+        at,
+        offer: offer.sdp,
+        remote: peer.remote,
+        local: peer.local.ip(),
+    };
 
     let answer = api.browser_calls.connect(site, call).await?;
-    Ok(Json(BrowserAnswer { id: answer.id, sdp: answer.sdp }))
+    Ok(Json(BrowserAnswer {
+        id: answer.id,
+        sdp: answer.sdp,
+    }))
 }
 
 /// Sends DTMF for the browser.

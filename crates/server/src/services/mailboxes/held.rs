@@ -41,14 +41,25 @@ pub(crate) struct HeldMessage {
 
 impl HeldMessage {
     pub(super) fn new(mailboxes: Arc<Mailboxes>, message: &Message, length: Duration) -> Self {
-        Self { mailboxes, id: message.id.clone(), mailbox: message.mailbox.clone(), length, pending: None }
+        Self {
+            mailboxes,
+            id: message.id.clone(),
+            mailbox: message.mailbox.clone(),
+            length,
+            pending: None,
+        }
     }
 
     /// Does what the caller asks, now or when the database is back, and lets the message go.
     pub async fn release_after(mut self, action: PendingAction) -> Result<(), Error> {
         let id = self.id.clone();
 
-        match self.mailboxes.store.run(move |store| action.apply(store, &id)).await {
+        match self
+            .mailboxes
+            .store
+            .run(move |store| action.apply(store, &id))
+            .await
+        {
             Err(Error::Away(_)) => self.pending = Some(action),
             applied => applied?,
         }
@@ -60,14 +71,29 @@ impl Drop for HeldMessage {
     fn drop(&mut self) {
         let id = std::mem::take(&mut self.id);
         let mailbox = std::mem::take(&mut self.mailbox);
-        self.mailboxes.lifecycle.spawn(release(self.mailboxes.clone(), id, mailbox, self.pending));
+        self.mailboxes
+            .lifecycle
+            .spawn(release(self.mailboxes.clone(), id, mailbox, self.pending));
     }
 }
 
 /// Lets the notices of a message go: at once, or when it has its transcript.
-async fn release(mailboxes: Arc<Mailboxes>, id: String, mailbox: String, pending: Option<PendingAction>) {
-    let transcribes = mailboxes.transcriber.as_ref().is_some_and(|it| it.is_wanted(&mailboxes.site.get()));
-    let due = clock::now() + if transcribes { LONGEST_TRANSCRIPT_WAIT } else { SignedDuration::ZERO };
+async fn release(
+    mailboxes: Arc<Mailboxes>,
+    id: String,
+    mailbox: String,
+    pending: Option<PendingAction>,
+) {
+    let transcribes = mailboxes
+        .transcriber
+        .as_ref()
+        .is_some_and(|it| it.is_wanted(&mailboxes.site.get()));
+    let due = clock::now()
+        + if transcribes {
+            LONGEST_TRANSCRIPT_WAIT
+        } else {
+            SignedDuration::ZERO
+        };
 
     let message = id.clone();
     let change = move |store: &Store| {
@@ -78,7 +104,9 @@ async fn release(mailboxes: Arc<Mailboxes>, id: String, mailbox: String, pending
     };
 
     if let Err(why) = mailboxes.store.run(change.clone()).await {
-        mailboxes.health.store_failed("the notices of a message cannot be queued", &why);
+        mailboxes
+            .health
+            .store_failed("the notices of a message cannot be queued", &why);
 
         let mailboxes = mailboxes.clone();
         tokio::spawn(async move {

@@ -47,7 +47,9 @@ impl Drop for DraftClaim {
 
 /// Cuts the silence off the end of a recording, and gives what is left. It returns once the disk has that.
 pub(crate) fn trim_silence(store: &Store, id: &AudioId) -> Result<Duration, Error> {
-    let Some(mut file) = store.edit_audio(id)? else { return Ok(Duration::ZERO) };
+    let Some(mut file) = store.edit_audio(id)? else {
+        return Ok(Duration::ZERO);
+    };
 
     let trimmed = dialtree_media::trim_recording(&mut file)?;
     file.truncate(trimmed.bytes)?;
@@ -58,11 +60,17 @@ pub(crate) fn trim_silence(store: &Store, id: &AudioId) -> Result<Duration, Erro
 
 /// The kinds of notice that a message in a mailbox needs, as the store names them.
 fn notices(site: &Site, mailbox: &str) -> Vec<&'static str> {
-    let Some(mailbox) = site.mailbox(mailbox) else { return Vec::new() };
+    let Some(mailbox) = site.mailbox(mailbox) else {
+        return Vec::new();
+    };
 
-    let mail = (mailbox.email.is_some() && site.settings.mail.server.is_some()).then_some(NoticeKind::Message);
+    let mail = (mailbox.email.is_some() && site.settings.mail.server.is_some())
+        .then_some(NoticeKind::Message);
     let webhook = mailbox.webhook.is_some().then_some(NoticeKind::Webhook);
-    mail.into_iter().chain(webhook).map(NoticeKind::name).collect()
+    mail.into_iter()
+        .chain(webhook)
+        .map(NoticeKind::name)
+        .collect()
 }
 
 impl Mailboxes {
@@ -73,22 +81,40 @@ impl Mailboxes {
         lifecycle: Arc<Lifecycle>,
         outbox: Arc<Outbox>,
     ) -> Self {
-        Self { site, store, health, lifecycle, outbox, mwi: None, transcriber: None, recording: Mutex::default() }
+        Self {
+            site,
+            store,
+            health,
+            lifecycle,
+            outbox,
+            mwi: None,
+            transcriber: None,
+            recording: Mutex::default(),
+        }
     }
 
     /// Has each change light the lamps of the phones that watch a mailbox.
     pub fn with_mwi(self, mwi: Arc<Mwi>) -> Self {
-        Self { mwi: Some(mwi), ..self }
+        Self {
+            mwi: Some(mwi),
+            ..self
+        }
     }
 
     /// Has each message transcribed, where the site asks for that.
     pub fn with_transcripts(self, asr: Arc<Asr>) -> Self {
-        Self { transcriber: Some(Transcriber::new(asr)), ..self }
+        Self {
+            transcriber: Some(Transcriber::new(asr)),
+            ..self
+        }
     }
 
     pub fn claim_draft(self: &Arc<Self>, id: &str) -> DraftClaim {
         lock(&self.recording).insert(id.into());
-        DraftClaim { mailboxes: self.clone(), id: id.into() }
+        DraftClaim {
+            mailboxes: self.clone(),
+            id: id.into(),
+        }
     }
 
     /// Tells the phones that watch a mailbox, if its counts have changed.
@@ -107,7 +133,11 @@ impl Mailboxes {
     }
 
     /// Makes a draft a message; or removes it, if it is not wanted or nothing was said.
-    pub async fn deliver(self: &Arc<Self>, draft: &Message, keep: bool) -> Result<Option<HeldMessage>, Error> {
+    pub async fn deliver(
+        self: &Arc<Self>,
+        draft: &Message,
+        keep: bool,
+    ) -> Result<Option<HeldMessage>, Error> {
         let id = draft.id.clone();
         let notices = notices(&self.site.get(), &draft.mailbox);
 
@@ -116,21 +146,32 @@ impl Mailboxes {
             if !keep || length.is_zero() {
                 return store.delete_message(&id).map(|_| None);
             }
-            store.finish_message(&id, length.as_secs_f64(), &notices, clock::now()).map(|()| Some(length))
+            store
+                .finish_message(&id, length.as_secs_f64(), &notices, clock::now())
+                .map(|()| Some(length))
         });
 
-        Ok(length.await?.map(|length| HeldMessage::new(self.clone(), draft, length)))
+        Ok(length
+            .await?
+            .map(|length| HeldMessage::new(self.clone(), draft, length)))
     }
 
     /// Puts a copy of a message into the mailbox `to`. Gives false if the message has been deleted meanwhile.
     pub async fn forward(&self, original: Message, to: &str) -> Result<bool, Error> {
         let notices = notices(&self.site.get(), to);
-        let copy = Message { id: new_id(), mailbox: to.into(), heard: false, ..original.clone() };
+        let copy = Message {
+            id: new_id(),
+            mailbox: to.into(),
+            heard: false,
+            ..original.clone()
+        };
 
-        let is_sent = self.store.run(move |store| match store.audio(&original.id) {
-            Ok(audio) => store.add_message(&copy, &audio[..], &notices, clock::now()),
-            Err(_) => Ok(false),
-        });
+        let is_sent = self
+            .store
+            .run(move |store| match store.audio(&original.id) {
+                Ok(audio) => store.add_message(&copy, &audio[..], &notices, clock::now()),
+                Err(_) => Ok(false),
+            });
         let is_sent = is_sent.await?;
 
         self.announce(to).await;
@@ -145,7 +186,9 @@ impl Mailboxes {
             // that is unclaimed both before and after the reading belongs to no call.
             let claimed = lock(&this.recording).clone();
             let mut drafts = store.drafts()?;
-            drafts.retain(|draft| !claimed.contains(&draft.id) && !lock(&this.recording).contains(&draft.id));
+            drafts.retain(|draft| {
+                !claimed.contains(&draft.id) && !lock(&this.recording).contains(&draft.id)
+            });
             Ok::<_, Error>(drafts)
         });
 
@@ -153,10 +196,16 @@ impl Mailboxes {
             let delivered = self.deliver(&draft, true).await;
             let consequence = "a message that was cut off cannot be saved yet";
 
-            if let Some(held) = self.health.watch(AlarmId::Disk, consequence, delivered).flatten() {
+            if let Some(held) = self
+                .health
+                .watch(AlarmId::Disk, consequence, delivered)
+                .flatten()
+            {
                 let Message { id, mailbox, .. } = &draft;
                 let seconds = held.length.as_secs_f64();
-                tracing::info!("kept {seconds:.1} s of message {id}, which was cut off, in mailbox {mailbox}");
+                tracing::info!(
+                    "kept {seconds:.1} s of message {id}, which was cut off, in mailbox {mailbox}"
+                );
             }
         }
     }

@@ -26,7 +26,10 @@ pub(super) struct Transcriber {
 
 impl Transcriber {
     pub fn new(asr: Arc<Asr>) -> Self {
-        Self { asr, turn: Semaphore::new(1) }
+        Self {
+            asr,
+            turn: Semaphore::new(1),
+        }
     }
 
     pub fn is_wanted(&self, site: &Site) -> bool {
@@ -36,7 +39,9 @@ impl Transcriber {
     async fn transcribe(&self, site: &Site, store: &AsyncStore, id: String) -> Option<String> {
         let _turn = timeout(LONGEST_QUEUE, self.turn.acquire()).await.ok()?;
 
-        let audio = store.run(move |store| Audio::decode(store.audio(&id).ok()?, "", None).ok()).await?;
+        let audio = store
+            .run(move |store| Audio::decode(store.audio(&id).ok()?, "", None).ok())
+            .await?;
         let heard = self.asr.transcribe(site, None, audio).await.ok()?;
 
         Some(heard.words).filter(|words| !words.is_empty())
@@ -45,8 +50,12 @@ impl Transcriber {
 
 /// Transcribes a message, and then lets its notices go, whatever came of it.
 pub(super) async fn add_transcript(mailboxes: Arc<Mailboxes>, id: String) {
-    let Some(transcriber) = &mailboxes.transcriber else { return };
-    let text = transcriber.transcribe(&mailboxes.site.get(), &mailboxes.store, id.clone()).await;
+    let Some(transcriber) = &mailboxes.transcriber else {
+        return;
+    };
+    let text = transcriber
+        .transcribe(&mailboxes.site.get(), &mailboxes.store, id.clone())
+        .await;
 
     let saved = mailboxes.store.run(move |store| {
         if let Some(text) = &text {
@@ -55,7 +64,9 @@ pub(super) async fn add_transcript(mailboxes: Arc<Mailboxes>, id: String) {
         store.release(Some(&id), clock::now())
     });
     if let Err(why) = saved.await {
-        mailboxes.health.store_failed("a transcript cannot be saved", &why);
+        mailboxes
+            .health
+            .store_failed("a transcript cannot be saved", &why);
     }
 
     mailboxes.outbox.wake();

@@ -52,7 +52,12 @@ pub(crate) struct Outbox {
 
 impl Outbox {
     pub fn new(store: AsyncStore, health: Arc<Health>, lifecycle: Arc<Lifecycle>) -> Self {
-        Self { store, health, lifecycle, wakes: Default::default() }
+        Self {
+            store,
+            health,
+            lifecycle,
+            wakes: Default::default(),
+        }
     }
 
     /// Has the couriers look for what is due.
@@ -77,9 +82,16 @@ impl Outbox {
         let this = self.clone();
         let payload = script_mail_payload(mail);
         self.lifecycle.spawn(async move {
-            match this.store.run(move |store| store.enqueue(NoticeKind::Mail.name(), &payload, clock::now())).await {
+            match this
+                .store
+                .run(move |store| store.enqueue(NoticeKind::Mail.name(), &payload, clock::now()))
+                .await
+            {
                 Ok(()) => this.wake(),
-                Err(why) => this.health.raise(AlarmId::Disk, format_args!("a mail cannot be queued: {why}")),
+                Err(why) => this.health.raise(
+                    AlarmId::Disk,
+                    format_args!("a mail cannot be queued: {why}"),
+                ),
             }
         });
     }

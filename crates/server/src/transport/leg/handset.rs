@@ -54,7 +54,12 @@ impl Handset {
         let mut session = Session::new(u128::from_be_bytes(random()));
         session.configure(media());
 
-        let handset = Self { microphone: session.feed(MAX_BEHIND), earpiece: session.tap(), far_end, session };
+        let handset = Self {
+            microphone: session.feed(MAX_BEHIND),
+            earpiece: session.tap(),
+            far_end,
+            session,
+        };
         (handset, leg)
     }
 

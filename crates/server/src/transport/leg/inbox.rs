@@ -39,7 +39,8 @@ impl Inbox {
                 *end = Some(cause);
                 self.ended.notify_waiters();
             }
-            LegEvent::Media(Event::Key(_)) | LegEvent::Progress(_) if events.len() >= MAX_WAITING => {}
+            LegEvent::Media(Event::Key(_)) | LegEvent::Progress(_)
+                if events.len() >= MAX_WAITING => {}
             event => events.push_back(event),
         }
         self.arrived.notify_waiters();
@@ -50,7 +51,9 @@ impl Inbox {
             let arrived = self.arrived.notified();
             let next = {
                 let (events, end) = &mut *lock(&self.state);
-                events.pop_front().or_else(|| end.clone().map(LegEvent::Ended))
+                events
+                    .pop_front()
+                    .or_else(|| end.clone().map(LegEvent::Ended))
             };
             match next {
                 Some(event) => return event,

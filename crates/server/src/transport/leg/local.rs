@@ -31,8 +31,17 @@ impl FarEnd {
     /// Makes a leg that is not answered yet. With a `record`, it is listed in its call's CDR.
     pub fn with_leg(options: LegOptions, record: Option<LegRecord>) -> (Arc<Self>, Leg) {
         let core = Core::new(options.trace);
-        let state = State { is_answered: false, has_ended: false, refusal: None, permit: options.permit, record };
-        let far_end = Arc::new(Self { core: core.clone(), state: state.into() });
+        let state = State {
+            is_answered: false,
+            has_ended: false,
+            refusal: None,
+            permit: options.permit,
+            record,
+        };
+        let far_end = Arc::new(Self {
+            core: core.clone(),
+            state: state.into(),
+        });
 
         let limited = far_end.clone();
         tokio::spawn(async move {
@@ -53,7 +62,11 @@ impl FarEnd {
     /// Hangs up as the party, or gives up before an answer.
     pub fn leave(&self) {
         let is_answered = lock(&self.state).is_answered;
-        self.close(if is_answered { Cause::Bye } else { Cause::Cancelled });
+        self.close(if is_answered {
+            Cause::Bye
+        } else {
+            Cause::Cancelled
+        });
     }
 
     /// What the party was told, if their call was refused.
@@ -91,7 +104,9 @@ impl Signalling for Arc<FarEnd> {
     }
 
     fn refuse(&self, refusal: &Refusal) {
-        lock(&self.state).refusal.get_or_insert_with(|| refusal.clone());
+        lock(&self.state)
+            .refusal
+            .get_or_insert_with(|| refusal.clone());
         self.close(Cause::Local);
     }
 

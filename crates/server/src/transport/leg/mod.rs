@@ -103,11 +103,16 @@ impl Core {
     fn new(trace: Arc<CallTrace>) -> Self {
         let inbox = Arc::<Inbox>::default();
         let events = inbox.clone();
-        Self { trace, inbox, stream: Stream::new(move |event| events.push(LegEvent::Media(event))) }
+        Self {
+            trace,
+            inbox,
+            stream: Stream::new(move |event| events.push(LegEvent::Media(event))),
+        }
     }
 
     fn note_length_limit(&self) {
-        let why = "the call has reached its longest length ([limits] call_seconds, outgoing_seconds)";
+        let why =
+            "the call has reached its longest length ([limits] call_seconds, outgoing_seconds)";
         self.trace.fault(FaultKind::Limit, why);
     }
 
@@ -146,7 +151,8 @@ struct Handle {
 
 impl Drop for Handle {
     fn drop(&mut self) {
-        self.signalling.hang_up(ClearingCause::Normal, NORMAL_CLEARING);
+        self.signalling
+            .hang_up(ClearingCause::Normal, NORMAL_CLEARING);
         // A SIP leg stays for half a minute, to answer retransmissions, and needs no media for that.
         self.core.stream.with(|session| *session = Session::new(0));
     }
@@ -162,7 +168,11 @@ impl WeakLeg {
 
 impl Leg {
     fn new(party: Address, core: Core, signalling: impl Signalling + 'static) -> Self {
-        Self(Arc::new(Handle { party, core, signalling: Box::new(signalling) }))
+        Self(Arc::new(Handle {
+            party,
+            core,
+            signalling: Box::new(signalling),
+        }))
     }
 
     pub fn downgrade(&self) -> WeakLeg {
@@ -248,7 +258,10 @@ impl Leg {
         let towards_self = Pipe::default();
         let towards_other = Pipe::default();
 
-        for (leg, hears, speaks) in [(self, &towards_self, &towards_other), (other, &towards_other, &towards_self)] {
+        for (leg, hears, speaks) in [
+            (self, &towards_self, &towards_other),
+            (other, &towards_other, &towards_self),
+        ] {
             leg.media(|session| {
                 session.stop_playing();
                 session.bridge(Some(hears.clone()), Some(speaks.clone()));

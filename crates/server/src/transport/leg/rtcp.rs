@@ -17,19 +17,29 @@ const REPORT_INTERVAL: Duration = Duration::from_secs(5);
 
 /// RTCP counts from 1970.
 fn wall_time() -> Duration {
-    clock::now().duration_since(Timestamp::UNIX_EPOCH).unsigned_abs()
+    clock::now()
+        .duration_since(Timestamp::UNIX_EPOCH)
+        .unsigned_abs()
 }
 
 /// Exchanges reports, and clears the call if no media has come for `limit`. Zero is no limit.
 pub(super) async fn exchange_reports(driver: Arc<Driver>, socket: AsyncSocket, limit: Duration) {
     let Core { stream, trace, .. } = &driver.core;
     let peer = &driver.flow;
-    let interval = if limit.is_zero() { REPORT_INTERVAL } else { REPORT_INTERVAL.min(limit) };
+    let interval = if limit.is_zero() {
+        REPORT_INTERVAL
+    } else {
+        REPORT_INTERVAL.min(limit)
+    };
     let mut has_warned = false;
 
     loop {
         let due = Instant::now() + interval;
-        while Instant::now() < due && timeout_at(due, receive_report(&socket, stream)).await.is_ok() {
+        while Instant::now() < due
+            && timeout_at(due, receive_report(&socket, stream))
+                .await
+                .is_ok()
+        {
             tokio::task::yield_now().await;
         }
 
@@ -44,12 +54,19 @@ pub(super) async fn exchange_reports(driver: Arc<Driver>, socket: AsyncSocket, l
 
         let has_never_come = stream.with(|session| session.quality().received == 0);
         if !limit.is_zero() && dead_for >= limit {
-            let why = format!("no media has come from {peer} for {limit:?} ([media] timeout_seconds)");
+            let why =
+                format!("no media has come from {peer} for {limit:?} ([media] timeout_seconds)");
             trace.fault(FaultKind::Media, why);
             driver.hang_up(ClearingCause::TimerExpired, "Media timeout");
-        } else if has_never_come && dead_for > interval / 2 && !std::mem::replace(&mut has_warned, true) {
+        } else if has_never_come
+            && dead_for > interval / 2
+            && !std::mem::replace(&mut has_warned, true)
+        {
             let hint = "let UDP reach [media] ports through the firewall, and behind NAT set [sip] public_address";
-            trace.fault(FaultKind::Media, format!("no media has come from {peer}; {hint}"));
+            trace.fault(
+                FaultKind::Media,
+                format!("no media has come from {peer}; {hint}"),
+            );
         }
     }
 }

@@ -52,19 +52,52 @@ struct Opening<'a> {
 }
 
 impl SipLegs {
-    pub fn new(site: Current<Site>, health: Arc<Health>, sip: Arc<SipEndpoint>, media: MediaEngine) -> Self {
-        Self { site, health, sip, media }
+    pub fn new(
+        site: Current<Site>,
+        health: Arc<Health>,
+        sip: Arc<SipEndpoint>,
+        media: MediaEngine,
+    ) -> Self {
+        Self {
+            site,
+            health,
+            sip,
+            media,
+        }
     }
 
     /// Takes an INVITE. The leg has no media ports until it sends early media, or answers.
-    pub fn incoming(self: &Arc<Self>, invite: &Message, flow: Flow, options: LegOptions, sip: SipOptions) -> Leg {
+    pub fn incoming(
+        self: &Arc<Self>,
+        invite: &Message,
+        flow: Flow,
+        options: LegOptions,
+        sip: SipOptions,
+    ) -> Leg {
         let ids = Ids::new(random());
-        let mut call = Call::incoming(clock::instant(), invite.clone(), flow.clone(), sip.media.clone(), ids);
+        let mut call = Call::incoming(
+            clock::instant(),
+            invite.clone(),
+            flow.clone(),
+            sip.media.clone(),
+            ids,
+        );
         call.set_credentials(sip.credentials.clone());
 
         options.trace.sip(SipDirection::Received, &flow, "INVITE");
         let core = Core::new(options.trace.clone());
-        self.start(core, call, Opening { invite, flow, direction: Direction::In }, options, &sip).0
+        self.start(
+            core,
+            call,
+            Opening {
+                invite,
+                flow,
+                direction: Direction::In,
+            },
+            options,
+            &sip,
+        )
+        .0
     }
 
     /// Sends an INVITE.
@@ -78,25 +111,52 @@ impl SipLegs {
         let core = Core::new(options.trace.clone());
         let ports = self.open_ports(&core, &flow)?;
 
-        let media = (sip.media.clone(), SocketAddr::new(flow.local.ip(), ports.rtp_port));
+        let media = (
+            sip.media.clone(),
+            SocketAddr::new(flow.local.ip(), ports.rtp_port),
+        );
         let credentials = sip.credentials.clone();
-        let call =
-            Call::outgoing(clock::instant(), invite.clone(), flow.clone(), media, credentials, Ids::new(random()));
+        let call = Call::outgoing(
+            clock::instant(),
+            invite.clone(),
+            flow.clone(),
+            media,
+            credentials,
+            Ids::new(random()),
+        );
 
-        let (leg, driver) = self.start(core, call, Opening { invite, flow, direction: Direction::Out }, options, &sip);
+        let (leg, driver) = self.start(
+            core,
+            call,
+            Opening {
+                invite,
+                flow,
+                direction: Direction::Out,
+            },
+            options,
+            &sip,
+        );
         driver.start_rtcp(&mut lock(&driver.state), ports.rtcp)?;
         Ok(leg)
     }
 
     fn open_ports(&self, core: &Core, flow: &Flow) -> io::Result<OpenPorts> {
-        self.media.open(&core.stream, self.sip.bound_ip(flow), self.site.get().settings.media.ports)
+        self.media.open(
+            &core.stream,
+            self.sip.bound_ip(flow),
+            self.site.get().settings.media.ports,
+        )
     }
 
     fn start(
         self: &Arc<Self>,
         core: Core,
         call: Call,
-        Opening { invite, flow, direction }: Opening<'_>,
+        Opening {
+            invite,
+            flow,
+            direction,
+        }: Opening<'_>,
         options: LegOptions,
         sip: &SipOptions,
     ) -> (Leg, Arc<Driver>) {
@@ -105,14 +165,20 @@ impl SipLegs {
         let record = LegRecord {
             direction,
             from: from.as_ref().unwrap_or(&options.party).to_string(),
-            to: invite.uri().map(|uri| uri.bare().into()).unwrap_or_default(),
+            to: invite
+                .uri()
+                .map(|uri| uri.bare().into())
+                .unwrap_or_default(),
             peer: flow.to_string(),
             sip_call_id: invite.call_id().into(),
             ..LegRecord::default()
         };
 
         // The retransmissions of an INVITE, and its CANCEL, do not have our tag.
-        let keys = [Some(call.tag().to_owned()), (direction == Direction::In).then(|| invite_key(invite))];
+        let keys = [
+            Some(call.tag().to_owned()),
+            (direction == Direction::In).then(|| invite_key(invite)),
+        ];
         let is_offered = call.is_offered();
 
         let state = State {
@@ -179,13 +245,27 @@ impl Driver {
         }
 
         while let Some(transmit) = state.call.poll_transmit() {
-            let line = String::from_utf8_lossy(transmit.bytes.split(|byte| *byte == b'\r').next().unwrap_or_default());
-            let status_or_method = line.strip_prefix("SIP/2.0 ").or(line.split(' ').next()).unwrap_or_default();
-            self.core.trace.sip(SipDirection::Sent, &transmit.flow, status_or_method);
+            let line = String::from_utf8_lossy(
+                transmit
+                    .bytes
+                    .split(|byte| *byte == b'\r')
+                    .next()
+                    .unwrap_or_default(),
+            );
+            let status_or_method = line
+                .strip_prefix("SIP/2.0 ")
+                .or(line.split(' ').next())
+                .unwrap_or_default();
+            self.core
+                .trace
+                .sip(SipDirection::Sent, &transmit.flow, status_or_method);
             self.legs.sip.send(transmit, Some(self.clone()));
         }
 
-        let is_sooner = state.call.deadline().is_some_and(|at| state.wakes.is_none_or(|wakes| at < wakes));
+        let is_sooner = state
+            .call
+            .deadline()
+            .is_some_and(|at| state.wakes.is_none_or(|wakes| at < wakes));
         if is_sooner || state.call.is_settled() {
             self.timer.notify_one();
         }
@@ -207,7 +287,9 @@ impl Driver {
                 inbox.push(LegEvent::Answered);
             }
             Event::Progress(status) => inbox.push(LegEvent::Progress(status)),
-            Event::Referred(_) if !self.may_refer => state.call.report_referral(clock::instant(), 403),
+            Event::Referred(_) if !self.may_refer => {
+                state.call.report_referral(clock::instant(), 403)
+            }
             Event::Referred(target) => inbox.push(LegEvent::Referred(target)),
             Event::ReferralEnded(status) => inbox.push(LegEvent::ReferralEnded(status)),
             Event::Ended(cause) => {
@@ -229,18 +311,24 @@ impl Driver {
             _ => None,
         };
         if let Some(fault) = fault {
-            self.core.trace.fault(fault, format_args!("{}: {cause}", self.flow));
+            self.core
+                .trace
+                .fault(fault, format_args!("{}: {cause}", self.flow));
         }
 
         let dropped = self.core.stream.with(|session| session.quality().dropped);
         self.legs.health.dropped_rtp.fetch_add(dropped, Relaxed);
-        self.core.record_end(state.record.clone(), cause, state.is_answered);
+        self.core
+            .record_end(state.record.clone(), cause, state.is_answered);
     }
 
     /// Runs the timers until no retransmission can come any more, and only then gives up the leg's messages.
     async fn keep_time(self: Arc<Self>, _claims: [Option<Claim>; 2]) {
         while let Some(wakes) = self.next_wake() {
-            if timeout_at(wakes.into(), self.timer.notified()).await.is_ok() {
+            if timeout_at(wakes.into(), self.timer.notified())
+                .await
+                .is_ok()
+            {
                 continue;
             }
 
@@ -256,7 +344,12 @@ impl Driver {
     fn next_wake(&self) -> Option<Instant> {
         let mut state = lock(&self.state);
 
-        state.wakes = state.call.deadline().into_iter().chain(state.must_end).min();
+        state.wakes = state
+            .call
+            .deadline()
+            .into_iter()
+            .chain(state.must_end)
+            .min();
         if state.call.is_settled() {
             state.wakes = state.wakes.map(at_leisure);
         }
@@ -272,14 +365,19 @@ impl Driver {
         }
 
         let ports = self.legs.open_ports(&self.core, &self.flow)?;
-        state.call.set_media_address(SocketAddr::new(self.flow.local.ip(), ports.rtp_port));
+        state
+            .call
+            .set_media_address(SocketAddr::new(self.flow.local.ip(), ports.rtp_port));
         self.start_rtcp(&mut state, ports.rtcp)
     }
 
     fn start_rtcp(self: &Arc<Self>, state: &mut State, socket: Socket) -> io::Result<()> {
         if state.must_end.is_some() {
             let limit = seconds(self.legs.site.get().settings.media.timeout_seconds);
-            state.rtcp = Some(tokio::spawn(exchange_reports(self.clone(), socket.into_async()?, limit)).abort_handle());
+            state.rtcp = Some(
+                tokio::spawn(exchange_reports(self.clone(), socket.into_async()?, limit))
+                    .abort_handle(),
+            );
         }
         Ok(())
     }
@@ -290,7 +388,11 @@ fn at_leisure(time: Instant) -> Instant {
     static START: LazyLock<Instant> = LazyLock::new(Instant::now);
 
     let is_distant = time > clock::instant() + Duration::from_secs(4);
-    if is_distant { *START + Duration::from_secs(time.duration_since(*START).as_secs() + 1) } else { time }
+    if is_distant {
+        *START + Duration::from_secs(time.duration_since(*START).as_secs() + 1)
+    } else {
+        time
+    }
 }
 
 impl Signalling for Arc<Driver> {
@@ -298,15 +400,22 @@ impl Signalling for Arc<Driver> {
         if progress != Progress::Ringing
             && let Err(why) = self.open_media()
         {
-            self.core.trace.fault(FaultKind::Media, format!("no media port can be opened: {why}"));
+            self.core.trace.fault(
+                FaultKind::Media,
+                format!("no media port can be opened: {why}"),
+            );
             return self.refuse(&Refusal::new(503, ""));
         }
         self.drive(|call, now| call.proceed(now, progress as u16));
     }
 
     fn refuse(&self, refusal: &Refusal) {
-        let contact =
-            |it: &Location| ("Contact", format!("<{}>;q={}", it.uri, (it.priority * 1000.0).round() / 1000.0));
+        let contact = |it: &Location| {
+            (
+                "Contact",
+                format!("<{}>;q={}", it.uri, (it.priority * 1000.0).round() / 1000.0),
+            )
+        };
         let contacts: Vec<_> = refusal.locations.iter().map(contact).collect();
         self.drive(|call, now| call.refuse(now, refusal.status, &refusal.reason, &contacts));
     }
@@ -329,7 +438,10 @@ impl Signalling for Arc<Driver> {
 
     fn dialog_id(&self) -> Option<DialogId> {
         let state = lock(&self.state);
-        Some(DialogId { call_id: state.record.sip_call_id.clone(), our_tag: state.call.tag().into() })
+        Some(DialogId {
+            call_id: state.record.sip_call_id.clone(),
+            our_tag: state.call.tag().into(),
+        })
     }
 
     fn takes_refer(&self) -> bool {
@@ -352,8 +464,15 @@ impl Signalling for Arc<Driver> {
 impl TransactionUser for Driver {
     fn receive(self: Arc<Self>, message: Message, flow: &Flow) {
         match message.status() {
-            0 => self.core.trace.sip(SipDirection::Received, flow, message.method()),
-            status => self.core.trace.sip(SipDirection::Received, flow, &format!("{status} {}", message.reason())),
+            0 => self
+                .core
+                .trace
+                .sip(SipDirection::Received, flow, message.method()),
+            status => self.core.trace.sip(
+                SipDirection::Received,
+                flow,
+                &format!("{status} {}", message.reason()),
+            ),
         }
         self.drive(|call, now| call.receive(now, message, flow));
     }

@@ -24,7 +24,9 @@ impl Batch {
         let socket = match socket {
             Socket::Host(socket) => socket,
             Socket::Virtual(socket) => {
-                while let Poll::Ready((datagram, from)) = socket.poll_receive(&mut Context::from_waker(Waker::noop())) {
+                while let Poll::Ready((datagram, from)) =
+                    socket.poll_receive(&mut Context::from_waker(Waker::noop()))
+                {
                     take(from, &datagram);
                 }
                 return;
@@ -41,7 +43,10 @@ impl Batch {
     #[cfg(not(target_os = "linux"))]
     fn read(&mut self, socket: &UdpSocket, take: &mut impl FnMut(SocketAddr, &[u8])) -> usize {
         let each = |buffer: &mut [u8; DATAGRAM_BYTES]| {
-            socket.recv_from(buffer).ok().map(|(size, from)| take(from, &buffer[..size]))
+            socket
+                .recv_from(buffer)
+                .ok()
+                .map(|(size, from)| take(from, &buffer[..size]))
         };
         self.0.iter_mut().map_while(each).count()
     }
@@ -51,10 +56,14 @@ impl Batch {
         use std::os::fd::AsRawFd;
 
         // SAFETY: these are plain C structures, for which all zeros is a valid value.
-        let (mut headers, mut names): ([libc::mmsghdr; DATAGRAMS], [libc::sockaddr_in6; DATAGRAMS]) =
-            unsafe { std::mem::zeroed() };
-        let mut vectors =
-            self.0.each_mut().map(|buffer| libc::iovec { iov_base: buffer.as_mut_ptr().cast(), iov_len: buffer.len() });
+        let (mut headers, mut names): (
+            [libc::mmsghdr; DATAGRAMS],
+            [libc::sockaddr_in6; DATAGRAMS],
+        ) = unsafe { std::mem::zeroed() };
+        let mut vectors = self.0.each_mut().map(|buffer| libc::iovec {
+            iov_base: buffer.as_mut_ptr().cast(),
+            iov_len: buffer.len(),
+        });
         for ((header, name), vector) in headers.iter_mut().zip(&mut names).zip(&mut vectors) {
             header.msg_hdr.msg_name = std::ptr::from_mut(name).cast();
             header.msg_hdr.msg_namelen = size_of::<libc::sockaddr_in6>() as libc::socklen_t;
@@ -62,7 +71,13 @@ impl Batch {
         }
         // SAFETY: each header points at a name and a buffer of the sizes that it gives, and all outlive the call.
         let count = unsafe {
-            libc::recvmmsg(socket.as_raw_fd(), headers.as_mut_ptr(), DATAGRAMS as _, 0, std::ptr::null_mut())
+            libc::recvmmsg(
+                socket.as_raw_fd(),
+                headers.as_mut_ptr(),
+                DATAGRAMS as _,
+                0,
+                std::ptr::null_mut(),
+            )
         };
         let count = usize::try_from(count).unwrap_or(0);
         for ((header, name), buffer) in headers.iter().zip(&names).zip(self.0.iter()).take(count) {
@@ -71,7 +86,10 @@ impl Batch {
                 libc::AF_INET => name.sin6_flowinfo.to_ne_bytes().into(),
                 _ => name.sin6_addr.s6_addr.into(),
             };
-            take(SocketAddr::new(ip, u16::from_be(name.sin6_port)), &buffer[..header.msg_len as usize]);
+            take(
+                SocketAddr::new(ip, u16::from_be(name.sin6_port)),
+                &buffer[..header.msg_len as usize],
+            );
         }
         count
     }

@@ -62,7 +62,12 @@ impl MediaEngine {
     }
 
     /// Gives `stream` an even port of the range, and starts to tick it.
-    pub fn open(&self, stream: &Arc<Stream>, ip: IpAddr, Ports(first, last): Ports) -> io::Result<OpenPorts> {
+    pub fn open(
+        &self,
+        stream: &Arc<Stream>,
+        ip: IpAddr,
+        Ports(first, last): Ports,
+    ) -> io::Result<OpenPorts> {
         let first = first.next_multiple_of(2);
         let pairs = u32::from(last - first).div_ceil(2);
 
@@ -94,8 +99,11 @@ impl MediaEngine {
 
     fn add_to_thread(&self, stream: Arc<Stream>) {
         let load = |shard: &&Shard| shard.streams.load(Relaxed);
-        let shard =
-            self.shards.iter().find(|it| load(it) < STREAMS_A_THREAD).or_else(|| self.shards.iter().min_by_key(load));
+        let shard = self
+            .shards
+            .iter()
+            .find(|it| load(it) < STREAMS_A_THREAD)
+            .or_else(|| self.shards.iter().min_by_key(load));
         let shard = shard.expect("there is at least one core");
         shard.streams.fetch_add(1, Relaxed);
         let intake = shard.intake.get_or_init(|| {
@@ -106,7 +114,9 @@ impl MediaEngine {
                 .expect("a thread starts");
             intake
         });
-        intake.send(stream).expect("a media thread runs for as long as its engine");
+        intake
+            .send(stream)
+            .expect("a media thread runs for as long as its engine");
     }
 }
 
@@ -160,10 +170,19 @@ fn run(arrivals: &mpsc::Receiver<Arc<Stream>>, count: &AtomicUsize) {
 
 /// The slot for a new stream: the fullest that has room, and of empty ones the furthest from those in use.
 fn place_among(sizes: [usize; SLOTS]) -> usize {
-    let near = |slot: usize, by: usize| sizes[(slot + by) % SLOTS] + sizes[(slot + SLOTS - by) % SLOTS];
+    let near =
+        |slot: usize, by: usize| sizes[(slot + by) % SLOTS] + sizes[(slot + SLOTS - by) % SLOTS];
     let with_room = (0..SLOTS).filter(|slot| sizes[*slot] < STREAMS_A_SLOT);
-    let best = with_room.min_by_key(|slot| (Reverse(sizes[*slot]), near(*slot, 1), near(*slot, 2), near(*slot, 3)));
-    best.or((0..SLOTS).min_by_key(|slot| sizes[*slot])).expect("there are slots")
+    let best = with_room.min_by_key(|slot| {
+        (
+            Reverse(sizes[*slot]),
+            near(*slot, 1),
+            near(*slot, 2),
+            near(*slot, 3),
+        )
+    });
+    best.or((0..SLOTS).min_by_key(|slot| sizes[*slot]))
+        .expect("there are slots")
 }
 
 #[cfg(test)]

@@ -22,8 +22,14 @@ struct State {
 
 impl Stream {
     pub fn new(on_event: impl Fn(Event) + Send + Sync + 'static) -> Arc<Self> {
-        let state = State { session: Session::new(u128::from_be_bytes(random())), socket: None };
-        Arc::new(Self { state: Mutex::new(state), on_event: Box::new(on_event) })
+        let state = State {
+            session: Session::new(u128::from_be_bytes(random())),
+            socket: None,
+        };
+        Arc::new(Self {
+            state: Mutex::new(state),
+            on_event: Box::new(on_event),
+        })
     }
 
     pub fn with<T>(&self, work: impl FnOnce(&mut Session) -> T) -> T {
@@ -41,7 +47,10 @@ impl Stream {
 
     /// Encodes, off this thread, each queued clip that the codec now in use lacks.
     pub fn prepare_clips(&self) {
-        let (Some(codec), mut clips) = self.with(|session| (session.codec(), session.queued())) else { return };
+        let (Some(codec), mut clips) = self.with(|session| (session.codec(), session.queued()))
+        else {
+            return;
+        };
 
         clips.retain(|clip| !clip.is_prepared(codec));
         if !clips.is_empty() {
@@ -72,13 +81,20 @@ impl Stream {
         for offset in (0..size_of::<Self>()).step_by(64) {
             use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
             // SAFETY: it is a hint, which reads nothing.
-            unsafe { _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(self).cast::<i8>().wrapping_add(offset)) };
+            unsafe {
+                _mm_prefetch::<_MM_HINT_T0>(
+                    std::ptr::from_ref(self).cast::<i8>().wrapping_add(offset),
+                )
+            };
         }
     }
 
     /// Gives whether it is still open. A panic closes this stream alone.
     pub(super) fn tick(&self, batch: &mut Batch) -> bool {
-        let State { session, socket: slot } = &mut *lock(&self.state);
+        let State {
+            session,
+            socket: slot,
+        } = &mut *lock(&self.state);
         let Some(socket) = slot else { return false };
         let outcome = catch_unwind(AssertUnwindSafe(|| {
             batch.drain(socket, |from, datagram| session.receive(from, datagram));

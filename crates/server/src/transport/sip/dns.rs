@@ -14,7 +14,8 @@ use crate::site::values::Host;
 const TIMEOUT: Duration = Duration::from_secs(4);
 pub(super) const MAX_ADDRESSES: usize = 16;
 
-static RESOLVER: LazyLock<Option<TokioResolver>> = LazyLock::new(|| TokioResolver::builder_tokio().ok()?.build().ok());
+static RESOLVER: LazyLock<Option<TokioResolver>> =
+    LazyLock::new(|| TokioResolver::builder_tokio().ok()?.build().ok());
 
 #[derive(Clone, Debug, PartialEq)]
 struct Record {
@@ -26,24 +27,38 @@ struct Record {
 
 /// RFC 2782: by priority, and within one at random by weight. `random` gives a number from 0 to 1.
 fn in_order(records: Vec<Record>, mut random: impl FnMut() -> f64) -> Vec<Record> {
-    let mut drawn: Vec<_> =
-        records.into_iter().map(|it| (random().powf(1.0 / (f64::from(it.weight) + 0.01)), it)).collect();
-    drawn.sort_by(|(a_lot, a), (b_lot, b)| a.priority.cmp(&b.priority).then(b_lot.total_cmp(a_lot)));
+    let mut drawn: Vec<_> = records
+        .into_iter()
+        .map(|it| (random().powf(1.0 / (f64::from(it.weight) + 0.01)), it))
+        .collect();
+    drawn
+        .sort_by(|(a_lot, a), (b_lot, b)| a.priority.cmp(&b.priority).then(b_lot.total_cmp(a_lot)));
     drawn.into_iter().map(|(_, record)| record).collect()
 }
 
 async fn services(name: &str, transport: Transport) -> Option<Vec<Record>> {
     let service = ["_sip._udp", "_sip._tcp", "_sips._tcp"][transport as usize];
-    let lookup = timeout(TIMEOUT, RESOLVER.as_ref()?.srv_lookup(format!("{service}.{}.", name.trim_end_matches('.'))))
-        .await
-        .ok()?
-        .ok()?;
-    let records = lookup.answers().iter().filter_map(|answer| match &answer.data {
-        RData::SRV(it) => {
-            Some(Record { priority: it.priority, weight: it.weight, name: it.target.to_ascii(), port: it.port })
-        }
-        _ => None,
-    });
+    let lookup = timeout(
+        TIMEOUT,
+        RESOLVER
+            .as_ref()?
+            .srv_lookup(format!("{service}.{}.", name.trim_end_matches('.'))),
+    )
+    .await
+    .ok()?
+    .ok()?;
+    let records = lookup
+        .answers()
+        .iter()
+        .filter_map(|answer| match &answer.data {
+            RData::SRV(it) => Some(Record {
+                priority: it.priority,
+                weight: it.weight,
+                name: it.target.to_ascii(),
+                port: it.port,
+            }),
+            _ => None,
+        });
     Some(in_order(records.collect(), fastrand::f64)).filter(|records| !records.is_empty())
 }
 
@@ -55,15 +70,26 @@ pub(crate) async fn resolve_host(host: &Host, transport: Transport) -> Vec<Socke
     }
 
     let may_have_services = host.port.is_none() && host.name.contains('.');
-    let listed = if may_have_services { services(&host.name, transport).await } else { None };
+    let listed = if may_have_services {
+        services(&host.name, transport).await
+    } else {
+        None
+    };
     let servers = match listed {
         Some(records) => records.into_iter().map(|it| (it.name, it.port)).collect(),
         None => vec![(host.name.clone(), port)],
     };
 
-    let lookups = servers.into_iter().take(MAX_ADDRESSES).map(|it| timeout(TIMEOUT, tokio::net::lookup_host(it)));
+    let lookups = servers
+        .into_iter()
+        .take(MAX_ADDRESSES)
+        .map(|it| timeout(TIMEOUT, tokio::net::lookup_host(it)));
     let answers = futures_util::future::join_all(lookups).await;
-    answers.into_iter().filter_map(|answer| answer.ok()?.ok()).flatten().collect()
+    answers
+        .into_iter()
+        .filter_map(|answer| answer.ok()?.ok())
+        .flatten()
+        .collect()
 }
 
 #[cfg(test)]
@@ -72,10 +98,20 @@ mod tests {
 
     #[test]
     fn records_go_by_priority_and_then_by_weight() {
-        let record = |priority, weight, port| Record { priority, weight, name: String::new(), port };
+        let record = |priority, weight, port| Record {
+            priority,
+            weight,
+            name: String::new(),
+            port,
+        };
         let mut random = fastrand::Rng::with_seed(1);
         let orders: Vec<_> = (0..1000)
-            .map(|_| in_order(vec![record(2, 100, 3), record(1, 75, 1), record(1, 25, 2)], || random.f64()))
+            .map(|_| {
+                in_order(
+                    vec![record(2, 100, 3), record(1, 75, 1), record(1, 25, 2)],
+                    || random.f64(),
+                )
+            })
             .collect();
         assert!(orders.iter().all(|order| order[2].port == 3));
         assert!((700..800).contains(&orders.iter().filter(|order| order[0].port == 1).count()));

@@ -32,7 +32,11 @@ impl TransactionUser for Asker {
 
 /// What the responses to such a request are found by. A request in the same dialog must not be.
 pub(super) fn key(message: &Message) -> String {
-    format!("{} {}", message.method(), message.from_tag().unwrap_or_default())
+    format!(
+        "{} {}",
+        message.method(),
+        message.from_tag().unwrap_or_default()
+    )
 }
 
 /// Gives the final response. No answer in time is a 408, and a transport failure a 503.
@@ -46,7 +50,13 @@ pub(crate) async fn send_request(
     let asker = Arc::new(Asker(sender));
     let _claim = sip.claim(key(&request), asker.clone());
 
-    let mut exchange = Exchange::new(clock::instant(), request, flow, credentials, Ids::new(random()));
+    let mut exchange = Exchange::new(
+        clock::instant(),
+        request,
+        flow,
+        credentials,
+        Ids::new(random()),
+    );
     loop {
         while let Some(transmit) = exchange.poll_transmit() {
             sip.send(transmit, Some(asker.clone()));
@@ -55,7 +65,9 @@ pub(crate) async fn send_request(
             return response;
         }
 
-        let deadline = exchange.deadline().expect("a request with no response has a timer");
+        let deadline = exchange
+            .deadline()
+            .expect("a request with no response has a timer");
         match timeout_at(deadline.into(), news.recv()).await {
             Ok(Some(News::Response(response))) => exchange.receive(clock::instant(), response),
             Ok(Some(News::TransportFailed) | None) => exchange.on_transport_error(clock::instant()),

@@ -28,10 +28,15 @@ pub(crate) struct Listener {
 pub(crate) fn explain(error: &io::Error, address: SocketAddr, setting: &str) -> String {
     match error.kind() {
         io::ErrorKind::AddrInUse => {
-            format!("{address} is in use by another program; stop that one, or choose another port with {setting}")
+            format!(
+                "{address} is in use by another program; stop that one, or choose another port with {setting}"
+            )
         }
         io::ErrorKind::AddrNotAvailable => {
-            format!("this machine does not have the address {}; use 0.0.0.0 in {setting}", address.ip())
+            format!(
+                "this machine does not have the address {}; use 0.0.0.0 in {setting}",
+                address.ip()
+            )
         }
         _ => format!("cannot listen on {address}: {error}; choose another address with {setting}"),
     }
@@ -40,8 +45,11 @@ pub(crate) fn explain(error: &io::Error, address: SocketAddr, setting: &str) -> 
 impl Listener {
     pub fn bind(transport: Transport, address: SocketAddr) -> io::Result<Self> {
         let is_udp = transport == Transport::Udp;
-        let socket =
-            socket2::Socket::new(Domain::for_address(address), if is_udp { Type::DGRAM } else { Type::STREAM }, None)?;
+        let socket = socket2::Socket::new(
+            Domain::for_address(address),
+            if is_udp { Type::DGRAM } else { Type::STREAM },
+            None,
+        )?;
         if address.is_ipv6() {
             socket.set_only_v6(true)?;
         }
@@ -60,14 +68,24 @@ impl Listener {
             });
         }
         socket.listen(1024)?;
-        Ok(Self { transport, address, udp: None, tcp: Some(socket.into()), runtime: OnceLock::new() })
+        Ok(Self {
+            transport,
+            address,
+            udp: None,
+            tcp: Some(socket.into()),
+            runtime: OnceLock::new(),
+        })
     }
 
     /// UDP and TCP on one port. Where the system chooses it, its first choice may be taken for TCP.
     pub fn bind_both(address: SocketAddr) -> io::Result<[Self; 2]> {
-        let attempt =
-            || Self::bind(Transport::Udp, address).and_then(|udp| Ok([Self::bind(Transport::Tcp, udp.address)?, udp]));
-        (0..if address.port() == 0 { 20 } else { 0 }).find_map(|_| attempt().ok()).map_or_else(attempt, Ok)
+        let attempt = || {
+            Self::bind(Transport::Udp, address)
+                .and_then(|udp| Ok([Self::bind(Transport::Tcp, udp.address)?, udp]))
+        };
+        (0..if address.port() == 0 { 20 } else { 0 })
+            .find_map(|_| attempt().ok())
+            .map_or_else(attempt, Ok)
     }
 
     /// UDP alone, on a network in memory.
@@ -85,7 +103,9 @@ impl Listener {
 
     /// The number of tasks on its own thread.
     pub fn tasks(&self) -> usize {
-        self.runtime.get().map_or(0, |runtime| runtime.metrics().num_alive_tasks())
+        self.runtime
+            .get()
+            .map_or(0, |runtime| runtime.metrics().num_alive_tasks())
     }
 
     pub(super) fn start(&self, sip: &Arc<SipEndpoint>) -> io::Result<()> {
@@ -94,21 +114,34 @@ impl Listener {
             tokio::spawn(accept(sip.clone(), socket, self.transport));
         }
 
-        let Some(socket) = &self.udp else { return Ok(()) };
+        let Some(socket) = &self.udp else {
+            return Ok(());
+        };
         let socket = socket.try_clone()?;
         if clock::is_virtual() {
-            tokio::spawn(read_datagrams(sip.clone(), socket.into_async()?, self.address));
+            tokio::spawn(read_datagrams(
+                sip.clone(),
+                socket.into_async()?,
+                self.address,
+            ));
             return Ok(());
         }
 
         // A socket and the calls that it brings have a thread to themselves. Each step of a call is short, and
         // handing it to another thread would cost more than the step.
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        let _inside = self.runtime.get_or_init(|| runtime.handle().clone()).enter();
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_all()
+            .build()?;
+        let _inside = self
+            .runtime
+            .get_or_init(|| runtime.handle().clone())
+            .enter();
         let reading = read_datagrams(sip.clone(), socket.into_async()?, self.address);
         runtime.spawn(crate::support::memory::keep_giving_back());
 
-        let thread = std::thread::Builder::new().name("sip".into()).stack_size(16 << 20);
+        let thread = std::thread::Builder::new()
+            .name("sip".into())
+            .stack_size(16 << 20);
         thread.spawn(move || runtime.block_on(reading)).map(drop)
     }
 }
@@ -116,7 +149,8 @@ impl Listener {
 async fn read_datagrams(sip: Arc<SipEndpoint>, socket: AsyncSocket, bound: SocketAddr) {
     let mut buffer = vec![0; 1 << 16];
     loop {
-        if let Ok((size, from)) = std::future::poll_fn(|context| socket.poll_receive(context, &mut buffer)).await
+        if let Ok((size, from)) =
+            std::future::poll_fn(|context| socket.poll_receive(context, &mut buffer)).await
             && size <= sip.site.get().settings.limits.sip_message_bytes
             && let Some(flow) = sip.flow(Transport::Udp, from, Some(bound))
         {

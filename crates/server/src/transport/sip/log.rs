@@ -5,19 +5,36 @@ use dialtree_sip::{Flow, Message};
 use crate::site::{Pattern, Site};
 
 pub(super) fn log_message(site: &Site, direction: &str, flow: &Flow, bytes: &[u8]) {
-    let Some(Ok(message)) = (!site.settings.sip.trace.is_empty()).then(|| Message::parse(bytes)) else { return };
+    let Some(Ok(message)) = (!site.settings.sip.trace.is_empty()).then(|| Message::parse(bytes))
+    else {
+        return;
+    };
     let uris = ["From", "To"]
         .into_iter()
         .filter_map(|name| message.address(name))
         .map(|it| it.uri)
         .chain(message.uri().cloned());
-    let names: Vec<_> = uris.filter_map(|uri| uri.user().map(String::from)).chain([message.call_id().into()]).collect();
+    let names: Vec<_> = uris
+        .filter_map(|uri| uri.user().map(String::from))
+        .chain([message.call_id().into()])
+        .collect();
     let is_chosen = |pattern: Pattern| {
         names.iter().any(|name| {
-            pattern.matches(name) || site.numbering.number(name).is_some_and(|it| pattern.matches_number(&it))
+            pattern.matches(name)
+                || site
+                    .numbering
+                    .number(name)
+                    .is_some_and(|it| pattern.matches_number(&it))
         })
     };
-    if site.settings.sip.trace.iter().map(|text| Pattern::new(text, site.numbering)).any(is_chosen) {
+    if site
+        .settings
+        .sip
+        .trace
+        .iter()
+        .map(|text| Pattern::new(text, site.numbering))
+        .any(is_chosen)
+    {
         tracing::info!("SIP {direction} {flow}:{}", masked(&message));
     }
 }
@@ -31,12 +48,17 @@ fn masked(message: &Message) -> String {
     }
     let each = |line: &str| {
         let lower = line.to_ascii_lowercase();
-        let secret = ["authorization:", "inline:"].iter().find_map(|mark| Some(lower.find(mark)? + mark.len()));
+        let secret = ["authorization:", "inline:"]
+            .iter()
+            .find_map(|mark| Some(lower.find(mark)? + mark.len()));
         format!(
             "\n    | {}{}",
             line[..secret.unwrap_or(line.len())].replace(char::is_control, " "),
             if secret.is_some() { "[secret]" } else { "" }
         )
     };
-    String::from_utf8_lossy(&message.to_bytes()).lines().map(each).collect()
+    String::from_utf8_lossy(&message.to_bytes())
+        .lines()
+        .map(each)
+        .collect()
 }

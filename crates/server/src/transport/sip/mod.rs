@@ -90,7 +90,12 @@ impl Drop for Claim {
 /// What an INVITE, its retransmissions and its CANCEL have in common.
 pub(crate) fn invite_key(request: &Message) -> String {
     let uri = request.uri().map(Uri::as_str).unwrap_or_default();
-    format!("{} {} {} {uri}", request.call_id(), request.from_tag().unwrap_or_default(), request.sequence())
+    format!(
+        "{} {} {} {uri}",
+        request.call_id(),
+        request.from_tag().unwrap_or_default(),
+        request.sequence()
+    )
 }
 
 impl SipEndpoint {
@@ -109,7 +114,9 @@ impl SipEndpoint {
     /// Begins to read from every listener.
     pub fn start(self: &Arc<Self>, handler: Weak<dyn RequestHandler>) -> io::Result<()> {
         self.handler.get_or_init(|| handler);
-        self.listeners.iter().try_for_each(|listener| listener.start(self))
+        self.listeners
+            .iter()
+            .try_for_each(|listener| listener.start(self))
     }
 
     fn handler(&self) -> Option<Arc<dyn RequestHandler>> {
@@ -124,7 +131,10 @@ impl SipEndpoint {
     /// Has the messages with this key go to `user`.
     pub fn claim(self: &Arc<Self>, key: String, user: Arc<dyn TransactionUser>) -> Claim {
         lock(&self.users).insert(key.clone(), user);
-        Claim { sip: self.clone(), key }
+        Claim {
+            sip: self.clone(),
+            key,
+        }
     }
 
     /// Whether a leg has not ended, or its peer has not been told so.
@@ -134,23 +144,53 @@ impl SipEndpoint {
     }
 
     fn source_towards(&self, peer: IpAddr) -> Option<IpAddr> {
-        if let Some(route) = self.routes.get(&peer).filter(|route| route.as_of.elapsed() < ROUTE_LIFE) {
+        if let Some(route) = self
+            .routes
+            .get(&peer)
+            .filter(|route| route.as_of.elapsed() < ROUTE_LIFE)
+        {
             return Some(route.source);
         }
 
         let source = source_towards(peer)?;
-        self.routes.insert(peer, SourceRoute { source, as_of: Instant::now() });
+        self.routes.insert(
+            peer,
+            SourceRoute {
+                source,
+                as_of: Instant::now(),
+            },
+        );
         Some(source)
     }
 
     /// The listener that suits a peer best. A connection can go out with none of its own kind.
-    fn listener(&self, transport: Transport, peer: IpAddr, local: Option<SocketAddr>) -> Option<&Listener> {
-        let usable = self.listeners.iter().filter(|it| it.address.is_ipv4() == peer.is_ipv4());
+    fn listener(
+        &self,
+        transport: Transport,
+        peer: IpAddr,
+        local: Option<SocketAddr>,
+    ) -> Option<&Listener> {
+        let usable = self
+            .listeners
+            .iter()
+            .filter(|it| it.address.is_ipv4() == peer.is_ipv4());
         let usable = usable.filter(|it| it.transport == transport || transport != Transport::Udp);
-        usable.min_by_key(|Listener { address, transport: own, .. }| {
-            let reaches = address.ip().is_unspecified() || address.ip().is_loopback() == peer.is_loopback();
-            (*own != transport, Some(*address) != local, !reaches, Some(address.port()) != local.map(|it| it.port()))
-        })
+        usable.min_by_key(
+            |Listener {
+                 address,
+                 transport: own,
+                 ..
+             }| {
+                let reaches = address.ip().is_unspecified()
+                    || address.ip().is_loopback() == peer.is_loopback();
+                (
+                    *own != transport,
+                    Some(*address) != local,
+                    !reaches,
+                    Some(address.port()) != local.map(|it| it.port()),
+                )
+            },
+        )
     }
 
     /// The address that the sockets of a flow are bound to.
@@ -160,7 +200,12 @@ impl SipEndpoint {
     }
 
     /// The way to a peer, from the socket at `bound` or else from the best one.
-    pub fn flow(&self, transport: Transport, remote: SocketAddr, bound: Option<SocketAddr>) -> Option<Flow> {
+    pub fn flow(
+        &self,
+        transport: Transport,
+        remote: SocketAddr,
+        bound: Option<SocketAddr>,
+    ) -> Option<Flow> {
         let bound = bound.or_else(|| Some(self.listener(transport, remote.ip(), None)?.address))?;
         let public = self
             .site
@@ -170,26 +215,52 @@ impl SipEndpoint {
             .public_address
             .filter(|ip| !is_private(remote.ip()) && ip.is_ipv4() == remote.is_ipv4());
         let ip = public.or_else(|| {
-            if bound.ip().is_unspecified() { self.source_towards(remote.ip()) } else { Some(bound.ip()) }
+            if bound.ip().is_unspecified() {
+                self.source_towards(remote.ip())
+            } else {
+                Some(bound.ip())
+            }
         })?;
-        Some(Flow::new(transport, remote, SocketAddr::new(ip, bound.port())))
+        Some(Flow::new(
+            transport,
+            remote,
+            SocketAddr::new(ip, bound.port()),
+        ))
     }
 
     /// The ways to a host, in the order to try them.
     pub async fn flows_to(&self, host: &Host, transport: Transport) -> Vec<Flow> {
         let addresses = resolve_host(host, transport).await;
-        let flows = addresses.into_iter().filter_map(|address| self.flow(transport, address, None));
-        flows.take(MAX_ADDRESSES).map(|flow| Flow { server_name: Some(host.bare().into()), ..flow }).collect()
+        let flows = addresses
+            .into_iter()
+            .filter_map(|address| self.flow(transport, address, None));
+        flows
+            .take(MAX_ADDRESSES)
+            .map(|flow| Flow {
+                server_name: Some(host.bare().into()),
+                ..flow
+            })
+            .collect()
     }
 
     /// Whether a URI names this server by its address.
     pub fn is_own_address(&self, uri: &Uri) -> bool {
-        let Some(ip) = uri.ip().filter(|_| uri.is_sip()) else { return false };
-        let port = uri.port().unwrap_or(Transport::of(uri).unwrap_or(Transport::Udp).default_port());
-        self.listeners.iter().filter(|it| it.address.port() == port).any(|it| {
-            let is_here = it.address.ip().is_unspecified() && self.source_towards(ip) == Some(ip);
-            is_here || it.address.ip() == ip || self.site.get().settings.sip.public_address == Some(ip)
-        })
+        let Some(ip) = uri.ip().filter(|_| uri.is_sip()) else {
+            return false;
+        };
+        let port = uri
+            .port()
+            .unwrap_or(Transport::of(uri).unwrap_or(Transport::Udp).default_port());
+        self.listeners
+            .iter()
+            .filter(|it| it.address.port() == port)
+            .any(|it| {
+                let is_here =
+                    it.address.ip().is_unspecified() && self.source_towards(ip) == Some(ip);
+                is_here
+                    || it.address.ip() == ip
+                    || self.site.get().settings.sip.public_address == Some(ip)
+            })
     }
 
     /// It never waits. `user` is told if the message cannot leave.
@@ -199,23 +270,40 @@ impl SipEndpoint {
         if flow.transport != Transport::Udp {
             return send_on_stream(self, transmit, user);
         }
-        let socket = self.listener(Transport::Udp, flow.remote.ip(), Some(flow.local)).and_then(|it| it.udp.as_ref());
+        let socket = self
+            .listener(Transport::Udp, flow.remote.ip(), Some(flow.local))
+            .and_then(|it| it.udp.as_ref());
         let sent = socket
             .ok_or_else(|| std::io::Error::other("no socket of that family listens"))
             .and_then(|it| it.send_to(bytes, flow.remote));
-        if let Some((error, user)) = sent.err().filter(|it| it.kind() != std::io::ErrorKind::WouldBlock).zip(user) {
-            tracing::warn!("cannot send to {flow}: {error}; [sip] listen must have an address that reaches it");
+        if let Some((error, user)) = sent
+            .err()
+            .filter(|it| it.kind() != std::io::ErrorKind::WouldBlock)
+            .zip(user)
+        {
+            tracing::warn!(
+                "cannot send to {flow}: {error}; [sip] listen must have an address that reaches it"
+            );
             tokio::spawn(async move { user.transport_failed() });
         }
     }
 
     pub fn reply(self: &Arc<Self>, response: &Message, flow: &Flow) {
-        self.send(Transmit { bytes: response.to_bytes(), flow: flow.clone() }, None);
+        self.send(
+            Transmit {
+                bytes: response.to_bytes(),
+                flow: flow.clone(),
+            },
+            None,
+        );
     }
 
     /// Takes one message off the network. Gives whether it came from a peer that is known.
     fn receive(self: &Arc<Self>, bytes: &[u8], flow: Flow) -> bool {
-        if bytes.iter().all(|byte| byte.is_ascii_whitespace() || *byte == 0) {
+        if bytes
+            .iter()
+            .all(|byte| byte.is_ascii_whitespace() || *byte == 0)
+        {
             return false;
         }
         log_message(&self.site.get(), "from", &flow, bytes);
@@ -227,8 +315,15 @@ impl SipEndpoint {
                 tracing::debug!("a malformed message from {flow}: {fault}");
                 if let Some(mut request) = fault.request {
                     let flow = request.arrive(flow);
-                    let status = if fault.why.starts_with("Version") { 505 } else { 400 };
-                    self.reply(&request.response(status, "bad").with_reason(fault.why), &flow);
+                    let status = if fault.why.starts_with("Version") {
+                        505
+                    } else {
+                        400
+                    };
+                    self.reply(
+                        &request.response(status, "bad").with_reason(fault.why),
+                        &flow,
+                    );
                 }
                 false
             }
@@ -240,15 +335,22 @@ impl SipEndpoint {
         let key = if message.is_request() {
             flow = message.arrive(flow);
             let is_call = ["INVITE", "CANCEL"].contains(&message.method());
-            message.to_tag().map(String::from).or_else(|| is_call.then(|| invite_key(&message)))
+            message
+                .to_tag()
+                .map(String::from)
+                .or_else(|| is_call.then(|| invite_key(&message)))
         } else {
             let is_asked = |key: &String| lock(&self.users).contains_key(key);
-            Some(exchange::key(&message)).filter(is_asked).or(message.from_tag().map(String::from))
+            Some(exchange::key(&message))
+                .filter(is_asked)
+                .or(message.from_tag().map(String::from))
         };
         let user = key.and_then(|key| lock(&self.users).get(&key).cloned());
         match user {
             Some(user) => user.receive(message, &flow),
-            None if message.is_request() => return self.handler().is_some_and(|it| it.handle(message, flow)),
+            None if message.is_request() => {
+                return self.handler().is_some_and(|it| it.handle(message, flow));
+            }
             None => return false,
         }
         true
@@ -258,7 +360,13 @@ impl SipEndpoint {
 pub(crate) fn source_towards(peer: IpAddr) -> Option<IpAddr> {
     // Connecting a UDP socket sends nothing, and makes the system choose.
     let probe = UdpSocket::bind((unspecified(peer), 0)).ok()?;
-    Some(probe.connect((peer, 9)).and_then(|()| probe.local_addr()).ok()?.ip())
+    Some(
+        probe
+            .connect((peer, 9))
+            .and_then(|()| probe.local_addr())
+            .ok()?
+            .ip(),
+    )
 }
 
 /// Where this machine itself reaches a socket that is bound to `address`.
@@ -274,5 +382,9 @@ pub(crate) fn reachable(mut address: SocketAddr) -> SocketAddr {
 }
 
 pub(crate) fn unspecified(like: IpAddr) -> IpAddr {
-    if like.is_ipv4() { [0_u8; 4].into() } else { [0_u8; 16].into() }
+    if like.is_ipv4() {
+        [0_u8; 4].into()
+    } else {
+        [0_u8; 16].into()
+    }
 }

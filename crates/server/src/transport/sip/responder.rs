@@ -28,12 +28,21 @@ pub(crate) struct Responder {
 
 impl Responder {
     pub fn new(sip: Arc<SipEndpoint>) -> Self {
-        Self { sip, transactions: cache::lru(MAX_REMEMBERED), hasher: RandomState::new() }
+        Self {
+            sip,
+            transactions: cache::lru(MAX_REMEMBERED),
+            hasher: RandomState::new(),
+        }
     }
 
     /// The same for a request and its retransmissions.
     fn fingerprint(&self, request: &Message, flow: &Flow) -> u64 {
-        self.hasher.hash_one((request.call_id(), request.header("CSeq"), request.branch(), flow.remote))
+        self.hasher.hash_one((
+            request.call_id(),
+            request.header("CSeq"),
+            request.branch(),
+            flow.remote,
+        ))
     }
 
     /// Makes a response, whose tag is the same for each retransmission of the request.
@@ -53,20 +62,29 @@ impl Responder {
 
     /// Sends a response, and keeps it for retransmissions of its request.
     pub fn conclude(&self, request: &Message, response: &Message, flow: &Flow) {
-        let transmit = Transmit { bytes: response.to_bytes(), flow: flow.clone() };
+        let transmit = Transmit {
+            bytes: response.to_bytes(),
+            flow: flow.clone(),
+        };
         self.remember(request, flow, Some(transmit.clone()));
         self.sip.send(transmit, None);
     }
 
     fn remember(&self, request: &Message, flow: &Flow, response: Option<Transmit>) {
-        let transaction = ServerTransaction { began: Instant::now(), response };
-        self.transactions.insert(self.fingerprint(request, flow), transaction);
+        let transaction = ServerTransaction {
+            began: Instant::now(),
+            response,
+        };
+        self.transactions
+            .insert(self.fingerprint(request, flow), transaction);
     }
 
     /// Gives whether a request is a retransmission. If so, and it has had its response, that is sent again.
     pub fn repeat(&self, request: &Message, flow: &Flow) -> bool {
         let known = self.transactions.get(&self.fingerprint(request, flow));
-        let Some(transaction) = known.filter(|it| it.began.elapsed() < LIFETIME) else { return false };
+        let Some(transaction) = known.filter(|it| it.began.elapsed() < LIFETIME) else {
+            return false;
+        };
 
         if let Some(response) = transaction.response {
             self.sip.send(response, None);

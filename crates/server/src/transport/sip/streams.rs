@@ -42,8 +42,11 @@ impl Probation {
     fn begin(sip: &Arc<SipEndpoint>, ip: IpAddr) -> Option<Self> {
         let connections = &sip.connections;
         let mut unknown = lock(&connections.unknown);
-        let has_room = unknown.len() < MAX_CONNECTIONS && lock(&connections.open).len() < MAX_CONNECTIONS;
-        let count = has_room.then(|| unknown.entry(ip).or_default()).filter(|count| **count < MAX_UNKNOWN)?;
+        let has_room =
+            unknown.len() < MAX_CONNECTIONS && lock(&connections.open).len() < MAX_CONNECTIONS;
+        let count = has_room
+            .then(|| unknown.entry(ip).or_default())
+            .filter(|count| **count < MAX_UNKNOWN)?;
         *count += 1;
         Some(Self(sip.clone(), ip))
     }
@@ -63,7 +66,8 @@ impl<T: AsyncRead + AsyncWrite + Send + Unpin> Connection for T {}
 
 fn tune(socket: &TcpStream) -> io::Result<()> {
     socket.set_nodelay(true)?;
-    socket2::SockRef::from(socket).set_tcp_keepalive(&socket2::TcpKeepalive::new().with_time(Duration::from_secs(120)))
+    socket2::SockRef::from(socket)
+        .set_tcp_keepalive(&socket2::TcpKeepalive::new().with_time(Duration::from_secs(120)))
 }
 
 pub(super) async fn accept(sip: Arc<SipEndpoint>, listener: TcpListener, transport: Transport) {
@@ -73,16 +77,26 @@ pub(super) async fn accept(sip: Arc<SipEndpoint>, listener: TcpListener, transpo
             tokio::time::sleep(Duration::from_millis(100)).await;
             continue;
         };
-        if let Some((flow, probation)) =
-            sip.flow(transport, from, socket.local_addr().ok()).zip(Probation::begin(&sip, from.ip()))
+        if let Some((flow, probation)) = sip
+            .flow(transport, from, socket.local_addr().ok())
+            .zip(Probation::begin(&sip, from.ip()))
         {
             let (sender, queue) = mpsc::channel(MAX_QUEUED);
             lock(&sip.connections.open).insert((transport, from), sender);
-            let certificate = sip.site.get().tls.clone().filter(|_| transport == Transport::Tls);
+            let certificate = sip
+                .site
+                .get()
+                .tls
+                .clone()
+                .filter(|_| transport == Transport::Tls);
             let handshake = async move {
                 tune(&socket)?;
                 Ok::<Box<dyn Connection>, _>(match certificate {
-                    Some(config) => Box::new(tokio_rustls::TlsAcceptor::from(config).accept(socket).await?),
+                    Some(config) => Box::new(
+                        tokio_rustls::TlsAcceptor::from(config)
+                            .accept(socket)
+                            .await?,
+                    ),
                     None if transport == Transport::Tls => {
                         return Err(io::Error::other("the site has no certificate"));
                     }
@@ -100,7 +114,10 @@ pub(super) fn send_on_stream(
     user: Option<Arc<dyn TransactionUser>>,
 ) {
     let mut open = lock(&sip.connections.open);
-    if open.get(&(flow.transport, flow.remote)).is_none_or(mpsc::Sender::is_closed) {
+    if open
+        .get(&(flow.transport, flow.remote))
+        .is_none_or(mpsc::Sender::is_closed)
+    {
         flow.remote = flow.listens_at.unwrap_or(flow.remote);
     }
     let key = (flow.transport, flow.remote);
@@ -108,7 +125,13 @@ pub(super) fn send_on_stream(
     if open.get(&key).is_none_or(mpsc::Sender::is_closed) && user.is_some() {
         let (sender, queue) = mpsc::channel(MAX_QUEUED);
         open.insert(key, sender);
-        tokio::spawn(carry(sip.clone(), connect(sip.clone(), flow.clone()), flow, queue, None));
+        tokio::spawn(carry(
+            sip.clone(),
+            connect(sip.clone(), flow.clone()),
+            flow,
+            queue,
+            None,
+        ));
     }
     if let Some(Err(refused)) = open.get(&key).map(|sender| sender.try_send((bytes, user)))
         && let Some(user) = refused.into_inner().1
@@ -118,30 +141,44 @@ pub(super) fn send_on_stream(
 }
 
 async fn connect(sip: Arc<SipEndpoint>, flow: Flow) -> io::Result<Box<dyn Connection>> {
-    let socket = if flow.remote.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    let socket = if flow.remote.is_ipv4() {
+        TcpSocket::new_v4()
+    } else {
+        TcpSocket::new_v6()
+    }?;
     socket.bind((sip.bound_ip(&flow), 0).into())?;
     let socket = socket.connect(flow.remote).await?;
     tune(&socket)?;
     if flow.transport != Transport::Tls {
         return Ok(Box::new(socket));
     }
-    let name =
-        flow.server_name.as_deref().map_or(Ok(flow.remote.ip().into()), |name| ServerName::try_from(name.to_owned()));
+    let name = flow
+        .server_name
+        .as_deref()
+        .map_or(Ok(flow.remote.ip().into()), |name| {
+            ServerName::try_from(name.to_owned())
+        });
     let site = sip.site.get();
-    let config = blocking(move || {
-        let extra = site
-            .settings
-            .sip
-            .tls_authorities
-            .as_ref()
-            .map(|path| crate::support::tls::certificates(&site.folder.join(path.get_ref())));
-        extra.transpose().map(|extra| crate::support::tls::client(extra.unwrap_or_default()))
-    });
-    let connector = tokio_rustls::TlsConnector::from(Arc::new(config.await.map_err(io::Error::other)?));
-    let secured = connector.connect(name.map_err(io::Error::other)?, socket).await;
-    Ok(Box::new(
-        secured.map_err(|why| io::Error::other(format!("{why}; a private authority goes in [sip] tls_authorities")))?,
-    ))
+    let config =
+        blocking(move || {
+            let extra =
+                site.settings.sip.tls_authorities.as_ref().map(|path| {
+                    crate::support::tls::certificates(&site.folder.join(path.get_ref()))
+                });
+            extra
+                .transpose()
+                .map(|extra| crate::support::tls::client(extra.unwrap_or_default()))
+        });
+    let connector =
+        tokio_rustls::TlsConnector::from(Arc::new(config.await.map_err(io::Error::other)?));
+    let secured = connector
+        .connect(name.map_err(io::Error::other)?, socket)
+        .await;
+    Ok(Box::new(secured.map_err(|why| {
+        io::Error::other(format!(
+            "{why}; a private authority goes in [sip] tls_authorities"
+        ))
+    })?))
 }
 
 async fn carry(
@@ -151,18 +188,23 @@ async fn carry(
     mut queue: mpsc::Receiver<Outgoing>,
     probation: Option<Probation>,
 ) {
-    match timeout(TIMEOUT, opening).await.unwrap_or_else(|late| Err(late.into())) {
+    match timeout(TIMEOUT, opening)
+        .await
+        .unwrap_or_else(|late| Err(late.into()))
+    {
         Ok(stream) => {
             let end = converse(&sip, stream, &flow, &mut queue, probation).await;
             tracing::debug!("the connection with {flow} has ended: {end:?}");
-            sip.handler().inspect(|handler| handler.connection_ended(&flow));
+            sip.handler()
+                .inspect(|handler| handler.connection_ended(&flow));
         }
         Err(why) if probation.is_none() => tracing::warn!("cannot connect to {flow}: {why}"),
         Err(why) => tracing::debug!("a connection from {flow} has failed: {why}"),
     }
     queue.close();
     let key = (flow.transport, flow.remote);
-    if let std::collections::hash_map::Entry::Occupied(entry) = lock(&sip.connections.open).entry(key)
+    if let std::collections::hash_map::Entry::Occupied(entry) =
+        lock(&sip.connections.open).entry(key)
         && entry.get().is_closed()
     {
         entry.remove();
@@ -182,8 +224,16 @@ async fn converse(
     let (mut buffer, opened) = (Vec::new(), Instant::now());
     let mut head_since = opened;
     loop {
-        let idle = if probation.is_some() { opened + UNKNOWN_LIFE } else { Instant::now() + KNOWN_IDLE };
-        let deadline = if buffer.is_empty() { idle } else { idle.min(head_since + TIMEOUT) };
+        let idle = if probation.is_some() {
+            opened + UNKNOWN_LIFE
+        } else {
+            Instant::now() + KNOWN_IDLE
+        };
+        let deadline = if buffer.is_empty() {
+            idle
+        } else {
+            idle.min(head_since + TIMEOUT)
+        };
         let was_empty = buffer.is_empty();
         buffer.reserve(2048);
         tokio::select! {
@@ -197,7 +247,8 @@ async fn converse(
             head_since = Instant::now();
         }
         loop {
-            let used = match Framing::of(&buffer, sip.site.get().settings.limits.sip_message_bytes) {
+            let used = match Framing::of(&buffer, sip.site.get().settings.limits.sip_message_bytes)
+            {
                 Framing::Incomplete => break,
                 Framing::Ping(4) => write(&mut stream, b"\r\n").await.map(|()| 4)?,
                 Framing::Ping(length) => length,
@@ -208,7 +259,9 @@ async fn converse(
                 }
                 Framing::TooLarge => {
                     sip.health.malformed_sip.fetch_add(1, Relaxed);
-                    return Err(io::Error::other("a message is larger than [limits] sip_message_bytes"));
+                    return Err(io::Error::other(
+                        "a message is larger than [limits] sip_message_bytes",
+                    ));
                 }
             };
             buffer.drain(..used);
@@ -218,5 +271,8 @@ async fn converse(
 }
 
 async fn write(stream: &mut Box<dyn Connection>, bytes: &[u8]) -> io::Result<()> {
-    timeout(TIMEOUT, async { stream.write_all(bytes).await.and(stream.flush().await) }).await?
+    timeout(TIMEOUT, async {
+        stream.write_all(bytes).await.and(stream.flush().await)
+    })
+    .await?
 }

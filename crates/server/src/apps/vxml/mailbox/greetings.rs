@@ -16,7 +16,11 @@ use crate::support::{clock, new_id};
 /// The end of the next day that is written `MMDD`, today included.
 fn end_of(day: &str, now: Timestamp, zone: &TimeZone) -> Option<Timestamp> {
     let (month, day) = day.split_at_checked(2)?;
-    let (month, day, today) = (month.parse().ok()?, day.parse().ok()?, now.to_zoned_datetime(zone.clone()).date());
+    let (month, day, today) = (
+        month.parse().ok()?,
+        day.parse().ok()?,
+        now.to_zoned_datetime(zone.clone()).date(),
+    );
     let last = (today.year()..=today.year() + 1)
         .filter_map(|year| Date::new(year, month, day).ok())
         .find(|date| *date >= today)?;
@@ -27,11 +31,18 @@ impl MailboxSession {
     /// `greeting` and `spokenName`, where the mailbox has them and the store can be read.
     pub(super) async fn greetings(&self, id: &str, is_busy: bool) -> Reply {
         let id = id.to_owned();
-        let stored = self.store(move |store| store.greetings(&id, clock::now())).await.unwrap_or_default();
+        let stored = self
+            .store(move |store| store.greetings(&id, clock::now()))
+            .await
+            .unwrap_or_default();
         let find = |kind: &str| stored.iter().find(|greeting| greeting.kind == kind);
-        let greeting = find("temporary").or(find("busy").filter(|_| is_busy)).or(find("usual"));
+        let greeting = find("temporary")
+            .or(find("busy").filter(|_| is_busy))
+            .or(find("usual"));
         let named = [("greeting", greeting), ("spokenName", find("name"))].into_iter();
-        Ok(named.filter_map(|(name, greeting)| Some((name.into(), self.audio(&greeting?.id, 0.0)))).collect())
+        Ok(named
+            .filter_map(|(name, greeting)| Some((name.into(), self.audio(&greeting?.id, 0.0))))
+            .collect())
     }
 
     /// With no audio, the greeting is removed.
@@ -51,14 +62,25 @@ impl MailboxSession {
             _ => None,
         });
         let last_day = text(parameters, "until");
-        let until = end_of(&last_day, clock::now(), &self.call.site.zone_of(self.mailbox(&mailbox)?));
+        let until = end_of(
+            &last_day,
+            clock::now(),
+            &self.call.site.zone_of(self.mailbox(&mailbox)?),
+        );
         if until.is_none() && !last_day.is_empty() {
             return Ok(fields(json!({ "ok": false })));
         }
         self.store(move |store| {
-            let Some(recorded) = recorded else { return store.remove_greeting(&mailbox, &kind) };
+            let Some(recorded) = recorded else {
+                return store.remove_greeting(&mailbox, &kind);
+            };
             trim_silence(store, &recorded.id)?;
-            store.set_greeting(&mailbox, &Greeting { kind, id: new_id() }, &store.read_audio(&recorded.id)?[..], until)
+            store.set_greeting(
+                &mailbox,
+                &Greeting { kind, id: new_id() },
+                &store.read_audio(&recorded.id)?[..],
+                until,
+            )
         })
         .await?;
         Ok(fields(json!({ "ok": true })))
@@ -69,8 +91,10 @@ impl MailboxSession {
 mod tests {
     #[test]
     fn a_temporary_greeting_ends_after_the_next_such_day_in_its_own_zone() {
-        let (now, zone) =
-            ("2030-12-31T03:00:00Z".parse().unwrap(), jiff::tz::TimeZone::get("America/New_York").unwrap());
+        let (now, zone) = (
+            "2030-12-31T03:00:00Z".parse().unwrap(),
+            jiff::tz::TimeZone::get("America/New_York").unwrap(),
+        );
         let end = |day| super::end_of(day, now, &zone).map(|end| end.to_string());
         assert_eq!(end("1230").unwrap(), "2030-12-31T05:00:00Z");
         assert_eq!(end("0704").unwrap(), "2031-07-05T04:00:00Z");

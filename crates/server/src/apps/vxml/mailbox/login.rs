@@ -16,48 +16,82 @@ const SHORTEST: usize = 4;
 fn hash_with(pin: &str, rounds: u32, salt: &str) -> String {
     let mut derived = [0; 32];
     let rounds = NonZeroU32::new(rounds).unwrap_or(NonZeroU32::MIN);
-    pbkdf2::derive(pbkdf2::PBKDF2_HMAC_SHA256, rounds, salt.as_bytes(), pin.as_bytes(), &mut derived);
+    pbkdf2::derive(
+        pbkdf2::PBKDF2_HMAC_SHA256,
+        rounds,
+        salt.as_bytes(),
+        pin.as_bytes(),
+        &mut derived,
+    );
     format!("pbkdf2-sha256${rounds}${salt}${}", hex(&derived))
 }
 
 fn fits(pin: &str, hash: &str) -> bool {
-    let [_, rounds, salt, _] = hash.split('$').collect::<Vec<_>>()[..] else { return false };
-    is_same(&hash_with(pin, rounds.parse().unwrap_or(ROUNDS), salt), hash)
+    let [_, rounds, salt, _] = hash.split('$').collect::<Vec<_>>()[..] else {
+        return false;
+    };
+    is_same(
+        &hash_with(pin, rounds.parse().unwrap_or(ROUNDS), salt),
+        hash,
+    )
 }
 
 impl MailboxSession {
     /// A mailbox that does not exist, or has no PIN, is answered as a wrong PIN is.
     pub(super) async fn log_in(&mut self, id: &str, pin: String) -> Reply {
         let reply = |ok: bool, locked: bool| Ok(fields(json!({ "ok": ok, "locked": locked })));
-        let Some(own) = self.call.site.mailbox(id).and_then(|mailbox| mailbox.pin.clone()) else {
+        let Some(own) = self
+            .call
+            .site
+            .mailbox(id)
+            .and_then(|mailbox| mailbox.pin.clone())
+        else {
             return reply(false, false);
         };
         let mailbox = id.to_owned();
-        let Login::Open(changed) = self.store(move |store| store.begin_login(&mailbox, clock::now())).await? else {
-            self.call.trace.fault(FaultKind::Login, format!("mailbox {id} is locked, after wrong PINs"));
+        let Login::Open(changed) = self
+            .store(move |store| store.begin_login(&mailbox, clock::now()))
+            .await?
+        else {
+            self.call.trace.fault(
+                FaultKind::Login,
+                format!("mailbox {id} is locked, after wrong PINs"),
+            );
             return reply(false, true);
         };
-        let is_right = blocking(move || match changed.filter(|(_, replaced)| fits(own.expose(), replaced)) {
-            Some((hash, _)) => fits(&pin, &hash),
-            None => is_same(&pin, own.expose()),
-        });
+        let is_right =
+            blocking(
+                move || match changed.filter(|(_, replaced)| fits(own.expose(), replaced)) {
+                    Some((hash, _)) => fits(&pin, &hash),
+                    None => is_same(&pin, own.expose()),
+                },
+            );
         if !is_right.await {
-            self.call.trace.fault(FaultKind::Login, format!("a wrong PIN for mailbox {id}"));
+            self.call
+                .trace
+                .fault(FaultKind::Login, format!("a wrong PIN for mailbox {id}"));
             return reply(false, false);
         }
         let mailbox = id.to_owned();
-        self.store(move |store| store.login_succeeded(&mailbox)).await?;
+        self.store(move |store| store.login_succeeded(&mailbox))
+            .await?;
         self.owner = Some(Owner::new(self.mailboxes.clone(), id));
         reply(true, false)
     }
 
     pub(super) async fn change_pin(&mut self, pin: String) -> Reply {
         let id = self.owner()?.mailbox.clone();
-        let own = self.mailbox(&id)?.pin.clone().ok_or_else(|| misuse("this mailbox has no PIN"))?;
+        let own = self
+            .mailbox(&id)?
+            .pin
+            .clone()
+            .ok_or_else(|| misuse("this mailbox has no PIN"))?;
         if pin.len() < SHORTEST || !pin.bytes().all(|digit| digit.is_ascii_digit()) {
             return Err(misuse(format!("a PIN has at least {SHORTEST} digits")));
         }
         let hash = |pin: &str| hash_with(pin, ROUNDS, &(new_id() + &new_id()));
-        self.store(move |store| store.set_pin(&id, &hash(&pin), &hash(own.expose()))).await.map(|()| Vec::new())
+        self.store(move |store| store.set_pin(&id, &hash(&pin), &hash(own.expose())))
+            .await
+            .map(|()| Vec::new())
     }
 }

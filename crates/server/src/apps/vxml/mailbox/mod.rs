@@ -37,8 +37,13 @@ pub(super) struct MailboxSession {
 }
 
 fn fields(object: Value) -> Fields<Sound> {
-    let Value::Object(members) = object else { return Vec::new() };
-    members.into_iter().map(|(name, value)| (name, Datum::Json(value))).collect()
+    let Value::Object(members) = object else {
+        return Vec::new();
+    };
+    members
+        .into_iter()
+        .map(|(name, value)| (name, Datum::Json(value)))
+        .collect()
 }
 
 fn misuse(why: impl Into<String>) -> Event {
@@ -46,13 +51,29 @@ fn misuse(why: impl Into<String>) -> Event {
 }
 
 fn need_own_document(document: &Url) -> Result<(), Event> {
-    let refusal = || Event::new("error.noauthorization", "only the site's own documents may use its mailboxes");
-    if document.scheme().starts_with("http") { Err(refusal()) } else { Ok(()) }
+    let refusal = || {
+        Event::new(
+            "error.noauthorization",
+            "only the site's own documents may use its mailboxes",
+        )
+    };
+    if document.scheme().starts_with("http") {
+        Err(refusal())
+    } else {
+        Ok(())
+    }
 }
 
 impl MailboxSession {
     pub fn new(call: Arc<Call>, mailboxes: Arc<Mailboxes>, caller: Address) -> Self {
-        Self { call, mailboxes, caller, opened: None, held: None, owner: None }
+        Self {
+            call,
+            mailboxes,
+            caller,
+            opened: None,
+            held: None,
+            owner: None,
+        }
     }
 
     pub fn mailboxes(&self) -> &Arc<Mailboxes> {
@@ -63,16 +84,25 @@ impl MailboxSession {
         &self,
         work: impl FnOnce(&Store) -> dialtree_store::Result<T> + Send + 'static,
     ) -> Result<T, Event> {
-        self.mailboxes.store.run(work).await.map_err(|why| self.store_failed(&why))
+        self.mailboxes
+            .store
+            .run(work)
+            .await
+            .map_err(|why| self.store_failed(&why))
     }
 
     fn store_failed(&self, why: &Error) -> Event {
-        self.mailboxes.health.store_failed("a mailbox cannot be used", why);
+        self.mailboxes
+            .health
+            .store_failed("a mailbox cannot be used", why);
         Event::new("error.noresource", why.to_string())
     }
 
     fn mailbox(&self, id: &str) -> Result<&Mailbox, Event> {
-        self.call.site.mailbox(id).ok_or_else(|| misuse(format!("there is no mailbox \"{id}\"")))
+        self.call
+            .site
+            .mailbox(id)
+            .ok_or_else(|| misuse(format!("there is no mailbox \"{id}\"")))
     }
 
     /// The stored audio with this id, as a dialog can play it.
@@ -94,7 +124,9 @@ impl MailboxSession {
     async fn is_full(&self, mailbox: &Mailbox) -> bool {
         let id = mailbox.id.get_ref().clone();
         let counts = self.store(move |store| store.counts(&id)).await;
-        counts.is_ok_and(|counts| counts.new + counts.saved >= mailbox.max_messages.unwrap_or(MAX_MESSAGES))
+        counts.is_ok_and(|counts| {
+            counts.new + counts.saved >= mailbox.max_messages.unwrap_or(MAX_MESSAGES)
+        })
     }
 
     /// The message that a recording for the mailbox `id` will become, and how long it may be.
@@ -110,10 +142,16 @@ impl MailboxSession {
 
         // A caller who has been let in is not turned away because another was quicker.
         if id != "*" && self.is_full(mailbox).await {
-            return Err(Event::new("error.noresource", format!("mailbox {id} is full (max_messages)")));
+            return Err(Event::new(
+                "error.noresource",
+                format!("mailbox {id} is full (max_messages)"),
+            ));
         }
 
-        Ok((self.message_for(mailbox.id.get_ref()), seconds(mailbox.max_seconds.unwrap_or(MAX_SECONDS))))
+        Ok((
+            self.message_for(mailbox.id.get_ref()),
+            seconds(mailbox.max_seconds.unwrap_or(MAX_SECONDS)),
+        ))
     }
 
     fn message_for(&self, mailbox: &str) -> Message {
@@ -133,23 +171,38 @@ impl MailboxSession {
         self.held = Some(message);
     }
 
-    pub async fn object(&mut self, action: &str, parameters: &Fields<Sound>, document: &Url) -> Reply {
+    pub async fn object(
+        &mut self,
+        action: &str,
+        parameters: &Fields<Sound>,
+        document: &Url,
+    ) -> Reply {
         need_own_document(document)?;
 
         match action {
-            "open" => self.open(&text(parameters, "mailbox"), parameter(parameters, "busy") == true).await,
+            "open" => {
+                self.open(
+                    &text(parameters, "mailbox"),
+                    parameter(parameters, "busy") == true,
+                )
+                .await
+            }
             "send" => self.send(parameter(parameters, "urgent") == true).await,
             "discard" => self.discard().await,
-            "login" => self.log_in(&text(parameters, "mailbox"), text(parameters, "pin")).await,
+            "login" => {
+                self.log_in(&text(parameters, "mailbox"), text(parameters, "pin"))
+                    .await
+            }
             "pin" => self.change_pin(text(parameters, "pin")).await,
             "greeting" => self.set_greeting(parameters).await,
             "counts" => self.counts().await,
             "message" => self.message(parameters),
             "mark" => self.mark(parameters).await,
             "forward" => self.forward(parameters).await,
-            _ => {
-                Err(Event::new("error.unsupported.objectname", format!("there is no object dialtree:mailbox.{action}")))
-            }
+            _ => Err(Event::new(
+                "error.unsupported.objectname",
+                format!("there is no object dialtree:mailbox.{action}"),
+            )),
         }
     }
 
@@ -169,20 +222,27 @@ impl MailboxSession {
     }
 
     fn take_held(&mut self) -> Result<HeldMessage, Event> {
-        self.held.take().ok_or_else(|| misuse("no message has been recorded"))
+        self.held
+            .take()
+            .ok_or_else(|| misuse("no message has been recorded"))
     }
 
     /// The message is in its mailbox already. Letting it go tells the owner.
     async fn send(&mut self, is_urgent: bool) -> Reply {
         let held = self.take_held()?;
         if is_urgent {
-            held.release_after(PendingAction::MarkUrgent).await.map_err(|why| self.store_failed(&why))?;
+            held.release_after(PendingAction::MarkUrgent)
+                .await
+                .map_err(|why| self.store_failed(&why))?;
         }
         Ok(Vec::new())
     }
 
     async fn discard(&mut self) -> Reply {
-        self.take_held()?.release_after(PendingAction::Discard).await.map_err(|why| self.store_failed(&why))?;
+        self.take_held()?
+            .release_after(PendingAction::Discard)
+            .await
+            .map_err(|why| self.store_failed(&why))?;
         self.call.trace.message_discarded();
         Ok(Vec::new())
     }
