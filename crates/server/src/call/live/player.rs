@@ -11,14 +11,20 @@ use futures_util::future::BoxFuture;
 use crate::content::{Piece, Tts};
 use crate::transport::Leg;
 
-/// Token 0 is for clips whose end nobody waits for.
-static NEXT_TOKEN: AtomicU64 = AtomicU64::new(1);
+/// The token of a clip whose end nobody waits for.
+const NO_TOKEN: u64 = 0;
+static NEXT_TOKEN: AtomicU64 = AtomicU64::new(NO_TOKEN + 1);
+
+struct Waiting {
+    piece: Piece,
+    /// Whether it is the last piece of its part of a prompt.
+    ends_part: bool,
+}
 
 pub(super) struct Player {
     leg: Leg,
     tts: Arc<Tts>,
-    /// Each with whether it is the last of its part.
-    waiting: VecDeque<(Piece, bool)>,
+    waiting: VecDeque<Waiting>,
     /// The work on the first that waits.
     preparing: Option<BoxFuture<'static, Arc<Clip>>>,
     /// Marks the ends of parts. It changes when playing stops, so that a late event is not taken for a new part's.
@@ -43,44 +49,47 @@ impl Player {
             .unwrap_or(Codec::Pcmu)
     }
 
+    /// Queues the pieces of one part of a prompt.
     pub fn add(&mut self, pieces: Vec<Piece>) {
         let count = pieces.len();
-        self.waiting.extend(
-            pieces
-                .into_iter()
-                .enumerate()
-                .map(|(n, piece)| (piece, n + 1 == count)),
-        );
+        for (n, piece) in pieces.into_iter().enumerate() {
+            let ends_part = n + 1 == count;
+            self.waiting.push_back(Waiting { piece, ends_part });
+        }
+
         self.feed();
     }
 
     fn feed(&mut self) {
-        while let Some((piece, _)) = self.waiting.front().filter(|_| self.preparing.is_none()) {
+        while self.preparing.is_none()
+            && let Some(Waiting { piece, .. }) = self.waiting.front()
+        {
             match self.tts.ready(piece, self.codec()) {
                 Some(clip) => self.hand_over(clip),
                 None => {
-                    self.preparing = Some(Box::pin(
-                        self.tts.clone().prepare(piece.clone(), self.codec()),
-                    ))
+                    let preparing = self.tts.clone().prepare(piece.clone(), self.codec());
+                    self.preparing = Some(Box::pin(preparing));
                 }
             }
         }
     }
 
     fn hand_over(&mut self, clip: Arc<Clip>) {
+        let ends_part = self.waiting.front().is_some_and(|first| first.ends_part);
+        let token = if ends_part { self.token } else { NO_TOKEN };
+
         // The codec may change at any moment, and a clip that lacks it would be silence.
-        let token = if self.waiting.front().is_some_and(|(_, is_last)| *is_last) {
-            self.token
-        } else {
-            0
-        };
         let is_taken = self.leg.media(|session| {
             let is_prepared = session.codec().is_none_or(|codec| clip.is_prepared(codec));
+            if is_prepared {
+                session.play(clip, token, false);
+            }
             is_prepared
-                .then(|| session.play(clip, token, false))
-                .is_some()
         });
-        self.waiting.pop_front_if(|_| is_taken);
+
+        if is_taken {
+            self.waiting.pop_front();
+        }
     }
 
     /// Never ends. It can be cancelled at any point.

@@ -4,7 +4,8 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
-use dialtree_media::{Clip, Pipe};
+use dialtree_media::{Clip, Pipe, TICK};
+use tokio::time::timeout;
 
 use crate::support::lock;
 use crate::transport::{ClearingCause, Leg, LegEvent, Progress};
@@ -68,6 +69,7 @@ impl Ringing {
         if self.leg.is_answered() {
             self.ring();
         }
+
         Branch {
             ringing: self.clone(),
             leg,
@@ -80,22 +82,22 @@ impl Ringing {
 impl Branch {
     /// Lets the waiting party hear this branch, if it has media and no other is being heard.
     pub fn relay_early_media(&mut self, status: u16) {
-        let Ringing {
-            leg: waiting,
-            audio,
-            state,
-            ..
-        } = &*self.ringing;
-        if audio.is_some() || self.leg.media(|session| session.codec()).is_none() {
-            self.ringing.ring();
-        } else if !std::mem::replace(&mut lock(state).is_relaying, true) {
-            let pipe = Pipe::default();
+        let ringing = &self.ringing;
+        let waiting = &ringing.leg;
+        let has_media = self.leg.media(|session| session.codec()).is_some();
+
+        if ringing.audio.is_some() || !has_media {
+            ringing.ring();
+        } else if !std::mem::replace(&mut lock(&ringing.state).is_relaying, true) {
             waiting.proceed(Progress::EarlyMedia);
             waiting.quieten();
+
+            let pipe = Pipe::default();
             waiting.media(|session| session.bridge(Some(pipe.clone()), None));
             self.leg.media(|session| session.bridge(None, Some(pipe)));
             self.is_heard = true;
         }
+
         if self.is_heard && status == 180 && !self.is_covered && !self.has_audio() {
             self.is_covered = true;
             self.ringing.play_ringback();
@@ -108,15 +110,16 @@ impl Branch {
 
     pub async fn next_event(&mut self) -> LegEvent {
         while self.is_covered {
-            if let Ok(event) =
-                tokio::time::timeout(2 * dialtree_media::TICK, self.leg.next_event()).await
-            {
+            if let Ok(event) = timeout(2 * TICK, self.leg.next_event()).await {
                 return event;
-            } else if self.has_audio() {
+            }
+
+            if self.has_audio() {
                 self.is_covered = false;
                 self.ringing.leg.media(|session| session.stop_playing());
             }
         }
+
         self.leg.next_event().await
     }
 }
@@ -128,6 +131,7 @@ impl Drop for Branch {
             self.ringing.leg.quieten();
             self.ringing.play_ringback();
         }
+
         if self.ringing.has_answer.load(Relaxed) && !self.leg.is_answered() {
             self.leg
                 .hang_up_with(ClearingCause::AnsweredElsewhere, "Call completed elsewhere");

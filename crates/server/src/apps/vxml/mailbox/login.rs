@@ -13,6 +13,22 @@ use crate::support::{blocking, clock, hex, is_same, new_id};
 const ROUNDS: u32 = 100_000;
 const SHORTEST: usize = 4;
 
+/// What the object `login` tells its dialog.
+enum Verdict {
+    Right,
+    Wrong,
+    Locked,
+}
+
+impl Verdict {
+    fn into_reply(self) -> Reply {
+        Ok(fields(json!({
+            "ok": matches!(self, Self::Right),
+            "locked": matches!(self, Self::Locked),
+        })))
+    }
+}
+
 fn hash_with(pin: &str, rounds: u32, salt: &str) -> String {
     let mut derived = [0; 32];
     let rounds = NonZeroU32::new(rounds).unwrap_or(NonZeroU32::MIN);
@@ -23,6 +39,7 @@ fn hash_with(pin: &str, rounds: u32, salt: &str) -> String {
         pin.as_bytes(),
         &mut derived,
     );
+
     format!("pbkdf2-sha256${rounds}${salt}${}", hex(&derived))
 }
 
@@ -30,68 +47,61 @@ fn fits(pin: &str, hash: &str) -> bool {
     let [_, rounds, salt, _] = hash.split('$').collect::<Vec<_>>()[..] else {
         return false;
     };
-    is_same(
-        &hash_with(pin, rounds.parse().unwrap_or(ROUNDS), salt),
-        hash,
-    )
+
+    let rounds = rounds.parse().unwrap_or(ROUNDS);
+    is_same(&hash_with(pin, rounds, salt), hash)
 }
 
 impl MailboxSession {
     /// A mailbox that does not exist, or has no PIN, is answered as a wrong PIN is.
     pub(super) async fn log_in(&mut self, id: &str, pin: String) -> Reply {
-        let reply = |ok: bool, locked: bool| Ok(fields(json!({ "ok": ok, "locked": locked })));
-        let Some(own) = self
-            .call
-            .site
-            .mailbox(id)
-            .and_then(|mailbox| mailbox.pin.clone())
-        else {
-            return reply(false, false);
+        let mailbox = self.call.site.mailbox(id);
+        let Some(site_pin) = mailbox.and_then(|mailbox| mailbox.pin.clone()) else {
+            return Verdict::Wrong.into_reply();
         };
+
         let mailbox = id.to_owned();
-        let Login::Open(changed) = self
-            .store(move |store| store.begin_login(&mailbox, clock::now()))
-            .await?
-        else {
-            self.call.trace.fault(
-                FaultKind::Login,
-                format!("mailbox {id} is locked, after wrong PINs"),
-            );
-            return reply(false, true);
+        let login = self.store(move |store| store.begin_login(&mailbox, clock::now()));
+        let Login::Open(changed) = login.await? else {
+            let why = format!("mailbox {id} is locked, after wrong PINs");
+            self.call.trace.fault(FaultKind::Login, why);
+            return Verdict::Locked.into_reply();
         };
-        let is_right =
-            blocking(
-                move || match changed.filter(|(_, replaced)| fits(own.expose(), replaced)) {
-                    Some((hash, _)) => fits(&pin, &hash),
-                    None => is_same(&pin, own.expose()),
-                },
-            );
+
+        let is_right = blocking(move || {
+            let still_holds = changed.filter(|(_, replaced)| fits(site_pin.expose(), replaced));
+            match still_holds {
+                Some((hash, _)) => fits(&pin, &hash),
+                None => is_same(&pin, site_pin.expose()),
+            }
+        });
         if !is_right.await {
-            self.call
-                .trace
-                .fault(FaultKind::Login, format!("a wrong PIN for mailbox {id}"));
-            return reply(false, false);
+            let why = format!("a wrong PIN for mailbox {id}");
+            self.call.trace.fault(FaultKind::Login, why);
+            return Verdict::Wrong.into_reply();
         }
+
         let mailbox = id.to_owned();
         self.store(move |store| store.login_succeeded(&mailbox))
             .await?;
         self.owner = Some(Owner::new(self.mailboxes.clone(), id));
-        reply(true, false)
+
+        Verdict::Right.into_reply()
     }
 
     pub(super) async fn change_pin(&mut self, pin: String) -> Reply {
         let id = self.owner()?.mailbox.clone();
-        let own = self
-            .mailbox(&id)?
-            .pin
-            .clone()
-            .ok_or_else(|| misuse("this mailbox has no PIN"))?;
+        let Some(site_pin) = self.mailbox(&id)?.pin.clone() else {
+            return Err(misuse("this mailbox has no PIN"));
+        };
         if pin.len() < SHORTEST || !pin.bytes().all(|digit| digit.is_ascii_digit()) {
             return Err(misuse(format!("a PIN has at least {SHORTEST} digits")));
         }
+
         let hash = |pin: &str| hash_with(pin, ROUNDS, &(new_id() + &new_id()));
-        self.store(move |store| store.set_pin(&id, &hash(&pin), &hash(own.expose())))
-            .await
-            .map(|()| Vec::new())
+        self.store(move |store| store.set_pin(&id, &hash(&pin), &hash(site_pin.expose())))
+            .await?;
+
+        Ok(Vec::new())
     }
 }

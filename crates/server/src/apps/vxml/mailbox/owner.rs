@@ -11,7 +11,11 @@ use super::{MailboxSession, Reply, fields, misuse};
 use crate::apps::vxml::objects::{parameter, text};
 use crate::content::Sound;
 use crate::services::Mailboxes;
+use crate::site::Site;
 use crate::support::clock;
+
+/// The `caller` of a message whose caller has hidden their number.
+const ANONYMOUS: &str = "anonymous";
 
 pub(super) struct Owner {
     mailboxes: Arc<Mailboxes>,
@@ -35,46 +39,53 @@ impl Owner {
 
 impl Drop for Owner {
     fn drop(&mut self) {
-        let (mailboxes, mailbox, deleted) = (
-            self.mailboxes.clone(),
-            self.mailbox.clone(),
-            std::mem::take(&mut self.deleted),
-        );
+        let mailboxes = self.mailboxes.clone();
+        let mailbox = self.mailbox.clone();
+        let deleted = std::mem::take(&mut self.deleted);
+
         self.mailboxes.lifecycle.spawn(async move {
-            if let Err(why) = mailboxes
-                .store
-                .run(move |store| {
-                    deleted
-                        .iter()
-                        .try_for_each(|id| store.delete_message(id).map(drop))
-                })
-                .await
-            {
-                mailboxes
-                    .health
-                    .store_failed("a message cannot be deleted", &why);
+            let deleting = mailboxes.store.run(move |store| {
+                deleted
+                    .iter()
+                    .try_for_each(|id| store.delete_message(id).map(drop))
+            });
+            if let Err(why) = deleting.await {
+                let health = &mailboxes.health;
+                health.store_failed("a message cannot be deleted", &why);
             }
+
             mailboxes.update_mwi(&mailbox).await;
         });
     }
 }
 
+/// Where a call back to the one who left a message goes.
+fn callback(site: &Site, message: &Message) -> Option<String> {
+    if site.user(&message.caller).is_some() {
+        return site.own_uri(&message.caller).map(|uri| uri.to_string());
+    }
+    if let Some(number) = site.numbering.number(&message.caller) {
+        return Some(format!("tel:{}", number.as_str()));
+    }
+
+    // Whatever else a caller wrote in From must not become a way into a dialog or a mailbox.
+    let uri = message.caller_uri.clone();
+    uri.filter(|uri| message.caller != ANONYMOUS && uri.starts_with("sip"))
+}
+
 impl MailboxSession {
     pub(super) fn owner(&mut self) -> Result<&mut Owner, Event> {
-        self.owner.as_mut().ok_or_else(|| {
-            Event::new(
-                "error.noauthorization",
-                "this needs dialtree:mailbox.login first",
-            )
-        })
+        let why = "this needs dialtree:mailbox.login first";
+        self.owner
+            .as_mut()
+            .ok_or_else(|| Event::new("error.noauthorization", why))
     }
 
     fn chosen(&mut self, parameters: &Fields<Sound>) -> Result<Option<Message>, Event> {
         let messages = &self.owner()?.messages;
-        Ok(text(parameters, "index")
-            .parse()
-            .ok()
-            .and_then(|index: usize| messages.get(index).cloned()))
+        let index: Option<usize> = text(parameters, "index").parse().ok();
+
+        Ok(index.and_then(|index| messages.get(index).cloned()))
     }
 
     pub(super) async fn counts(&mut self) -> Reply {
@@ -82,23 +93,20 @@ impl MailboxSession {
         let mut messages = self
             .store(move |store| store.messages(Some(&mailbox)))
             .await?;
+
         let owner = self.owner()?;
+        let is_deleted = |message: &Message| owner.deleted.contains(&message.id);
         messages.sort_by_key(|message| {
-            (
-                owner.deleted.contains(&message.id),
-                message.heard,
-                !message.urgent || message.heard,
-            )
+            let is_urgent = message.urgent && !message.heard;
+            (is_deleted(message), message.heard, !is_urgent)
         });
-        let count = |heard: bool| {
-            messages
-                .iter()
-                .filter(|it| it.heard == heard && !owner.deleted.contains(&it.id))
-                .count()
-        };
-        let reply = fields(json!({ "new": count(false), "saved": count(true) }));
+
+        let kept = messages.iter().filter(|message| !is_deleted(message));
+        let saved = kept.clone().filter(|message| message.heard).count();
+        let new = kept.count() - saved;
+
         owner.messages = messages;
-        Ok(reply)
+        Ok(fields(json!({ "new": new, "saved": saved })))
     }
 
     /// Past the last message, the reply has no `audio`.
@@ -106,26 +114,21 @@ impl MailboxSession {
         let Some(message) = self.chosen(parameters)? else {
             return Ok(Vec::new());
         };
+
         let site = self.call.site.clone();
         let zone = site.zone_of(self.mailbox(&message.mailbox)?);
-        let [received, now] =
-            [message.received, clock::now()].map(|time| time.to_zoned_datetime(zone.clone()));
-        let is_known = message.caller != "anonymous";
-        let callback = match site.numbering.number(&message.caller) {
-            _ if site.user(&message.caller).is_some() => {
-                site.own_uri(&message.caller).map(|uri| uri.to_string())
-            }
-            Some(number) => Some(format!("tel:{}", number.as_str())),
-            // Whatever else a caller wrote in From must not become a way into a dialog or a mailbox.
-            None => message
-                .caller_uri
-                .clone()
-                .filter(|uri| is_known && uri.starts_with("sip")),
+        let received = message.received.to_zoned_datetime(zone.clone());
+        let now = clock::now().to_zoned_datetime(zone);
+        let date_format = if received.year() == now.year() {
+            "????%m%d"
+        } else {
+            "%Y%m%d"
         };
+
         let mut reply = fields(json!({
-            "caller": is_known.then_some(&message.caller),
-            "callback": callback,
-            "date": received.strftime(if received.year() == now.year() { "????%m%d" } else { "%Y%m%d" }).to_string(),
+            "caller": (message.caller != ANONYMOUS).then_some(&message.caller),
+            "callback": callback(&site, &message),
+            "date": received.strftime(date_format).to_string(),
             "time": received.strftime("%H:%M").to_string(),
             "daysAgo": now.date().duration_since(received.date()).as_hours() / 24,
             "urgent": message.urgent,
@@ -133,47 +136,48 @@ impl MailboxSession {
             "deleted": self.owner()?.deleted.contains(&message.id),
         }));
         reply.push(("audio".into(), self.audio(&message.id, message.seconds)));
+
         Ok(reply)
     }
 
     pub(super) async fn mark(&mut self, parameters: &Fields<Sound>) -> Reply {
-        let Message {
-            id, mailbox, heard, ..
-        } = self
-            .chosen(parameters)?
-            .ok_or_else(|| misuse("there is no such message"))?;
+        let message = self.chosen(parameters)?.ok_or_else(no_such_message)?;
+        let id = message.id;
+
+        let owner = self.owner()?;
         match parameter(parameters, "deleted").as_bool() {
-            Some(true) => drop(self.owner()?.deleted.insert(id.clone())),
-            Some(false) => drop(self.owner()?.deleted.remove(&id)),
+            Some(true) => drop(owner.deleted.insert(id.clone())),
+            Some(false) => drop(owner.deleted.remove(&id)),
             None => {}
         }
-        if !heard && parameter(parameters, "heard") == true {
-            self.owner()?
-                .messages
-                .iter_mut()
-                .filter(|it| it.id == id)
-                .for_each(|it| it.heard = true);
+
+        if !message.heard && parameter(parameters, "heard") == true {
+            if let Some(counted) = owner.messages.iter_mut().find(|counted| counted.id == id) {
+                counted.heard = true;
+            }
             self.store(move |store| store.mark_heard(&id)).await?;
-            self.mailboxes.update_mwi(&mailbox).await;
+            self.mailboxes.update_mwi(&message.mailbox).await;
         }
+
         Ok(Vec::new())
     }
 
     pub(super) async fn forward(&mut self, parameters: &Fields<Sound>) -> Reply {
-        let original = self
-            .chosen(parameters)?
-            .ok_or_else(|| misuse("there is no such message"))?;
-        let (site, to) = (self.call.site.clone(), text(parameters, "to"));
+        let original = self.chosen(parameters)?.ok_or_else(no_such_message)?;
+        let to = text(parameters, "to");
+
         let mut is_sent = false;
-        if let Some(mailbox) = site.mailbox(&to)
+        if let Some(mailbox) = self.call.site.mailbox(&to)
             && !self.is_full(mailbox).await
         {
-            is_sent = self
-                .mailboxes
-                .forward(original, &to)
-                .await
-                .map_err(|why| self.store_failed(&why))?;
+            let forwarded = self.mailboxes.forward(original, &to).await;
+            is_sent = forwarded.map_err(|why| self.store_failed(&why))?;
         }
+
         Ok(fields(json!({ "ok": is_sent })))
     }
+}
+
+fn no_such_message() -> Event {
+    misuse("there is no such message")
 }
