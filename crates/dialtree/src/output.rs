@@ -3,6 +3,7 @@
 use std::error::Error;
 use std::fmt::Display;
 use std::io::{self, Write};
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 /// How a command ends. An error is printed to standard error, and gives exit status 1.
@@ -13,6 +14,21 @@ pub fn print(line: impl Display) -> io::Result<()> {
     let mut out = io::stdout().lock();
     writeln!(out, "{line}")?;
     out.flush()
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("cannot write {}: {why}", path.display())]
+pub struct Unwritable {
+    pub path: PathBuf,
+    pub why: io::Error,
+}
+
+/// Writes a file that the command line names.
+pub fn write_file(path: &Path, content: impl AsRef<[u8]>) -> Result<(), Unwritable> {
+    std::fs::write(path, content).map_err(|why| Unwritable {
+        path: path.into(),
+        why,
+    })
 }
 
 /// Shows warnings on standard error, with no time.
@@ -64,6 +80,7 @@ pub fn table<const N: usize>(heads: [&str; N], mut rows: Vec<[String; N]>) -> io
             .max()
             .unwrap_or(0)
     });
+
     rows.iter().try_for_each(|row| {
         let cells: Vec<_> = row
             .iter()
@@ -83,6 +100,7 @@ pub fn or_json(is_json: bool, outcome: Outcome) -> Outcome {
     else {
         return outcome;
     };
+
     let diagnostics = Vec::from_iter(error.downcast_ref::<dialtree_markup::Diagnostic>());
     print(serde_json::json!({ "error": error.to_string(), "diagnostics": diagnostics }))?;
     outcome

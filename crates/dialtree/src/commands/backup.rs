@@ -25,10 +25,12 @@ pub fn run(Args { dir, place }: Args) -> Outcome {
     {
         return Err(format!("{} is not empty; choose a new folder", dir.display()).into());
     }
+
     let store = place.open()?.ok_or("this site has stored nothing yet")?;
     let files = store
         .back_up(&dir)
         .map_err(|why| format!("the copy in {} is not whole: {why}", dir.display()))?;
+
     print(format_args!(
         "Copied the database and {} to {}.",
         count(files, "recording"),

@@ -13,15 +13,19 @@ use dialtree_server::{PhoneEvent, Softphone};
 use serde_json::json;
 use tokio::sync::mpsc;
 
-use crate::output::{Outcome, or_json, print, status};
+use crate::output::{Outcome, or_json, print, status, write_file};
 use crate::sound::Devices;
 use crate::tty::Tty;
 
 const KEY_TIME: Duration = Duration::from_millis(250);
+/// What a comma among the keys waits.
+const PAUSE: Duration = Duration::from_secs(1);
 const RING_TIME: Duration = Duration::from_secs(60);
 /// How long a probe listens after its last action, unless it is told.
 const LINGER: Duration = Duration::from_secs(5);
+/// A frame counts as sound when one of its samples is above this.
 const LOUD: u16 = 500;
+const FRAMES_A_SECOND: usize = 50;
 
 /// Place a call. The keyboard is the keypad, and q hangs up.
 ///
@@ -70,135 +74,179 @@ enum Action {
     HangUp,
 }
 
+/// What a probe does, and how long after the answer.
+struct Planned {
+    at: Duration,
+    action: Action,
+}
+
+struct Answer {
+    /// How long it took to come.
+    delay: Duration,
+    at: Instant,
+}
+
 #[derive(Default)]
 struct Report {
-    answered: Option<(Duration, Instant)>,
+    answer: Option<Answer>,
     refusal: Option<u16>,
     end: Option<String>,
     heard: Vec<i16>,
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("{} cannot be played: {why}", path.display())]
+pub struct Unplayable {
+    path: PathBuf,
+    why: Box<dyn Error + Send + Sync>,
+}
+
+impl Args {
+    fn is_probe(&self) -> bool {
+        self.keys.is_some()
+            || self.play.is_some()
+            || self.record.is_some()
+            || self.seconds.is_some()
+    }
+}
+
+impl Report {
+    fn seconds_of_sound(&self) -> f64 {
+        let is_loud = |frame: &&[i16]| frame.iter().any(|sample| sample.unsigned_abs() > LOUD);
+        let frames = self.heard.chunks(NARROW as usize / FRAMES_A_SECOND);
+
+        frames.filter(is_loud).count() as f64 / FRAMES_A_SECOND as f64
+    }
+
+    fn is_due(&self, planned: &Planned) -> bool {
+        let answer = self.answer.as_ref();
+        answer.is_some_and(|answer| answer.at.elapsed() >= planned.at)
+    }
 }
 
 pub fn run(args: Args) -> Outcome {
     or_json(args.json, call(&args))
 }
 
-pub fn read_audio(path: &Path) -> Result<Audio, String> {
-    let bytes = std::fs::read(path).map_err(|why| why.to_string());
-    let audio = bytes.and_then(|bytes| {
-        Audio::decode(bytes, &path.to_string_lossy(), None).map_err(|why| why.to_string())
-    });
-    audio.map_err(|why| format!("{} cannot be played: {why}", path.display()))
+/// Reads an audio file that the command line names.
+pub fn read_audio(path: &Path) -> Result<Audio, Unplayable> {
+    let unplayable = |why| Unplayable {
+        path: path.into(),
+        why,
+    };
+
+    let bytes = std::fs::read(path).map_err(|why| unplayable(why.into()))?;
+    Audio::decode(bytes, &path.to_string_lossy(), None).map_err(|why| unplayable(why.into()))
 }
 
-/// Each with its time after the answer.
-fn plan(args: &Args) -> Result<VecDeque<(Duration, Action)>, String> {
-    let (mut at, mut plan) = (Duration::ZERO, Vec::new());
+fn plan(args: &Args) -> Result<VecDeque<Planned>, Unplayable> {
+    let mut plan = Vec::new();
+    let mut add = |at, action| plan.push(Planned { at, action });
+    let mut at = Duration::ZERO;
+
     for key in args.keys.iter().flat_map(|keys| keys.chars()) {
-        plan.extend((key != ',').then_some((at, Action::Press(key))));
-        at += if key == ',' {
-            Duration::from_secs(1)
+        if key == ',' {
+            at += PAUSE;
         } else {
-            KEY_TIME
-        };
+            add(at, Action::Press(key));
+            at += KEY_TIME;
+        }
     }
-    let audio = args.play.as_deref().map(read_audio).transpose()?;
-    let end = args.seconds.map_or(
-        at + audio.as_ref().map_or(Duration::ZERO, Audio::duration) + LINGER,
-        |it| Duration::from_secs(it.into()),
-    );
-    plan.extend(
-        audio
-            .map(|audio| (at, Action::Play(audio)))
-            .into_iter()
-            .chain([(end, Action::HangUp)]),
-    );
-    plan.sort_by_key(|(at, _)| *at);
+
+    if let Some(path) = &args.play {
+        let audio = read_audio(path)?;
+        let length = audio.duration();
+        add(at, Action::Play(audio));
+        at += length;
+    }
+
+    let asked = args.seconds.map(u64::from).map(Duration::from_secs);
+    add(asked.unwrap_or(at + LINGER), Action::HangUp);
+
+    plan.sort_by_key(|planned| planned.at);
     Ok(plan.into())
 }
 
 fn call(args: &Args) -> Outcome {
-    let is_probe = args.keys.is_some()
-        || args.play.is_some()
-        || args.record.is_some()
-        || args.seconds.is_some();
-    let (plan, devices) = if is_probe {
-        (plan(args)?, None)
+    let report = if args.is_probe() {
+        super::block_on(converse(args, plan(args)?, None))??
     } else {
-        (VecDeque::new(), Some(Devices::open()?))
+        let devices = Devices::open()?;
+        let _modes = Tty::without(libc::ICANON);
+        super::block_on(converse(args, VecDeque::new(), Some(devices)))??
     };
-    let _modes = (!is_probe).then(|| Tty::without(libc::ICANON));
-    let report = super::block_on(converse(args, plan, devices))??;
-    let sound = report
-        .heard
-        .chunks(160)
-        .filter(|frame| frame.iter().any(|it| it.unsigned_abs() > LOUD))
-        .count() as f64
-        / 50.0;
+
+    let sound = report.seconds_of_sound();
     if let Some(path) = &args.record {
-        let wav = Audio {
+        let audio = Audio {
             rate: NARROW,
             samples: report.heard,
-        }
-        .to_wav();
-        std::fs::write(path, wav)
-            .map_err(|why| format!("cannot write {}: {why}", path.display()))?;
+        };
+        write_file(path, audio.to_wav())?;
     }
-    let (end, took) = (
-        report.end.unwrap_or("ended by this side".into()),
-        report.answered.map(|(took, _)| took.as_millis() as u64),
-    );
+
+    let end = report.end.unwrap_or("ended by this side".into());
+    let took = report.answer.map(|answer| answer.delay.as_millis() as u64);
     match took {
-        _ if args.json => print(
-            json!({ "answered": took.is_some(), "answer_ms": took, "status": report.refusal, "sound_seconds": sound, "end": end }),
-        )?,
+        _ if args.json => print(json!({
+            "answered": took.is_some(),
+            "answer_ms": took,
+            "status": report.refusal,
+            "sound_seconds": sound,
+            "end": end,
+        }))?,
         Some(took) => print(format_args!(
             "Answered in {took} ms, with {sound:.1} s of sound; {end}."
         ))?,
         None => print(format_args!("Not answered: {end}."))?,
     }
-    Ok(status(took.is_some() && (sound > 0.0 || !is_probe)))
+
+    Ok(status(took.is_some() && (sound > 0.0 || !args.is_probe())))
+}
+
+/// Sends on each byte that is typed.
+fn read_keyboard(keys: mpsc::Sender<u8>) {
+    std::thread::spawn(move || {
+        let mut bytes = std::io::stdin().lock().bytes().map_while(Result::ok);
+        bytes.try_for_each(|byte| keys.blocking_send(byte))
+    });
 }
 
 async fn converse(
     args: &Args,
-    mut plan: VecDeque<(Duration, Action)>,
+    mut plan: VecDeque<Planned>,
     mut devices: Option<Devices>,
 ) -> Result<Report, Box<dyn Error>> {
-    let login = args
-        .from
-        .uri
-        .user()
-        .map(String::from)
-        .zip(std::env::var("DIALTREE_PASSWORD").ok());
-    let (mut phone, began, mut report) = (
-        Softphone::dial(&args.uri, &args.from, login).await?,
-        Instant::now(),
-        Report::default(),
-    );
+    let user = args.from.uri.user().map(String::from);
+    let login = user.zip(std::env::var("DIALTREE_PASSWORD").ok());
+    let mut phone = Softphone::dial(&args.uri, &args.from, login).await?;
+    let began = Instant::now();
+
     let (keyboard, mut typed) = mpsc::channel(64);
     if devices.is_some() {
-        std::thread::spawn(move || {
-            std::io::stdin()
-                .lock()
-                .bytes()
-                .map_while(Result::ok)
-                .try_for_each(|byte| keyboard.blocking_send(byte))
-        });
+        read_keyboard(keyboard);
     }
+
+    let mut report = Report::default();
     let mut interrupt = std::pin::pin!(tokio::signal::ctrl_c());
-    'call: while report.answered.is_some() || began.elapsed() < RING_TIME {
+
+    'call: while report.answer.is_some() || began.elapsed() < RING_TIME {
         tokio::select! {
             _ = &mut interrupt => break,
-            Some(byte) = typed.recv(), if report.answered.is_some() => match char::from(byte).to_ascii_uppercase() {
-                'Q' => break,
-                key if is_key(key) => phone.press(key),
-                _ => {}
-            },
+            Some(byte) = typed.recv(), if report.answer.is_some() => {
+                match char::from(byte).to_ascii_uppercase() {
+                    'Q' => break,
+                    key if is_key(key) => phone.press(key),
+                    _ => {}
+                }
+            }
             event = phone.next() => match event {
                 PhoneEvent::Ringing => eprintln!("Ringing."),
                 PhoneEvent::Answered => {
-                    devices.iter().for_each(|_| eprintln!("Answered. Press keys, or q to hang up."));
-                    report.answered = Some((began.elapsed(), Instant::now()));
+                    if devices.is_some() {
+                        eprintln!("Answered. Press keys, or q to hang up.");
+                    }
+                    report.answer = Some(Answer { delay: began.elapsed(), at: Instant::now() });
                 }
                 PhoneEvent::Heard(audio) => {
                     if let Some(devices) = &mut devices {
@@ -208,23 +256,22 @@ async fn converse(
                     report.heard.extend(audio.samples);
                 }
                 PhoneEvent::Ended(why, refusal) => {
-                    (report.end, report.refusal) = (Some(why), refusal);
+                    report.end = Some(why);
+                    report.refusal = refusal;
                     break;
                 }
             },
         }
-        while let Some((_, action)) = plan.pop_front_if(|(at, _)| {
-            report
-                .answered
-                .is_some_and(|(_, since)| since.elapsed() >= *at)
-        }) {
-            match action {
+
+        while let Some(planned) = plan.pop_front_if(|planned| report.is_due(planned)) {
+            match planned.action {
                 Action::Press(key) => phone.press(key),
                 Action::Play(audio) => phone.play(audio),
                 Action::HangUp => break 'call,
             }
         }
     }
+
     phone.close().await;
     Ok(report)
 }

@@ -1,13 +1,18 @@
 //! `dialtree calls`
 
+use std::io;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use dialtree_store::{CallFilter, CallOutcome, CallRecord, EndedBy, LegRecord, TraceEvent};
+use dialtree_server::parse_time;
+use dialtree_store::{
+    CallFilter, CallOutcome, CallRecord, EndedBy, LegRecord, TraceEntry, TraceEvent,
+};
+use jiff::tz::TimeZone;
 use serde_json::json;
 
 use super::stored::Place;
-use crate::output::local_time;
-use crate::output::{Outcome, or_json, print, printable, table};
+use crate::output::{Outcome, Unwritable, local_time, or_json, print, printable, table};
 
 /// The outcomes that a stored call can have.
 fn outcomes() -> Vec<&'static str> {
@@ -40,15 +45,18 @@ enum Action {
     List(Filter),
     /// Tell what happened in one call
     #[command(after_help = "Example:\n  dialtree calls show 7k2m9x4q1b8c --site office")]
-    Show {
-        id: String,
-        /// Also list its SIP messages
-        #[arg(long)]
-        sip: bool,
-        /// Add it to a file of tests, with its secrets left out
-        #[arg(long, value_name = "FILE")]
-        save: Option<std::path::PathBuf>,
-    },
+    Show(Show),
+}
+
+#[derive(clap::Args)]
+struct Show {
+    id: String,
+    /// Also list its SIP messages
+    #[arg(long)]
+    sip: bool,
+    /// Add it to a file of tests, with its secrets left out
+    #[arg(long, value_name = "FILE")]
+    save: Option<PathBuf>,
 }
 
 #[derive(clap::Args)]
@@ -76,116 +84,104 @@ struct Filter {
     csv: bool,
 }
 
-pub fn run(
-    Args {
-        action,
-        place,
-        json,
-    }: Args,
-) -> Outcome {
-    let outcome = match action {
-        Action::List(filter) => list(&place, filter, json),
-        Action::Show { id, sip, save } => show(&place, &id, sip, save.as_deref(), json),
+pub fn run(args: Args) -> Outcome {
+    let outcome = match args.action {
+        Action::List(filter) => list(&args.place, filter, args.json),
+        Action::Show(wanted) => show(&args.place, &wanted, args.json),
     };
-    or_json(json, outcome)
+
+    or_json(args.json, outcome)
 }
 
 fn list(place: &Place, filter: Filter, is_json: bool) -> Outcome {
     let site = place.site();
-    let time = |text: Option<String>| {
-        text.map(|text| dialtree_server::parse_time(&text, site.timezone()))
-            .transpose()
-    };
-    let [caller, number] =
-        [filter.caller, filter.number].map(|name| name.map(|name| site.canonical(&name)));
+    let zone = site.timezone();
+    let time = |text: Option<String>| text.map(|text| parse_time(&text, zone)).transpose();
+
     let wanted = CallFilter {
         since: time(filter.since)?,
         until: time(filter.until)?,
-        caller,
-        number,
+        caller: filter.caller.map(|name| site.canonical(&name)),
+        number: filter.number.map(|name| site.canonical(&name)),
         outcome: filter.outcome,
         search: None,
         limit: filter.limit,
     };
-    let calls = place
-        .open()?
-        .map(|store| store.calls(&wanted))
-        .transpose()?
-        .unwrap_or_default();
+    let calls = match place.open()? {
+        Some(store) => store.calls(&wanted)?,
+        None => Vec::new(),
+    };
+
     if is_json {
         print(json!(calls))?;
     } else if filter.csv {
-        // With the byte-order mark, a spreadsheet knows that it is UTF-8.
-        print(
-            "\u{feff}id,started,caller,caller_name,number,source,seconds,outcome,ended_by,detail\r",
-        )?;
-        for it in &calls {
-            let (started, name, seconds) = (
-                local_time(it.started, site.timezone()),
-                it.caller_name.clone().unwrap_or_default(),
-                it.seconds.to_string(),
-            );
-            let cells: [&str; 10] = [
-                &it.id,
-                &started,
-                &it.caller,
-                &name,
-                &it.number,
-                &it.source,
-                &seconds,
-                it.outcome.name(),
-                it.ended_by.name(),
-                &it.detail,
-            ];
-            print(cells.map(cell).join(",") + "\r")?;
-        }
+        print_csv(&calls, zone)?;
     } else if calls.is_empty() {
         print("There are no such calls.")?;
     } else {
-        let row = |it: &CallRecord| {
-            let outcome = if it.detail.is_empty() {
-                it.outcome.to_string()
-            } else {
-                format!("{}: {}", it.outcome, it.detail)
-            };
-            [
-                it.id.clone(),
-                local_time(it.started, site.timezone()),
-                it.caller.clone(),
-                it.number.clone(),
-                format!("{:.1}", it.seconds),
-                outcome,
-            ]
-        };
-        table(
-            ["ID", "STARTED", "CALLER", "NUMBER", "SECONDS", "OUTCOME"],
-            calls.iter().map(row).collect(),
-        )?;
+        print_table(&calls, zone)?;
     }
+
     if calls.len() == filter.limit as usize {
         eprintln!("These are the newest {}; --limit gives more.", filter.limit);
     }
     Ok(ExitCode::SUCCESS)
 }
 
+fn print_table(calls: &[CallRecord], zone: &TimeZone) -> io::Result<()> {
+    let row = |call: &CallRecord| {
+        let outcome = if call.detail.is_empty() {
+            call.outcome.to_string()
+        } else {
+            format!("{}: {}", call.outcome, call.detail)
+        };
+
+        [
+            call.id.clone(),
+            local_time(call.started, zone),
+            call.caller.clone(),
+            call.number.clone(),
+            format!("{:.1}", call.seconds),
+            outcome,
+        ]
+    };
+
+    let heads = ["ID", "STARTED", "CALLER", "NUMBER", "SECONDS", "OUTCOME"];
+    table(heads, calls.iter().map(row).collect())
+}
+
+fn print_csv(calls: &[CallRecord], zone: &TimeZone) -> io::Result<()> {
+    // With the byte-order mark, a spreadsheet knows that it is UTF-8.
+    print("\u{feff}id,started,caller,caller_name,number,source,seconds,outcome,ended_by,detail\r")?;
+
+    for call in calls {
+        let cells: [&str; 10] = [
+            &call.id,
+            &local_time(call.started, zone),
+            &call.caller,
+            call.caller_name.as_deref().unwrap_or_default(),
+            &call.number,
+            &call.source,
+            &call.seconds.to_string(),
+            call.outcome.name(),
+            call.ended_by.name(),
+            &call.detail,
+        ];
+        print(cells.map(cell).join(",") + "\r")?;
+    }
+    Ok(())
+}
+
 /// A spreadsheet would run a cell that begins as a formula does, and an apostrophe makes it text.
 fn cell(text: &str) -> String {
     let text = printable(text).replace('"', "\"\"");
-    format!(
-        "\"{}{text}\"",
-        if text.trim_start().starts_with(['=', '+', '-', '@']) {
-            "'"
-        } else {
-            ""
-        }
-    )
+    let is_formula = text.trim_start().starts_with(['=', '+', '-', '@']);
+    let apostrophe = if is_formula { "'" } else { "" };
+
+    format!("\"{apostrophe}{text}\"")
 }
 
-fn save_as_test(
-    call: &CallRecord,
-    path: &std::path::Path,
-    zone: &jiff::tz::TimeZone,
-) -> Result<(), String> {
+fn save_as_test(call: &CallRecord, path: &Path, zone: &TimeZone) -> Result<(), Unwritable> {
     let trace: Vec<_> = call.trace.iter().map(|entry| entry.event.clone()).collect();
     let last = match call.outcome {
         CallOutcome::Voicemail => Some("message"),
@@ -195,7 +191,8 @@ fn save_as_test(
         _ => (call.ended_by == EndedBy::Dialtree).then_some("end"),
     };
 
-    let (name, at) = (format!("Call {}", call.id), local_time(call.started, zone));
+    let name = format!("Call {}", call.id);
+    let at = local_time(call.started, zone);
     let keys = [
         ("name", &*name),
         ("from", &call.caller),
@@ -205,88 +202,90 @@ fn save_as_test(
     crate::testing::save::append(path, &keys, &trace, last)
 }
 
-fn show(
-    place: &Place,
-    id: &str,
-    with_sip: bool,
-    save: Option<&std::path::Path>,
-    is_json: bool,
-) -> Outcome {
-    let found = place
-        .open()?
-        .map(|store| store.call(id))
-        .transpose()?
-        .flatten();
-    let call = found
-        .ok_or_else(|| format!("there is no call {id:?}; `dialtree calls list` shows the ids"))?;
-    save.into_iter()
-        .try_for_each(|path| save_as_test(&call, path, place.site().timezone()))?;
+fn show(place: &Place, wanted: &Show, is_json: bool) -> Outcome {
+    let id = &wanted.id;
+    let unknown = || format!("there is no call {id:?}; `dialtree calls list` shows the ids");
+    let store = place.open()?.ok_or_else(unknown)?;
+    let call = store.call(id)?.ok_or_else(unknown)?;
+
+    let site = place.site();
+    if let Some(path) = &wanted.save {
+        save_as_test(&call, path, site.timezone())?;
+    }
+
     if is_json {
         print(json!(call))?;
         return Ok(ExitCode::SUCCESS);
     }
-    let name = call
-        .caller_name
-        .as_ref()
-        .map(|name| format!(" ({name})"))
-        .unwrap_or_default();
-    let started = local_time(call.started, place.site().timezone());
-    let mut lines = vec![
-        format!(
-            "At {started}, {}{name} called {} by {}.",
-            call.caller, call.number, call.source
-        ),
-        String::new(),
-    ];
-    for entry in call
-        .trace
-        .iter()
-        .filter(|entry| with_sip || !matches!(entry.event, TraceEvent::Sip { .. }))
-    {
-        let place = entry
-            .file
-            .as_ref()
-            .zip(entry.line)
-            .map(|(file, line)| format!("  [{file}:{line}]"))
-            .unwrap_or_default();
-        lines.push(format!(
-            "{:>7.1} s  {}{place}",
-            entry.ms as f64 / 1000.0,
-            entry.text
-        ));
-    }
-    let by = if call.ended_by == EndedBy::Dialtree {
-        "dialtree".into()
-    } else {
-        format!("The {}", call.ended_by)
-    };
-    let detail = if call.detail.is_empty() {
-        String::new()
-    } else {
-        format!(" ({})", call.detail)
-    };
-    lines.extend([
-        String::new(),
-        format!(
-            "Outcome: {}{detail}. {by} ended it after {:.1} s.",
-            call.outcome, call.seconds
-        ),
-    ]);
-    lines.extend(call.legs.iter().flat_map(describe));
+
+    let is_wanted =
+        |entry: &&TraceEntry| wanted.sip || !matches!(entry.event, TraceEvent::Sip { .. });
+    let mut lines = vec![describe_start(&call, site.timezone()), String::new()];
+    lines.extend(call.trace.iter().filter(is_wanted).map(describe_step));
+    lines.extend([String::new(), describe_end(&call)]);
+    lines.extend(call.legs.iter().flat_map(describe_leg));
+
     lines.iter().try_for_each(|line| print(printable(line)))?;
     Ok(ExitCode::SUCCESS)
 }
 
-fn describe(leg: &LegRecord) -> Vec<String> {
-    let mut lines = vec![format!(
+fn describe_start(call: &CallRecord, zone: &TimeZone) -> String {
+    let started = local_time(call.started, zone);
+    let name = match &call.caller_name {
+        Some(name) => format!(" ({name})"),
+        None => String::new(),
+    };
+
+    format!(
+        "At {started}, {}{name} called {} by {}.",
+        call.caller, call.number, call.source
+    )
+}
+
+fn describe_step(entry: &TraceEntry) -> String {
+    let seconds = entry.ms as f64 / 1000.0;
+    let place = match entry.file.as_ref().zip(entry.line) {
+        Some((file, line)) => format!("  [{file}:{line}]"),
+        None => String::new(),
+    };
+
+    format!("{seconds:>7.1} s  {}{place}", entry.text)
+}
+
+fn describe_end(call: &CallRecord) -> String {
+    let by = match call.ended_by {
+        EndedBy::Dialtree => "dialtree".into(),
+        party => format!("The {party}"),
+    };
+    let detail = match call.detail.as_str() {
+        "" => String::new(),
+        detail => format!(" ({detail})"),
+    };
+
+    format!(
+        "Outcome: {}{detail}. {by} ended it after {:.1} s.",
+        call.outcome, call.seconds
+    )
+}
+
+fn describe_leg(leg: &LegRecord) -> Vec<String> {
+    let signalling = format!(
         "Leg {}, {} to {}, at {}: {}.",
         leg.direction, leg.from, leg.to, leg.peer, leg.end
-    )];
-    lines.extend(leg.codec.as_ref().map(|codec| {
-        let LegRecord { packets_sent: sent, packets_received: received, packets_lost: lost, jitter_ms, .. } = leg;
-        let round_trip = leg.round_trip_ms.map(|time| format!(", round trip {time} ms")).unwrap_or_default();
-        let secure = if leg.encrypted { " over SRTP" } else { "" };
-        format!("  {codec}{secure}: {sent} packets sent, {received} received, {lost} lost, jitter {jitter_ms} ms{round_trip}.")
-    }));
-    lines
+    );
+    let Some(codec) = &leg.codec else {
+        return vec![signalling];
+    };
+
+    let secure = if leg.encrypted { " over SRTP" } else { "" };
+    let round_trip = match leg.round_trip_ms {
+        Some(time) => format!(", round trip {time} ms"),
+        None => String::new(),
+    };
+    let media = format!(
+        "  {codec}{secure}: {} packets sent, {} received, {} lost, jitter {} ms{round_trip}.",
+        leg.packets_sent, leg.packets_received, leg.packets_lost, leg.jitter_ms
+    );
+
+    vec![signalling, media]
 }

@@ -2,7 +2,7 @@
 
 use std::process::ExitCode;
 
-use dialtree_server::ApiClient;
+use dialtree_server::{ApiClient, ApiSetupError};
 
 use super::stored::Place;
 use crate::output::{Outcome, print};
@@ -26,20 +26,20 @@ pub struct Remote {
 }
 
 impl Remote {
-    pub fn client(&self) -> Result<ApiClient, String> {
-        let mut client = ApiClient::new(self.url.as_deref(), &self.place.folder())
-            .map_err(|why| why.to_string())?;
+    /// A client of its API, with the token that the data folder or the environment has.
+    pub fn client(&self) -> Result<ApiClient, ApiSetupError> {
+        let mut client = ApiClient::new(self.url.as_deref(), &self.place.folder())?;
         client.token = std::env::var("DIALTREE_TOKEN").unwrap_or(client.token);
+
         Ok(client)
     }
 }
 
 pub fn run(args: Args) -> Outcome {
-    let link = super::block_on(args.remote.client()?.ask("POST", &["links"], &[]))?;
-    print(
-        link.map_err(|fault| format!("the server gives no link: {}", fault.why))?["url"]
-            .as_str()
-            .unwrap_or_default(),
-    )?;
+    let client = args.remote.client()?;
+    let link = super::block_on(client.ask("POST", &["links"], &[]))?
+        .map_err(|fault| format!("the server gives no link: {}", fault.why))?;
+
+    print(link["url"].as_str().unwrap_or_default())?;
     Ok(ExitCode::SUCCESS)
 }

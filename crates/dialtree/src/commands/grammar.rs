@@ -13,6 +13,8 @@ use url::Url;
 
 use crate::output::{Outcome, print, status};
 
+const BUILT_IN: &str = "builtin";
+
 /// Match words, or keys, against a grammar.
 #[derive(clap::Args)]
 #[command(
@@ -38,83 +40,84 @@ pub fn run(args: Args) -> Outcome {
         Err(fault) if args.json => json!({ "match": false, "error": fault.to_string() }),
         Err(fault) => return Err(fault),
     };
-    match (&result["parse"], &result["error"]) {
+
+    let meaning = &result["interpretation"];
+    match (result["parse"].as_str(), result["error"].as_str()) {
         _ if args.json => print(&result)?,
-        (Value::String(parse), Value::String(error)) => {
-            print(format_args!("Match: {parse}\nA tag fails: {error}"))?
-        }
-        (Value::String(parse), _) => print(format_args!(
-            "Match: {parse}\nMeaning: {}",
-            result["interpretation"]
-        ))?,
-        _ => print("No match.")?,
+        (Some(parse), Some(error)) => print(format_args!("Match: {parse}\nA tag fails: {error}"))?,
+        (Some(parse), None) => print(format_args!("Match: {parse}\nMeaning: {meaning}"))?,
+        (None, _) => print("No match.")?,
     }
+
     Ok(status(result["match"] == true))
+}
+
+fn read(url: &Url, options: &Options) -> Result<Arc<Syntax>, Box<dyn Error>> {
+    if url.scheme() == BUILT_IN {
+        return Ok(Syntax::builtin(url)?.into());
+    }
+
+    let path = url
+        .to_file_path()
+        .map_err(|()| format!("{url} is no local file; try it in a dialog, with `dialtree run`"))?;
+    let source = Source::read(&path, &options.limits)?;
+
+    Ok(Syntax::read(&source, url, options).into_result()?.into())
 }
 
 fn compile(args: &Args) -> Result<Grammar, Box<dyn Error>> {
     let mut options = Options::default();
     options.strict = args.strict;
-    let read = |url: &Url| -> Result<Arc<Syntax>, Box<dyn Error>> {
-        if url.scheme() == "builtin" {
-            return Ok(Syntax::builtin(url)?.into());
-        }
-        let path = url.to_file_path().map_err(|()| {
-            format!("{url} is no local file; try it in a dialog, with `dialtree run`")
-        })?;
-        Ok(
-            Syntax::read(&Source::read(&path, &options.limits)?, url, &options)
-                .into_result()?
-                .into(),
-        )
+
+    let mut url = match Url::parse(&args.file) {
+        Ok(url) if url.scheme() == BUILT_IN => url,
+        _ => Site::url_of(Path::new("."), &args.file).ok_or("this is no path")?,
     };
-    let builtin = Url::parse(&args.file)
-        .ok()
-        .filter(|url| url.scheme() == "builtin");
-    let mut url = builtin
-        .or_else(|| Site::url_of(Path::new("."), &args.file))
-        .ok_or("this is no path")?;
-    let rule = url
-        .fragment()
-        .filter(|_| url.scheme() != "builtin")
-        .map(String::from);
-    if rule.is_some() {
+    let mut rule = None;
+    if url.scheme() != BUILT_IN {
+        rule = url.fragment().map(String::from);
         url.set_fragment(None);
     }
-    let mut linker = Linker::new(read(&url)?);
+
+    let mut linker = Linker::new(read(&url, &options)?);
     while let Some(url) = linker.missing() {
-        let syntax = read(&url)?;
+        let syntax = read(&url, &options)?;
         linker.add(url, syntax);
     }
+
     Ok(linker.compile(rule.as_deref())?)
 }
 
+/// Takes the input as keys where the grammar listens for them, and else as words.
 fn matched(grammar: &Arc<Grammar>, input: &str) -> Option<Parse> {
     let keys: String = input.split_whitespace().collect();
-    let (mut pressed, mut said) = (Matcher::new(grammar.clone()), Matcher::new(grammar.clone()));
-    keys.chars().for_each(|key| pressed.press(key));
+    if grammar.listens_to(Mode::Dtmf) && keys.chars().all(is_key) {
+        let mut pressed = Matcher::new(grammar.clone());
+        keys.chars().for_each(|key| pressed.press(key));
+
+        if let Some(parse) = pressed.parse() {
+            return Some(parse);
+        }
+    }
+
+    let mut said = Matcher::new(grammar.clone());
     said.say(input);
-    let by_keys = pressed
-        .parse()
-        .filter(|_| grammar.listens_to(Mode::Dtmf) && keys.chars().all(is_key));
-    by_keys.or_else(|| said.parse())
+    said.parse()
 }
 
 fn describe(parse: Option<Parse>) -> Value {
     let Some(parse) = parse else {
         return json!({ "match": false });
     };
+
     let meaning = Engine::new(Default::default()).and_then(|mut engine| {
-        engine
-            .interpret(&parse)
-            .and_then(|value| engine.json(&value))
+        let value = engine.interpret(&parse)?;
+        engine.json(&value)
     });
+
+    let parse = parse.to_string();
     match meaning {
-        Ok(meaning) => {
-            json!({ "match": true, "parse": parse.to_string(), "interpretation": meaning })
-        }
-        Err(fault) => {
-            json!({ "match": true, "parse": parse.to_string(), "error": fault.to_string() })
-        }
+        Ok(meaning) => json!({ "match": true, "parse": parse, "interpretation": meaning }),
+        Err(fault) => json!({ "match": true, "parse": parse, "error": fault.to_string() }),
     }
 }

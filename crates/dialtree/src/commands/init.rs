@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use crate::output::{Outcome, print};
+use crate::output::{Outcome, Unwritable, print};
 
 macro_rules! office {
     ($($name:literal),*) => {
@@ -37,11 +37,12 @@ pub fn write_files(dir: &Path, files: &[(&str, &str)]) -> Result<(), Box<dyn std
     {
         return Err(format!("{} exists already; choose another folder", taken.display()).into());
     }
+
     for (name, text) in files {
         let path = dir.join(name);
         fs::create_dir_all(dir)
             .and_then(|()| fs::write(&path, text))
-            .map_err(|error| format!("cannot write {}: {error}", path.display()))?;
+            .map_err(|why| Unwritable { path, why })?;
     }
     Ok(())
 }

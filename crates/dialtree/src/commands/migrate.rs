@@ -20,11 +20,13 @@ pub fn run(Args { place }: Args) -> Outcome {
     let url = site
         .database()
         .ok_or("the site has no [store] database to move to")?;
+
     let store = Store::serve(&place.folder()).and_then(|store| store.sharing(Some(url)));
     let store = store.map_err(|why| place.unusable(why))?;
     let moved = store.replicate().map_err(|why| {
         format!("{why}; nothing is lost, and running this again goes on from here")
     })?;
+
     print(format_args!(
         "Moved {} into PostgreSQL.",
         count(moved, "row")

@@ -1,5 +1,6 @@
 //! `dialtree mml`
 
+use std::collections::HashMap;
 use std::path::PathBuf;
 
 use dialtree_markup::Source;
@@ -29,33 +30,23 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Outcome {
-    let named = |text: &String| {
+    let client = args.remote.client()?;
+
+    let mut destinations = HashMap::new();
+    for text in &args.destination {
         let (name, url) = text
             .split_once('=')
             .ok_or("write a destination as NAME=URL")?;
-        Ok::<_, String>((
-            name.to_uppercase(),
-            ApiClient::new(Some(url), "".as_ref()).map_err(|why| why.to_string())?,
-        ))
+        destinations.insert(name.to_uppercase(), ApiClient::new(Some(url), "".as_ref())?);
+    }
+
+    let script = match &args.script {
+        Some(path) => Some(Source::read(path, &Default::default())?.text().into()),
+        None => None,
     };
-    let (client, destinations) = (
-        args.remote.client()?,
-        args.destination
-            .iter()
-            .map(named)
-            .collect::<Result<_, _>>()?,
-    );
-    let script = args
-        .script
-        .map(|path| Source::read(&path, &Default::default()))
-        .transpose()?;
-    let keyboard = Keyboard::new(script.map(|source| source.text().into()))?;
-    let session = Session::new(
-        client,
-        destinations,
-        keyboard,
-        if args.wide { 120 } else { 72 },
-        args.pages,
-    );
+    let keyboard = Keyboard::new(script)?;
+
+    let width = if args.wide { 120 } else { 72 };
+    let session = Session::new(client, destinations, keyboard, width, args.pages);
     Ok(status(super::block_on(session.run())??))
 }

@@ -130,7 +130,7 @@ fn try_script(args: Args) -> Outcome {
     Ok(ExitCode::SUCCESS)
 }
 
-fn call(args: &Args) -> Result<Call, String> {
+fn call(args: &Args) -> Result<Call, Box<dyn Error>> {
     let mut call = Call::new(
         args.from.clone(),
         args.to.clone(),

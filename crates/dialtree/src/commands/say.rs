@@ -12,7 +12,7 @@ use dialtree_server::{
 };
 use dialtree_vxml::{Event, Part, Prompt, Reason};
 
-use crate::output::{Outcome, log_to_terminal, print, xml_text};
+use crate::output::{Outcome, log_to_terminal, print, write_file, xml_text};
 
 /// Speak a prompt into a WAV file, as a caller would hear it.
 #[derive(clap::Args)]
@@ -91,8 +91,8 @@ pub fn run(args: Args) -> Outcome {
     }
 
     let audio = speak_prompt(&site, parts);
-    std::fs::write(&args.out, audio.to_wav())
-        .map_err(|why| format!("cannot write {}: {why}", args.out.display()))?;
+    write_file(&args.out, audio.to_wav())?;
+
     print(format_args!(
         "Wrote {:.1} seconds to {}.",
         audio.duration().as_secs_f64(),

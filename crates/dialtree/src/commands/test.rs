@@ -10,7 +10,7 @@ use dialtree_server::{Site, coverage_branches};
 use serde::Serialize;
 use serde_json::json;
 
-use crate::output::{Outcome, or_json, print, printable, status};
+use crate::output::{Outcome, Unwritable, or_json, print, printable, status, write_file, xml_text};
 use crate::testing::file::{self, Test};
 use crate::testing::{self, Failure, Reach, Verdict};
 
@@ -65,41 +65,48 @@ fn inside(folder: &Path) -> Vec<PathBuf> {
     paths
 }
 
-/// The files of tests, by their site.
-fn find(path: &Path, sites: &mut BTreeMap<PathBuf, Vec<PathBuf>>) -> Result<(), String> {
-    let is_site = |folder: &&Path| folder.join("dialtree.toml").is_file();
+/// Why a path on the command line leads to no tests.
+#[derive(Debug, thiserror::Error)]
+enum BadPath {
+    #[error("{} is in no site", .0.display())]
+    OutsideSites(PathBuf),
+    #[error("there is no {}", .0.display())]
+    Missing(PathBuf),
+}
+
+fn is_site(folder: &Path) -> bool {
+    folder.join("dialtree.toml").is_file()
+}
+
+fn files_of_site(site: &Path) -> Vec<PathBuf> {
+    let is_toml = |file: &Path| {
+        let ending = file.extension().unwrap_or_default();
+        ending.eq_ignore_ascii_case("toml")
+    };
+
+    let mut files = vec![site.join("tests.toml")];
+    files.extend(inside(&site.join("tests")));
+    files.retain(|file| file.is_file() && is_toml(file));
+    files
+}
+
+/// Adds the files of tests that a path means, by their site.
+fn find(path: &Path, sites: &mut BTreeMap<PathBuf, Vec<PathBuf>>) -> Result<(), BadPath> {
     if path.is_file() {
-        let site = path
-            .ancestors()
-            .find(is_site)
-            .ok_or_else(|| format!("{} is in no site", path.display()))?;
-        sites
-            .entry(if site == "" { ".".into() } else { site.into() })
-            .or_default()
-            .push(path.into());
+        let site = path.ancestors().find(|folder| is_site(folder));
+        let site = site.ok_or_else(|| BadPath::OutsideSites(path.into()))?;
+        let site = if site == "" { ".".into() } else { site.into() };
+        sites.entry(site).or_default().push(path.into());
     } else if !path.is_dir() {
-        return Err(format!("there is no {}", path.display()));
-    } else if is_site(&path) {
-        let files = [path.join("tests.toml")]
-            .into_iter()
-            .chain(inside(&path.join("tests")));
-        sites.insert(
-            path.into(),
-            files
-                .filter(|file| {
-                    file.is_file()
-                        && file
-                            .extension()
-                            .is_some_and(|it| it.eq_ignore_ascii_case("toml"))
-                })
-                .collect(),
-        );
+        return Err(BadPath::Missing(path.into()));
+    } else if is_site(path) {
+        sites.insert(path.into(), files_of_site(path));
     } else {
-        inside(path)
-            .iter()
-            .filter(|inner| is_site(&inner.as_path()))
-            .try_for_each(|site| find(site, sites))?;
+        for site in inside(path).iter().filter(|inner| is_site(inner)) {
+            sites.insert(site.clone(), files_of_site(site));
+        }
     }
+
     Ok(())
 }
 
@@ -220,29 +227,22 @@ fn report(args: &Args, results: &[TestResult], unreached: &[Unreached]) -> Outco
     Ok(status(failed == 0))
 }
 
-fn write_junit(path: &Path, results: &[TestResult], failed: usize) -> Result<(), Box<dyn Error>> {
-    let escaped = |text: &str| {
-        crate::output::xml_text(&text.replace(|c: char| c.is_control() && c != '\n', " "))
-    };
-    let each = |TestResult {
-                    file,
-                    name,
-                    failure,
-                }: &TestResult| {
-        let failure = failure
-            .as_ref()
-            .map(|why| format!("<failure>{}</failure>", escaped(why)))
-            .unwrap_or_default();
-        format!(
-            "  <testcase classname=\"{}\" name=\"{}\">{failure}</testcase>\n",
-            escaped(file),
-            escaped(name)
-        )
-    };
-    let (count, cases) = (results.len(), results.iter().map(each).collect::<String>());
-    let xml = format!(
-        "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuite name=\"dialtree\" tests=\"{count}\" failures=\"{failed}\">\n{cases}</testsuite>\n"
-    );
-    Ok(std::fs::write(path, xml)
-        .map_err(|why| format!("cannot write {}: {why}", path.display()))?)
+fn write_junit(path: &Path, results: &[TestResult], failed: usize) -> Result<(), Unwritable> {
+    let escaped = |text: &str| xml_text(&text.replace(|c: char| c.is_control() && c != '\n', " "));
+
+    let count = results.len();
+    let mut xml = String::from("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n");
+    xml += &format!("<testsuite name=\"dialtree\" tests=\"{count}\" failures=\"{failed}\">\n");
+
+    for result in results {
+        let file = escaped(&result.file);
+        let name = escaped(&result.name);
+        let failure = match &result.failure {
+            Some(why) => format!("<failure>{}</failure>", escaped(why)),
+            None => String::new(),
+        };
+        xml += &format!("  <testcase classname=\"{file}\" name=\"{name}\">{failure}</testcase>\n");
+    }
+
+    write_file(path, xml + "</testsuite>\n")
 }

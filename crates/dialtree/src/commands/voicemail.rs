@@ -4,11 +4,13 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use dialtree_server::VOICEMAIL_DIALOGS;
+use dialtree_store::Message;
+use jiff::tz::TimeZone;
 use serde_json::json;
 
 use super::stored::Place;
-use crate::output::local_time;
-use crate::output::{Outcome, or_json, print, table};
+use super::{import, init};
+use crate::output::{Outcome, count, local_time, or_json, print, table, write_file};
 
 /// List, export, delete and import messages. It works beside a running server.
 #[derive(clap::Args)]
@@ -59,26 +61,18 @@ enum Action {
     Dialogs { dir: PathBuf },
 }
 
-pub fn run(
-    Args {
-        action,
-        place,
-        json,
-    }: Args,
-) -> Outcome {
-    let outcome = match action {
-        Action::List { mailbox } => list(&place, mailbox.as_deref(), json),
-        Action::Export { id, file } => export(&place, &id, &file, json),
-        Action::Delete { ids } => delete(&place, &ids, json),
-        Action::Import { folder, mailbox } => super::import::run(&place, &folder, mailbox.as_deref(), json),
-        Action::Dialogs { dir } => super::init::write_files(&dir, &VOICEMAIL_DIALOGS).and_then(|()| {
-            let text = format!(
-                "Wrote them to {}. Name them in dialtree.toml, as [voicemail] leave and listen.",
-                dir.display()
-            );
-            done(json, json!({ "written": dir }), &text)
-        }),
+pub fn run(args: Args) -> Outcome {
+    let place = &args.place;
+    let json = args.json;
+
+    let outcome = match args.action {
+        Action::List { mailbox } => list(place, mailbox.as_deref(), json),
+        Action::Export { id, file } => export(place, &id, &file, json),
+        Action::Delete { ids } => delete(place, &ids, json),
+        Action::Import { folder, mailbox } => import::run(place, &folder, mailbox.as_deref(), json),
+        Action::Dialogs { dir } => write_dialogs(&dir, json),
     };
+
     or_json(json, outcome)
 }
 
@@ -92,66 +86,64 @@ fn unknown(id: &str) -> String {
 }
 
 fn list(place: &Place, mailbox: Option<&str>, is_json: bool) -> Outcome {
-    let messages = place
-        .open()?
-        .map(|store| store.messages(mailbox))
-        .transpose()?
-        .unwrap_or_default();
+    let messages = match place.open()? {
+        Some(store) => store.messages(mailbox)?,
+        None => Vec::new(),
+    };
     if is_json || messages.is_empty() {
         return done(is_json, json!(messages), "There are no messages.");
     }
+
     let site = place.site();
-    let rows = messages.iter().map(|it| {
-        let caller = it
-            .caller_name
-            .as_ref()
-            .map_or(it.caller.clone(), |name| format!("{} ({name})", it.caller));
-        let state = format!(
-            "{}{}",
-            if it.heard { "heard" } else { "new" },
-            if it.urgent { ", urgent" } else { "" }
-        );
-        [
-            it.id.clone(),
-            it.mailbox.clone(),
-            local_time(it.received, site.timezone()),
-            format!("{:.1}", it.seconds),
-            state,
-            caller,
-            it.transcript.clone().unwrap_or_default(),
-        ]
-    });
-    table(
-        [
-            "ID",
-            "MAILBOX",
-            "RECEIVED",
-            "SECONDS",
-            "STATE",
-            "CALLER",
-            "TRANSCRIPT",
-        ],
-        rows.collect(),
-    )?;
+    let rows = messages.iter().map(|message| row(message, site.timezone()));
+    let heads = [
+        "ID",
+        "MAILBOX",
+        "RECEIVED",
+        "SECONDS",
+        "STATE",
+        "CALLER",
+        "TRANSCRIPT",
+    ];
+
+    table(heads, rows.collect())?;
     Ok(ExitCode::SUCCESS)
+}
+
+fn row(message: &Message, zone: &TimeZone) -> [String; 7] {
+    let caller = match &message.caller_name {
+        Some(name) => format!("{} ({name})", message.caller),
+        None => message.caller.clone(),
+    };
+    let state = if message.heard { "heard" } else { "new" };
+    let urgency = if message.urgent { ", urgent" } else { "" };
+
+    [
+        message.id.clone(),
+        message.mailbox.clone(),
+        local_time(message.received, zone),
+        format!("{:.1}", message.seconds),
+        format!("{state}{urgency}"),
+        caller,
+        message.transcript.clone().unwrap_or_default(),
+    ]
 }
 
 fn export(place: &Place, id: &str, file: &Path, is_json: bool) -> Outcome {
     let store = place.open()?.ok_or_else(|| unknown(id))?;
     let message = store.message(id)?.ok_or_else(|| unknown(id))?;
+
     let audio = store
         .audio(id)
         .map_err(|why| format!("cannot read the audio of {id}: {why}"))?;
-    std::fs::write(file, audio).map_err(|why| format!("cannot write {}: {why}", file.display()))?;
-    done(
-        is_json,
-        json!(message),
-        &format!(
-            "Wrote {:.1} seconds to {}.",
-            message.seconds,
-            file.display()
-        ),
-    )
+    write_file(file, audio)?;
+
+    let text = format!(
+        "Wrote {:.1} seconds to {}.",
+        message.seconds,
+        file.display()
+    );
+    done(is_json, json!(message), &text)
 }
 
 /// A mistyped id deletes none of the others.
@@ -160,11 +152,21 @@ fn delete(place: &Place, ids: &[String], is_json: bool) -> Outcome {
     for id in ids {
         store.message(id)?.ok_or_else(|| unknown(id))?;
     }
-    ids.iter()
-        .try_for_each(|id| store.delete_message(id).map(drop))?;
-    done(
-        is_json,
-        json!({ "deleted": ids }),
-        &format!("Deleted {}.", crate::output::count(ids.len(), "message")),
-    )
+
+    for id in ids {
+        store.delete_message(id)?;
+    }
+
+    let text = format!("Deleted {}.", count(ids.len(), "message"));
+    done(is_json, json!({ "deleted": ids }), &text)
+}
+
+fn write_dialogs(dir: &Path, is_json: bool) -> Outcome {
+    init::write_files(dir, &VOICEMAIL_DIALOGS)?;
+
+    let text = format!(
+        "Wrote them to {}. Name them in dialtree.toml, as [voicemail] leave and listen.",
+        dir.display()
+    );
+    done(is_json, json!({ "written": dir }), &text)
 }

@@ -241,31 +241,24 @@ pub async fn execute(client: &ApiClient, order: &Order) -> Result<Table, Fault> 
         .iter()
         .find(|it| it.spec.code == order.spec.code)
         .expect("orders come from this table");
+
     let mut arguments = order.arguments.iter();
-    let path: Vec<_> = operation
-        .path
-        .split('/')
-        .map(|part| {
-            if part == "*" {
-                arguments.next().map_or("", |(_, it)| it)
-            } else {
-                part
-            }
-        })
-        .collect();
+    let fill = |part| match part {
+        "*" => arguments.next().map_or("", |(_, value)| value),
+        part => part,
+    };
+    let path: Vec<_> = operation.path.split('/').map(fill).collect();
     let query: Vec<_> = arguments
         .map(|(name, value)| (name.to_lowercase(), value.clone()))
         .collect();
-    let reply = client
-        .ask(operation.method, &path, &query)
-        .await
-        .map_err(fault)?;
-    let (records, columns) = (
-        reply
-            .as_array()
-            .map_or(std::slice::from_ref(&reply), Vec::as_slice),
-        operation.columns.split_whitespace(),
-    );
+
+    let reply = client.ask(operation.method, &path, &query).await;
+    let records = match reply.map_err(fault)? {
+        Value::Array(records) => records,
+        record => vec![record],
+    };
+
+    let columns = operation.columns.split_whitespace();
     let rows = records
         .iter()
         .map(|record| columns.clone().map(|name| cell(&record[name])).collect())

@@ -7,11 +7,25 @@ use rustyline::error::ReadlineError;
 use rustyline::{Cmd, DefaultEditor, ExternalPrinter, KeyEvent};
 use tokio::sync::mpsc::{Receiver, channel};
 
+use crate::output::{print, printable};
 use crate::tty::Tty;
 
+/// A request for one line.
+struct Prompt {
+    text: String,
+    /// Whether it asks for a password.
+    is_secret: bool,
+}
+
+/// Where the lines come from.
+enum Input {
+    Terminal(Box<DefaultEditor>),
+    Script(std::vec::IntoIter<String>),
+    Pipe,
+}
+
 pub struct Keyboard {
-    /// Each prompt, with whether it asks for a password.
-    prompts: mpsc::Sender<(String, bool)>,
+    prompts: mpsc::Sender<Prompt>,
     lines: Receiver<String>,
     is_asking: bool,
     /// It prints above a line that is being typed.
@@ -23,35 +37,29 @@ pub struct Keyboard {
 impl Keyboard {
     /// With no `script`, it reads standard input.
     pub fn new(script: Option<String>) -> rustyline::Result<Self> {
-        let is_person = script.is_none() && std::io::stdin().is_terminal();
-        let (_modes, mut editor) = (Tty::keep(), is_person.then(DefaultEditor::new).transpose()?);
-        editor
-            .iter_mut()
-            .for_each(|editor| drop(editor.bind_sequence(KeyEvent::ctrl('X'), Cmd::Interrupt)));
-        let printer = editor
-            .as_mut()
-            .and_then(|it| it.create_external_printer().ok())
-            .map(|it| Box::new(it) as Box<dyn ExternalPrinter>);
-        let ((prompts, asked), (answers, lines)) = (mpsc::channel::<(String, bool)>(), channel(1));
-        std::thread::spawn(move || {
-            let mut written = script.as_ref().map(|text| text.lines().map(String::from));
-            for (prompt, is_secret) in asked {
-                let line = match (&mut editor, &mut written) {
-                    (Some(editor), _) if !is_secret => edit(editor, &prompt),
-                    (None, Some(lines)) if !is_secret => lines.next(),
-                    _ => read(&prompt, is_secret),
-                };
-                if let Some(line) = line.as_ref().filter(|_| !is_person && !is_secret) {
-                    let _ = crate::output::print(format_args!(
-                        "{prompt}{}",
-                        crate::output::printable(line)
-                    ));
-                }
-                if line.is_none_or(|line| answers.blocking_send(line).is_err()) {
-                    return;
-                }
+        let _modes = Tty::keep();
+        let mut printer = None;
+
+        let mut input = if let Some(script) = script {
+            Input::Script(Vec::from_iter(script.lines().map(String::from)).into_iter())
+        } else if std::io::stdin().is_terminal() {
+            let mut editor = DefaultEditor::new()?;
+            editor.bind_sequence(KeyEvent::ctrl('X'), Cmd::Interrupt);
+            if let Ok(external) = editor.create_external_printer() {
+                printer = Some(Box::new(external) as Box<dyn ExternalPrinter>);
             }
+            Input::Terminal(editor.into())
+        } else {
+            Input::Pipe
+        };
+
+        let (prompts, asked) = mpsc::channel();
+        let (answers, lines) = channel(1);
+        std::thread::spawn(move || {
+            let mut lines = asked.iter().map_while(|prompt| input.line(&prompt));
+            lines.try_for_each(|line| answers.blocking_send(line))
         });
+
         Ok(Self {
             prompts,
             lines,
@@ -66,9 +74,9 @@ impl Keyboard {
     }
 
     /// Gives nothing at the end of the input. It can be cancelled.
-    pub async fn line(&mut self, prompt: String, is_secret: bool) -> Option<String> {
+    pub async fn line(&mut self, text: String, is_secret: bool) -> Option<String> {
         if !std::mem::replace(&mut self.is_asking, true) {
-            self.prompts.send((prompt, is_secret)).ok()?;
+            self.prompts.send(Prompt { text, is_secret }).ok()?;
         }
         self.lines.recv().await.inspect(|_| self.is_asking = false)
     }
@@ -81,6 +89,22 @@ impl Keyboard {
     }
 }
 
+impl Input {
+    fn line(&mut self, prompt: &Prompt) -> Option<String> {
+        let line = match self {
+            _ if prompt.is_secret => return read_secret(&prompt.text),
+            Self::Terminal(editor) => return edit(editor, &prompt.text),
+            Self::Script(lines) => lines.next()?,
+            Self::Pipe => crate::input::line()?,
+        };
+
+        // Nobody has typed it, so the output would not show it. A reader who has gone is noticed
+        // when the reply is printed.
+        let _ = print(format_args!("{}{}", prompt.text, printable(&line)));
+        Some(line)
+    }
+}
+
 fn edit(editor: &mut DefaultEditor, prompt: &str) -> Option<String> {
     match editor.readline(prompt) {
         Ok(line) => Some(line).inspect(|line| drop(editor.add_history_entry(line))),
@@ -89,12 +113,13 @@ fn edit(editor: &mut DefaultEditor, prompt: &str) -> Option<String> {
     }
 }
 
-fn read(prompt: &str, is_secret: bool) -> Option<String> {
-    let _unseen = is_secret.then(|| Tty::without(libc::ECHO));
-    if is_secret && std::io::stdin().is_terminal() {
+fn read_secret(prompt: &str) -> Option<String> {
+    let _unseen = Tty::without(libc::ECHO);
+    if std::io::stdin().is_terminal() {
         eprint!("{prompt}");
     }
+
     let line = crate::input::line();
-    is_secret.then(|| eprintln!());
+    eprintln!();
     line
 }

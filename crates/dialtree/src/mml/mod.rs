@@ -4,6 +4,7 @@ mod commands;
 mod keyboard;
 
 use std::collections::HashMap;
+use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use dialtree_mml::{Category, Dialogue, Effect, Fault, Layout, Priority, Table};
@@ -11,11 +12,13 @@ use dialtree_server::ApiClient;
 use serde_json::Value;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
+use tokio::time::{sleep, sleep_until};
 
 use self::commands::{DELAYED, OPERATIONS, execute, fault};
 pub use self::keyboard::Keyboard;
 
 const MAX_EVENTS: usize = 256;
+const RECONNECT_DELAY: Duration = Duration::from_secs(2);
 
 fn local_time(time: jiff::Timestamp) -> String {
     crate::output::local_time(time, &jiff::tz::TimeZone::system())
@@ -29,7 +32,8 @@ pub struct Session {
     destinations: HashMap<String, ApiClient>,
     /// Dropping it ends the following of a server's events.
     follower: JoinSet<()>,
-    events: (mpsc::Sender<Value>, mpsc::Receiver<Value>),
+    event_sender: mpsc::Sender<Value>,
+    events: mpsc::Receiver<Value>,
     delayed: JoinSet<(u32, Result<Table, Fault>)>,
 }
 
@@ -53,13 +57,16 @@ impl Session {
             keyboard.is_person(),
             Instant::now(),
         );
+        let (event_sender, events) = mpsc::channel(MAX_EVENTS);
+
         Self {
             dialogue,
             keyboard,
             client,
             destinations,
             follower: JoinSet::new(),
-            events: mpsc::channel(MAX_EVENTS),
+            event_sender,
+            events,
             delayed: JoinSet::new(),
         }
     }
@@ -69,54 +76,75 @@ impl Session {
         if !self.client.token.is_empty() {
             self.dialogue.take_line(&self.client.token, Instant::now());
         }
+
         let mut has_input = true;
         loop {
             while let Some(effect) = self.dialogue.poll() {
-                match effect {
-                    Effect::Print(text) => self.keyboard.print(text)?,
-                    Effect::Close => {
-                        return Ok(!self.dialogue.has_failed
-                            || (self.keyboard.is_person() && !self.dialogue.wants_password()));
-                    }
-                    Effect::Identify(token) => {
-                        self.client.token = token;
-                        let outcome = self.connect(self.client.clone()).await;
-                        self.dialogue.identified(outcome);
-                    }
-                    Effect::Connect(name) => {
-                        let outcome = self.switch_to(&name).await;
-                        self.dialogue.connected(outcome);
-                    }
-                    Effect::Execute(order) if order.spec.code == DELAYED => {
-                        let client = self.client.clone();
-                        self.delayed.spawn(async move {
-                            (order.reference, execute(&client, &order).await)
-                        });
-                        self.dialogue.executed(Ok(None));
-                    }
-                    Effect::Execute(order) => self
-                        .dialogue
-                        .executed(execute(&self.client, &order).await.map(Some)),
+                if self.carry_out(effect).await?.is_break() {
+                    let has_seen_why = self.keyboard.is_person() && !self.dialogue.wants_password();
+                    return Ok(!self.dialogue.has_failed || has_seen_why);
                 }
             }
+
             if !has_input && (self.delayed.is_empty() || self.keyboard.is_person()) {
                 self.dialogue.close();
                 continue;
             }
+
+            let prompt = self.dialogue.prompt();
+            let is_secret = self.dialogue.wants_password();
+            let deadline = self.dialogue.deadline().into();
             tokio::select! {
-                line = self.keyboard.line(self.dialogue.prompt(), self.dialogue.wants_password()), if has_input => match line {
+                line = self.keyboard.line(prompt, is_secret), if has_input => match line {
                     Some(line) => self.dialogue.take_line(&line, Instant::now()),
                     None => has_input = false,
                 },
-                Some(event) = self.events.1.recv() => self.announce(&event),
+                Some(event) = self.events.recv() => self.announce(&event),
                 Some(Ok((reference, result))) = self.delayed.join_next() => {
-                    let failure = result.as_ref().err().map(|fault| format!("{} /* {} */", fault.category, fault.why));
-                    let texts: Vec<_> = [format!("RESULT OF {DELAYED}  REFERENCE {reference}")].into_iter().chain(failure).collect();
-                    self.dialogue.report(Priority::High, &texts, result.ok().as_ref());
+                    self.report_delayed(reference, result);
                 }
-                () = tokio::time::sleep_until(self.dialogue.deadline().into()), if has_input => self.dialogue.on_timeout(Instant::now()),
+                () = sleep_until(deadline), if has_input => self.dialogue.on_timeout(Instant::now()),
             }
         }
+    }
+
+    /// Breaks when the dialogue has closed.
+    async fn carry_out(&mut self, effect: Effect) -> std::io::Result<ControlFlow<()>> {
+        match effect {
+            Effect::Print(text) => self.keyboard.print(text)?,
+            Effect::Close => return Ok(ControlFlow::Break(())),
+            Effect::Identify(token) => {
+                self.client.token = token;
+                let outcome = self.connect(self.client.clone()).await;
+                self.dialogue.identified(outcome);
+            }
+            Effect::Connect(name) => {
+                let outcome = self.switch_to(&name).await;
+                self.dialogue.connected(outcome);
+            }
+            Effect::Execute(order) if order.spec.code == DELAYED => {
+                let client = self.client.clone();
+                self.delayed
+                    .spawn(async move { (order.reference, execute(&client, &order).await) });
+                self.dialogue.executed(Ok(None));
+            }
+            Effect::Execute(order) => {
+                let result = execute(&self.client, &order).await;
+                self.dialogue.executed(result.map(Some));
+            }
+        }
+
+        Ok(ControlFlow::Continue(()))
+    }
+
+    fn report_delayed(&mut self, reference: u32, result: Result<Table, Fault>) {
+        let mut texts = vec![format!("RESULT OF {DELAYED}  REFERENCE {reference}")];
+        if let Err(fault) = &result {
+            texts.push(format!("{} /* {} */", fault.category, fault.why));
+        }
+
+        self.dialogue
+            .report(Priority::High, &texts, result.ok().as_ref());
     }
 
     async fn switch_to(&mut self, name: &str) -> Result<(String, bool), Fault> {
@@ -139,45 +167,50 @@ impl Session {
         self.destinations
             .entry(node.to_uppercase())
             .or_insert(client.clone());
-        (self.client, self.follower) = (client.clone(), JoinSet::new());
-        let events = self.events.0.clone();
-        self.follower.spawn(async move {
-            let is_news = |event: &Value| {
-                ["alarm", "cleared"]
-                    .iter()
-                    .any(|kind| event["event"] == *kind)
-                    || (event["event"] == "change" && event["door"] != "mml")
-            };
-            loop {
-                let pass_on = |event: Value| drop(is_news(&event).then(|| events.try_send(event)));
-                match client.follow(pass_on).await {
-                    Err(fault) if fault.status.is_some() => return,
-                    Err(_) => tokio::time::sleep(Duration::from_secs(2)).await,
-                    Ok(()) => {}
-                }
-            }
-        });
+
+        self.client = client.clone();
+        self.follower = JoinSet::new();
+        self.follower
+            .spawn(follow(client, self.event_sender.clone()));
+
         Ok((node.into(), me["role"] == "admin"))
     }
 
     fn announce(&mut self, event: &Value) {
         let text = |name: &str| event[name].as_str().unwrap_or_default();
-        match text("event") {
-            "alarm" => self.dialogue.report(
+
+        let (priority, texts) = match text("event") {
+            "alarm" => {
+                let heading = format!("*** ALARM  {}", text("name"));
+                (Priority::High, vec![heading, text("text").into()])
+            }
+            "cleared" => (
                 Priority::High,
-                &[format!("*** ALARM  {}", text("name")), text("text").into()],
-                None,
+                vec![format!("ALARM CLEARED  {}", text("name"))],
             ),
-            "cleared" => self.dialogue.report(
-                Priority::High,
-                &[format!("ALARM CLEARED  {}", text("name"))],
-                None,
-            ),
-            _ => self.dialogue.report(
-                Priority::Low,
-                &[format!("CHANGE BY {}  {}", text("who"), text("what"))],
-                None,
-            ),
+            _ => {
+                let change = format!("CHANGE BY {}  {}", text("who"), text("what"));
+                (Priority::Low, vec![change])
+            }
+        };
+        self.dialogue.report(priority, &texts, None);
+    }
+}
+
+/// Passes on the events that an operator should see, until the server refuses to send them.
+async fn follow(client: ApiClient, events: mpsc::Sender<Value>) {
+    let is_news = |event: &Value| match event["event"].as_str() {
+        Some("alarm" | "cleared") => true,
+        Some("change") => event["door"] != "mml",
+        _ => false,
+    };
+
+    loop {
+        let pass_on = |event: Value| drop(is_news(&event).then(|| events.try_send(event)));
+        match client.follow(pass_on).await {
+            Err(fault) if fault.status.is_some() => return,
+            Err(_) => sleep(RECONNECT_DELAY).await,
+            Ok(()) => {}
         }
     }
 }

@@ -36,13 +36,9 @@ pub fn speaker() -> Opened {
         .default_output_device()
         .ok_or("there is none")?;
     let config = device.default_output_config()?.config();
-    let (line, channels) = (
-        Line {
-            rate: config.sample_rate,
-            ..Line::default()
-        },
-        usize::from(config.channels),
-    );
+    let channels = usize::from(config.channels);
+    let line = Line::new(config.sample_rate);
+
     let source = line.clone();
     let fill = move |output: &mut [f32], _: &_| {
         let mut samples = source.lock();
@@ -50,12 +46,11 @@ pub fn speaker() -> Opened {
             .chunks_mut(channels)
             .for_each(|frame| frame.fill(f32::from(samples.pop_front().unwrap_or(0)) / 32_768.0));
     };
-    Ok((
-        line,
-        start(config, |config| {
-            device.build_output_stream(config, fill.clone(), complain, None)
-        })?,
-    ))
+
+    let stream = start(config, |config| {
+        device.build_output_stream(config, fill.clone(), complain, None)
+    })?;
+    Ok((line, stream))
 }
 
 pub fn microphone() -> Opened {
@@ -63,13 +58,9 @@ pub fn microphone() -> Opened {
         .default_input_device()
         .ok_or("there is none")?;
     let config = device.default_input_config()?.config();
-    let (line, channels) = (
-        Line {
-            rate: config.sample_rate,
-            ..Line::default()
-        },
-        usize::from(config.channels),
-    );
+    let channels = usize::from(config.channels);
+    let line = Line::new(config.sample_rate);
+
     let sink = line.clone();
     let take = move |input: &[f32], _: &_| {
         let mut samples = sink.lock();
@@ -82,10 +73,9 @@ pub fn microphone() -> Opened {
         let excess = samples.len().saturating_sub(KEPT * sink.rate as usize);
         samples.drain(..excess);
     };
-    Ok((
-        line,
-        start(config, |config| {
-            device.build_input_stream(config, take.clone(), complain, None)
-        })?,
-    ))
+
+    let stream = start(config, |config| {
+        device.build_input_stream(config, take.clone(), complain, None)
+    })?;
+    Ok((line, stream))
 }

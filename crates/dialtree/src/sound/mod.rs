@@ -10,68 +10,100 @@ use std::time::{Duration, Instant};
 use dialtree_media::{Audio, NARROW, Resampler, TICK};
 
 /// Samples on their way to or from a device, at its own rate.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 struct Line {
     rate: u32,
     samples: Arc<Mutex<VecDeque<i16>>>,
 }
 
 impl Line {
+    #[cfg(feature = "cpal")]
+    fn new(rate: u32) -> Self {
+        Self {
+            rate,
+            samples: Arc::default(),
+        }
+    }
+
     fn lock(&self) -> MutexGuard<'_, VecDeque<i16>> {
         self.samples.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
+struct Device {
+    line: Line,
+    resampler: Resampler,
+}
+
 pub struct Devices {
-    speaker: (Line, Resampler),
-    microphone: Option<(Line, Resampler)>,
+    speaker: Device,
+    microphone: Option<Device>,
     _streams: Box<dyn Send>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum NoSound {
+    #[cfg(not(feature = "cpal"))]
+    #[error(
+        "this build has no sound devices: build it with `--features cpal`, or work from files \
+         (see --help)"
+    )]
+    NotBuilt,
+    #[cfg(feature = "cpal")]
+    #[error("the speaker cannot be used: {0}")]
+    Speaker(Box<dyn std::error::Error>),
 }
 
 impl Devices {
     #[cfg(not(feature = "cpal"))]
-    pub fn open() -> Result<Self, String> {
-        Err("this build has no sound devices: build it with `--features cpal`, or work from files (see --help)".into())
+    pub fn open() -> Result<Self, NoSound> {
+        Err(NoSound::NotBuilt)
     }
 
     /// Without a microphone it still plays.
     #[cfg(feature = "cpal")]
-    pub fn open() -> Result<Self, String> {
-        let (speaker, playing) =
-            device::speaker().map_err(|why| format!("the speaker cannot be used: {why}"))?;
+    pub fn open() -> Result<Self, NoSound> {
+        let (speaker, playing) = device::speaker().map_err(NoSound::Speaker)?;
         let (microphone, listening) = device::microphone()
             .inspect_err(|why| eprintln!("There is no microphone: {why}"))
             .ok()
             .unzip();
-        let with_rate = |line| (line, Resampler::default());
+
+        let on = |line| Device {
+            line,
+            resampler: Resampler::default(),
+        };
         Ok(Self {
-            speaker: with_rate(speaker),
-            microphone: microphone.map(with_rate),
+            speaker: on(speaker),
+            microphone: microphone.map(on),
             _streams: Box::new((playing, listening)),
         })
     }
 
     /// Plays after what is playing.
     pub fn play(&mut self, audio: &Audio) {
-        let (line, change) = &mut self.speaker;
-        line.lock()
-            .extend(change.apply(&audio.samples, audio.rate, line.rate));
+        let Device { line, resampler } = &mut self.speaker;
+        let samples = resampler.apply(&audio.samples, audio.rate, line.rate);
+        line.lock().extend(samples);
     }
 
+    /// Plays, and waits until the speaker has taken it all.
     pub fn play_out(&mut self, audio: &Audio) {
         self.play(audio);
+
         let ends = Instant::now() + audio.duration() + Duration::from_secs(1);
-        while !self.speaker.0.lock().is_empty() && Instant::now() < ends {
+        while !self.speaker.line.lock().is_empty() && Instant::now() < ends {
             std::thread::sleep(TICK);
         }
     }
 
     /// The 8 kHz audio since the last time.
     pub fn heard(&mut self) -> Vec<i16> {
-        let Some((line, change)) = &mut self.microphone else {
+        let Some(Device { line, resampler }) = &mut self.microphone else {
             return Vec::new();
         };
+
         let samples: Vec<_> = line.lock().drain(..).collect();
-        change.apply(&samples, line.rate, NARROW).into()
+        resampler.apply(&samples, line.rate, NARROW).into()
     }
 }

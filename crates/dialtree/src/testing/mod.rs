@@ -18,6 +18,10 @@ pub use self::runner::{Failure, Reach, Verdict};
 
 const USUAL_CALLER: &str = "+12025550123";
 
+#[derive(Debug, thiserror::Error)]
+#[error("the site has no user {0:?}")]
+struct NoSuchUser(String);
+
 /// The error is a fault in the test itself.
 pub fn run(site: &Arc<Site>, test: &Test) -> Result<Verdict, Box<dyn Error>> {
     let party = |text: &str| {
@@ -61,7 +65,7 @@ fn as_app(dialog: &str) -> String {
     }
 }
 
-fn phones(site: &Site, test: &Test) -> Result<DescribedPhones, String> {
+fn phones(site: &Site, test: &Test) -> Result<DescribedPhones, NoSuchUser> {
     let is_name =
         |phone: &&String| !phone.contains(':') && site.numbering().number(phone).is_none();
     let mut names = test
@@ -70,7 +74,7 @@ fn phones(site: &Site, test: &Test) -> Result<DescribedPhones, String> {
         .chain(test.phones.keys().filter(is_name));
 
     match names.find(|name| !site.has_user(name)) {
-        Some(name) => Err(format!("the site has no user {name:?}")),
+        Some(name) => Err(NoSuchUser(name.clone())),
         None => Ok(DescribedPhones {
             registered: test.registered.clone(),
             behaviours: test.phones.clone(),

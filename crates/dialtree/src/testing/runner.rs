@@ -52,6 +52,17 @@ pub struct TestRunner {
     secrets: Secrets,
 }
 
+/// Why the next step is no answer to what the call asks.
+#[derive(Debug, thiserror::Error)]
+enum Mismatch {
+    #[error("the dialog waits for the caller")]
+    NoAction,
+    #[error("this cannot be done here")]
+    WrongAction,
+    #[error("{0} is not set")]
+    Unset(String),
+}
+
 impl TestRunner {
     pub fn new(site: Arc<Site>, steps: Vec<Step>) -> Self {
         Self {
@@ -184,19 +195,19 @@ impl TestRunner {
     }
 
     /// The next step, as an answer to `question`. After the last step, or a failure, the caller hangs up.
-    fn next_action(&mut self, question: Question<'_>) -> Result<Action, String> {
+    fn next_action(&mut self, question: Question<'_>) -> Result<Action, Mismatch> {
         let (verb, rest) = match self.steps.get(self.next).filter(|_| self.failure.is_none()) {
             None => return Ok(Action::Hangup),
-            Some(Step::Expectation { .. }) => return Err("the dialog waits for the caller".into()),
+            Some(Step::Expectation { .. }) => return Err(Mismatch::NoAction),
             Some(Step::Action { verb, rest }) => (verb, rest),
         };
 
         let value = match rest.strip_prefix('$') {
-            Some(variable) => std::env::var(variable).map_err(|_| format!("{rest} is not set"))?,
+            Some(variable) => std::env::var(variable).map_err(|_| Mismatch::Unset(rest.clone()))?,
             None => rest.clone(),
         };
-        let action = Action::parse(&format!("{verb} {value}"), question)
-            .ok_or("this cannot be done here")?;
+        let action =
+            Action::parse(&format!("{verb} {value}"), question).ok_or(Mismatch::WrongAction)?;
 
         self.transcript
             .push(format!("> {verb} {rest}").trim_end().into());
@@ -302,7 +313,7 @@ impl Party for TestRunner {
 
         let action = self
             .next_action(question)
-            .inspect_err(|why| self.fail(why))
+            .inspect_err(|why| self.fail(&why.to_string()))
             .unwrap_or(Action::Hangup);
         self.has_hung_up = matches!(action, Action::Hangup);
         action

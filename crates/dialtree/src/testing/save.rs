@@ -5,6 +5,8 @@ use std::path::Path;
 
 use dialtree_store::{InputMode, TraceEvent};
 
+use crate::output::Unwritable;
+
 /// What a trace has in place of a secret.
 const SECRET: &str = "[secret]";
 
@@ -45,7 +47,7 @@ pub fn append(
     keys: &[(&str, &str)],
     trace: &[TraceEvent],
     last: Option<&str>,
-) -> Result<(), String> {
+) -> Result<(), Unwritable> {
     let mut steps: Vec<_> = trace.iter().filter_map(step).collect();
     // A dialog that ends the call itself throws the same event as a caller who hangs up.
     steps.pop_if(|step| step == "hangup" && last == Some("end"));
@@ -66,7 +68,10 @@ pub fn append(
         .append(true)
         .open(path);
     file.and_then(|mut file| write!(file, "\n[[test]]\n{keys}steps = [\n{steps}]\n"))
-        .map_err(|why| format!("cannot write {}: {why}", path.display()))?;
+        .map_err(|why| Unwritable {
+            path: path.into(),
+            why,
+        })?;
 
     eprintln!("Added a test to {}.", path.display());
     if steps.contains("$SECRET") {
