@@ -15,6 +15,16 @@ fn bad_line(seed: u64) -> Conditions {
 }
 
 #[test]
+fn a_call_is_answered_though_its_first_answer_is_lost() {
+    let lab = Lab::open();
+    let server = Site::new().dialog("menu", MENU).serve();
+    lab.network.lose("SIP/2.0 200", 1);
+
+    Phone::calling(&server, "menu").hears(450.0);
+    assert_eq!(lab.network.lost(), 1);
+}
+
+#[test]
 fn no_key_is_lost_or_doubled_on_a_bad_line() {
     let form = "<form><field name='keys' type='digits'><audio src='450.wav'/></field>
         <block><log>got <value expr='keys'/>.</log></block></form>";
