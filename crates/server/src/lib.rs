@@ -24,8 +24,10 @@ pub use self::simulation::{
     Action, CalleeBehaviour, Callees, DescribedPhones, MockReply, Party, ProxyResult, Question,
     ScriptOutcome, ScriptReport, ScriptTrial, Simulation, SimulationError, WebAccess, spoken_text,
 };
-pub use self::site::{CheckOptions, Schemes, Site, VOICEMAIL_DIALOGS, check, coverage_branches};
+pub use self::site::{
+    CheckOptions, CoverageBranch, Schemes, Site, VOICEMAIL_DIALOGS, check, coverage_branches,
+};
 pub use self::support::clock::VirtualTime;
-pub use self::support::parse_time;
+pub use self::support::{ParseTimeError, parse_time};
 pub use self::trace::{Observation, TransferRequest, dialog_event, sentence};
 pub use self::transport::{Network, PhoneEvent, Softphone, VirtualNetwork, VirtualSocket};

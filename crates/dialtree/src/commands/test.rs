@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use dialtree_markup::Source;
-use dialtree_server::{Site, coverage_branches};
+use dialtree_server::{CoverageBranch, Site, coverage_branches};
 use serde::Serialize;
 use serde_json::json;
 
@@ -129,7 +129,13 @@ fn run_all(args: &Args) -> Outcome {
         }
 
         if args.coverage {
-            for (file, line, mark, what) in coverage_branches(&site) {
+            for branch in coverage_branches(&site) {
+                let CoverageBranch {
+                    file,
+                    line,
+                    mark,
+                    what,
+                } = branch;
                 if !reached.contains(&(file.clone(), line, mark)) {
                     unreached.push(Unreached {
                         file: folder.join(file),

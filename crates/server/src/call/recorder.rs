@@ -12,7 +12,7 @@ use tokio::sync::oneshot;
 use tokio::time::timeout;
 
 use crate::content::{AudioSource, Recorded, Sound};
-use crate::services::{DraftClaim, HeldMessage, Mailboxes};
+use crate::services::{DraftClaim, DraftMessage, Mailboxes};
 use crate::support::{AlarmId, Health, blocking, new_id};
 use crate::trace::CallTrace;
 
@@ -32,7 +32,7 @@ pub(crate) struct Draft {
 pub(crate) struct Finished {
     pub recording: Recording<Sound>,
     /// The message that it has become.
-    pub message: Option<HeldMessage>,
+    pub message: Option<DraftMessage>,
 }
 
 type Outcome = Result<Option<Finished>, Event>;

@@ -15,16 +15,28 @@ use super::serves;
 use crate::site::Site;
 use crate::support::{AlarmId, Health, blocking, clock, cores, lock};
 
-/// Utterances that may wait for each thread, and for how long. Past either, the caller is asked to use keys.
+/// Utterances that may wait for each thread, and for how long. Past either, the caller is asked to
+/// use keys.
 const MAX_WAITING: usize = 16;
 const TIMEOUT: Duration = Duration::from_secs(3);
 /// How long a simulated call stands still for the model, which may first have to load.
 const LONGEST_JOB: Duration = Duration::from_secs(600);
 const MAX_REMOTE: usize = 32;
-const BUSY: &str = "more callers are speaking than can be recognised ([speech] recognisers)";
+
+/// Why speech was not recognised.
+#[derive(Debug, thiserror::Error)]
+enum AsrError {
+    #[error("more callers are speaking than can be recognised ([speech] recognisers)")]
+    Busy,
+    #[error("the speech model has crashed")]
+    Crashed,
+    /// The local model or a server has failed, and says why in its own words.
+    #[error("{0}")]
+    Engine(String),
+}
 
 /// It is told when the model was loaded, as waiting for that is no sign of overload.
-type Job = Box<dyn FnOnce(Result<&mut Model, String>, Instant) + Send>;
+type Job = Box<dyn FnOnce(Result<&mut Model, AsrError>, Instant) + Send>;
 
 /// What turns callers' speech into words.
 pub(crate) struct Asr {
@@ -54,46 +66,46 @@ fn language_or<'a>(site: &'a Site, given: Option<&'a str>) -> &'a str {
 }
 
 impl Asr {
+    /// Makes a recogniser that starts no thread until speech is first listened for.
     pub fn new(site: &Site, health: Arc<Health>) -> Self {
-        let threads = site
-            .settings
-            .speech
-            .recognisers
-            .map_or(cores() / 2, usize::from)
-            .max(1);
-        let (folder, remote_turns) = (dialtree_speech::model_folder(), Semaphore::new(MAX_REMOTE));
+        let wanted = site.settings.speech.recognisers;
+        let threads = wanted.map_or(cores() / 2, usize::from).max(1);
+
         Self {
-            folder,
+            folder: dialtree_speech::model_folder(),
             threads,
             jobs: OnceLock::new(),
-            remote_turns,
+            remote_turns: Semaphore::new(MAX_REMOTE),
             health,
             advice: Once::new(),
         }
     }
 
-    /// Whether a language can be recognised. If so it gets ready, and if not the log says once what is missing.
+    /// Whether a language can be recognised. If so it gets ready, and if not the log says once what
+    /// is missing.
     pub fn understands(&self, site: &Site, language: Option<&str>) -> bool {
         let language = language_or(site, language);
         if recogniser_for(site, language).is_some() {
             return true;
         }
-        let (is_english, is_installed) = (
-            serves(Some("en"), language),
-            install::is_installed(&self.folder),
-        );
-        match is_english && is_installed {
-            true => drop(self.jobs()),
-            false if is_english => self.advice.call_once(|| {
-                tracing::info!("no speech is recognised; `dialtree speech install` brings that")
-            }),
-            false => self.advice.call_once(|| {
+
+        let is_english = serves(Some("en"), language);
+        let is_installed = install::is_installed(&self.folder);
+        if is_english && is_installed {
+            self.jobs();
+            return true;
+        }
+
+        self.advice.call_once(|| {
+            if is_english {
+                tracing::info!("no speech is recognised; `dialtree speech install` brings that");
+            } else {
                 tracing::info!(
                     "no speech is recognised in {language:?}; that needs a [[recogniser]]"
-                )
-            }),
-        }
-        is_english && is_installed
+                );
+            }
+        });
+        false
     }
 
     fn jobs(&self) -> SyncSender<Job> {
@@ -101,12 +113,14 @@ impl Asr {
             let (jobs, queue) = sync_channel(MAX_WAITING * self.threads);
             let queue = Arc::new(Mutex::new(queue));
             for _ in 0..self.threads {
-                let (queue, folder) = (queue.clone(), self.folder.clone());
+                let queue = queue.clone();
+                let folder = self.folder.clone();
                 // With no thread the queue closes, and each job is refused.
                 let _ = std::thread::Builder::new()
                     .name("recogniser".into())
                     .spawn(move || work(&queue, &folder));
             }
+
             jobs
         };
         self.jobs.get_or_init(start).clone()
@@ -114,40 +128,64 @@ impl Asr {
 
     async fn with_model<T: Send + 'static>(
         &self,
-        work: impl FnOnce(&mut Model) -> Result<T, String> + Send + 'static,
-    ) -> Result<T, String> {
-        let ((reply, outcome), asked) = (oneshot::channel(), Instant::now());
+        work: impl FnOnce(&mut Model) -> Result<T, AsrError> + Send + 'static,
+    ) -> Result<T, AsrError> {
+        let (reply, outcome) = oneshot::channel();
+        let asked = Instant::now();
+
         let job: Job = Box::new(move |model, loaded| {
             let is_wanted = !reply.is_closed() && asked.max(loaded).elapsed() < TIMEOUT;
-            let _ = reply.send(model.and_then(|model| {
-                if is_wanted {
-                    work(model)
-                } else {
-                    Err(BUSY.into())
-                }
-            }));
+            let result = match model {
+                Ok(model) if is_wanted => work(model),
+                Ok(_) => Err(AsrError::Busy),
+                Err(why) => Err(why),
+            };
+            let _ = reply.send(result);
         });
-        self.jobs().try_send(job).map_err(|_| BUSY)?;
-        clock::outside(LONGEST_JOB, outcome)
-            .await
-            .map_err(|_| "the speech model has crashed")?
+        self.jobs().try_send(job).map_err(|_| AsrError::Busy)?;
+
+        let outcome = clock::outside(LONGEST_JOB, outcome).await;
+        outcome.map_err(|_| AsrError::Crashed)?
     }
 
-    async fn ask(&self, server: Wyoming, audio: Audio, language: &str) -> Result<String, String> {
-        let (_turn, language) = (
-            self.remote_turns.try_acquire().map_err(|_| BUSY)?,
-            language.to_owned(),
-        );
-        blocking(move || server.transcribe(&audio, &language)).await
+    async fn ask(&self, server: Wyoming, audio: Audio, language: &str) -> Result<String, AsrError> {
+        let turn = self.remote_turns.try_acquire();
+        let _turn = turn.map_err(|_| AsrError::Busy)?;
+
+        let language = language.to_owned();
+        let text = blocking(move || server.transcribe(&audio, &language)).await;
+        text.map_err(AsrError::Engine)
     }
 
-    fn watch<T>(&self, outcome: Result<T, String>) -> Result<T, Event> {
-        self.health.watch(
-            AlarmId::Recognition,
-            "callers are asked to use keys",
-            outcome.as_ref(),
-        );
-        outcome.map_err(|why| Event::new("error.noresource", why))
+    async fn transcribe_piece(
+        &self,
+        site: &Site,
+        language: &str,
+        piece: Audio,
+    ) -> Result<Hypothesis, AsrError> {
+        if let Some(server) = recogniser_for(site, language) {
+            let words = self.ask(server, piece, language).await?;
+            return Ok(Hypothesis {
+                words,
+                confidence: 1.0,
+            });
+        }
+
+        let heard = self
+            .with_model(move |model| model.transcribe(&piece).map_err(AsrError::Engine))
+            .await?;
+        Ok(Hypothesis {
+            words: heard.words,
+            confidence: heard.confidence,
+        })
+    }
+
+    fn watch<T>(&self, outcome: Result<T, AsrError>) -> Result<T, Event> {
+        let consequence = "callers are asked to use keys";
+        self.health
+            .watch(AlarmId::Recognition, consequence, outcome.as_ref());
+
+        outcome.map_err(|why| Event::new("error.noresource", why.to_string()))
     }
 
     /// What was said, within the grammars that are listening; the likeliest first.
@@ -165,21 +203,22 @@ impl Asr {
                 Err(why) => Err(why),
             },
             None => {
-                self.with_model(move |model| model.recognise(&audio, &expected))
-                    .await
+                self.with_model(move |model| {
+                    model.recognise(&audio, &expected).map_err(AsrError::Engine)
+                })
+                .await
             }
         };
-        Ok(self
-            .watch(heard)?
-            .into_iter()
-            .map(|it| Hypothesis {
-                words: it.words,
-                confidence: it.confidence,
-            })
-            .collect())
+
+        let hypotheses = self.watch(heard)?.into_iter().map(|it| Hypothesis {
+            words: it.words,
+            confidence: it.confidence,
+        });
+        Ok(hypotheses.collect())
     }
 
-    /// Plain text. A long recording goes piece by piece, so that callers need not wait for all of it.
+    /// Writes down a recording as plain text. A long one goes piece by piece, so that callers need
+    /// not wait for all of it.
     pub async fn transcribe(
         &self,
         site: &Site,
@@ -190,23 +229,19 @@ impl Asr {
             let why = "there is no recogniser for this language; see `dialtree speech install`";
             return Err(Event::new("error.unsupported.transcribe", why));
         }
-        let (language, mut words, mut confidence) =
-            (language_or(site, language), String::new(), 1.0_f64);
+
+        let language = language_or(site, language);
+        let mut words = String::new();
+        let mut confidence = 1.0_f64;
+
         for piece in dialtree_speech::pieces(&audio) {
-            let (text, sureness) = self.watch(match recogniser_for(site, language) {
-                Some(server) => self
-                    .ask(server, piece, language)
-                    .await
-                    .map(|text| (text, 1.0)),
-                None => self
-                    .with_model(move |model| model.transcribe(&piece))
-                    .await
-                    .map(|it| (it.words, it.confidence)),
-            })?;
-            if !text.is_empty() {
-                (words, confidence) = (format!("{words} {text}"), confidence.min(sureness));
+            let heard = self.watch(self.transcribe_piece(site, language, piece).await)?;
+            if !heard.words.is_empty() {
+                words = format!("{words} {}", heard.words);
+                confidence = confidence.min(heard.confidence);
             }
         }
+
         Ok(Hypothesis {
             words: words.trim_start().into(),
             confidence,
@@ -221,13 +256,14 @@ fn work(queue: &Mutex<Receiver<Job>>, folder: &Path) {
     unsafe {
         libc::nice(10)
     };
+
     let mut model = Model::load(folder);
     let loaded = Instant::now();
     loop {
         let Ok(job) = lock(queue).recv() else { return };
         model = model.or_else(|_| Model::load(folder));
-        let _ = catch_unwind(AssertUnwindSafe(|| {
-            job(model.as_mut().map_err(|why| why.clone()), loaded)
-        }));
+
+        let model = model.as_mut().map_err(|why| AsrError::Engine(why.clone()));
+        let _ = catch_unwind(AssertUnwindSafe(|| job(model, loaded)));
     }
 }

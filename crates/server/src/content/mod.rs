@@ -1,4 +1,5 @@
-//! What calls play and hear: fetching and its cache, text to speech (TTS), and speech recognition (ASR).
+//! What calls play and hear: fetching and its cache, text to speech (TTS), and speech recognition
+//! (ASR).
 
 mod asr;
 mod browser;
@@ -12,7 +13,8 @@ pub use self::tts::speak_prompt;
 pub(crate) use self::tts::{Piece, Tts, pieces};
 pub(crate) use self::web::{Failure, Fetch, MockWeb, Page, Web};
 
-/// Whether a setting for the language `own` serves `wanted`: `de` serves `de-CH`, and the other way round.
+/// Whether a setting for the language `own` serves `wanted`: `de` serves `de-CH`, and the other way
+/// round.
 pub(crate) fn serves(own: Option<&str>, wanted: &str) -> bool {
     let primary = |tag: &str| {
         tag.split(['-', '_'])

@@ -3,7 +3,7 @@
 use dialtree_sip::{Flow, Message};
 use dialtree_store::Binding;
 
-use crate::services::{RegisterError, Registrar};
+use crate::services::{RegisterError, Registered, Registrar};
 use crate::site::Site;
 use crate::transport::Responder;
 
@@ -25,7 +25,7 @@ pub(super) async fn answer_register(
         return response(403);
     }
 
-    let (bindings, now) = match registrar.register(site, user, request, flow).await {
+    let Registered { bindings, now } = match registrar.register(site, user, request, flow).await {
         Ok(registered) => registered,
         Err(RegisterError::BadRequest) => return response(400),
         Err(RegisterError::IntervalTooBrief) => {

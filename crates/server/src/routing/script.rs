@@ -10,7 +10,7 @@ use dialtree_store::FaultKind;
 use super::search::Search;
 use super::{Routed, Winner};
 use crate::content::Fetch;
-use crate::site::NamedScript;
+use crate::site::{NamedScript, SizeLimit};
 
 const MAX_LOOKUP_BYTES: usize = 64 << 10;
 
@@ -77,7 +77,11 @@ impl Running<'_> {
     /// The error is for the script's trace.
     async fn fetch_locations(&self, uri: &Uri, timeout: Duration) -> Result<Vec<Location>, String> {
         let url = uri.as_str().parse().map_err(|_| "it is no URL")?;
-        let mut fetch = Fetch::get(url, timeout, (MAX_LOOKUP_BYTES, "the most for a lookup"));
+        let limit = SizeLimit {
+            bytes: MAX_LOOKUP_BYTES,
+            setting: "the most for a lookup",
+        };
+        let mut fetch = Fetch::get(url, timeout, limit);
         fetch.set(http::header::ACCEPT, "text/uri-list");
 
         let page = self

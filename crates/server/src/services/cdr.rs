@@ -28,7 +28,7 @@ pub(crate) struct CdrWriter {
 }
 
 impl CdrQueue {
-    /// It never waits.
+    /// Queues a record. It never waits: with the queue full, the record is dropped under an alarm.
     pub fn push(&self, record: CallRecord) {
         if self.waiting.try_send(record).is_err() {
             self.health.raise(
@@ -40,6 +40,7 @@ impl CdrQueue {
 }
 
 impl CdrWriter {
+    /// Starts the task, and gives the queue that feeds it.
     pub fn start(store: AsyncStore, health: Arc<Health>) -> (Self, CdrQueue) {
         let (waiting, queue) = mpsc::channel(MAX_WAITING);
         let stop = Arc::<Notify>::default();

@@ -20,7 +20,8 @@ pub(crate) struct ClusterNode {
     pub lifecycle: Arc<Lifecycle>,
 }
 
-/// The right to some work that one node at a time does. While the database is away, things stay as they are.
+/// The right to some work that one node at a time does. While the database is away, things stay as
+/// they are.
 pub(crate) struct Lease<'a> {
     node: &'a ClusterNode,
     work: String,
@@ -40,12 +41,11 @@ impl<'a> Lease<'a> {
     async fn ask(&mut self, seconds: u32) -> Option<bool> {
         let holder = self.node.name.clone();
         let work = self.work.clone();
-        let is_held = self
-            .node
-            .store
-            .run(move |store| store.lease(&work, &holder, seconds))
-            .await
-            .ok();
+
+        let store = &self.node.store;
+        let asked = store.run(move |store| store.lease(&work, &holder, seconds));
+        let is_held = asked.await.ok();
+
         self.is_known |= is_held.is_some();
         is_held
     }
@@ -54,19 +54,22 @@ impl<'a> Lease<'a> {
         self.node.store.is_shared() && self.node.lifecycle.refuses_calls()
     }
 
-    /// Waits until this node has it. A node that starts with no database takes it, as perhaps nobody does the work.
+    /// Waits until this node has it. A node that starts with no database takes it, as perhaps
+    /// nobody does the work.
     pub async fn take(&mut self) {
         while self.steps_back() || !self.ask(LEASE_SECONDS).await.unwrap_or(!self.is_known) {
             sleep(CLUSTER_ROUND).await;
         }
     }
 
-    /// Renews it until it is lost. A node that drains gives it up, and allows another the time to take over.
-    /// `redo` is called when another node has perhaps undone the work, as it stepped back.
+    /// Renews it until it is lost. A node that drains gives it up, and allows another the time to
+    /// take over. `redo` is called when another node has perhaps undone the work, as it stepped
+    /// back.
     pub async fn keep(&mut self, redo: impl Fn()) {
         if !self.node.store.is_shared() {
             return std::future::pending().await;
         }
+
         let mut is_contested = true;
         while !self.steps_back() {
             match self.ask(LEASE_SECONDS).await {
@@ -78,8 +81,10 @@ impl<'a> Lease<'a> {
                 Some(true) => {}
                 None => is_contested = true,
             }
+
             sleep(CLUSTER_ROUND).await;
         }
+
         self.ask(0).await;
         sleep(HANDOVER).await;
     }

@@ -1,4 +1,5 @@
-//! Keeps the operator's controls in the store, where they outlive a restart and reach the other nodes.
+//! Keeps the operator's controls in the store, where they outlive a restart and reach the other
+//! nodes.
 
 use std::sync::{Arc, Mutex, Weak};
 
@@ -14,13 +15,14 @@ const TRUNK: &str = "blocked trunk";
 const NUMBER: &str = "blocked number";
 const SCRIPT: &str = "script";
 
+/// Reads and changes the operator's controls.
 pub(crate) struct ControlStore {
     site: Current<Site>,
     store: AsyncStore,
     health: Arc<Health>,
     current: Current<Controls>,
-    /// Held while the store is read, so that an older reading cannot overtake a newer. It has the site that the
-    /// uploaded scripts were loaded for.
+    /// Held while the store is read, so that an older reading cannot overtake a newer. It has the
+    /// site that the uploaded scripts were loaded for.
     loaded_for: Mutex<Weak<Site>>,
 }
 
@@ -47,6 +49,7 @@ impl ControlStore {
         &self.current
     }
 
+    /// Blocks a trunk or a number, or lifts its block.
     pub async fn set_block(self: &Arc<Self>, block: Block, is_blocked: bool) -> Result {
         let (kind, name) = match block {
             Block::Trunk(name) => (TRUNK, name),
@@ -59,7 +62,7 @@ impl ControlStore {
         self.refresh().await
     }
 
-    /// With no `text`, the user's uploaded script is removed.
+    /// Stores a user's uploaded script, or with no `text` removes it.
     pub async fn set_script(self: &Arc<Self>, user: String, text: Option<String>) -> Result {
         self.store
             .run(move |store| store.set_control(SCRIPT, &user, text.as_deref()))
@@ -100,22 +103,20 @@ impl ControlStore {
         self.current.replace(new.clone());
         *loaded_for = Arc::downgrade(&site);
 
-        old.blocks
-            .difference(&new.blocks)
-            .for_each(|block| self.health.clear(alarm(block)));
-        new.blocks
-            .iter()
-            .for_each(|block| self.health.raise(alarm(block), "its calls are refused"));
+        for block in old.blocks.difference(&new.blocks) {
+            self.health.clear(alarm(block));
+        }
+        for block in &new.blocks {
+            self.health.raise(alarm(block), "its calls are refused");
+        }
         Ok(())
     }
 }
 
 fn load(site: &Site, user: &str, text: String) -> Option<UploadedScript> {
-    let script = Script::load(
-        &Source::new(uploaded_name(user), &text),
-        &site.script_options(false),
-    )
-    .value?;
+    let source = Source::new(uploaded_name(user), &text);
+    let script = Script::load(&source, &site.script_options(false)).value?;
+
     Some(UploadedScript {
         text,
         script: script.into(),

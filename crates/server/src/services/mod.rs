@@ -14,10 +14,10 @@ pub(crate) use self::cdr::{CdrQueue, CdrWriter};
 pub(crate) use self::cluster::{CLUSTER_ROUND, ClusterNode};
 pub(crate) use self::controls::ControlStore;
 pub(crate) use self::mailboxes::{
-    DraftClaim, GREETINGS, HeldMessage, Mailboxes, PendingAction, trim_silence,
+    DraftClaim, DraftMessage, GREETINGS, Mailboxes, PendingAction, trim_silence,
 };
 pub(crate) use self::mwi::Mwi;
 pub(crate) use self::outbox::{Courier, NoticeKind, Outbox};
-pub(crate) use self::registrar::{PhoneRoute, RegisterError, Registrar};
+pub(crate) use self::registrar::{PhoneRoute, RegisterError, Registered, Registrar};
 pub(crate) use self::reload::{Followers, Load, Reloader};
 pub(crate) use self::trunks::{RegistrationState, Trunks};

@@ -1,4 +1,4 @@
-//! MWI, which lights the message lamp of phones (RFC 3842), by subscription and unasked.
+//! MWI, which lights the message lamp of phones (RFC 3842), by subscription and unsolicited.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
@@ -28,9 +28,15 @@ pub(crate) struct Mwi {
     /// Held while a mailbox is counted, so that an older count cannot overtake a newer.
     counting: Mutex<()>,
     /// By our tag. Each takes its refreshes.
-    subscriptions: Mutex<HashMap<String, mpsc::Sender<(Message, Flow)>>>,
+    subscriptions: Mutex<HashMap<String, mpsc::Sender<Refresh>>>,
     /// What each mailbox that anyone watches was last known to hold.
     counts: Mutex<HashMap<String, watch::Sender<Option<Counts>>>>,
+}
+
+/// A SUBSCRIBE within a subscription, and the way that it came by.
+struct Refresh {
+    request: Message,
+    flow: Flow,
 }
 
 fn expiry(subscribe: &Message) -> u32 {
@@ -47,14 +53,16 @@ fn with_summary(notify: Message, counts: Counts, mailbox: &str, flow: &Flow) -> 
         new_urgent,
         saved_urgent,
     } = counts;
-    let (waiting, account) = (
-        if new > 0 { "yes" } else { "no" },
-        dialtree_address::escape_user(mailbox),
-    );
+
+    let waiting = if new > 0 { "yes" } else { "no" };
+    let account = dialtree_address::escape_user(mailbox);
     let body = format!(
-        "Messages-Waiting: {waiting}\r\nMessage-Account: sip:{account}@{}\r\nVoice-Message: {new}/{saved} ({new_urgent}/{saved_urgent})\r\n",
+        "Messages-Waiting: {waiting}\r\n\
+         Message-Account: sip:{account}@{}\r\n\
+         Voice-Message: {new}/{saved} ({new_urgent}/{saved_urgent})\r\n",
         flow.local
     );
+
     notify
         .with("Contact", &flow.contact("dialtree"))
         .with_body("application/simple-message-summary", body)
@@ -94,37 +102,28 @@ impl Mwi {
         let mailbox = user
             .map_or(site.mailbox(&asked), |user| site.mailbox_of(user))
             .map(|it| it.id.get_ref().clone());
-        let (tag, mut subscriptions) = (new_id(), lock(&self.subscriptions));
+        let event = request.header("Event").and_then(|it| it.split(';').next());
+
+        let tag = new_id();
+        let mut subscriptions = lock(&self.subscriptions);
         let status = match mailbox.zip(Dialog::as_server(request, &tag, flow.clone())) {
-            _ if request
-                .header("Event")
-                .and_then(|it| it.split(';').next())
-                .map(str::trim)
-                != Some(EVENT) =>
-            {
-                489
-            }
+            _ if event.map(str::trim) != Some(EVENT) => 489,
             _ if subscriptions.len() >= MAX_SUBSCRIPTIONS => 503,
             None => 404,
             Some((mailbox, dialog)) => {
                 let (sender, refreshes) = mpsc::channel(4);
                 subscriptions.insert(tag.clone(), sender);
                 self.grant(request, &tag, flow);
-                tokio::spawn(self.clone().notify_subscriber(
-                    tag,
-                    mailbox,
-                    dialog,
-                    request.clone(),
-                    refreshes,
-                ));
+
+                let this = self.clone();
+                let first = request.clone();
+                tokio::spawn(this.notify_subscriber(tag, mailbox, dialog, first, refreshes));
                 return;
             }
         };
-        self.responder.conclude(
-            request,
-            &request.response(status, &tag).with("Allow-Events", EVENT),
-            flow,
-        );
+
+        let response = request.response(status, &tag).with("Allow-Events", EVENT);
+        self.responder.conclude(request, &response, flow);
     }
 
     fn grant(self: &Arc<Self>, request: &Message, tag: &str, flow: &Flow) {
@@ -132,13 +131,14 @@ impl Mwi {
             .response(200, tag)
             .with("Expires", &expiry(request).to_string())
             .with("Contact", &flow.contact("dialtree"));
-        request
-            .headers("Record-Route")
-            .for_each(|route| response.add("Record-Route", route));
+        for route in request.headers("Record-Route") {
+            response.add("Record-Route", route);
+        }
+
         self.responder.conclude(request, &response, flow);
     }
 
-    /// Gives whether there is such a subscription.
+    /// Answers a SUBSCRIBE within a subscription, and gives whether there is such a one.
     pub fn renew_subscription(self: &Arc<Self>, request: &Message, flow: &Flow) -> bool {
         let sender = request
             .to_tag()
@@ -146,8 +146,13 @@ impl Mwi {
         let Some(slot) = sender.as_ref().and_then(|sender| sender.try_reserve().ok()) else {
             return false;
         };
+
         self.grant(request, "", flow);
-        slot.send((request.clone(), flow.clone()));
+        slot.send(Refresh {
+            request: request.clone(),
+            flow: flow.clone(),
+        });
+
         true
     }
 
@@ -157,7 +162,7 @@ impl Mwi {
         mailbox: String,
         mut dialog: Dialog,
         first: Message,
-        mut refreshes: mpsc::Receiver<(Message, Flow)>,
+        mut refreshes: mpsc::Receiver<Refresh>,
     ) {
         let mut counts = lock(&self.counts)
             .entry(mailbox.clone())
@@ -167,6 +172,7 @@ impl Mwi {
             |subscribe: &Message| Instant::now() + Duration::from_secs(expiry(subscribe).into());
         let mut ends = lasts(&first);
         self.update(&mailbox).await;
+
         loop {
             let left = ends.saturating_duration_since(Instant::now());
             let state = if left.is_zero() {
@@ -178,55 +184,54 @@ impl Mwi {
             let notify = notify
                 .with("Event", first.header("Event").unwrap_or(EVENT))
                 .with("Subscription-State", &state);
-            let notify = with_summary(
-                notify,
-                counts.borrow_and_update().unwrap_or_default(),
-                &mailbox,
-                &flow,
-            );
-            if send_request(&self.sip, notify, flow, None).await.status() >= 300 || left.is_zero() {
+            let latest = counts.borrow_and_update().unwrap_or_default();
+            let notify = with_summary(notify, latest, &mailbox, &flow);
+
+            let response = send_request(&self.sip, notify, flow, None).await;
+            if response.status() >= 300 || left.is_zero() {
                 break;
             }
             tokio::select! {
                 _ = counts.changed() => {}
                 () = tokio::time::sleep_until(ends) => {}
-                Some((refresh, flow)) = refreshes.recv() => {
-                    dialog.refresh_target(&refresh, Some(&flow));
-                    ends = lasts(&refresh);
+                Some(Refresh { request, flow }) = refreshes.recv() => {
+                    dialog.refresh_target(&request, Some(&flow));
+                    ends = lasts(&request);
                 }
             }
         }
+
         lock(&self.subscriptions).remove(&tag);
     }
 
     /// Tells the phones that watch a mailbox, if its counts have changed.
     pub async fn update(self: &Arc<Self>, mailbox: &str) {
-        let (this, id) = (self.clone(), mailbox.to_owned());
+        let this = self.clone();
+        let id = mailbox.to_owned();
+
         // The count is taken under the lock, so that an older one cannot overtake a newer.
         let has_changed = self.store.run(move |store| {
-            let (_turn, counts) = (lock(&this.counting), store.counts(&id).ok());
+            let _turn = lock(&this.counting);
+            let counts = store.counts(&id).ok();
             let known = lock(&this.counts).entry(id).or_default().clone();
             known.send_if_modified(|known| {
                 counts.is_some() && std::mem::replace(known, counts) != counts
             })
         });
-        if has_changed.await {
-            let site = self.site.get();
-            let users = site.settings.user.iter().filter(|user| {
-                user.unsolicited_mwi
-                    && site
-                        .mailbox_of(user)
-                        .is_some_and(|it| it.id.get_ref() == mailbox)
-            });
-            users.for_each(|user| {
-                drop(tokio::spawn(
-                    self.clone().notify_unsolicited(user.name.get_ref().clone()),
-                ))
-            });
+        if !has_changed.await {
+            return;
+        }
+
+        let site = self.site.get();
+        for user in site.settings.user.iter().filter(|it| it.unsolicited_mwi) {
+            let own = site.mailbox_of(user);
+            if own.is_some_and(|it| it.id.get_ref() == mailbox) {
+                tokio::spawn(self.clone().notify_unsolicited(user.name.get_ref().clone()));
+            }
         }
     }
 
-    /// The command line changes mailboxes too, and tells nobody.
+    /// Counts every watched mailbox again, as the command line changes them too, and tells nobody.
     pub async fn update_all(self: &Arc<Self>) {
         let watched: Vec<_> = lock(&self.counts).keys().cloned().collect();
         for mailbox in watched {
@@ -234,42 +239,38 @@ impl Mwi {
         }
     }
 
+    /// Sends MWI to each registered phone of a user, with no subscription.
     pub async fn notify_unsolicited(self: Arc<Self>, name: String) {
         let site = self.site.get();
-        let Some(mailbox) = site
-            .user(&name)
-            .and_then(|user| site.mailbox_of(user))
-            .map(|it| it.id.get_ref().clone())
-        else {
+        let Some(mailbox) = site.user(&name).and_then(|user| site.mailbox_of(user)) else {
             return;
         };
+        let mailbox = mailbox.id.get_ref().clone();
+
         let id = mailbox.clone();
         let Ok(counts) = self.store.run(move |store| store.counts(&id)).await else {
             return;
         };
+
         lock(&self.counts)
             .entry(mailbox.clone())
             .or_insert_with(|| watch::Sender::new(Some(counts)));
+
         for contact in self.registrar.locations(&name) {
             let Some(PhoneRoute { flow, path }) = self.registrar.route_to(&name, &contact.uri)
             else {
                 continue;
             };
-            let (from, to) = (
-                format!("{};tag={}", flow.contact(&mailbox), new_id()),
-                flow.contact(&name),
-            );
+            let from = format!("{};tag={}", flow.contact(&mailbox), new_id());
+            let to = flow.contact(&name);
             let mut notify =
                 Message::request("NOTIFY", contact.uri.without(&[]), &from, &to, &new_id(), 1);
             path.iter().for_each(|hop| notify.add("Route", hop));
-            let notify = with_summary(
-                notify
-                    .with("Event", EVENT)
-                    .with("Subscription-State", "active"),
-                counts,
-                &mailbox,
-                &flow,
-            );
+            let notify = notify
+                .with("Event", EVENT)
+                .with("Subscription-State", "active");
+            let notify = with_summary(notify, counts, &mailbox, &flow);
+
             let sip = self.sip.clone();
             tokio::spawn(async move { send_request(&sip, notify, flow, None).await });
         }

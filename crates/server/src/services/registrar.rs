@@ -37,13 +37,43 @@ pub(crate) enum RegisterError {
     IntervalTooBrief,
 }
 
+/// What a REGISTER has led to.
+pub(crate) struct Registered {
+    pub bindings: Vec<Binding>,
+    /// The time that their expiries count from.
+    pub now: Timestamp,
+}
+
+/// Where a contact is reached.
+struct Reach {
+    /// A contact on another host has none, and is an outside place like any other.
+    address: Option<SocketAddr>,
+    is_behind_nat: bool,
+}
+
+impl Reach {
+    const ELSEWHERE: Self = Self {
+        address: None,
+        is_behind_nat: false,
+    };
+
+    /// Back along the way that its REGISTER came.
+    fn through_nat(source: SocketAddr) -> Self {
+        Self {
+            address: Some(source),
+            is_behind_nat: true,
+        }
+    }
+}
+
+/// Keeps the bindings of users' phones, in memory and in the store.
 pub(crate) struct Registrar {
     sip: Arc<SipEndpoint>,
     store: AsyncStore,
     health: Arc<Health>,
     bindings: Mutex<ByUser>,
-    /// Changes reach the store in the order that they were made. It holds the users whose last change has not,
-    /// each with the bindings from before.
+    /// Changes reach the store in the order that they were made. It holds the users whose last
+    /// change has not, each with the bindings from before.
     writing: tokio::sync::Mutex<ByUser>,
 }
 
@@ -79,6 +109,7 @@ impl Registrar {
             .collect()
     }
 
+    /// A user's registered phones, as a script's lookup gives them.
     pub fn locations(&self, user: &str) -> Vec<Location> {
         let each = |it: Binding| {
             Some(Location::new(
@@ -90,6 +121,7 @@ impl Registrar {
         self.bindings(user).into_iter().filter_map(each).collect()
     }
 
+    /// Whether a phone of `user` is reached at this address.
     pub(crate) fn is_registered_at(&self, user: &str, address: SocketAddr) -> bool {
         self.bindings(user)
             .iter()
@@ -109,17 +141,12 @@ impl Registrar {
             .cloned()
             .collect();
 
-        for flow in hidden
-            .iter()
-            .filter_map(|it| Some(Flow::new(Transport::Udp, it.address?, it.local)))
-        {
-            self.sip.send(
-                Transmit {
-                    bytes: b"\r\n\r\n"[..].into(),
-                    flow,
-                },
-                None,
-            );
+        for binding in hidden {
+            if let Some(address) = binding.address {
+                let flow = Flow::new(Transport::Udp, address, binding.local);
+                let bytes = b"\r\n\r\n"[..].into();
+                self.sip.send(Transmit { bytes, flow }, None);
+            }
         }
     }
 
@@ -148,7 +175,8 @@ impl Registrar {
         })
     }
 
-    /// Saves what could not be saved before, and takes in what the store has: the other nodes' phones too.
+    /// Saves what could not be saved before, and takes in what the store has: the other nodes'
+    /// phones too.
     pub async fn refresh(&self) -> dialtree_store::Result {
         let mut unsaved = self.writing.lock().await;
         let own: Vec<_> = unsaved
@@ -169,14 +197,14 @@ impl Registrar {
         Ok(())
     }
 
-    /// Carries out a REGISTER of `user`, and gives the bindings after it, and the time that they count from.
+    /// Carries out a REGISTER of `user`.
     pub async fn register(
         &self,
         site: &Site,
         user: &str,
         request: &Message,
         flow: &Flow,
-    ) -> Result<(Vec<Binding>, Timestamp), RegisterError> {
+    ) -> Result<Registered, RegisterError> {
         let mut unsaved = self.writing.lock().await;
         let now = clock::now();
 
@@ -203,12 +231,15 @@ impl Registrar {
                 .store_failed("a registration was not saved", &why);
         }
 
-        Ok((after, now))
+        Ok(Registered {
+            bindings: after,
+            now,
+        })
     }
 }
 
-/// Where a contact is reached, and whether that is through NAT. One on another host is an outside place like any other.
-fn reach(contact: &Uri, request: &Message, flow: &Flow) -> (Option<SocketAddr>, bool) {
+/// Where a contact is reached, and whether that is through NAT.
+fn reach(contact: &Uri, request: &Message, flow: &Flow) -> Reach {
     let source = flow.remote;
     let sent_by = request
         .list("Via")
@@ -218,21 +249,20 @@ fn reach(contact: &Uri, request: &Message, flow: &Flow) -> (Option<SocketAddr>, 
     let keeps_port = sent_by.trim().ends_with(&format!(":{}", source.port()))
         || source.port() == 5060
         || source.ip().is_loopback();
+    let names_sender = |host: &str| sent_by.contains(host) || host.ends_with(".invalid");
+
     match contact.ip() {
-        _ if !contact.is_sip() => (None, false),
-        _ if flow.transport != Transport::Udp => (Some(source), true),
-        Some(ip) if ip == source.ip() && keeps_port && !flow.is_pinned => {
-            (Some((ip, contact.port().unwrap_or(5060)).into()), false)
+        _ if !contact.is_sip() => Reach::ELSEWHERE,
+        _ if flow.transport != Transport::Udp => Reach::through_nat(source),
+        Some(ip) if ip == source.ip() && keeps_port && !flow.is_pinned => Reach {
+            address: Some((ip, contact.port().unwrap_or(5060)).into()),
+            is_behind_nat: false,
+        },
+        Some(ip) if ip == source.ip() || is_private(ip) => Reach::through_nat(source),
+        _ if flow.is_pinned || contact.host().is_some_and(names_sender) => {
+            Reach::through_nat(source)
         }
-        Some(ip) if ip == source.ip() || is_private(ip) => (Some(source), true),
-        _ if flow.is_pinned
-            || contact
-                .host()
-                .is_some_and(|host| sent_by.contains(host) || host.ends_with(".invalid")) =>
-        {
-            (Some(source), true)
-        }
-        _ => (None, false),
+        _ => Reach::ELSEWHERE,
     }
 }
 
@@ -244,10 +274,8 @@ fn apply(
     site: &Site,
     now: Timestamp,
 ) -> Result<Vec<Binding>, RegisterError> {
-    let (contacts, least): (Vec<_>, _) = (
-        request.list("Contact").collect(),
-        site.settings.sip.min_expires,
-    );
+    let contacts: Vec<_> = request.list("Contact").collect();
+    let least = site.settings.sip.min_expires;
     let path: Vec<_> = request
         .list("Path")
         .filter(|_| site.is_proxy(flow.remote.ip()))
@@ -257,16 +285,15 @@ fn apply(
     let is_old = |binding: &Binding| {
         binding.call_id == request.call_id() && binding.sequence >= request.sequence()
     };
+
     if contacts.contains(&"*") {
-        return if contacts.len() == 1
-            && request.number("Expires") == Some(0)
-            && !bindings.iter().any(is_old)
-        {
-            Ok(Vec::new())
-        } else {
-            Err(RegisterError::BadRequest)
-        };
+        let is_well_formed = contacts.len() == 1 && request.number("Expires") == Some(0);
+        if !is_well_formed || bindings.iter().any(is_old) {
+            return Err(RegisterError::BadRequest);
+        }
+        return Ok(Vec::new());
     }
+
     for contact in contacts {
         let contact: Address = contact.parse().map_err(|_| RegisterError::BadRequest)?;
         let expires = contact
@@ -280,39 +307,40 @@ fn apply(
                 .parse()
                 .is_ok_and(|known: Uri| known.equivalent(&contact.uri))
         };
+
         if (1..least.min(LONGEST_EXPIRY)).contains(&expires) {
             return Err(RegisterError::IntervalTooBrief);
-        } else if bindings
-            .iter()
-            .any(|binding| is_same(binding) && is_old(binding))
-        {
+        }
+        if bindings.iter().any(|it| is_same(it) && is_old(it)) {
             return Err(RegisterError::BadRequest);
         }
+
         bindings.retain(|binding| !is_same(binding));
-        let (address, is_behind_nat) = if path.is_empty() {
+        if expires == 0 {
+            continue;
+        }
+
+        let reach = if path.is_empty() {
             reach(&contact.uri, request, flow)
         } else {
-            (Some(flow.remote), true)
+            Reach::through_nat(flow.remote)
         };
-        bindings.extend((expires > 0).then(|| {
-            Binding {
-                contact: contact.uri.to_string(),
-                q: contact
-                    .parameter("q")
-                    .and_then(|it| it.parse().ok())
-                    .filter(|q| (0.0..=1.0).contains(q))
-                    .unwrap_or(1.0),
-                expires: now + SignedDuration::from_secs(expires.min(LONGEST_EXPIRY).into()),
-                call_id: request.call_id().into(),
-                sequence: request.sequence(),
-                transport: flow.transport.name().into(),
-                address,
-                local: flow.local,
-                is_behind_nat,
-                path: path.clone(),
-            }
-        }));
+
+        let q = contact.parameter("q").and_then(|it| it.parse().ok());
+        bindings.push(Binding {
+            contact: contact.uri.to_string(),
+            q: q.filter(|q| (0.0..=1.0).contains(q)).unwrap_or(1.0),
+            expires: now + SignedDuration::from_secs(expires.min(LONGEST_EXPIRY).into()),
+            call_id: request.call_id().into(),
+            sequence: request.sequence(),
+            transport: flow.transport.name().into(),
+            address: reach.address,
+            local: flow.local,
+            is_behind_nat: reach.is_behind_nat,
+            path: path.clone(),
+        });
     }
+
     bindings.sort_by_key(|binding| std::cmp::Reverse(binding.expires));
     bindings.truncate(MAX_BINDINGS);
     Ok(bindings)

@@ -11,7 +11,7 @@ use tokio::time::sleep;
 use super::controls::ControlStore;
 use super::trunks::Trunks;
 use crate::content::Tts;
-use crate::site::{CheckOptions, Site, Stamp};
+use crate::site::{CheckOptions, Site, WatchedFile};
 use crate::support::{AlarmId, AsyncStore, Current, Health, blocking, clock, lock};
 
 const WATCH_INTERVAL: Duration = Duration::from_millis(500);
@@ -21,7 +21,7 @@ const WATCH_EACH_FILE: Duration = Duration::from_micros(500);
 const SETTLE: Duration = Duration::from_millis(200);
 
 /// Files, each as it was when it was last read.
-type Watched = Arc<Vec<(PathBuf, Option<Stamp>)>>;
+type Watched = Arc<Vec<WatchedFile>>;
 
 /// How the site was last loaded.
 #[derive(Clone)]
@@ -37,6 +37,7 @@ pub(crate) struct Followers {
     pub tts: Arc<Tts>,
 }
 
+/// Watches the site's files, and replaces the site that is in service.
 pub(crate) struct Reloader {
     path: PathBuf,
     site: Current<Site>,
@@ -76,6 +77,7 @@ impl Reloader {
         }
     }
 
+    /// When the site was last loaded, and what was found in it.
     pub fn last_load(&self) -> Load {
         lock(&self.last_load).clone()
     }
@@ -87,14 +89,15 @@ impl Reloader {
             sleep(WATCH_INTERVAL.max(WATCH_EACH_FILE * count as u32)).await;
 
             let files = self.watched.lock().await.clone();
-            if blocking(move || files.iter().any(|(path, stamp)| Stamp::of(path) != *stamp)).await {
+            if blocking(move || files.iter().any(WatchedFile::has_changed)).await {
                 sleep(SETTLE).await;
                 self.reload().await;
             }
         }
     }
 
-    /// Gives how it went. With an error in the site, the one from before stays in service.
+    /// Loads the site again, and gives how it went. With an error in it, the one from before stays
+    /// in service.
     pub async fn reload(&self) -> Load {
         let mut watched = self.watched.lock().await;
 
@@ -105,7 +108,7 @@ impl Reloader {
             // If the settings cannot be read, the old files are watched for the next change.
             let restamped = files
                 .iter()
-                .map(|(path, _)| (path.clone(), Stamp::of(path)))
+                .map(|file| WatchedFile::new(&file.path))
                 .collect();
             let options = CheckOptions {
                 needs_secrets: true,
@@ -145,6 +148,7 @@ impl Reloader {
                 );
             }
         }
+
         load
     }
 
@@ -160,15 +164,13 @@ impl Reloader {
             tts,
         } = &self.followers;
         trunks.supervise(&site);
-        self.health.watch(
-            AlarmId::Store,
-            "uploaded scripts cannot be read",
-            controls.refresh().await,
-        );
-        tokio::spawn(
-            tts.clone()
-                .warm(site, self.store.blocking().prompts_folder()),
-        );
+
+        let refreshed = controls.refresh().await;
+        let consequence = "uploaded scripts cannot be read";
+        self.health.watch(AlarmId::Store, consequence, refreshed);
+
+        let folder = self.store.blocking().prompts_folder();
+        tokio::spawn(tts.clone().warm(site, folder));
 
         self.health.clear(AlarmId::Reload);
         tracing::info!("the site is reloaded");

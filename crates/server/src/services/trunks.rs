@@ -41,7 +41,7 @@ struct State {
 }
 
 /// A trunk that is in service.
-struct Tended {
+struct Supervised {
     settings: Trunk,
     state: Arc<State>,
     task: AbortHandle,
@@ -65,11 +65,12 @@ enum Unreachable {
     Silent(Flow),
 }
 
+/// Keeps the site's trunks in service, and knows how each stands.
 pub(crate) struct Trunks {
     sip: Arc<SipEndpoint>,
     node: ClusterNode,
     /// By name.
-    tended: Mutex<HashMap<String, Tended>>,
+    supervised: Mutex<HashMap<String, Supervised>>,
 }
 
 impl Trunks {
@@ -77,26 +78,27 @@ impl Trunks {
         Self {
             sip,
             node,
-            tended: Mutex::default(),
+            supervised: Mutex::default(),
         }
     }
 
     fn state(&self, trunk: &Trunk) -> Option<Arc<State>> {
-        lock(&self.tended)
+        lock(&self.supervised)
             .get(trunk.name.get_ref())
-            .map(|tended| tended.state.clone())
+            .map(|supervised| supervised.state.clone())
     }
 
-    /// A carrier sends its calls down the connection that the registration came by.
+    /// Has a trunk register again if this was its connection, as a carrier sends its calls down the
+    /// one that the registration came by.
     pub fn connection_ended(&self, flow: &Flow) {
-        for Tended { state, .. } in lock(&self.tended).values() {
+        for Supervised { state, .. } in lock(&self.supervised).values() {
             if lock(&state.registrar).as_ref() == Some(flow) {
                 state.is_back.notify_one();
             }
         }
     }
 
-    /// Nothing, for a trunk that does not register.
+    /// How a trunk's registration stands, or nothing if it does not register.
     pub fn registration(&self, trunk: &Trunk) -> Option<RegistrationState> {
         let state = self.state(trunk).filter(|_| trunk.register)?;
 
@@ -109,63 +111,60 @@ impl Trunks {
         })
     }
 
+    /// Whether this node holds a registration with the trunk's carrier.
     pub fn is_registered(&self, trunk: &Trunk) -> bool {
         self.state(trunk)
             .is_some_and(|state| state.is_registered.load(Relaxed))
     }
 
+    /// Whether the trunk has failed its last OPTIONS probe.
     pub fn is_down(&self, trunk: &Trunk) -> bool {
         self.state(trunk)
             .is_some_and(|state| state.is_down.load(Relaxed))
     }
 
-    /// The trunk that a request comes from. Of several accounts at one carrier, it is the one that is addressed.
+    /// The trunk that a request comes from. Of several accounts at one carrier, it is the one that
+    /// is addressed.
     pub fn accepting(&self, site: &Site, source: IpAddr, request: &Message) -> Option<usize> {
-        let accepts = |trunk: &Trunk| {
-            let is_resolved = || {
-                self.state(trunk).is_some_and(|state| {
-                    lock(&state.addresses)
-                        .values()
-                        .flatten()
-                        .any(|ip| *ip == source)
-                })
-            };
-            trunk
-                .accept_from
-                .iter()
-                .any(|it| matches!(it, Source::Range(range) if range.contains(&source)))
-                || is_resolved()
-        };
         let addressed = request.uri().and_then(Uri::user);
-        let candidates = site
-            .settings
-            .trunk
-            .iter()
-            .enumerate()
-            .filter(|(_, trunk)| accepts(trunk));
-        candidates
+
+        let trunks = site.settings.trunk.iter().enumerate();
+        trunks
+            .filter(|(_, trunk)| self.accepts(trunk, source))
             .min_by_key(|(_, trunk)| trunk.username.as_deref() != addressed.as_deref())
             .map(|(n, _)| n)
     }
 
-    /// Starts the work of each trunk that is new or has changed, and stops that of each that has gone.
+    fn accepts(&self, trunk: &Trunk, source: IpAddr) -> bool {
+        let is_in_range =
+            |it: &Source| matches!(it, Source::Range(range) if range.contains(&source));
+        let is_resolved = |state: Arc<State>| {
+            let addresses = lock(&state.addresses);
+            addresses.values().flatten().any(|ip| *ip == source)
+        };
+
+        trunk.accept_from.iter().any(is_in_range) || self.state(trunk).is_some_and(is_resolved)
+    }
+
+    /// Starts the work of each trunk that is new or has changed, and stops that of each that has
+    /// gone.
     pub fn supervise(self: &Arc<Self>, site: &Site) {
-        let mut running = lock(&self.tended);
+        let mut running = lock(&self.supervised);
         let mut old = std::mem::take(&mut *running);
 
         for trunk in &site.settings.trunk {
             let name = trunk.name.get_ref();
             let is_unchanged = old
                 .get(name)
-                .is_some_and(|tended| tended.settings == *trunk);
+                .is_some_and(|supervised| supervised.settings == *trunk);
             let kept = is_unchanged.then(|| old.remove(name)).flatten();
-            running.insert(name.clone(), kept.unwrap_or_else(|| self.tend(trunk)));
+            running.insert(name.clone(), kept.unwrap_or_else(|| self.start(trunk)));
         }
 
-        old.values().for_each(|tended| tended.task.abort());
+        old.values().for_each(|supervised| supervised.task.abort());
     }
 
-    fn tend(self: &Arc<Self>, trunk: &Trunk) -> Tended {
+    fn start(self: &Arc<Self>, trunk: &Trunk) -> Supervised {
         let state = Arc::<State>::default();
 
         let task = tokio::spawn({
@@ -181,7 +180,7 @@ impl Trunks {
             }
         });
 
-        Tended {
+        Supervised {
             settings: trunk.clone(),
             state,
             task: task.abort_handle(),
@@ -208,43 +207,37 @@ impl Trunks {
             let credentials = trunk
                 .credentials()
                 .filter(|_| request.method() != "OPTIONS");
-            outcome = match timeout(
-                TIMEOUT,
-                send_request(&self.sip, request, flow.clone(), credentials),
-            )
-            .await
-            {
+
+            let sending = send_request(&self.sip, request, flow.clone(), credentials);
+            outcome = match timeout(TIMEOUT, sending).await {
                 Ok(response) if response.status() != 503 => return Ok(response),
                 Ok(response) => Ok(response),
                 Err(_) => Err(Unreachable::Silent(flow)),
             };
         }
+
         outcome
     }
 
     async fn probe(self: &Arc<Self>, trunk: &Trunk, state: &State) -> Option<()> {
-        let interval = Some(seconds(trunk.probe_seconds.unwrap_or(PROBE_SECONDS)))
-            .filter(|it| !it.is_zero())?;
-        let (uri, from) = (
-            trunk.uri(None)?,
-            trunk.address(trunk.username.as_deref().unwrap_or("dialtree"))?,
-        );
+        let interval = seconds(trunk.probe_seconds.unwrap_or(PROBE_SECONDS));
+        if interval.is_zero() {
+            return None;
+        }
+
+        let uri = trunk.uri(None)?;
+        let from = trunk.address(trunk.username.as_deref().unwrap_or("dialtree"))?;
         loop {
             sleep(interval).await;
+
             let options = |_: &Flow| {
-                Message::request(
-                    "OPTIONS",
-                    uri.clone(),
-                    &format!("<{from}>;tag={}", new_id()),
-                    &format!("<{uri}>"),
-                    &new_id(),
-                    1,
-                )
+                let from = format!("<{from}>;tag={}", new_id());
+                let to = format!("<{uri}>");
+                Message::request("OPTIONS", uri.clone(), &from, &to, &new_id(), 1)
             };
-            let is_down = !self
-                .ask_trunk(trunk, options)
-                .await
-                .is_ok_and(|response| response.status() != 503);
+            let response = self.ask_trunk(trunk, options).await;
+            let is_down = !response.is_ok_and(|response| response.status() != 503);
+
             match (state.is_down.swap(is_down, Relaxed), is_down) {
                 (false, true) => {
                     tracing::warn!(
@@ -262,24 +255,21 @@ impl Trunks {
     }
 
     async fn register_in_turn(self: &Arc<Self>, trunk: &Trunk, state: &State) -> Option<()> {
-        let record =
-            Address::from(trunk.address(trunk.username.as_deref().filter(|_| trunk.register)?)?);
-        let (mut lease, expires) = (
-            Lease::new(&self.node, format!("trunk {}", trunk.name)),
-            trunk.expires.unwrap_or(EXPIRES),
-        );
+        let username = trunk.username.as_deref().filter(|_| trunk.register)?;
+        let record = Address::from(trunk.address(username)?);
+        let mut lease = Lease::new(&self.node, format!("trunk {}", trunk.name));
+        let expires = trunk.expires.unwrap_or(EXPIRES);
+
         loop {
             state
                 .is_standing_by
                 .store(self.node.store.is_shared(), Relaxed);
             lease.take().await;
             state.is_standing_by.store(false, Relaxed);
-            let mut registration = Registration::new(
-                trunk.uri(None)?,
-                record.clone(),
-                expires,
-                &mut Ids::new(random()),
-            );
+
+            let mut ids = Ids::new(random());
+            let mut registration =
+                Registration::new(trunk.uri(None)?, record.clone(), expires, &mut ids);
             tokio::select! {
                 () = self.stay_registered(trunk, state, &mut registration) => {}
                 () = lease.keep(|| state.is_back.notify_one()) => {}
@@ -304,11 +294,12 @@ impl Trunks {
                 registration.request(flow)
             };
             let response = self.ask_trunk(trunk, request).await;
-            let wait = match response
-                .as_ref()
-                .map_or(None, |it| Some(registration.conclude(it)))
-                .unwrap_or_else(|| registration.fail(None))
-            {
+            let outcome = match &response {
+                Ok(response) => registration.conclude(response),
+                Err(_) => registration.fail(None),
+            };
+
+            let wait = match outcome {
                 Outcome::AskAgain => continue,
                 Outcome::Registered { granted, wait } => {
                     if !state.is_registered.swap(true, Relaxed) {
@@ -321,51 +312,47 @@ impl Trunks {
                     wait
                 }
                 Outcome::Failed { wait } => {
-                    let why = response.map_or_else(
-                        |why| why.to_string(),
-                        |response| {
-                            let hint = if [401, 403, 404, 407].contains(&response.status()) {
-                                "; check `username`, `password` and `domain`"
-                            } else {
-                                ""
-                            };
-                            format!(
-                                "it answers {} {:?}{hint}",
-                                response.status(),
-                                response.reason()
-                            )
-                        },
-                    );
+                    let why = match response {
+                        Ok(response) => describe_refusal(&response),
+                        Err(why) => why.to_string(),
+                    };
                     tracing::warn!(
                         "trunk {} is not registered: {why}; the next try is in {} s",
                         trunk.name,
                         wait.as_secs()
                     );
+
                     state.is_registered.store(false, Relaxed);
                     wait
                 }
             };
+
             // A carrier that has been away may have forgotten the registration.
-            let _ = timeout(wait, async {
-                tokio::join!(state.is_back.notified(), sleep(TIMEOUT))
-            })
-            .await;
+            let is_back = async { tokio::join!(state.is_back.notified(), sleep(TIMEOUT)) };
+            let _ = timeout(wait, is_back).await;
         }
     }
 }
 
+fn describe_refusal(response: &Message) -> String {
+    let status = response.status();
+    let hint = match status {
+        401 | 403 | 404 | 407 => "; check `username`, `password` and `domain`",
+        _ => "",
+    };
+
+    format!("it answers {status} {:?}{hint}", response.reason())
+}
+
 /// With no `accept_from`, calls are taken from the trunk's own host.
 async fn look_up(trunk: &Trunk, state: &State) {
-    let named = trunk.accept_from.iter().filter_map(|it| {
-        if let Source::Name(host) = it {
-            Some(host)
-        } else {
-            None
-        }
+    let named = trunk.accept_from.iter().filter_map(|it| match it {
+        Source::Name(host) => Some(host),
+        Source::Range(_) => None,
     });
-    let hosts: Vec<_> = named
-        .chain(trunk.host.iter().filter(|_| trunk.accept_from.is_empty()))
-        .collect();
+    let own = trunk.host.iter().filter(|_| trunk.accept_from.is_empty());
+    let hosts: Vec<_> = named.chain(own).collect();
+
     while !hosts.is_empty() {
         let mut wait = LOOKUP_INTERVAL;
         for host in &hosts {
@@ -377,12 +364,11 @@ async fn look_up(trunk: &Trunk, state: &State) {
                 );
                 wait = LOOKUP_INTERVAL / 6;
             } else {
-                lock(&state.addresses).insert(
-                    host.to_string(),
-                    found.iter().map(|address| address.ip()).collect(),
-                );
+                let addresses = found.iter().map(|address| address.ip()).collect();
+                lock(&state.addresses).insert(host.to_string(), addresses);
             }
         }
+
         sleep(wait).await;
     }
 }

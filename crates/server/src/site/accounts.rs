@@ -24,6 +24,7 @@ pub(crate) enum Account {
 }
 
 impl Origin {
+    /// The settings of the trunk, if it is one.
     pub fn trunk(self, site: &Site) -> Option<&Trunk> {
         if let Self::Trunk(n) = self {
             site.settings.trunk.get(n)
@@ -32,6 +33,7 @@ impl Origin {
         }
     }
 
+    /// The settings of the user, if it is one.
     pub fn user(self, site: &Site) -> Option<&User> {
         if let Self::User(n) = self {
             site.settings.user.get(n)
@@ -40,6 +42,7 @@ impl Origin {
         }
     }
 
+    /// Whose limits its calls count against.
     pub fn account(self, site: &Site) -> Account {
         match self {
             Self::Trunk(n) => Account::Trunk(site.settings.trunk[n].name.get_ref().clone()),
@@ -48,6 +51,7 @@ impl Origin {
         }
     }
 
+    /// The limits that the settings give it.
     pub fn caps(self, site: &Site) -> Caps {
         match self {
             Self::Trunk(n) => site.settings.trunk[n].limits.clone(),

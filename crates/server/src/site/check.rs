@@ -1,5 +1,6 @@
 //! `dialtree check`: finds out what a path is, and loads it.
 
+use std::fs::{DirEntry, File, ReadDir};
 use std::io::Read;
 use std::path::Path;
 
@@ -13,8 +14,10 @@ const AUDIO: [&str; 15] = [
     "wav", "au", "snd", "mp3", "ogg", "oga", "opus", "flac", "aif", "aiff", "ul", "ulaw", "al",
     "alaw", "m4a",
 ];
+const AUDIO_MAGIC: [&[u8]; 6] = [b"RIFF", b".snd", b"OggS", b"fLaC", b"FORM", b"ID3"];
 const GRAMMARS: [&str; 7] = ["grxml", "gram", "abnf", "jsgf", "gsl", "grammar", "srgs"];
 
+/// How strictly a site or a file is checked.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct CheckOptions {
@@ -29,47 +32,50 @@ enum Content {
     Other(ResourceKind),
 }
 
-/// The faults of a site, of one file, or of each file in a folder that is no site. It uses no network.
+/// The faults of a site, of one file, or of each file in a folder that is no site. It uses no
+/// network.
 pub fn check(path: &Path, options: &CheckOptions, schemes: &Schemes) -> Vec<Diagnostic> {
-    if path.join(SETTINGS_FILE).is_file()
-        || path
-            .extension()
-            .is_some_and(|it| it.eq_ignore_ascii_case("toml"))
-    {
-        return Site::load(path, options, schemes.clone()).1;
+    let is_toml = path
+        .extension()
+        .is_some_and(|it| it.eq_ignore_ascii_case("toml"));
+
+    if is_toml || path.join(SETTINGS_FILE).is_file() {
+        Site::load(path, options, schemes.clone()).1
     } else if let Ok(entries) = std::fs::read_dir(path) {
-        let entries = entries
-            .flatten()
-            .filter(|it| !it.file_name().to_string_lossy().starts_with('.'));
-        let mut inside: Vec<_> = entries
-            .filter(|it| {
-                it.file_type().is_ok_and(|it| it.is_dir()) || by_name(&it.path()).is_some()
-            })
-            .map(|it| it.path())
-            .collect();
-        inside.sort();
-        return inside
-            .iter()
-            .flat_map(|path| check(path, options, schemes))
-            .collect();
+        check_folder(entries, options, schemes)
+    } else {
+        check_file(path, options, schemes)
     }
-    let fault = |message: &str, help| {
-        vec![
-            Diagnostic::new(
-                Severity::Error,
-                path.display().to_string(),
-                Position::START,
-                message,
-            )
-            .with_help(help),
-        ]
+}
+
+fn check_folder(entries: ReadDir, options: &CheckOptions, schemes: &Schemes) -> Vec<Diagnostic> {
+    let is_wanted = |entry: &DirEntry| {
+        let is_hidden = entry.file_name().to_string_lossy().starts_with('.');
+        let is_folder = entry.file_type().is_ok_and(|it| it.is_dir());
+        !is_hidden && (is_folder || by_name(&entry.path()).is_some())
     };
-    let Some(url) = url::Url::from_file_path(super::resolved(path))
-        .ok()
-        .filter(|_| path.is_file())
-    else {
+
+    let wanted = entries.flatten().filter(is_wanted);
+    let mut inside: Vec<_> = wanted.map(|entry| entry.path()).collect();
+    inside.sort();
+
+    inside
+        .iter()
+        .flat_map(|path| check(path, options, schemes))
+        .collect()
+}
+
+fn check_file(path: &Path, options: &CheckOptions, schemes: &Schemes) -> Vec<Diagnostic> {
+    let fault = |message: &str, help| {
+        let name = path.display().to_string();
+        vec![Diagnostic::new(Severity::Error, name, Position::START, message).with_help(help)]
+    };
+
+    let url = url::Url::from_file_path(super::resolved(path)).ok();
+    let Some(url) = url.filter(|_| path.is_file()) else {
         return fault("there is no such file", "check its name");
     };
+
     let mut site = Site::around(path, schemes.clone());
     let mut crawl = Crawl::new(&mut site, options);
     match by_content(path).or_else(|| by_name(path)) {
@@ -82,71 +88,66 @@ pub fn check(path: &Path, options: &CheckOptions, schemes: &Schemes) -> Vec<Diag
             );
         }
     }
+
     crawl.finish()
 }
 
 fn by_name(path: &Path) -> Option<Content> {
-    Some(Content::Other(
-        match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
-            "cpl" => return Some(Content::Routing),
-            "vxml" => ResourceKind::Document,
-            "js" | "es" => ResourceKind::Script(None),
-            ending if GRAMMARS.contains(&ending) => ResourceKind::grammar(&Default::default()),
-            ending if AUDIO.contains(&ending) => ResourceKind::Audio,
-            _ => return None,
-        },
-    ))
+    let ending = path.extension()?.to_str()?.to_ascii_lowercase();
+
+    let kind = match ending.as_str() {
+        "cpl" => return Some(Content::Routing),
+        "vxml" => ResourceKind::Document,
+        "js" | "es" => ResourceKind::Script(None),
+        ending if GRAMMARS.contains(&ending) => ResourceKind::grammar(&Default::default()),
+        ending if AUDIO.contains(&ending) => ResourceKind::Audio,
+        _ => return None,
+    };
+    Some(Content::Other(kind))
 }
 
 /// By the first bytes, or by the outermost element.
 fn by_content(path: &Path) -> Option<Content> {
+    let file = File::open(path).ok()?;
     let mut head = Vec::new();
-    std::fs::File::open(path)
-        .ok()?
-        .take(1 << 16)
-        .read_to_end(&mut head)
-        .ok()?;
-    if [&b"RIFF"[..], b".snd", b"OggS", b"fLaC", b"FORM", b"ID3"]
-        .iter()
-        .any(|magic| head.starts_with(magic))
-    {
+    file.take(1 << 16).read_to_end(&mut head).ok()?;
+
+    if AUDIO_MAGIC.iter().any(|magic| head.starts_with(magic)) {
         return Some(Content::Other(ResourceKind::Audio));
     }
-    let text = Source::decode("", &head, None).map_or_else(
-        |_| String::from_utf8_lossy(&head).into(),
-        |it| it.text().to_owned(),
-    );
+
+    let text = match Source::decode("", &head, None) {
+        Ok(source) => source.text().to_owned(),
+        Err(_) => String::from_utf8_lossy(&head).into(),
+    };
     let text = text.trim_start();
     if text.starts_with("#ABNF") || text.starts_with("#JSGF") {
         return Some(Content::Other(ResourceKind::grammar(&Default::default())));
     }
-    let outside_comments = text
-        .starts_with('<')
-        .then_some(text)?
-        .split("<!--")
-        .enumerate();
-    let mut pieces = outside_comments.map(|(n, piece)| {
-        if n == 0 {
-            piece
-        } else {
-            piece.split_once("-->").map_or("", |it| it.1)
-        }
-    });
-    let tag = pieces.find_map(|piece| {
-        piece
-            .split('<')
-            .skip(1)
-            .find(|tag| tag.starts_with(char::is_alphabetic))
-    })?;
-    match tag
-        .split([' ', '\t', '\n', '>', '/'])
-        .next()?
-        .rsplit(':')
-        .next()?
-    {
+
+    match root_element(text)? {
         "cpl" | "call" => Some(Content::Routing),
         "grammar" => Some(Content::Other(ResourceKind::grammar(&Default::default()))),
         "vxml" => Some(Content::Other(ResourceKind::Document)),
         _ => by_name(path).or(Some(Content::Other(ResourceKind::Document))),
     }
+}
+
+/// The name of the outermost element, with no prefix. The text need not be whole.
+fn root_element(text: &str) -> Option<&str> {
+    if !text.starts_with('<') {
+        return None;
+    }
+
+    let mut pieces = text.split("<!--");
+    let before_comments = pieces.next();
+    let after_comments = pieces.filter_map(|piece| Some(piece.split_once("-->")?.1));
+
+    let tag = before_comments
+        .into_iter()
+        .chain(after_comments)
+        .flat_map(|piece| piece.split('<').skip(1))
+        .find(|tag| tag.starts_with(char::is_alphabetic))?;
+    let name = tag.split([' ', '\t', '\n', '>', '/']).next()?;
+    name.rsplit(':').next()
 }

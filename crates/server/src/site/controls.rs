@@ -23,7 +23,8 @@ pub(crate) enum Block {
 pub(crate) struct NamedScript {
     pub file: String,
     pub script: Arc<Script>,
-    /// Such a script is not one of the site's own files, so `[dial] allow` holds for all of its locations.
+    /// Such a script is not one of the site's own files, so `[dial] allow` holds for all of its
+    /// locations.
     pub is_uploaded: bool,
 }
 
@@ -48,6 +49,7 @@ pub(crate) fn uploaded_name(user: &str) -> String {
 }
 
 impl Controls {
+    /// Whether an operator has blocked this trunk.
     pub fn blocks_trunk(&self, trunk: &Trunk) -> bool {
         !self.blocks.is_empty()
             && self
@@ -64,6 +66,7 @@ impl Controls {
             .collect()
     }
 
+    /// Whether an operator has blocked the number that has this `match`.
     pub fn blocks_number(&self, pattern: &str) -> bool {
         !self.blocks.is_empty() && self.blocks.contains(&Block::Number(pattern.into()))
     }
@@ -84,7 +87,8 @@ impl Controls {
 }
 
 impl NamedScript {
-    /// An uploaded script is not one of the site's own files, so `[dial] allow` holds for all of its locations.
+    /// An uploaded script is not one of the site's own files, so `[dial] allow` holds for all of
+    /// its locations.
     fn vouch(&self, locations: &mut [Location]) {
         let own = locations
             .iter_mut()
@@ -92,13 +96,14 @@ impl NamedScript {
         own.for_each(|location| location.provenance = Provenance::Elsewhere);
     }
 
+    /// A copy of `fork`, whose locations are trusted only as far as this script is.
     pub fn fork(&self, fork: &Fork) -> Fork {
         let mut fork = fork.clone();
         self.vouch(&mut fork.locations);
         fork
     }
 
-    /// Gives nothing if it decides nothing.
+    /// Runs the script for a call, and gives nothing if it decides nothing.
     pub async fn run<R: dialtree_cpl::Router>(
         &self,
         call: &dialtree_cpl::Call,

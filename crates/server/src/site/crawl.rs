@@ -1,7 +1,7 @@
 //! Follows a site from its numbers to each local script, dialog, grammar and audio file.
 
 use std::collections::{HashMap, HashSet, VecDeque};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use dialtree_address::Uri;
@@ -15,7 +15,9 @@ use url::Url;
 use super::Site;
 use super::check::CheckOptions;
 use super::dial_plan::{Target, resolve_app, resolve_target};
-use super::files::{Stamp, display_name, file_key, load_file, locate_file, read_file};
+use super::files::{
+    FileError, WatchedFile, display_name, file_key, load_file, locate_file, read_file,
+};
 use super::resources::{Item, ResourceKind, parse_resource};
 use super::schemes::{AppAddress, Outline};
 use super::settings::Text;
@@ -28,64 +30,77 @@ struct Mention {
     at: Position,
 }
 
+/// A file that is still to be read.
+struct QueuedFile {
+    url: Url,
+    kind: ResourceKind,
+    mention: Option<Mention>,
+}
+
+/// A grammar that has been read, and is still to be compiled.
+struct QueuedGrammar {
+    syntax: Arc<Syntax>,
+    rule: Option<String>,
+    mention: Option<Mention>,
+}
+
+/// Loads files into a site, with all that they name, and gathers their faults.
 pub(super) struct Crawl<'a> {
     site: &'a mut Site,
     options: &'a CheckOptions,
-    queue: VecDeque<(Url, ResourceKind, Option<Mention>)>,
+    queue: VecDeque<QueuedFile>,
     /// Each file that was tried, and why it cannot be used.
     tried: HashMap<(Url, ResourceKind), Option<String>>,
     /// Grammars to compile once all that they refer to is read.
-    grammars: Vec<(Arc<Syntax>, Option<String>, Option<Mention>)>,
+    grammars: Vec<QueuedGrammar>,
     faults: Vec<Diagnostic>,
 }
 
 impl<'a> Crawl<'a> {
     pub fn new(site: &'a mut Site, options: &'a CheckOptions) -> Self {
-        let (queue, tried, grammars, faults) = Default::default();
         Self {
             site,
             options,
-            queue,
-            tried,
-            grammars,
-            faults,
+            queue: VecDeque::new(),
+            tried: HashMap::new(),
+            grammars: Vec::new(),
+            faults: Vec::new(),
         }
     }
 
+    /// Adds all that the settings name. A name that leads nowhere is reported to `toml`.
     pub fn site(&mut self, toml: &mut TomlFile<'_>) {
         self.voices();
         let settings = self.site.settings.clone();
-        let routes = settings
-            .number
-            .iter()
-            .map(|number| &number.route)
-            .chain(settings.user.iter().map(|user| &user.route));
+
+        let of_numbers = settings.number.iter().map(|number| &number.route);
+        let of_users = settings.user.iter().map(|user| &user.route);
         let mut seen = HashSet::new();
-        for route in routes
-            .flatten()
-            .filter(|route| seen.insert(route.get_ref()))
-        {
-            let path = self.site.folder.join(route.get_ref());
-            self.site.watched.push((path.clone(), Stamp::of(&path)));
-            if !path.is_file() {
-                toml.error(
-                    route.span(),
-                    format!("there is no file {route}"),
-                    "paths are relative to the site's folder",
-                );
-            } else if let Some((script, source)) = self.script(&path) {
-                self.site.sources.insert(route.get_ref().clone(), source);
-                self.site
-                    .scripts
-                    .insert(route.get_ref().clone(), script.into());
+        for route in of_numbers.chain(of_users).flatten() {
+            if seen.insert(route.get_ref()) {
+                self.route(route, toml);
             }
         }
-        let apps = settings
-            .number
-            .iter()
-            .map(|number| &number.app)
-            .chain([&settings.voicemail.leave, &settings.voicemail.listen]);
-        apps.flatten().for_each(|app| self.app(app, toml));
+
+        let apps = settings.number.iter().map(|number| &number.app);
+        let voicemail = [&settings.voicemail.leave, &settings.voicemail.listen];
+        for app in apps.chain(voicemail).flatten() {
+            self.app(app, toml);
+        }
+    }
+
+    fn route(&mut self, route: &Text, toml: &mut TomlFile<'_>) {
+        let name = route.get_ref();
+        let path = self.site.folder.join(name);
+        self.site.watched.push(WatchedFile::new(&path));
+
+        if !path.is_file() {
+            let help = "paths are relative to the site's folder";
+            toml.error(route.span(), format!("there is no file {route}"), help);
+        } else if let Some((script, source)) = self.script(&path) {
+            self.site.sources.insert(name.clone(), source);
+            self.site.scripts.insert(name.clone(), script.into());
+        }
     }
 
     fn app(&mut self, app: &Text, toml: &mut TomlFile<'_>) {
@@ -104,14 +119,18 @@ impl<'a> Crawl<'a> {
             match locate_file(self.site, url) {
                 Ok(path) if path.is_file() => self.file(url.clone(), ResourceKind::Document),
                 Ok(path) => {
-                    self.site.watched.push((path, None));
+                    self.site.watched.push(WatchedFile { path, stamp: None });
                     toml.error(
                         app.span(),
                         format!("there is no file {app}"),
                         "paths are relative to the site's folder",
                     );
                 }
-                Err(why) => toml.error(app.span(), why, "move it into the site's folder"),
+                Err(why) => toml.error(
+                    app.span(),
+                    why.to_string(),
+                    "move it into the site's folder",
+                ),
             }
         }
 
@@ -120,27 +139,27 @@ impl<'a> Crawl<'a> {
 
     fn voices(&mut self) {
         let folder = self.site.folder.join("voices");
-        self.site.watched.push((folder.clone(), Stamp::of(&folder)));
-        let mut files: Vec<_> = std::fs::read_dir(folder)
-            .into_iter()
-            .flatten()
-            .flatten()
-            .map(|entry| entry.path())
-            .collect();
-        // A language comes before its regions.
-        files.sort_by_key(|path| (path.as_os_str().len(), path.clone()));
-        for path in files.iter().filter(|path| {
+        self.site.watched.push(WatchedFile::new(&folder));
+
+        let is_toml = |path: &PathBuf| {
             path.extension()
                 .is_some_and(|it| it.eq_ignore_ascii_case("toml"))
-        }) {
-            self.site.watched.push((path.clone(), Stamp::of(path)));
+        };
+        let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
+        let mut files: Vec<_> = entries.map(|entry| entry.path()).filter(is_toml).collect();
+        // A language comes before its regions.
+        files.sort_by_key(|path| (path.as_os_str().len(), path.clone()));
+
+        for path in &files {
+            self.site.watched.push(WatchedFile::new(path));
+
             let tag = path.file_stem().unwrap_or_default().to_string_lossy();
-            self.faults.extend(
-                self.read(path)
-                    .and_then(|source| self.site.languages.add(&tag, &source))
-                    .err(),
-            );
+            let added = self
+                .read(path)
+                .and_then(|source| self.site.languages.add(&tag, &source));
+            self.faults.extend(added.err());
         }
+
         let recordings: Vec<_> = self
             .site
             .languages
@@ -153,127 +172,131 @@ impl<'a> Crawl<'a> {
     }
 
     fn read(&self, path: &Path) -> Result<Source, Diagnostic> {
-        Source::read(
-            Path::new(&display_name(path)),
-            &self.site.settings.limits.markup(),
-        )
+        let limits = self.site.settings.limits.markup();
+        Source::read(Path::new(&display_name(path)), &limits)
     }
 
+    /// Loads a CPL script, and adds the dialogs that it leads to.
     pub fn script(&mut self, path: &Path) -> Option<(Script, Arc<Source>)> {
-        let source = Arc::new(
-            self.read(path)
-                .map_err(|fault| self.faults.push(fault))
-                .ok()?,
-        );
+        let source = match self.read(path) {
+            Ok(source) => Arc::new(source),
+            Err(fault) => {
+                self.faults.push(fault);
+                return None;
+            }
+        };
+
         let loaded = Script::load(&source, &self.site.script_options(self.options.strict));
         self.faults.extend(loaded.diagnostics);
         let script = loaded.value?;
+
+        let mention = |at| Mention {
+            source: source.clone(),
+            at,
+        };
         for (at, uri) in script.proxied_locations() {
-            self.destination(
-                uri,
-                Mention {
-                    source: source.clone(),
-                    at,
-                },
-            );
+            self.destination(uri, mention(at));
         }
-        for at in script
-            .mail_nodes()
-            .filter(|_| self.site.has_settings && self.site.settings.mail.server.is_none())
-        {
-            self.faults.push(
-                source
-                    .warning(at, "no mail is sent, as there is no mail server")
-                    .with_help("set [mail] server"),
-            );
+
+        if self.site.has_settings && self.site.settings.mail.server.is_none() {
+            for at in script.mail_nodes() {
+                let message = "no mail is sent, as there is no mail server";
+                self.warn(&mention(at), message.into(), "set [mail] server");
+            }
         }
+
         Some((script, source))
     }
 
     fn destination(&mut self, uri: &Uri, mention: Mention) {
+        if !self.site.has_settings {
+            return;
+        }
+        let trunks = &self.site.settings.trunk;
+
         match resolve_target(self.site, uri, Provenance::Script) {
-            _ if !self.site.has_settings => {}
             Ok(Target::App(AppAddress {
                 outline: Outline::Document(url),
                 ..
-            })) => self
-                .queue
-                .push_back((url, ResourceKind::Document, Some(mention))),
-            Ok(Target::Phone(_))
-                if self
-                    .site
-                    .settings
-                    .trunk
-                    .iter()
-                    .all(|trunk| trunk.host.is_none()) =>
-            {
-                self.warn(
-                    &mention,
-                    format!("no trunk can take a call to {uri}"),
-                    "give a [[trunk]] a `host`",
-                );
+            })) => self.mentioned_file(url, ResourceKind::Document, mention),
+            Ok(Target::Phone(_)) if trunks.iter().all(|trunk| trunk.host.is_none()) => {
+                let message = format!("no trunk can take a call to {uri}");
+                self.warn(&mention, message, "give a [[trunk]] a `host`");
             }
             Ok(_) => {}
-            Err(why) => self.warn(
-                &mention,
-                why.to_string(),
-                "calls to it fail until dialtree.toml has it",
-            ),
+            Err(why) => {
+                let help = "calls to it fail until dialtree.toml has it";
+                self.warn(&mention, why.to_string(), help);
+            }
         }
     }
 
     fn warn(&mut self, mention: &Mention, message: String, help: &str) {
-        self.faults
-            .push(mention.source.warning(mention.at, message).with_help(help));
+        let fault = mention.source.warning(mention.at, message);
+        self.faults.push(fault.with_help(help));
     }
 
     /// Adds a file that must be usable.
     pub fn file(&mut self, url: Url, kind: ResourceKind) {
-        self.queue.push_back((url, kind, None));
+        self.queue.push_back(QueuedFile {
+            url,
+            kind,
+            mention: None,
+        });
     }
 
+    /// Adds a file that another names. If it is not usable, that is a warning there.
+    fn mentioned_file(&mut self, url: Url, kind: ResourceKind, mention: Mention) {
+        let mention = Some(mention);
+        self.queue.push_back(QueuedFile { url, kind, mention });
+    }
+
+    /// Reads each file that has been added, and gives every fault once.
     pub fn finish(mut self) -> Vec<Diagnostic> {
-        while let Some((url, kind, mention)) = self.queue.pop_front() {
+        while let Some(QueuedFile { url, kind, mention }) = self.queue.pop_front() {
             if url.scheme() == "file" {
                 self.visit(&url, kind, mention);
             }
         }
-        for (syntax, rule, mention) in std::mem::take(&mut self.grammars) {
-            let mut linker = Linker::new(syntax);
-            let is_whole = std::iter::from_fn(|| {
-                let url = linker.missing()?;
-                let Some(Item::Grammar(found)) = self
-                    .site
-                    .files
-                    .get(&(url.clone(), ResourceKind::grammar(&Default::default())))
-                else {
-                    return Some(false);
-                };
-                linker.add(url, found.clone());
-                Some(true)
-            })
-            .all(|is_found| is_found);
-            match (is_whole.then(|| linker.compile(rule.as_deref())), mention) {
-                (Some(Err(fault)), Some(mention)) => self.warn(
-                    &mention,
-                    fault.to_string(),
-                    "mend it, or it throws error.badfetch",
-                ),
-                (Some(Err(fault)), None) => self.faults.push(fault),
-                _ => {}
-            }
+
+        for grammar in std::mem::take(&mut self.grammars) {
+            self.compile(grammar);
         }
+
         let mut seen = HashSet::new();
         self.faults.retain(|fault| seen.insert(fault.clone()));
         self.faults
+    }
+
+    /// Reports the faults of a grammar as a whole, unless it refers to one that was not loaded.
+    fn compile(&mut self, grammar: QueuedGrammar) {
+        let mut linker = Linker::new(grammar.syntax);
+        while let Some(url) = linker.missing() {
+            let key = (url.clone(), ResourceKind::grammar(&Default::default()));
+            let Some(Item::Grammar(found)) = self.site.files.get(&key) else {
+                return;
+            };
+            linker.add(url, found.clone());
+        }
+
+        match (linker.compile(grammar.rule.as_deref()), grammar.mention) {
+            (Ok(_), _) => {}
+            (Err(fault), Some(mention)) => {
+                let help = "mend it, or it throws error.badfetch";
+                self.warn(&mention, fault.to_string(), help);
+            }
+            (Err(fault), None) => self.faults.push(fault),
+        }
     }
 
     fn visit(&mut self, url: &Url, kind: ResourceKind, mention: Option<Mention>) {
         let key = (file_key(url), kind);
         if !self.tried.contains_key(&key) {
             let fault = self.load(&key, mention.is_some()).err();
-            self.tried.insert(key.clone(), fault);
+            self.tried
+                .insert(key.clone(), fault.map(|why| why.to_string()));
         }
+
         let fragment = url.fragment().filter(|it| !it.is_empty());
         match (self.tried[&key].clone(), self.site.files.get(&key), mention) {
             (Some(why), _, Some(mention)) => self.warn(&mention, why, "mend the name, or the file"),
@@ -294,96 +317,92 @@ impl<'a> Crawl<'a> {
                 }
             }
             (None, Some(Item::Grammar(syntax)), mention) => {
-                self.grammars
-                    .push((syntax.clone(), fragment.map(String::from), mention))
+                self.grammars.push(QueuedGrammar {
+                    syntax: syntax.clone(),
+                    rule: fragment.map(String::from),
+                    mention,
+                });
             }
             _ => {}
         }
     }
 
     /// Faults within the file are reported here. The error is for the place that names it.
-    fn load(&mut self, key: &(Url, ResourceKind), is_mentioned: bool) -> Result<(), String> {
+    fn load(&mut self, key: &(Url, ResourceKind), is_mentioned: bool) -> Result<(), FileError> {
         let (url, kind) = key;
         let path = locate_file(self.site, url)?;
-        self.site.watched.push((path.clone(), Stamp::of(&path)));
+        self.site.watched.push(WatchedFile::new(&path));
+
         if *kind == ResourceKind::Audio {
-            return load_file(self.site, url, kind)
-                .map(|item| drop(self.site.files.insert(key.clone(), item)));
+            let item = load_file(self.site, url, kind)?;
+            self.site.files.insert(key.clone(), item);
+            return Ok(());
         }
-        let (bytes, name) = (read_file(self.site, &path, kind)?, display_name(&path));
+
+        let bytes = read_file(self.site, &path, kind)?;
+        let name = display_name(&path);
+        let check = Some(self.options.strict);
+        let parsed = parse_resource(self.site, bytes, url, &name, kind, None, check);
+
         let is_program = path.extension().is_some_and(|it| {
             !["vxml", "xml", "txml"]
                 .iter()
                 .any(|known| it.eq_ignore_ascii_case(known))
         });
-        let parsed = parse_resource(
-            self.site,
-            bytes,
-            url,
-            &name,
-            kind,
-            None,
-            Some(self.options.strict),
-        );
         if parsed.item.is_none() && *kind == ResourceKind::Document && is_program && is_mentioned {
-            return Err(format!(
-                "{name} is no VoiceXML document; a program that makes one must be reached by its http URL"
-            ));
+            return Err(FileError::Program(name));
         }
+
         self.faults.extend(parsed.faults);
         let (Some(item), Some(source)) = (parsed.item, parsed.source) else {
             return Ok(());
         };
+
         let mention = |at| Mention {
             source: source.clone(),
             at,
         };
+
         match &item {
             Item::Document(document) => {
                 self.site
                     .sources
                     .insert(self.site.short_name(&name).into(), source.clone());
-                self.follow(document, &mention);
+                self.follow_document(document, &mention);
             }
-            Item::Grammar(syntax) => {
-                self.faults
-                    .extend(syntax.tags().into_iter().filter_map(|(tag, format, at)| {
-                        let fault = Diagnostic::new(
-                            Severity::Warning,
-                            syntax.file(),
-                            at,
-                            tag_fault(tag, format)?,
-                        );
-                        Some(fault.with_help("mend it, or it throws error.semantic"))
-                    }));
-                let others = syntax.references().into_iter();
-                self.queue.extend(others.map(|(url, at)| {
-                    (
-                        url.clone(),
-                        ResourceKind::grammar(&Default::default()),
-                        Some(mention(at)),
-                    )
-                }));
-            }
+            Item::Grammar(syntax) => self.follow_grammar(syntax, &mention),
             _ => {}
         }
+
         self.site.files.insert(key.clone(), item);
         Ok(())
     }
 
-    fn follow(&mut self, document: &Document, mention: &dyn Fn(Position) -> Mention) {
-        // The data of <data> may be kept fresh by another program, so it is read when it is asked for.
-        for reference in document
-            .references()
-            .iter()
-            .filter(|reference| reference.kind != Resource::Data)
-        {
-            self.queue.push_back((
-                reference.url.clone(),
-                ResourceKind::of(reference.kind, &reference.grammar),
-                Some(mention(reference.at)),
-            ));
+    fn follow_grammar(&mut self, syntax: &Syntax, mention: &dyn Fn(Position) -> Mention) {
+        for (tag, format, at) in syntax.tags() {
+            if let Some(why) = tag_fault(tag, format) {
+                let fault = Diagnostic::new(Severity::Warning, syntax.file(), at, why);
+                self.faults
+                    .push(fault.with_help("mend it, or it throws error.semantic"));
+            }
         }
+
+        for (url, at) in syntax.references() {
+            let kind = ResourceKind::grammar(&Default::default());
+            self.mentioned_file(url.clone(), kind, mention(at));
+        }
+    }
+
+    fn follow_document(&mut self, document: &Document, mention: &dyn Fn(Position) -> Mention) {
+        // The data of <data> may be kept fresh by another program, so it is read when it is asked
+        // for.
+        for reference in document.references() {
+            if reference.kind != Resource::Data {
+                let kind = ResourceKind::of(reference.kind, &reference.grammar);
+                self.mentioned_file(reference.url.clone(), kind, mention(reference.at));
+            }
+        }
+
         for (at, dest) in document.transfers() {
             match dest.parse() {
                 Ok(uri) => self.destination(&uri, mention(*at)),

@@ -119,11 +119,10 @@ fn resolve_name(site: &Site, uri: &Uri) -> Result<Target, Objection> {
     }
 
     let number = site.number_in(&name);
-    if let Some(number) = number
-        .clone()
-        .filter(|number| is_listed_number(site, number))
+    if let Some(number) = &number
+        && is_listed_number(site, number)
     {
-        return Ok(Target::Phone(number));
+        return Ok(Target::Phone(number.clone()));
     }
 
     // A number that takes every call does not take those to phone numbers.
@@ -160,27 +159,25 @@ fn is_listed_address(site: &Site, uri: &Uri) -> bool {
 /// Stands for the site where it has no `[sip] domain`.
 pub(super) const OWN_HOST: &str = "dialtree.invalid";
 
-/// The user is escaped and the parameters are dropped, so that nothing but the real host can stand where a pattern
-/// has its host.
+/// The user is escaped and the parameters are dropped, so that nothing but the real host can stand
+/// where a pattern has its host.
 fn listed_forms(uri: &Uri) -> Vec<String> {
     let user = uri
         .user()
         .map(|user| format!("{}@", escape_user(&user)))
         .unwrap_or_default();
-    let stem = format!(
-        "{}:{user}{}",
-        uri.scheme().to_ascii_lowercase(),
-        uri.host().unwrap_or_default().to_ascii_lowercase()
-    );
+    let scheme = uri.scheme().to_ascii_lowercase();
+    let host = uri.host().unwrap_or_default().to_ascii_lowercase();
+    let stem = format!("{scheme}:{user}{host}");
+
     let usual = Transport::of(uri).unwrap_or(Transport::Udp).default_port();
     let port = uri.port().unwrap_or(usual);
-    [
-        Some(format!("{stem}:{port}")),
-        (port == usual).then_some(stem),
-    ]
-    .into_iter()
-    .flatten()
-    .collect()
+
+    let mut forms = vec![format!("{stem}:{port}")];
+    if port == usual {
+        forms.push(stem);
+    }
+    forms
 }
 
 #[cfg(test)]
@@ -208,6 +205,7 @@ mod tests {
                 Provenance::Elsewhere,
             )
         };
+
         for good in [
             "sip:a@PBX.example.com",
             "sip:a@pbx.example.com:5060",
@@ -216,6 +214,7 @@ mod tests {
         ] {
             assert_eq!(status(good), 200, "{good}");
         }
+
         for bad in [
             "sip:a%40192.0.2.1%3A@example.org",
             "sip:a@example.org;x=%40pbx.example.com",
@@ -234,6 +233,7 @@ mod tests {
                 Provenance::Elsewhere,
             )
         };
+
         assert_eq!(
             [
                 "sip:a@192.0.2.7",
@@ -243,6 +243,7 @@ mod tests {
             .map(status),
             [200; 3]
         );
+
         assert_eq!(
             [
                 "sip:a@192.0.2.example.org",
@@ -271,11 +272,13 @@ mod tests {
                 "{uri}"
             );
         }
+
         assert_eq!(status("", "voicemail:300", Provenance::Elsewhere), 200);
         assert_eq!(
             status("'vxml:open/*'", "vxml:open/a.vxml", Provenance::Elsewhere),
             200
         );
+
         assert_eq!(
             status(
                 "'vxml:open/*'",
@@ -284,6 +287,7 @@ mod tests {
             ),
             403
         );
+
         assert_eq!(
             status(
                 "'vxml:http://example.com/open/*'",

@@ -1,4 +1,5 @@
-//! A number as one graph, from its script through its dialogs; and the branches that tests should reach.
+//! A number as one graph, from its script through its dialogs; and the branches that tests should
+//! reach.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -30,7 +31,7 @@ pub(crate) struct Node {
     line: Option<u32>,
 }
 
-/// The first node is the number.
+/// Where the calls to one number can go. The first node is the number.
 #[derive(Default)]
 pub(crate) struct Graph {
     pub nodes: Vec<Node>,
@@ -40,6 +41,18 @@ pub(crate) struct Graph {
     known: HashMap<String, usize>,
 }
 
+impl Node {
+    /// A node that stands in no file.
+    fn new(kind: &'static str, title: &str, text: &str) -> Self {
+        Self {
+            kind,
+            title: title.into(),
+            text: text.into(),
+            ..Self::default()
+        }
+    }
+}
+
 struct Walk<'a> {
     site: &'a Site,
     controls: &'a Controls,
@@ -47,6 +60,7 @@ struct Walk<'a> {
 }
 
 impl Graph {
+    /// Follows a number through its scripts, users and dialogs.
     pub fn of(site: &Site, controls: &Controls, number: &Number) -> Self {
         let mut walk = Walk {
             site,
@@ -67,21 +81,16 @@ impl Graph {
             (TraceEvent::Reach { place }, _) => Some(place.clone()),
             _ => None,
         };
-        let mut path: Vec<_> = [0]
-            .into_iter()
-            .chain(
-                trace
-                    .iter()
-                    .filter_map(|entry| self.known.get(&key(entry)?).copied()),
-            )
-            .collect();
+        let visited = trace
+            .iter()
+            .filter_map(|entry| self.known.get(&key(entry)?).copied());
+        let mut path: Vec<_> = std::iter::once(0).chain(visited).collect();
+
         // A proxy is noted when it has ended, and so after the numbers and users that it rang.
         for n in 1..path.len() {
             let follows = |from: usize| self.edges.contains_key(&(path[from], path[n]));
-            if let Some(from) = (0..n)
-                .rev()
-                .find(|from| follows(*from))
-                .filter(|_| self.nodes[path[n]].title == "proxy")
+            if self.nodes[path[n]].title == "proxy"
+                && let Some(from) = (0..n).rev().find(|from| follows(*from))
             {
                 path[from + 1..=n].rotate_right(1);
             }
@@ -108,10 +117,12 @@ impl Walk<'_> {
         }
         self.graph.known.insert(key, from);
         self.graph.nodes.push(node);
-        for (label, to) in follow(self)
-            .into_iter()
-            .filter_map(|(label, to)| Some((label, to.filter(|to| *to != from)?)))
-        {
+
+        for (label, to) in follow(self) {
+            let Some(to) = to.filter(|to| *to != from) else {
+                continue;
+            };
+
             let all = self.graph.edges.entry((from, to)).or_default();
             if all.len() < 400 && !all.contains(&label) {
                 all.extend([if all.is_empty() { "" } else { ", " }, &label]);
@@ -121,64 +132,42 @@ impl Walk<'_> {
     }
 
     fn leaf(&mut self, kind: &'static str, title: &str, location: String) -> Option<usize> {
-        self.add(
-            location.clone(),
-            Node {
-                kind,
-                title: title.into(),
-                text: location,
-                ..Node::default()
-            },
-            |_| Vec::new(),
-        )
+        let node = Node::new(kind, title, &location);
+        self.add(location, node, |_| Vec::new())
     }
 
     fn number(&mut self, number: &Number) -> Option<usize> {
-        let (site, pattern) = (self.site, number.pattern.get_ref());
-        self.add(
-            format!("number:{pattern}"),
-            Node {
-                kind: "number",
-                title: pattern.clone(),
-                text: "number".into(),
-                ..Node::default()
-            },
-            |walk| {
-                let app = number
-                    .app
-                    .as_ref()
-                    .and_then(|app| walk.app(site.apps.get(app.get_ref())?));
-                let script = number
-                    .route
-                    .as_ref()
-                    .and_then(|path| walk.script(&site.script(path.get_ref())?));
-                let user = || walk.user(site.user(number.user.as_ref()?.get_ref())?);
-                vec![(String::new(), app.or(script).or_else(user))]
-            },
-        )
+        let site = self.site;
+        let pattern = number.pattern.get_ref();
+        let node = Node::new("number", pattern, "number");
+
+        self.add(format!("number:{pattern}"), node, |walk| {
+            let app = number
+                .app
+                .as_ref()
+                .and_then(|app| walk.app(site.apps.get(app.get_ref())?));
+            let script = number
+                .route
+                .as_ref()
+                .and_then(|path| walk.script(&site.script(path.get_ref())?));
+            let user = || walk.user(site.user(number.user.as_ref()?.get_ref())?);
+
+            vec![(String::new(), app.or(script).or_else(user))]
+        })
     }
 
     fn user(&mut self, user: &User) -> Option<usize> {
         let name = user.name.get_ref();
-        self.add(
-            format!("user:{name}"),
-            Node {
-                kind: "phone",
-                title: name.clone(),
-                text: "user".into(),
-                ..Node::default()
-            },
-            |walk| match (
-                walk.controls.script_of(walk.site, user),
-                walk.site.last_resort(user),
-            ) {
-                (Some(script), _) => vec![(String::new(), walk.script(&script))],
-                (None, mailbox) => vec![(
-                    "no answer".into(),
-                    mailbox.and_then(|mailbox| walk.app(&mailbox)),
-                )],
-            },
-        )
+        let node = Node::new("phone", name, "user");
+
+        self.add(format!("user:{name}"), node, |walk| {
+            if let Some(script) = walk.controls.script_of(walk.site, user) {
+                return vec![(String::new(), walk.script(&script))];
+            }
+
+            let mailbox = walk.site.last_resort(user);
+            vec![("no answer".into(), mailbox.and_then(|it| walk.app(&it)))]
+        })
     }
 
     fn script(&mut self, named: &NamedScript) -> Option<usize> {
@@ -195,6 +184,7 @@ impl Walk<'_> {
         while ["sub", "link"].contains(&sketches[index].node) {
             index = sketches[index].exits.first()?.1;
         }
+
         let dialtree_cpl::Sketch {
             line,
             node,
@@ -203,6 +193,7 @@ impl Walk<'_> {
             rings,
             ..
         } = &sketches[index];
+
         let drawn = Node {
             kind: "script",
             title: (*node).into(),
@@ -215,11 +206,9 @@ impl Walk<'_> {
                 .iter()
                 .map(|uri| (String::new(), walk.location(uri, false)))
                 .collect();
-            next.extend(
-                exits
-                    .iter()
-                    .map(|(label, to)| (brief(label), walk.script_node(file, sketches, *to))),
-            );
+            for (label, to) in exits {
+                next.push((brief(label), walk.script_node(file, sketches, *to)));
+            }
             next
         })
     }
@@ -251,22 +240,19 @@ impl Walk<'_> {
         let Some(Item::Document(document)) =
             site.files.get(&(file_key(url), ResourceKind::Document))
         else {
-            return self.leaf(
-                "dialog",
-                "fetched dialog",
-                AppAddress::of_document(site, url.clone()).location,
-            );
+            let location = AppAddress::of_document(site, url.clone()).location;
+            return self.leaf("dialog", "fetched dialog", location);
         };
-        let (file, wanted) = (
-            site.short_name(document.name()),
-            url.fragment().filter(|id| !id.is_empty()),
-        );
+
+        let file = site.short_name(document.name());
+        let wanted = url.fragment().filter(|id| !id.is_empty());
         let sketch = document
             .outline()
             .dialogs
             .iter()
             .find(|dialog| wanted.is_none() || dialog.id.as_deref() == wanted)?;
         let title = sketch.id.clone().unwrap_or_else(|| file.into());
+
         let node = Node {
             kind: "dialog",
             title,
@@ -279,6 +265,7 @@ impl Walk<'_> {
                 Lead::Dialog(url) => walk.dialog(url),
                 Lead::Transfer(dest) => walk.location(&dest.parse().ok()?, true),
             };
+
             sketch
                 .exits
                 .iter()
@@ -291,66 +278,60 @@ impl Walk<'_> {
 /// An output's values alone, and of a time what tells it from others.
 fn brief(output: &str) -> String {
     let value = |name: &str| {
-        Some(
-            output
-                .split_once(&format!(" {name}=\""))?
-                .1
-                .split('"')
-                .next()?
-                .to_owned(),
-        )
+        let (_, rest) = output.split_once(&format!(" {name}=\""))?;
+        rest.split('"').next()
     };
-    let clock = value("dtstart")
-        .and_then(|start| Some(format!("{}:{}", start.get(9..11)?, start.get(11..13)?)));
-    let day = || {
-        value("dtstart")
-            .and_then(|start| Some(format!("{}-{}", start.get(4..6)?, start.get(6..8)?)))
-    };
-    match (clock, value("byday").or_else(day)) {
+
+    let start = value("dtstart").unwrap_or_default();
+    let clock = || Some(format!("{}:{}", start.get(9..11)?, start.get(11..13)?));
+    let day = || Some(format!("{}-{}", start.get(4..6)?, start.get(6..8)?));
+
+    match (clock(), value("byday").map(String::from).or_else(day)) {
         (Some(clock), Some(days)) => format!("{days} {clock}"),
         _ => output.split('"').nth(1).unwrap_or(output).into(),
     }
 }
 
-/// A place that a test can reach: its file, line, what tells it from others on that line, and a description.
-pub type Branch = (String, u32, String, String);
+/// A place that a test can reach.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct CoverageBranch {
+    pub file: String,
+    pub line: u32,
+    /// What tells it from others on that line.
+    pub mark: String,
+    /// A description, for people.
+    pub what: String,
+}
 
 /// Each branch of a script, and each choice, handler and branch of a dialog.
-pub fn coverage_branches(site: &Site) -> Vec<Branch> {
+pub fn coverage_branches(site: &Site) -> Vec<CoverageBranch> {
     let mut all = Vec::new();
+
     for (file, script) in &site.scripts {
         let (_, sketches) = script.outline();
-        for (label, to) in sketches
-            .iter()
-            .flat_map(|sketch| &sketch.exits)
-            .filter(|(label, _)| !label.is_empty())
-        {
-            all.push((
-                file.clone(),
-                sketches[*to].line,
-                sketches[*to].node.into(),
-                format!("<{label}>"),
-            ));
+        let exits = sketches.iter().flat_map(|sketch| &sketch.exits);
+        for (label, to) in exits.filter(|(label, _)| !label.is_empty()) {
+            all.push(CoverageBranch {
+                file: file.clone(),
+                line: sketches[*to].line,
+                mark: sketches[*to].node.into(),
+                what: format!("<{label}>"),
+            });
         }
     }
-    for document in site.files.values().filter_map(|item| {
-        if let Item::Document(it) = item {
-            Some(it)
-        } else {
-            None
+
+    for document in site.files.values().filter_map(Item::document) {
+        for (at, label) in &document.outline().branches {
+            all.push(CoverageBranch {
+                file: site.short_name(document.name()).into(),
+                line: at.line,
+                mark: at.column.to_string(),
+                what: label.clone(),
+            });
         }
-    }) {
-        let (file, branches) = (
-            site.short_name(document.name()),
-            &document.outline().branches,
-        );
-        all.extend(
-            branches
-                .iter()
-                .map(|(at, label)| (file.into(), at.line, at.column.to_string(), label.clone())),
-        );
     }
+
     all.sort();
-    all.dedup_by(|a, b| (&a.0, a.1, &a.2) == (&b.0, b.1, &b.2));
+    all.dedup_by(|a, b| a.file == b.file && a.line == b.line && a.mark == b.mark);
     all
 }

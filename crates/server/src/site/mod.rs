@@ -38,27 +38,28 @@ pub(crate) use self::dial_plan::{
 };
 pub use self::files::VOICEMAIL_DIALOGS;
 use self::files::display_name;
-pub(crate) use self::files::{BUILT_IN_DIALOGS, Stamp, file_key, load_file, locate_file};
-pub use self::graph::coverage_branches;
+pub(crate) use self::files::{BUILT_IN_DIALOGS, WatchedFile, file_key, load_file, locate_file};
+pub use self::graph::{CoverageBranch, coverage_branches};
 pub(crate) use self::graph::{Graph, Node};
 use self::numbers::Numbers;
 pub(crate) use self::numbers::Pattern;
-pub(crate) use self::resources::{Item, PARSED, ResourceKind, Version, parse_and_keep};
+pub(crate) use self::resources::{Item, PARSED, ResourceKind, SizeLimit, Version, parse_and_keep};
 pub use self::schemes::Schemes;
 pub(crate) use self::schemes::{Access, AppAddress, NoSuchAddress, Outline, Scheme, unescaped};
 use self::secret::Secret;
-use self::settings::{Mailbox, Settings, User};
+use self::settings::{Mailbox, Settings, Text, User};
 pub(crate) use self::stages::Stages;
 use self::toml_file::TomlFile;
 use self::validate::validate_site;
 use crate::support::clock;
 
+/// The name of the file that makes a folder a site.
 pub(crate) const SETTINGS_FILE: &str = "dialtree.toml";
 
 /// As it was before [`Site::lend_zone`].
 static SYSTEM_ZONE: std::sync::LazyLock<TimeZone> = std::sync::LazyLock::new(TimeZone::system);
 
-/// It never changes. A reload makes a new one, and calls under way keep the old.
+/// A loaded site, which never changes. A reload makes a new one, and calls under way keep the old.
 pub struct Site {
     /// With every link resolved.
     pub(crate) folder: PathBuf,
@@ -86,56 +87,38 @@ pub struct Site {
     /// The local files that were found at load.
     pub(crate) files: HashMap<(Url, ResourceKind), Item>,
     /// Each file that was read or missed, as it then was.
-    pub(crate) watched: Vec<(PathBuf, Option<Stamp>)>,
+    pub(crate) watched: Vec<WatchedFile>,
     pub(crate) tls: Option<Arc<rustls::ServerConfig>>,
     pub(crate) https: Option<Arc<rustls::ServerConfig>>,
 }
 
 impl Site {
     fn new(folder: PathBuf, settings: Settings, schemes: Schemes) -> Self {
-        let numbering = settings
-            .country
-            .as_ref()
-            .and_then(|it| Numbering::of_country(it.get_ref()))
+        let country = settings.country.as_ref().map(Text::get_ref);
+        let numbering = country
+            .and_then(|it| Numbering::of_country(it))
             .unwrap_or_default();
+        let zone = settings.timezone.as_ref().map(Text::get_ref);
+        let timezone = zone.and_then(|it| TimeZone::get(it).ok());
+
+        let patterns = settings.number.iter().map(|it| it.pattern.get_ref());
+        let numbers = Numbers::new(patterns.map(String::as_str), numbering);
+        let allow = settings.dial.allow.iter();
+        let allowed = allow.map(|it| Pattern::new(it, numbering)).collect();
+
         Self {
             shown_as: display_name(&folder),
             folder,
             has_settings: false,
             schemes,
             apps: HashMap::new(),
-            timezone: settings
-                .timezone
-                .as_ref()
-                .and_then(|it| TimeZone::get(it.get_ref()).ok())
-                .unwrap_or_else(|| SYSTEM_ZONE.clone()),
+            timezone: timezone.unwrap_or_else(|| SYSTEM_ZONE.clone()),
             numbering,
             languages: Languages::default(),
-            numbers: Numbers::new(
-                settings
-                    .number
-                    .iter()
-                    .map(|number| number.pattern.get_ref().as_str()),
-                numbering,
-            ),
-            allowed: settings
-                .dial
-                .allow
-                .iter()
-                .map(|pattern| Pattern::new(pattern, numbering))
-                .collect(),
-            users: settings
-                .user
-                .iter()
-                .enumerate()
-                .map(|(n, user)| (user.name.get_ref().clone(), n))
-                .collect(),
-            mailboxes: settings
-                .mailbox
-                .iter()
-                .enumerate()
-                .map(|(n, mailbox)| (mailbox.id.get_ref().clone(), n))
-                .collect(),
+            numbers,
+            allowed,
+            users: index_by_name(settings.user.iter().map(|user| &user.name)),
+            mailboxes: index_by_name(settings.mailbox.iter().map(|mailbox| &mailbox.id)),
             scripts: HashMap::new(),
             files: HashMap::new(),
             watched: Vec::new(),
@@ -147,19 +130,19 @@ impl Site {
         }
     }
 
-    /// Loads the site in a folder, and gives every fault in it. With an error among them there is no site.
+    /// Loads the site in a folder, and gives every fault in it. With an error among them there is
+    /// no site.
     pub fn load(
         path: &Path,
         options: &CheckOptions,
         schemes: Schemes,
     ) -> (Option<Self>, Vec<Diagnostic>) {
         let (site, faults) = Self::load_despite_faults(path, options, schemes);
-        (
-            site.filter(|_| !faults.iter().any(Diagnostic::is_error)),
-            faults,
-        )
+        let has_errors = faults.iter().any(Diagnostic::is_error);
+        (site.filter(|_| !has_errors), faults)
     }
 
+    /// As [`Site::load`], but gives the site whenever its settings can be read.
     pub(crate) fn load_despite_faults(
         path: &Path,
         options: &CheckOptions,
@@ -170,23 +153,19 @@ impl Site {
         } else {
             path.join(SETTINGS_FILE)
         };
-        let stamp = Stamp::of(&file);
+        let watched = WatchedFile::new(&file);
+
         let source = match Source::read(&file, &Default::default()) {
             Ok(source) => source,
             Err(fault) if !file.exists() => {
-                return (
-                    None,
-                    vec![fault.with_help("name a site's folder, or make one with `dialtree init`")],
-                );
+                let help = "name a site's folder, or make one with `dialtree init`";
+                return (None, vec![fault.with_help(help)]);
             }
             Err(fault) => return (None, vec![fault]),
         };
-        let folder = resolved(
-            std::path::absolute(&file)
-                .unwrap_or_default()
-                .parent()
-                .unwrap_or(path),
-        );
+
+        let absolute = std::path::absolute(&file).unwrap_or_default();
+        let folder = resolved(absolute.parent().unwrap_or(path));
         let mut toml = TomlFile::new(&source);
         let unreadable_secret = if options.needs_secrets {
             Severity::Error
@@ -196,20 +175,24 @@ impl Site {
         let Some(settings) = toml.read(&folder, unreadable_secret) else {
             return (None, toml.faults);
         };
+
         let mut site = Self::new(folder, settings, schemes);
         site.has_settings = true;
-        site.watched.push((file, stamp));
+        site.watched.push(watched);
         validate_site(&mut site, &mut toml);
+
         let mut crawl = Crawl::new(&mut site, options);
         crawl.site(&mut toml);
         let mut faults = crawl.finish();
+
         toml.faults.sort_by_key(|fault| (fault.line, fault.column));
         faults.splice(..0, toml.faults);
         site.faults.clone_from(&faults);
         (Some(site), faults)
     }
 
-    /// Gives ECMAScript's `Date` the site's zone. The engine asks the C library, which has one for the whole process.
+    /// Gives ECMAScript's `Date` the site's zone. The engine asks the C library, which has one for
+    /// the whole process.
     ///
     /// # Safety
     /// No other thread may be at work, as this sets an environment variable.
@@ -217,6 +200,7 @@ impl Site {
         unsafe extern "C" {
             fn tzset();
         }
+
         let is_other = self.timezone != *SYSTEM_ZONE || std::env::var_os("TZ").is_some();
         if let Some(name) = self.timezone.iana_name().filter(|_| is_other) {
             // SAFETY: the caller has ruled out other readers.
@@ -232,15 +216,14 @@ impl Site {
         let source = Source::read(&folder.join(SETTINGS_FILE), &Default::default()).ok();
         let settings =
             source.and_then(|source| TomlFile::new(&source).read(folder, Severity::Warning));
-        Self::new(
-            resolved(folder),
-            settings.unwrap_or_default(),
-            Schemes::default(),
-        )
+        let settings = settings.unwrap_or_default();
+
+        Self::new(resolved(folder), settings, Schemes::default())
     }
 
-    /// A site with no settings, for a file that is used on its own. Its folder is that of the site which holds the
-    /// file; or else the working folder, if the file is in it; or else the file's own.
+    /// A site with no settings, for a file that is used on its own. Its folder is that of the site
+    /// which holds the file; or else the working folder, if the file is in it; or else the file's
+    /// own.
     pub fn around(file: &Path, schemes: Schemes) -> Self {
         let file = resolved(file);
         let working = std::env::current_dir()
@@ -251,27 +234,25 @@ impl Site {
             .ancestors()
             .find(|folder| folder.join(SETTINGS_FILE).is_file())
             .map(PathBuf::from);
-        Self::new(
-            site.or(working)
-                .unwrap_or_else(|| file.parent().unwrap_or(&file).into()),
-            Settings::default(),
-            schemes,
-        )
+        let folder = site
+            .or(working)
+            .unwrap_or_else(|| file.parent().unwrap_or(&file).into());
+
+        Self::new(folder, Settings::default(), schemes)
     }
 
     /// The URL of a dialog that is named by a path, or by an http(s) URL.
     pub fn url_of(folder: &Path, name: &str) -> Option<Url> {
-        if let Some(url) = Url::parse(name)
-            .ok()
-            .filter(|url| ["http", "https", "file"].contains(&url.scheme()))
+        if let Ok(url) = Url::parse(name)
+            && ["http", "https", "file"].contains(&url.scheme())
         {
             return Some(url);
         }
-        let (path, rest) = name.split_at(
-            name.find(['?', '#'])
-                .filter(|_| !folder.join(name).exists())
-                .unwrap_or(name.len()),
-        );
+
+        let query_or_fragment = name
+            .find(['?', '#'])
+            .filter(|_| !folder.join(name).exists());
+        let (path, rest) = name.split_at(query_or_fragment.unwrap_or(name.len()));
         let url = Url::from_file_path(resolved(&folder.join(path))).ok()?;
         if rest.is_empty() {
             Some(url)
@@ -283,13 +264,12 @@ impl Site {
     /// Adds a dialog that is in no file, and gives its URL.
     pub fn add_dialog(&mut self, name: &str, text: &str) -> Result<Url, Diagnostic> {
         let url = Url::from_file_path(self.folder.join(name)).expect("a site's folder is absolute");
-        let document =
-            dialtree_vxml::Document::load(&Source::new(name, text), &url, &Default::default())
-                .into_result()?;
-        self.files.insert(
-            (url.clone(), ResourceKind::Document),
-            Item::Document(document.into()),
-        );
+        let source = Source::new(name, text);
+        let loaded = dialtree_vxml::Document::load(&source, &url, &Default::default());
+        let item = Item::Document(loaded.into_result()?.into());
+
+        self.files
+            .insert((url.clone(), ResourceKind::Document), item);
         Ok(url)
     }
 
@@ -322,6 +302,7 @@ impl Site {
         }
     }
 
+    /// Whether a SIP address is at the site's own domain.
     pub(crate) fn is_own_host(&self, uri: &Uri) -> bool {
         uri.is_sip() && (uri.has_host(self.realm()) || uri.has_host(OWN_HOST))
     }
@@ -333,22 +314,23 @@ impl Site {
             .ok()
     }
 
+    /// The site's SIP domain, which is also the realm of its digest challenges.
     pub(crate) fn realm(&self) -> &str {
         self.settings.sip.domain.as_deref().unwrap_or(OWN_HOST)
     }
 
-    /// A dialog as a list names it: by its path within the site, or by its URL. No `..` is left in either.
+    /// A dialog as a list names it: by its path within the site, or by its URL. No `..` is left in
+    /// either.
     pub fn name_in_list(&self, url: &Url) -> Option<String> {
-        match url.to_file_path() {
-            Ok(path) if url.scheme() == "file" => Some(
-                path.strip_prefix(&self.folder)
-                    .ok()?
-                    .to_string_lossy()
-                    .into(),
-            ),
-            _ => (url.username().is_empty() && url.password().is_none())
-                .then(|| url[..url::Position::AfterPath].into()),
+        if let Ok(path) = url.to_file_path()
+            && url.scheme() == "file"
+        {
+            let within = path.strip_prefix(&self.folder).ok()?;
+            return Some(within.to_string_lossy().into());
         }
+
+        let is_anonymous = url.username().is_empty() && url.password().is_none();
+        is_anonymous.then(|| url[..url::Position::AfterPath].into())
     }
 
     /// The name that a step gives its file, from the site's folder on.
@@ -358,6 +340,7 @@ impl Site {
             .unwrap_or(file)
     }
 
+    /// The site's time zone, which is the system's unless the settings name one.
     pub fn timezone(&self) -> &TimeZone {
         &self.timezone
     }
@@ -367,6 +350,7 @@ impl Site {
         self.settings.store.database.as_ref().map(Secret::expose)
     }
 
+    /// Whether an address is among `[sip] trusted_proxies`.
     pub(crate) fn is_proxy(&self, ip: std::net::IpAddr) -> bool {
         self.settings
             .sip
@@ -375,23 +359,27 @@ impl Site {
             .any(|range| range.0.contains(&ip))
     }
 
+    /// How phone numbers are written in the site's country.
     pub fn numbering(&self) -> Numbering {
         self.numbering
     }
 
+    /// What `[limits]` allows a dialog.
     pub fn dialog_limits(&self) -> dialtree_vxml::Limits {
         self.settings.limits.dialog()
     }
 
+    /// The `[[user]]` of this name.
     pub(crate) fn user(&self, name: &str) -> Option<&User> {
         self.users.get(name).map(|n| &self.settings.user[*n])
     }
 
+    /// The place of a user in the settings, as an [`Origin`] has it.
     pub(crate) fn user_index(&self, name: &str) -> Option<usize> {
         self.users.get(name).copied()
     }
 
-    /// The one that the user's settings name, or else the one of the same name.
+    /// A user's mailbox: the one that their settings name, or else the one of the same name.
     pub(crate) fn mailbox_of(&self, user: &User) -> Option<&Mailbox> {
         self.mailbox(user.mailbox.as_ref().unwrap_or(&user.name).get_ref())
     }
@@ -404,6 +392,7 @@ impl Site {
         resolve_app(self, &format!("voicemail:{escaped}")).ok()
     }
 
+    /// Whether there is a `[[mailbox]]` with this id.
     pub fn has_mailbox(&self, id: &str) -> bool {
         self.mailboxes.contains_key(id)
     }
@@ -416,10 +405,12 @@ impl Site {
             .map_or(party.uri.bare().into(), |user| self.canonical(&user))
     }
 
+    /// The `[[mailbox]]` with this id.
     pub(crate) fn mailbox(&self, id: &str) -> Option<&Mailbox> {
         self.mailboxes.get(id).map(|n| &self.settings.mailbox[*n])
     }
 
+    /// A mailbox's own time zone, or else the site's.
     pub(crate) fn zone_of(&self, mailbox: &Mailbox) -> TimeZone {
         mailbox
             .timezone
@@ -428,6 +419,7 @@ impl Site {
             .unwrap_or(self.timezone.clone())
     }
 
+    /// Whether there is a `[[user]]` of this name.
     pub fn has_user(&self, name: &str) -> bool {
         self.users.contains_key(name)
     }
@@ -438,10 +430,16 @@ impl Site {
             .map_or(user.into(), |number| number.as_str().into())
     }
 
-    /// Carriers put parameters such as `;npdi` after a number.
+    /// The phone number in a URI's user part, less the parameters such as `;npdi` that carriers put
+    /// after it.
     pub(crate) fn number_in(&self, user: &str) -> Option<dialtree_address::Number> {
         self.numbering.number(user.split(';').next()?)
     }
+}
+
+/// The place of each name in its list.
+fn index_by_name<'a>(names: impl Iterator<Item = &'a Text>) -> HashMap<String, usize> {
+    names.map(|name| name.get_ref().clone()).zip(0..).collect()
 }
 
 /// An absolute path with its links resolved, as far as it exists.
@@ -453,7 +451,9 @@ pub(crate) fn resolved(path: &Path) -> PathBuf {
     let Some((mut whole, rest)) = known else {
         return path;
     };
-    // A `..` after a folder that is missing would otherwise be folded later, unseen by whoever checks the path.
+
+    // A `..` after a folder that is missing would otherwise be folded later, unseen by whoever
+    // checks the path.
     for part in rest.components() {
         match part {
             std::path::Component::ParentDir => drop(whole.pop()),
@@ -461,5 +461,6 @@ pub(crate) fn resolved(path: &Path) -> PathBuf {
         }
         whole = whole.canonicalize().unwrap_or(whole);
     }
+
     whole
 }

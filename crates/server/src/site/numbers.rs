@@ -19,31 +19,30 @@ pub(crate) struct Pattern {
 }
 
 impl Pattern {
+    /// Reads a pattern, whose numbers are written as `numbering` has them.
     pub fn new(text: &str, numbering: Numbering) -> Self {
         let text = &text
             .strip_prefix("tel:")
             .unwrap_or(text)
             .replace("\\*", STAR);
-        let host = text
-            .rsplit('@')
-            .next()
-            .and_then(|rest| {
-                rest.trim_start_matches("sips:")
-                    .trim_start_matches("sip:")
-                    .split(':')
-                    .next()
-            })
-            .unwrap_or_default();
+
+        let after_user = text.rsplit('@').next().unwrap_or_default();
+        let with_port = after_user
+            .trim_start_matches("sips:")
+            .trim_start_matches("sip:");
+        let host = with_port.split(':').next().unwrap_or_default();
         let names_an_address = host.contains(char::is_numeric)
             && host.chars().all(|c| c.is_numeric() || ".*".contains(c));
         let is_number = text
             .chars()
             .all(|c| c.is_ascii_digit() || "+*-.() ".contains(c));
+
         let plain: String = text
             .chars()
             .filter(|c| !is_number || !"-.() ".contains(*c))
             .collect();
         let number = numbering.number(text).filter(|_| !text.contains('*'));
+
         Self {
             wild: WildMatchPattern::new(&plain),
             number,
@@ -52,6 +51,7 @@ impl Pattern {
         }
     }
 
+    /// Whether the pattern matches the whole of `text`.
     pub fn matches(&self, text: &str) -> bool {
         if text.contains('*') {
             self.wild.matches(&text.replace('*', STAR))
@@ -60,6 +60,7 @@ impl Pattern {
         }
     }
 
+    /// Whether it is `*` alone.
     pub fn takes_all(&self) -> bool {
         self.wild.pattern() == "*"
     }
@@ -70,6 +71,7 @@ impl Pattern {
         let is_at_home = number.forms().any(|form| form != digits);
         let mut national = number.forms().filter(|_| is_at_home);
         let is_listed = || self.matches(number.as_str()) || national.any(|form| self.matches(form));
+
         !self.has_scheme
             && self
                 .number
@@ -92,17 +94,17 @@ impl Numbers {
             exact: HashMap::new(),
             wild: Vec::new(),
         };
+
         for (n, pattern) in patterns.enumerate() {
             // A star code, such as *97, is written with `\*`.
             if pattern.replace("\\*", "").contains('*') {
                 numbers.wild.push((n, Pattern::new(pattern, numbering)));
             } else {
-                numbers
-                    .exact
-                    .entry(numbers.key(&pattern.replace("\\*", "*")))
-                    .or_insert(n);
+                let key = numbers.key(&pattern.replace("\\*", "*"));
+                numbers.exact.entry(key).or_insert(n);
             }
         }
+
         numbers
     }
 
@@ -119,7 +121,8 @@ impl Numbers {
 
     /// The first entry that matches.
     pub fn find(&self, dialled: &str) -> Option<usize> {
-        let (exact, number) = (self.exactly(dialled), self.numbering.number(dialled));
+        let exact = self.exactly(dialled);
+        let number = self.numbering.number(dialled);
         let mut earlier = self
             .wild
             .iter()
@@ -153,6 +156,7 @@ mod tests {
             .into_iter(),
             us,
         );
+
         let found = [
             "*97",
             "2025550111",
@@ -163,6 +167,7 @@ mod tests {
         ]
         .map(|dialled| numbers.find(dialled));
         assert_eq!(found, [0, 1, 2, 2, 4, 5].map(Some));
+
         assert_eq!(
             ["*97", "197"].map(|it| Numbers::new(["\\*9*"].into_iter(), us).find(it)),
             [Some(0), None]
@@ -179,6 +184,7 @@ mod tests {
                 && allows("+1*", "2025550100")
                 && allows("+1 202 *", "12025550100")
         );
+
         assert!(
             !allows("202*", "+20227950000")
                 && !allows("+1*", "011442079460000")

@@ -1,5 +1,6 @@
 //! What a fetched file becomes, and the cache of those.
 
+use std::fmt;
 use std::hash::Hash;
 use std::sync::Arc;
 
@@ -18,6 +19,7 @@ use crate::support::cache::ByteCache;
 /// A tree takes about this many times the memory of its text.
 const GROWTH: usize = 10;
 
+/// What a file is wanted as, which decides how it is parsed.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum ResourceKind {
     Document,
@@ -29,6 +31,7 @@ pub(crate) enum ResourceKind {
     Audio,
 }
 
+/// A file that has been parsed.
 #[derive(Clone)]
 pub(crate) enum Item {
     Document(Arc<Document>),
@@ -45,9 +48,12 @@ pub(crate) enum Version {
     File(Option<Stamp>),
 }
 
+/// What a parsed file is found by in [`PARSED`].
 pub(crate) type Key = (Url, ResourceKind, Version);
+/// The LRU cache of parsed files, which all calls share.
 pub(crate) static PARSED: ByteCache<Key, Item> = ByteCache::new();
 
+/// What came of parsing a file. There is no item if it has an error.
 #[derive(Default)]
 pub(crate) struct Parsed {
     pub item: Option<Item>,
@@ -55,11 +61,59 @@ pub(crate) struct Parsed {
     pub faults: Vec<Diagnostic>,
 }
 
+/// The most that is read of a file or a response.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct SizeLimit {
+    pub bytes: usize,
+    /// The setting that says so, or other words that explain it.
+    pub setting: &'static str,
+}
+
+impl fmt::Display for SizeLimit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} bytes ({})", self.bytes, self.setting)
+    }
+}
+
+/// Why the bytes of a file make no [`Item`].
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum ParseError {
+    /// Audio has no lines, so the fault's position is left out.
+    #[error("{}", .0.message)]
+    Audio(Box<Diagnostic>),
+    #[error("{0}")]
+    Text(Box<Diagnostic>),
+    /// The parser has named no error.
+    #[error("")]
+    Unexplained,
+}
+
+impl Item {
+    /// The VoiceXML document, if it is one.
+    pub fn document(&self) -> Option<&Arc<Document>> {
+        match self {
+            Self::Document(document) => Some(document),
+            _ => None,
+        }
+    }
+}
+
+impl Parsed {
+    fn failed(fault: Diagnostic) -> Self {
+        Self {
+            faults: vec![fault],
+            ..Self::default()
+        }
+    }
+}
+
 impl ResourceKind {
+    /// The kind of the grammar that a dialog asks for.
     pub fn grammar(request: &GrammarRequest) -> Self {
         Self::Grammar(request.mode, request.media_type.clone())
     }
 
+    /// The kind of a resource that a dialog names. `grammar` counts only if it is one.
     pub fn of(resource: Resource, grammar: &GrammarRequest) -> Self {
         match resource {
             Resource::Audio => Self::Audio,
@@ -70,16 +124,23 @@ impl ResourceKind {
         }
     }
 
-    pub(crate) fn limit(&self, site: &Site) -> (usize, &'static str) {
+    /// How large the site allows a file of this kind to be.
+    pub(crate) fn limit(&self, site: &Site) -> SizeLimit {
+        let limits = &site.settings.limits;
+
         match self {
-            Self::Audio => (site.settings.limits.audio_bytes, "[limits] audio_bytes"),
-            _ => (
-                site.settings.limits.document_bytes,
-                "[limits] document_bytes",
-            ),
+            Self::Audio => SizeLimit {
+                bytes: limits.audio_bytes,
+                setting: "[limits] audio_bytes",
+            },
+            _ => SizeLimit {
+                bytes: limits.document_bytes,
+                setting: "[limits] document_bytes",
+            },
         }
     }
 
+    /// The value of the Accept header in a request for it.
     pub(crate) fn accept(&self) -> &'static str {
         match self {
             Self::Document => "application/voicexml+xml, */*;q=0.5",
@@ -90,7 +151,9 @@ impl ResourceKind {
     }
 }
 
-/// With `check`, which says whether to be strict, it also looks for faults that only show at run time.
+/// Parses the bytes of a file as `kind`.
+/// With `check`, which says whether to be strict, it also looks for faults that only show at run
+/// time.
 pub(crate) fn parse_resource(
     site: &Site,
     bytes: Vec<u8>,
@@ -100,68 +163,43 @@ pub(crate) fn parse_resource(
     content_type: Option<&str>,
     check: Option<bool>,
 ) -> Parsed {
-    let (strict, limits) = (check == Some(true), site.settings.limits.markup());
     if *kind == ResourceKind::Audio {
-        let level = if site.settings.speech.level_files {
-            dialtree_speech::level_file
-        } else {
-            std::convert::identity
-        };
-        return match Audio::decode(bytes, url.path(), content_type).map(level) {
-            Ok(audio) => Parsed {
-                item: Some(Item::Audio(Clip::new(audio))),
-                ..Parsed::default()
-            },
-            Err(why) => {
-                let message = format!("{name} cannot be played: {why}; save it as WAV or MP3");
-                Parsed {
-                    faults: vec![Diagnostic::new(
-                        Severity::Error,
-                        name,
-                        Position::START,
-                        message,
-                    )],
-                    ..Parsed::default()
-                }
-            }
-        };
+        return parse_audio(site, bytes, url, name, content_type);
     }
+
     let declared = content_type.and_then(|it| parameter(it, "charset"));
-    let charset = declared
-        .as_deref()
-        .or(if let ResourceKind::Script(charset) = kind {
-            charset.as_deref()
-        } else {
-            None
-        });
-    let source = match Source::decode(name, &bytes, charset) {
-        Ok(source) => Arc::new(source),
-        Err(fault) => {
-            return Parsed {
-                faults: vec![fault],
-                ..Parsed::default()
-            };
-        }
+    let requested = match kind {
+        ResourceKind::Script(charset) => charset.as_deref(),
+        _ => None,
     };
+    let source = match Source::decode(name, &bytes, declared.as_deref().or(requested)) {
+        Ok(source) => Arc::new(source),
+        Err(fault) => return Parsed::failed(fault),
+    };
+
+    let strict = check == Some(true);
+    let limits = site.settings.limits.markup();
     let (item, faults) = match kind {
         ResourceKind::Document => {
             let mut options = dialtree_vxml::Options::default();
-            (options.strict, options.lint, options.limits) = (strict, check.is_some(), limits);
+            options.strict = strict;
+            options.lint = check.is_some();
+            options.limits = limits;
+
             let loaded = Document::load(&source, url, &options);
-            (
-                loaded.value.map(|it| Item::Document(it.into())),
-                loaded.diagnostics,
-            )
+            let item = loaded.value.map(|it| Item::Document(it.into()));
+            (item, loaded.diagnostics)
         }
         ResourceKind::Grammar(mode, media_type) => {
             let mut options = dialtree_grammar::Options::default();
-            (options.strict, options.mode, options.limits) = (strict, *mode, limits);
+            options.strict = strict;
+            options.mode = *mode;
+            options.limits = limits;
             options.media_type = media_type.clone().or(content_type.map(String::from));
+
             let loaded = Syntax::read(&source, url, &options);
-            (
-                loaded.value.map(|it| Item::Grammar(it.into())),
-                loaded.diagnostics,
-            )
+            let item = loaded.value.map(|it| Item::Grammar(it.into()));
+            (item, loaded.diagnostics)
         }
         ResourceKind::Script(_) => {
             let code = Code::script(source.text());
@@ -178,6 +216,7 @@ pub(crate) fn parse_resource(
         }
         ResourceKind::Text | ResourceKind::Audio => (Some(Item::Text(source.clone())), Vec::new()),
     };
+
     Parsed {
         item,
         source: Some(source),
@@ -185,40 +224,57 @@ pub(crate) fn parse_resource(
     }
 }
 
+fn parse_audio(
+    site: &Site,
+    bytes: Vec<u8>,
+    url: &Url,
+    name: &str,
+    content_type: Option<&str>,
+) -> Parsed {
+    let mut audio = match Audio::decode(bytes, url.path(), content_type) {
+        Ok(audio) => audio,
+        Err(why) => {
+            let message = format!("{name} cannot be played: {why}; save it as WAV or MP3");
+            let fault = Diagnostic::new(Severity::Error, name, Position::START, message);
+            return Parsed::failed(fault);
+        }
+    };
+
+    if site.settings.speech.level_files {
+        audio = dialtree_speech::level_file(audio);
+    }
+    Parsed {
+        item: Some(Item::Audio(Clip::new(audio))),
+        ..Parsed::default()
+    }
+}
+
+/// Parses the bytes of a file, and keeps the item in [`PARSED`].
 pub(crate) fn parse_and_keep(
     site: &Site,
     key: Key,
     bytes: Vec<u8>,
     name: &str,
     content_type: Option<&str>,
-) -> Result<Item, String> {
+) -> Result<Item, ParseError> {
+    let (url, kind, _) = &key;
     let size = bytes.len();
-    let Parsed { item, faults, .. } =
-        parse_resource(site, bytes, &key.0, name, &key.1, content_type, None);
-    let describe = |fault: Diagnostic| {
-        if key.1 == ResourceKind::Audio {
-            fault.message
-        } else {
-            fault.to_string()
-        }
+
+    let parsed = parse_resource(site, bytes, url, name, kind, content_type, None);
+    let Some(item) = parsed.item else {
+        return Err(match parsed.faults.into_iter().find(Diagnostic::is_error) {
+            Some(fault) if *kind == ResourceKind::Audio => ParseError::Audio(fault.into()),
+            Some(fault) => ParseError::Text(fault.into()),
+            None => ParseError::Unexplained,
+        });
     };
-    let item = item.ok_or_else(|| {
-        faults
-            .into_iter()
-            .find(Diagnostic::is_error)
-            .map(describe)
-            .unwrap_or_default()
-    })?;
-    let weight = if let Item::Audio(clip) = &item {
-        clip.weight()
-    } else {
-        size * GROWTH + 4096
+
+    let weight = match &item {
+        Item::Audio(clip) => clip.weight(),
+        _ => size * GROWTH + 4096,
     };
-    PARSED.insert(
-        key,
-        item.clone(),
-        weight,
-        site.settings.fetch.cache_bytes / 2,
-    );
+    let bound = site.settings.fetch.cache_bytes / 2;
+    PARSED.insert(key, item.clone(), weight, bound);
+
     Ok(item)
 }

@@ -1,4 +1,5 @@
-//! The addresses of applications. A site knows each kind of application by its scheme, and nothing more of it.
+//! The addresses of applications. A site knows each kind of application by its scheme, and nothing
+//! more of it.
 
 use std::any::Any;
 use std::sync::Arc;
@@ -61,6 +62,7 @@ impl Schemes {
         Self(schemes.into_iter().collect())
     }
 
+    /// The scheme that a URI has, if it is that of an application.
     pub(crate) fn of(&self, uri: &Uri) -> Option<&Scheme> {
         self.0.iter().find(|scheme| uri.has_scheme(scheme.name))
     }
@@ -70,6 +72,7 @@ impl AppAddress {
     /// The scheme of the address of a VoiceXML document, which a setting may leave out.
     pub const DOCUMENT_SCHEME: &str = "vxml";
 
+    /// The address of a VoiceXML document.
     pub fn of_document(site: &Site, url: Url) -> Self {
         let name = site.name_in_list(&url);
 

@@ -5,7 +5,8 @@ use std::fmt;
 use serde::de;
 use serde::de::{Deserialize, Deserializer, Visitor};
 
-/// A password, PIN or key. `{ env = … }` and `{ file = … }` are replaced by their text before this is read.
+/// A password, PIN or key. `{ env = … }` and `{ file = … }` are replaced by their text before this
+/// is read.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Secret(String);
 

@@ -12,11 +12,14 @@ use toml::Spanned;
 use super::secret::Secret;
 use super::values::{Host, OneOrMore, Ports, Range, Source, Word};
 
+/// A text that knows its place in the file, so that a fault can point at it.
 pub(crate) type Text = Spanned<String>;
 
 /// A section whose keys all have defaults.
 macro_rules! section {
-    ($name:ident { $($(#[$attribute:meta])* $key:ident: $kind:ty $(= $default:expr)?),* $(,)? }) => {
+    ($name:ident {
+        $($(#[$attribute:meta])* $key:ident: $kind:ty $(= $default:expr)?),* $(,)?
+    }) => {
         #[derive(Clone, Debug, PartialEq, Deserialize)]
         #[serde(default, deny_unknown_fields)]
         pub(crate) struct $name {
@@ -71,7 +74,7 @@ section!(Sip {
 
 section!(Media {
     codecs: Vec<Word<Codec>> = Codec::ALL.map(Word).into(),
-    ports: Ports = Ports(10_000, 19_999),
+    ports: Ports = Ports { first: 10_000, last: 19_999 },
     timeout_seconds: u32 = 60,
 });
 
@@ -82,6 +85,7 @@ section!(Http {
     tls_key: Option<Text>,
 });
 
+/// A `[[token]]`, which lets a program use the API.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Token {
@@ -91,6 +95,7 @@ pub(crate) struct Token {
     pub role: Role,
 }
 
+/// What the holder of a token may do.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Role {
@@ -104,7 +109,11 @@ section!(Voicemail {
     listen: Option<Text>,
 });
 
-section!(Speech { recognisers: Option<u8>, transcribe_messages: bool = true, level_files: bool = true });
+section!(Speech {
+    recognisers: Option<u8>,
+    transcribe_messages: bool = true,
+    level_files: bool = true,
+});
 
 section!(Dial { allow: Vec<String>, });
 
@@ -155,6 +164,7 @@ section!(Caps {
     outgoing_seconds: Option<u32>,
 });
 
+/// A `[[trunk]]`: a carrier or a PBX that calls come from and leave by.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Trunk {
@@ -185,6 +195,7 @@ pub(crate) struct Trunk {
     pub limits: Caps,
 }
 
+/// A `[[number]]`: what can be dialled, and where it leads.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Number {
@@ -195,6 +206,7 @@ pub(crate) struct Number {
     pub user: Option<Text>,
 }
 
+/// A `[[user]]`, whose phones register here.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct User {
@@ -214,6 +226,7 @@ pub(crate) struct User {
     pub limits: Caps,
 }
 
+/// A `[[mailbox]]`, which keeps voicemail.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Mailbox {
@@ -232,6 +245,7 @@ pub(crate) struct Mailbox {
     pub max_seconds: Option<u32>,
 }
 
+/// A `[[voice]]`, for TTS.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Voice {
@@ -243,6 +257,7 @@ pub(crate) struct Voice {
     pub id: Option<String>,
 }
 
+/// The TTS engine behind a voice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Engine {
@@ -251,6 +266,7 @@ pub(crate) enum Engine {
     Wyoming,
 }
 
+/// A `[[recogniser]]`: a Wyoming server for ASR.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Recogniser {
@@ -259,6 +275,7 @@ pub(crate) struct Recogniser {
     pub id: Option<String>,
 }
 
+/// How the connection to the mail server is encrypted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Security {
@@ -270,10 +287,12 @@ pub(crate) enum Security {
     None,
 }
 
+/// The duration of a setting that is given in seconds.
 pub(crate) fn seconds(seconds: u32) -> Duration {
     Duration::from_secs(seconds.into())
 }
 
+/// What an `srtp` setting asks of a leg's media.
 pub(crate) fn encryption(is_required: bool) -> Encryption {
     if is_required {
         Encryption::Required
@@ -283,6 +302,7 @@ pub(crate) fn encryption(is_required: bool) -> Encryption {
 }
 
 impl Trunk {
+    /// The transport to the carrier, which is UDP unless the settings name another.
     pub fn transport(&self) -> Transport {
         self.transport.map_or(Transport::Udp, |it| it.0)
     }
@@ -297,25 +317,20 @@ impl Trunk {
         } else {
             format!(";transport={}", self.transport().name())
         };
-        format!(
-            "sip:{user}{}{transport}",
-            self.domain.as_ref().or(self.host.as_ref())?
-        )
-        .parse()
-        .ok()
+        let host = self.domain.as_ref().or(self.host.as_ref())?;
+
+        format!("sip:{user}{host}{transport}").parse().ok()
     }
 
     /// Its own address, as From has it.
     pub fn address(&self, user: &str) -> Option<Uri> {
-        format!(
-            "sip:{}@{}",
-            escape_user(user),
-            self.domain.as_ref().or(self.host.as_ref())?.name
-        )
-        .parse()
-        .ok()
+        let host = self.domain.as_ref().or(self.host.as_ref())?;
+        let user = escape_user(user);
+
+        format!("sip:{user}@{}", host.name).parse().ok()
     }
 
+    /// What answers the carrier's digest challenges.
     pub fn credentials(&self) -> Option<Credentials> {
         let username = self.auth_username.clone().or(self.username.clone())?;
         Some(Credentials {
@@ -326,6 +341,7 @@ impl Trunk {
 }
 
 impl Number {
+    /// The text of its `app`, `route` or `user`.
     pub fn leads_to(&self) -> &str {
         self.app
             .iter()
@@ -354,20 +370,23 @@ impl User {
 }
 
 impl Limits {
+    /// The limits for parsing XML.
     pub fn markup(&self) -> dialtree_markup::Limits {
         let mut limits = dialtree_markup::Limits::default();
-        (limits.max_bytes, limits.max_depth) =
-            (self.document_bytes, usize::from(self.document_depth) + 1);
+        limits.max_bytes = self.document_bytes;
+        limits.max_depth = usize::from(self.document_depth) + 1;
         limits
     }
 
+    /// The limits for running a dialog.
     pub fn dialog(&self) -> dialtree_vxml::Limits {
         let mut limits = dialtree_vxml::Limits::default();
         limits.script.heap_bytes = self.script_bytes;
         limits.script.cpu_time = Duration::from_millis(self.script_milliseconds.into());
-        (limits.data, limits.steps) = (self.markup(), self.dialog_steps);
-        (limits.subdialog_depth, limits.recording) =
-            (self.subdialog_depth.into(), seconds(self.recording_seconds));
+        limits.data = self.markup();
+        limits.steps = self.dialog_steps;
+        limits.subdialog_depth = self.subdialog_depth.into();
+        limits.recording = seconds(self.recording_seconds);
         limits
     }
 }

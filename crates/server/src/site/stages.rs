@@ -27,21 +27,17 @@ impl<'a> Stages<'a> {
             return Self::of_user(user);
         };
 
+        let app = number.app.as_ref().map(Text::get_ref);
+        let owner = number.user.as_ref().map(Text::get_ref);
         Self {
             pattern: Some(number.pattern.get_ref()),
-            app: number
-                .app
-                .as_ref()
-                .and_then(|app| site.apps.get(app.get_ref())),
+            app: app.and_then(|app| site.apps.get(app)),
             script: number.route.as_ref(),
-            user: number
-                .user
-                .as_ref()
-                .and_then(|name| site.user(name.get_ref()))
-                .or(user),
+            user: owner.and_then(|name| site.user(name)).or(user),
         }
     }
 
+    /// The stages of a call that goes straight to a user.
     pub fn of_user(user: Option<&'a User>) -> Self {
         Self {
             user,

@@ -24,8 +24,8 @@ impl<'a> TomlFile<'a> {
         }
     }
 
-    /// Gives what is left once the faulty keys are set aside, so that the caller can go on looking for faults.
-    /// A secret that cannot be read is a fault of the severity `unreadable_secret`.
+    /// Gives what is left once the faulty keys are set aside, so that the caller can go on looking
+    /// for faults. A secret that cannot be read is a fault of the severity `unreadable_secret`.
     pub fn read<T: DeserializeOwned>(
         &mut self,
         folder: &Path,
@@ -33,15 +33,19 @@ impl<'a> TomlFile<'a> {
     ) -> Option<T> {
         let (mut table, errors) = DeTable::parse_recoverable(self.source.text());
         for error in errors.iter().take(MAX_FAULTS) {
-            let help = "text goes in \"double quotes\" ('single' ones if it has a `\\`), and each key is given once";
+            let help = "text goes in \"double quotes\" ('single' ones if it has a `\\`), \
+                        and each key is given once";
             self.error(error.span().unwrap_or_default(), error.message(), help);
         }
+
         if !errors.is_empty() {
             return None;
         }
+
         for (_, value) in table.get_mut().iter_mut() {
             self.fill_secrets(value, folder, unreadable_secret);
         }
+
         let mut dropped = Vec::new();
         for _ in 0..MAX_FAULTS {
             let error = match T::deserialize(Deserializer::from(table.clone())) {
@@ -52,6 +56,7 @@ impl<'a> TomlFile<'a> {
             let rename = self.explain(error.message(), span.clone(), &dropped);
             dropped.push(set_aside(table.get_mut(), &span, rename.as_deref())?);
         }
+
         None
     }
 
@@ -74,7 +79,18 @@ impl<'a> TomlFile<'a> {
         self.report(Severity::Error, span, message, help);
     }
 
-    pub fn report(
+    /// Notes a fault that lets the file load all the same.
+    pub fn warning(
+        &mut self,
+        span: Range<usize>,
+        message: impl Into<String>,
+        help: impl Into<String>,
+    ) {
+        self.report(Severity::Warning, span, message, help);
+    }
+
+    /// Notes a fault. An empty `help` is none.
+    fn report(
         &mut self,
         severity: Severity,
         span: Range<usize>,
@@ -82,19 +98,15 @@ impl<'a> TomlFile<'a> {
         help: impl Into<String>,
     ) {
         let at = self.source.position(span.start);
-        let (mut fault, help) = (self.source.diagnostic(severity, at, message), help.into());
+        let mut fault = self.source.diagnostic(severity, at, message);
+        let help = help.into();
         fault.help = (!help.is_empty()).then_some(help);
-        let line = self
-            .source
-            .text()
-            .lines()
-            .nth(at.line as usize - 1)
-            .unwrap_or_default();
-        self.faults.push(if may_hold_a_secret(line) {
-            fault.without_excerpt()
-        } else {
-            fault
-        });
+
+        let line = self.source.text().lines().nth(at.line as usize - 1);
+        if may_hold_a_secret(line.unwrap_or_default()) {
+            fault = fault.without_excerpt();
+        }
+        self.faults.push(fault);
     }
 
     /// Reports serde's complaint, and gives the key that was probably meant.
@@ -107,6 +119,7 @@ impl<'a> TomlFile<'a> {
             Some(meant) => format!("did you mean `{meant}`?"),
             None => format!("use one of: {}", known.join(", ")),
         };
+
         if message.starts_with("unknown field") {
             self.error(span, format!("unknown key `{name}`"), choices());
             return meant.map(str::to_owned);
@@ -131,6 +144,7 @@ impl<'a> TomlFile<'a> {
         } else {
             self.error(span, message, "docs/settings.md lists what each key takes");
         }
+
         None
     }
 
@@ -146,8 +160,8 @@ impl<'a> TomlFile<'a> {
         match value.get_mut() {
             DeValue::Table(table) => match read_secret(table, folder).filter(|_| inline) {
                 Some(Ok(text)) => *value.get_mut() = DeValue::String(text.into()),
-                Some(Err((message, help))) => {
-                    self.report(severity, span, message, help);
+                Some(Err(why)) => {
+                    self.report(severity, span, why.to_string(), why.help());
                     *value.get_mut() = DeValue::String("0000".into());
                 }
                 None => table
@@ -162,28 +176,41 @@ impl<'a> TomlFile<'a> {
     }
 }
 
-fn read_secret(
-    table: &DeTable<'_>,
-    folder: &Path,
-) -> Option<Result<String, (String, &'static str)>> {
+/// Why a secret cannot be had from where the settings say.
+#[derive(Debug, thiserror::Error)]
+enum SecretError {
+    #[error("the environment variable {0} is not set")]
+    Unset(String),
+    #[error("{name}: {why}")]
+    Unreadable { name: String, why: String },
+}
+
+impl SecretError {
+    fn help(&self) -> &'static str {
+        match self {
+            Self::Unset(_) => "set it where the server is started",
+            Self::Unreadable { .. } => "paths are relative to the site's folder",
+        }
+    }
+}
+
+/// Gives nothing for a table that names no secret.
+fn read_secret(table: &DeTable<'_>, folder: &Path) -> Option<Result<String, SecretError>> {
     let (kind, name) = table.iter().next().filter(|_| table.len() == 1)?;
     let name = name.get_ref().as_str()?;
-    match kind.get_ref().as_ref() {
-        "env" => Some(std::env::var(name).map_err(|_| {
-            (
-                format!("the environment variable {name} is not set"),
-                "set it where the server is started",
-            )
-        })),
-        "file" => Some(match Source::read(&folder.join(name), &Limits::default()) {
+
+    let secret = match kind.get_ref().as_ref() {
+        "env" => std::env::var(name).map_err(|_| SecretError::Unset(name.into())),
+        "file" => match Source::read(&folder.join(name), &Limits::default()) {
             Ok(file) => Ok(file.text().trim_end_matches('\n').to_owned()),
-            Err(fault) => Err((
-                format!("{name}: {}", fault.message),
-                "paths are relative to the site's folder",
-            )),
-        }),
-        _ => None,
-    }
+            Err(fault) => Err(SecretError::Unreadable {
+                name: name.into(),
+                why: fault.message,
+            }),
+        },
+        _ => return None,
+    };
+    Some(secret)
 }
 
 /// Faults are logged at each reload, so such a line is not quoted, even when its key is misspelt.
@@ -206,15 +233,16 @@ fn set_aside(table: &mut DeTable<'_>, span: &Range<usize>, rename: Option<&str>)
     {
         return Some(name);
     }
-    let key = table
+
+    let (key, _) = table
         .iter()
-        .find(|(key, value)| key.span() == *span || value.span() == *span)?
-        .0
-        .clone();
+        .find(|(key, value)| key.span() == *span || value.span() == *span)?;
+    let key = key.clone();
     let value = table.remove(&key)?;
     if let Some(meant) = rename.filter(|meant| !table.contains_key(*meant)) {
         table.insert(Spanned::new(key.span(), meant.to_owned().into()), value);
     }
+
     Some(key.into_inner().into_owned())
 }
 
@@ -232,12 +260,10 @@ fn set_aside_within(
             {
                 return Some(name);
             }
+
             let before = items.len();
-            *items = items
-                .iter()
-                .filter(|item| item.span() != *span)
-                .cloned()
-                .collect::<DeArray<'_>>();
+            let kept = items.iter().filter(|item| item.span() != *span);
+            *items = kept.cloned().collect::<DeArray<'_>>();
             (items.len() < before).then(String::new)
         }
         _ => None,

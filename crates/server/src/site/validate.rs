@@ -1,30 +1,77 @@
 //! Faults in the settings that their types cannot show.
 
 use std::collections::HashSet;
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
 
 use dialtree_address::Numbering;
 use dialtree_cpl::Provenance;
-use dialtree_markup::{Severity, nearest};
+use dialtree_markup::nearest;
 use jiff::tz::TimeZone;
+use rustls::ServerConfig;
 
 use super::Site;
 use super::dial_plan::resolve_target;
-use super::files::Stamp;
-use super::settings::{Mailbox, Text, Trunk};
+use super::files::WatchedFile;
+use super::settings::{Engine, Mailbox, Settings, Text, Token, Trunk, User};
 use super::toml_file::TomlFile;
+use crate::support::tls;
 
+/// Reports each fault to `toml`, and loads the site's certificates.
 pub(super) fn validate_site(site: &mut Site, toml: &mut TomlFile<'_>) {
     let settings = &site.settings;
-    let zones = settings
-        .mailbox
-        .iter()
-        .map(|mailbox| &mailbox.timezone)
-        .chain([&settings.timezone]);
-    zones.flatten().for_each(|zone| check_zone(zone, toml));
-    if let Some(country) = settings
-        .country
-        .as_ref()
-        .filter(|it| Numbering::of_country(it.get_ref()).is_none())
+
+    check_locale(settings, toml);
+    check_unique("trunk", settings.trunk.iter().map(|it| &it.name), toml);
+    check_unique("user", settings.user.iter().map(|it| &it.name), toml);
+    check_unique("mailbox", settings.mailbox.iter().map(|it| &it.id), toml);
+    check_unique("token", settings.token.iter().map(|it| &it.name), toml);
+
+    for token in &settings.token {
+        check_token(token, toml);
+    }
+    if let Some(url) = &settings.http.public_url
+        && !is_web_address(url)
+    {
+        let help = "write it as \"https://ivr.example.com\"";
+        toml.error(url.span(), "this is no http or https URL", help);
+    }
+
+    check_unique("voice", settings.voice.iter().map(|it| &it.name), toml);
+    check_speech_servers(settings, toml);
+
+    for trunk in &settings.trunk {
+        check_trunk(trunk, toml);
+    }
+
+    for mailbox in &settings.mailbox {
+        check_mailbox(site, mailbox, toml);
+    }
+
+    if let Some(from) = &settings.mail.from {
+        check_email(from, toml);
+    }
+
+    for n in 0..settings.number.len() {
+        check_number(site, n, toml);
+    }
+
+    for user in &settings.user {
+        check_user(site, user, toml);
+    }
+
+    load_certificates(site, toml);
+}
+
+fn check_locale(settings: &Settings, toml: &mut TomlFile<'_>) {
+    let zones = settings.mailbox.iter().map(|mailbox| &mailbox.timezone);
+    for zone in zones.chain([&settings.timezone]).flatten() {
+        check_zone(zone, toml);
+    }
+
+    if let Some(country) = &settings.country
+        && Numbering::of_country(country.get_ref()).is_none()
     {
         toml.error(
             country.span(),
@@ -32,156 +79,93 @@ pub(super) fn validate_site(site: &mut Site, toml: &mut TomlFile<'_>) {
             "give its two letters, such as \"US\" or \"GB\"",
         );
     }
-    check_unique(
-        "trunk",
-        settings.trunk.iter().map(|trunk| &trunk.name),
-        toml,
-    );
-    check_unique("user", settings.user.iter().map(|user| &user.name), toml);
-    check_unique(
-        "mailbox",
-        settings.mailbox.iter().map(|mailbox| &mailbox.id),
-        toml,
-    );
-    check_unique(
-        "token",
-        settings.token.iter().map(|token| &token.name),
-        toml,
-    );
-    for token in &settings.token {
-        if token.secret.expose().is_empty() || token.name.get_ref() == "local" {
-            toml.error(
-                token.name.span(),
-                "a token needs a secret, and a name other than \"local\"",
-                "mend it",
-            );
-        } else if token.secret.expose().len() < 16 {
-            toml.report(
-                Severity::Warning,
-                token.name.span(),
-                "this token is short",
-                "use `openssl rand -hex 24`",
-            );
+}
+
+fn check_token(token: &Token, toml: &mut TomlFile<'_>) {
+    let at = token.name.span();
+    let secret = token.secret.expose();
+
+    if secret.is_empty() || token.name.get_ref() == "local" {
+        let message = "a token needs a secret, and a name other than \"local\"";
+        toml.error(at, message, "mend it");
+    } else if secret.len() < 16 {
+        toml.warning(at, "this token is short", "use `openssl rand -hex 24`");
+    }
+}
+
+fn check_speech_servers(settings: &Settings, toml: &mut TomlFile<'_>) {
+    let report = |toml: &mut TomlFile<'_>, at: Range<usize>| {
+        let help = "write server = \"127.0.0.1:10200\"";
+        toml.error(at, "a Wyoming server needs its host and port", help);
+    };
+
+    for voice in &settings.voice {
+        let has_port = voice.server.as_ref().is_some_and(|it| it.port.is_some());
+        if voice.engine == Engine::Wyoming && !has_port {
+            report(toml, voice.name.span());
         }
     }
-    if let Some(url) = settings
-        .http
-        .public_url
-        .as_ref()
-        .filter(|url| !is_web_address(url))
-    {
-        toml.error(
-            url.span(),
-            "this is no http or https URL",
-            "write it as \"https://ivr.example.com\"",
-        );
+
+    for recogniser in &settings.recogniser {
+        if recogniser.server.port.is_none() {
+            let at = toml.find("[[recogniser]]");
+            report(toml, at);
+        }
     }
-    check_unique(
-        "voice",
-        settings.voice.iter().map(|voice| &voice.name),
-        toml,
-    );
-    let remote = settings
-        .voice
-        .iter()
-        .filter(|voice| voice.engine == super::settings::Engine::Wyoming);
-    let servers = remote.map(|voice| (voice.server.as_ref(), voice.name.span()));
-    let servers: Vec<_> = servers
-        .chain(
-            settings
-                .recogniser
-                .iter()
-                .map(|it| (Some(&it.server), toml.find("[[recogniser]]"))),
-        )
-        .collect();
-    for (_, at) in servers
-        .into_iter()
-        .filter(|(server, _)| server.is_none_or(|it| it.port.is_none()))
-    {
-        toml.error(
+}
+
+/// Checks the `[[number]]` at index `n`.
+fn check_number(site: &Site, n: usize, toml: &mut TomlFile<'_>) {
+    let number = &site.settings.number[n];
+    let at = number.pattern.span();
+    let pattern = number.pattern.get_ref();
+
+    match (&number.route, &number.app, &number.user) {
+        (Some(_), Some(app), _) => toml.error(
+            app.span(),
+            "this number has both `route` and `app`",
+            "remove one",
+        ),
+        (None, None, None) => toml.error(
             at,
-            "a Wyoming server needs its host and port",
-            "write server = \"127.0.0.1:10200\"",
-        );
+            "this number leads nowhere",
+            "add route = \"script.cpl\" or app = \"dialog.vxml\"",
+        ),
+        _ if !pattern.contains('*') && site.numbers.find(pattern) != Some(n) => {
+            let message = "an earlier [[number]] takes every call to this one";
+            toml.warning(at, message, "move this one up, or remove it");
+        }
+        _ => {}
     }
-    settings
-        .trunk
-        .iter()
-        .for_each(|trunk| check_trunk(trunk, toml));
-    settings
-        .mailbox
-        .iter()
-        .for_each(|mailbox| check_mailbox(site, mailbox, toml));
-    settings
-        .mail
-        .from
-        .iter()
-        .for_each(|from| check_email(from, toml));
-    for (n, number) in settings.number.iter().enumerate() {
-        let (at, pattern) = (number.pattern.span(), number.pattern.get_ref());
-        match (&number.route, &number.app, &number.user) {
-            (Some(_), Some(app), _) => toml.error(
-                app.span(),
-                "this number has both `route` and `app`",
-                "remove one",
-            ),
-            (None, None, None) => toml.error(
-                at,
-                "this number leads nowhere",
-                "add route = \"script.cpl\" or app = \"dialog.vxml\"",
-            ),
-            _ if !pattern.contains('*') && site.numbers.find(pattern) != Some(n) => {
-                toml.report(
-                    Severity::Warning,
-                    at,
-                    "an earlier [[number]] takes every call to this one",
-                    "move this one up, or remove it",
-                );
-            }
-            _ => {}
-        }
-        if let Some(name) = number
-            .user
-            .as_ref()
-            .filter(|name| site.user(name.get_ref()).is_none())
-        {
-            toml.error(
-                name.span(),
-                format!("there is no user \"{name}\""),
-                "add a [[user]] of that name",
-            );
-        }
+
+    if let Some(name) = &number.user
+        && site.user(name.get_ref()).is_none()
+    {
+        let message = format!("there is no user \"{name}\"");
+        toml.error(name.span(), message, "add a [[user]] of that name");
     }
-    for user in &settings.user {
-        if let Some(id) = user
-            .mailbox
-            .as_ref()
-            .filter(|id| site.mailbox(id.get_ref()).is_none())
-        {
-            toml.error(
-                id.span(),
-                format!("there is no mailbox \"{id}\""),
-                "add a [[mailbox]] with that id",
-            );
-        }
-        if user.password.expose().is_empty() {
-            toml.error(
-                user.name.span(),
-                "this user's password is empty",
-                "give it a long one",
-            );
-        }
+}
+
+fn check_user(site: &Site, user: &User, toml: &mut TomlFile<'_>) {
+    if let Some(id) = &user.mailbox
+        && site.mailbox(id.get_ref()).is_none()
+    {
+        let message = format!("there is no mailbox \"{id}\"");
+        toml.error(id.span(), message, "add a [[mailbox]] with that id");
     }
-    load_certificates(site, toml);
+
+    if user.password.expose().is_empty() {
+        let message = "this user's password is empty";
+        toml.error(user.name.span(), message, "give it a long one");
+    }
 }
 
 fn check_mailbox(site: &Site, mailbox: &Mailbox, toml: &mut TomlFile<'_>) {
     let at = mailbox.id.span();
-    if mailbox
-        .pin
-        .as_ref()
-        .map(|pin| pin.expose())
-        .is_some_and(|pin| pin.is_empty() || !pin.bytes().all(|it| it.is_ascii_digit()))
+
+    let is_digits = |pin: &str| !pin.is_empty() && pin.bytes().all(|it| it.is_ascii_digit());
+    if let Some(pin) = &mailbox.pin
+        && !is_digits(pin.expose())
     {
         toml.error(
             at.clone(),
@@ -189,11 +173,11 @@ fn check_mailbox(site: &Site, mailbox: &Mailbox, toml: &mut TomlFile<'_>) {
             "use digits alone",
         );
     }
+
     if let Some(email) = &mailbox.email {
         check_email(email, toml);
         if site.settings.mail.server.is_none() {
-            toml.report(
-                Severity::Warning,
+            toml.warning(
                 email.span(),
                 "no mail is sent, as there is no mail server",
                 "set [mail] server",
@@ -206,6 +190,7 @@ fn check_mailbox(site: &Site, mailbox: &Mailbox, toml: &mut TomlFile<'_>) {
             "add one, or remove the other",
         );
     }
+
     if let Some(webhook) = &mailbox.webhook {
         if !is_web_address(webhook) {
             toml.error(
@@ -221,11 +206,12 @@ fn check_mailbox(site: &Site, mailbox: &Mailbox, toml: &mut TomlFile<'_>) {
             );
         }
     }
+
     if let Some(operator) = &mailbox.operator {
         match operator.get_ref().parse() {
             Ok(uri) => {
                 if let Err(why) = resolve_target(site, &uri, Provenance::Script) {
-                    toml.report(Severity::Warning, operator.span(), why.to_string(), "");
+                    toml.warning(operator.span(), why.to_string(), "");
                 }
             }
             Err(_) => toml.error(
@@ -238,57 +224,63 @@ fn check_mailbox(site: &Site, mailbox: &Mailbox, toml: &mut TomlFile<'_>) {
 }
 
 fn load_certificates(site: &mut Site, toml: &mut TomlFile<'_>) {
-    let (sip, path) = (&site.settings.sip, |name: &Text| {
-        site.folder.join(name.get_ref())
-    });
-    let authorities = [&sip.tls_authorities, &site.settings.mail.authorities];
-    let http = &site.settings.http;
-    let files = [
+    let Settings {
+        sip, http, mail, ..
+    } = &site.settings;
+    let folder = &site.folder;
+    let identities = [
         &sip.tls_certificate,
         &sip.tls_key,
         &http.tls_certificate,
         &http.tls_key,
-    ]
-    .into_iter()
-    .chain(authorities)
-    .flatten()
-    .map(path);
-    site.watched
-        .extend(files.map(|file| (file.clone(), Stamp::of(&file))));
+    ];
+    let authorities = [&sip.tls_authorities, &mail.authorities];
+
+    for name in identities.into_iter().chain(authorities).flatten() {
+        let file = folder.join(name.get_ref());
+        site.watched.push(WatchedFile::new(&file));
+    }
+
     for name in authorities.into_iter().flatten() {
-        if let Err(why) = crate::support::tls::certificates(&path(name)) {
-            toml.error(name.span(), why, "paths are relative to the site's folder");
+        if let Err(why) = tls::certificates(&folder.join(name.get_ref())) {
+            let help = "paths are relative to the site's folder";
+            toml.error(name.span(), why.to_string(), help);
         }
     }
-    let mut load = |certificate: &Option<Text>, key: &Option<Text>, is_needed: bool| match (
-        certificate,
-        key,
-    ) {
-        (Some(certificate), Some(key)) => {
-            crate::support::tls::server(&path(certificate), &path(key))
-                .map_err(|why| toml.error(certificate.span(), why, "both must be PEM files"))
-                .ok()
-        }
-        (None, None) if !is_needed => None,
-        (certificate, key) => {
-            let at = certificate
-                .as_ref()
-                .or(key.as_ref())
-                .map_or_else(|| toml.find("tls_listen"), Text::span);
-            toml.error(
-                at,
-                "TLS needs a certificate and its key",
-                "set both `tls_certificate` and `tls_key`",
-            );
-            None
-        }
+
+    if sip.tls_certificate.is_some() || sip.tls_key.is_some() || !sip.tls_listen.0.is_empty() {
+        site.tls = load_identity(folder, &sip.tls_certificate, &sip.tls_key, toml);
+    }
+    if http.tls_certificate.is_some() || http.tls_key.is_some() {
+        site.https = load_identity(folder, &http.tls_certificate, &http.tls_key, toml);
+    }
+}
+
+/// Loads a certificate and its key. It is a fault if either is not set.
+fn load_identity(
+    folder: &Path,
+    certificate: &Option<Text>,
+    key: &Option<Text>,
+    toml: &mut TomlFile<'_>,
+) -> Option<Arc<ServerConfig>> {
+    let (Some(certificate), Some(key)) = (certificate, key) else {
+        let given = certificate.as_ref().or(key.as_ref());
+        let at = given.map_or_else(|| toml.find("tls_listen"), Text::span);
+        let help = "set both `tls_certificate` and `tls_key`";
+        toml.error(at, "TLS needs a certificate and its key", help);
+        return None;
     };
-    site.tls = load(
-        &sip.tls_certificate,
-        &sip.tls_key,
-        !sip.tls_listen.0.is_empty(),
-    );
-    site.https = load(&http.tls_certificate, &http.tls_key, false);
+
+    let path = |name: &Text| folder.join(name.get_ref());
+    tls::server(&path(certificate), &path(key))
+        .map_err(|why| {
+            toml.error(
+                certificate.span(),
+                why.to_string(),
+                "both must be PEM files",
+            )
+        })
+        .ok()
 }
 
 fn is_web_address(text: &Text) -> bool {
@@ -305,6 +297,7 @@ fn check_zone(zone: &Text, toml: &mut TomlFile<'_>) {
         let mend = meant.map_or("give a name such as \"America/New_York\"".into(), |name| {
             format!("did you mean `{name}`?")
         });
+
         toml.error(
             zone.span(),
             format!("there is no time zone \"{zone}\""),
@@ -314,16 +307,10 @@ fn check_zone(zone: &Text, toml: &mut TomlFile<'_>) {
 }
 
 fn check_email(address: &Text, toml: &mut TomlFile<'_>) {
-    if address
-        .get_ref()
-        .parse::<lettre::message::Mailboxes>()
-        .is_err()
-    {
-        toml.error(
-            address.span(),
-            "this is no mail address",
-            "write it as \"name@example.com\"",
-        );
+    let parsed = address.get_ref().parse::<lettre::message::Mailboxes>();
+    if parsed.is_err() {
+        let help = "write it as \"name@example.com\"";
+        toml.error(address.span(), "this is no mail address", help);
     }
 }
 
@@ -357,8 +344,7 @@ fn check_trunk(trunk: &Trunk, toml: &mut TomlFile<'_>) {
             "add what is missing",
         );
     } else if trunk.accept_from.is_empty() && trunk.host.is_none() {
-        toml.report(
-            Severity::Warning,
+        toml.warning(
             at,
             "no call can come from this trunk or leave by it",
             "add `accept_from` or `host`",

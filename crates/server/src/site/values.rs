@@ -12,6 +12,22 @@ use serde::de::value::{SeqAccessDeserializer, StrDeserializer};
 use serde::de::{Error, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
+/// Why the text of a setting is no value of its kind.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum ValueError {
+    #[error(
+        "this is no host; write it as \"example.net\", \"example.net:5060\" or \
+         \"[2001:db8::1]:5060\""
+    )]
+    Host,
+    #[error("\"{0}\" is no address, range such as 192.0.2.0/24, or host name")]
+    Source(String),
+    #[error("give an address, or a range such as 192.0.2.0/24")]
+    Range,
+    #[error("give at least four ports, as \"10000-19999\"")]
+    Ports,
+}
+
 /// A list, or its one member with no brackets.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct OneOrMore<T>(pub Vec<T>);
@@ -55,7 +71,8 @@ macro_rules! words {
         impl<'de> Deserialize<'de> for Word<$kind> {
             fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
                 let word = String::deserialize(deserializer)?;
-                <$kind>::named(&word).map(Self).ok_or_else(|| Error::unknown_variant(&word, &$words))
+                let known = <$kind>::named(&word).map(Self);
+                known.ok_or_else(|| Error::unknown_variant(&word, &$words))
             }
         }
     )*};
@@ -77,6 +94,7 @@ pub(crate) struct Host {
 }
 
 impl Host {
+    /// The host and port that a URI names.
     pub fn of(uri: &Uri) -> Option<Self> {
         Some(Self {
             name: uri.host()?.into(),
@@ -84,15 +102,16 @@ impl Host {
         })
     }
 
+    /// The name, without the brackets of an IPv6 address.
     pub fn bare(&self) -> &str {
         self.name.trim_matches(['[', ']'])
     }
 }
 
 impl TryFrom<String> for Host {
-    type Error = String;
+    type Error = ValueError;
 
-    fn try_from(text: String) -> Result<Self, String> {
+    fn try_from(text: String) -> Result<Self, Self::Error> {
         let is_plain = text
             .chars()
             .all(|c| c.is_ascii_alphanumeric() || "-._:[]".contains(c));
@@ -101,9 +120,7 @@ impl TryFrom<String> for Host {
             .ok()
             .filter(|_| is_plain)
             .and_then(|uri| Self::of(&uri));
-        host.ok_or_else(|| {
-            "this is no host; write it as \"example.net\", \"example.net:5060\" or \"[2001:db8::1]:5060\"".into()
-        })
+        host.ok_or(ValueError::Host)
     }
 }
 
@@ -123,24 +140,17 @@ pub(crate) enum Source {
 }
 
 impl TryFrom<String> for Source {
-    type Error = String;
+    type Error = ValueError;
 
-    fn try_from(text: String) -> Result<Self, String> {
-        let range = text.parse().ok().or_else(|| {
-            text.parse::<IpAddr>()
-                .ok()
-                .map(|ip| ip.to_canonical().into())
-        });
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        let address = || Some(text.parse::<IpAddr>().ok()?.to_canonical().into());
+        if let Some(range) = text.parse().ok().or_else(address) {
+            return Ok(Self::Range(range));
+        }
+
         let is_name = |host: &Host| host.port.is_none() && host.name.contains(char::is_alphabetic);
-        let name = || {
-            Host::try_from(text.clone())
-                .ok()
-                .filter(is_name)
-                .map(Self::Name)
-        };
-        range.map(Self::Range).or_else(name).ok_or_else(|| {
-            format!("\"{text}\" is no address, range such as 192.0.2.0/24, or host name")
-        })
+        let name = Host::try_from(text.clone()).ok().filter(is_name);
+        name.map(Self::Name).ok_or(ValueError::Source(text))
     }
 }
 
@@ -150,31 +160,37 @@ impl TryFrom<String> for Source {
 pub(crate) struct Range(pub IpNet);
 
 impl TryFrom<String> for Range {
-    type Error = &'static str;
+    type Error = ValueError;
 
     fn try_from(text: String) -> Result<Self, Self::Error> {
         if let Ok(Source::Range(range)) = text.try_into() {
             Ok(Self(range))
         } else {
-            Err("give an address, or a range such as 192.0.2.0/24")
+            Err(ValueError::Range)
         }
     }
 }
 
-/// The first and the last.
+/// A range of ports, which includes both of its ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(try_from = "String")]
-pub(crate) struct Ports(pub u16, pub u16);
+pub(crate) struct Ports {
+    pub first: u16,
+    pub last: u16,
+}
 
 impl TryFrom<String> for Ports {
-    type Error = &'static str;
+    type Error = ValueError;
 
     fn try_from(text: String) -> Result<Self, Self::Error> {
-        let ports = text.split_once('-').and_then(|(first, last)| {
-            Some(Self(first.trim().parse().ok()?, last.trim().parse().ok()?))
-        });
-        ports
-            .filter(|Self(first, last)| *first > 0 && last.saturating_sub(*first) >= 3)
-            .ok_or("give at least four ports, as \"10000-19999\"")
+        let port = |text: &str| text.trim().parse::<u16>().map_err(|_| ValueError::Ports);
+        let (first, last) = text.split_once('-').ok_or(ValueError::Ports)?;
+        let first = port(first)?;
+        let last = port(last)?;
+
+        if first == 0 || last.saturating_sub(first) < 3 {
+            return Err(ValueError::Ports);
+        }
+        Ok(Self { first, last })
     }
 }

@@ -10,7 +10,7 @@ use moka::sync::Cache;
 pub(crate) trait CacheKey: Hash + Eq + Clone + Send + Sync + 'static {}
 impl<T: Hash + Eq + Clone + Send + Sync + 'static> CacheKey for T {}
 
-/// A table of up to `entries` entries.
+/// An LRU cache of up to `entries` entries.
 pub(crate) fn lru<K: CacheKey, V: Clone + Send + Sync + 'static>(entries: u64) -> Cache<K, V> {
     Cache::builder()
         .max_capacity(entries)
@@ -24,7 +24,8 @@ struct Weighed<V> {
     bytes: u32,
 }
 
-/// A cache with a bound in bytes. The bound is a setting, so it comes with each entry, and may change.
+/// An LRU cache with a bound in bytes. The bound is a setting, so it comes with each entry, and may
+/// change.
 pub(crate) struct ByteCache<K, V>(RwLock<Option<Cache<K, Weighed<V>>>>);
 
 impl<K: CacheKey, V: Clone + Send + Sync + 'static> ByteCache<K, V> {
@@ -33,14 +34,11 @@ impl<K: CacheKey, V: Clone + Send + Sync + 'static> ByteCache<K, V> {
     }
 
     fn with<T>(&self, work: impl FnOnce(&Cache<K, Weighed<V>>) -> Option<T>) -> Option<T> {
-        work(
-            self.0
-                .read()
-                .unwrap_or_else(PoisonError::into_inner)
-                .as_ref()?,
-        )
+        let cache = self.0.read().unwrap_or_else(PoisonError::into_inner);
+        work(cache.as_ref()?)
     }
 
+    /// Gives a copy of a value, which counts as a use of it.
     pub fn get(&self, key: &K) -> Option<V> {
         self.with(|cache| cache.get(key)).map(|entry| entry.value)
     }
@@ -49,17 +47,11 @@ impl<K: CacheKey, V: Clone + Send + Sync + 'static> ByteCache<K, V> {
         self.with(|cache| cache.remove(key));
     }
 
-    /// Something larger than the whole `bound` is not kept.
+    /// Keeps a value that weighs `bytes`, unless that is more than the whole `bound`.
     pub fn insert(&self, key: K, value: V, bytes: usize, bound: usize) {
         let cache = self.bounded_by(bound as u64);
         match u32::try_from(bytes) {
-            Ok(weight) if bytes <= bound => cache.insert(
-                key,
-                Weighed {
-                    value,
-                    bytes: weight,
-                },
-            ),
+            Ok(bytes) if bytes as usize <= bound => cache.insert(key, Weighed { value, bytes }),
             _ => cache.invalidate(&key),
         }
 
@@ -69,9 +61,8 @@ impl<K: CacheKey, V: Clone + Send + Sync + 'static> ByteCache<K, V> {
 
     fn bounded_by(&self, bound: u64) -> Cache<K, Weighed<V>> {
         let mut current = self.0.write().unwrap_or_else(PoisonError::into_inner);
-        if let Some(cache) = current
-            .as_ref()
-            .filter(|cache| cache.policy().max_capacity() == Some(bound))
+        if let Some(cache) = &*current
+            && cache.policy().max_capacity() == Some(bound)
         {
             return cache.clone();
         }

@@ -1,7 +1,7 @@
 //! The time: the real one, or a virtual one that moves only when every task waits.
 //!
-//! Simulated calls and tests run in virtual time. The server reads the time here and from tokio alone, so that the
-//! same code runs in both.
+//! Simulated calls and tests run in virtual time. The server reads the time here and from tokio
+//! alone, so that the same code runs in both.
 
 use std::cell::Cell;
 use std::io;
@@ -42,7 +42,8 @@ pub(crate) fn is_virtual() -> bool {
     EPOCH.get().is_some()
 }
 
-/// Awaits something outside this process. Virtual time stands still for it, until `limit` has really passed.
+/// Awaits something outside this process. Virtual time stands still for it, until `limit` has
+/// really passed.
 pub(crate) async fn outside<T>(limit: Duration, future: impl Future<Output = T>) -> T {
     // Tokio does not move a paused clock on while a blocking task runs.
     let _hold = is_virtual().then(|| {
@@ -60,6 +61,7 @@ pub struct VirtualTime {
 }
 
 impl VirtualTime {
+    /// Makes a runtime whose clock stands at `time`.
     pub fn starting_at(time: Timestamp) -> io::Result<Self> {
         let runtime = Builder::new_current_thread()
             .enable_all()

@@ -1,5 +1,8 @@
 //! Random bytes, ids, and the comparison of secrets.
 
+use aws_lc_rs::hmac;
+
+/// Random bytes from the system, fit for keys.
 pub(crate) fn random<const N: usize>() -> [u8; N] {
     let mut bytes = [0; N];
     getrandom::fill(&mut bytes).expect("the system gives random bytes");
@@ -14,17 +17,15 @@ pub(crate) fn new_id() -> String {
         .collect()
 }
 
-/// Takes the same time wherever the two differ.
+/// Compares two secrets, in the same time wherever they differ.
 pub(crate) fn is_same(a: &str, b: &str) -> bool {
-    let key = aws_lc_rs::hmac::Key::new(aws_lc_rs::hmac::HMAC_SHA256, &random::<32>());
-    aws_lc_rs::hmac::verify(
-        &key,
-        a.as_bytes(),
-        aws_lc_rs::hmac::sign(&key, b.as_bytes()).as_ref(),
-    )
-    .is_ok()
+    let key = hmac::Key::new(hmac::HMAC_SHA256, &random::<32>());
+    let tag = hmac::sign(&key, b.as_bytes());
+
+    hmac::verify(&key, a.as_bytes(), tag.as_ref()).is_ok()
 }
 
+/// Writes bytes as lower-case hexadecimal digits.
 pub(crate) fn hex(bytes: &[u8]) -> String {
     bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }

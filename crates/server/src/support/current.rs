@@ -12,11 +12,12 @@ impl<T> Current<T> {
         Self(Arc::new(Mutex::new(value)))
     }
 
+    /// The latest value.
     pub fn get(&self) -> Arc<T> {
         lock(&self.0).clone()
     }
 
-    /// Gives the value from before.
+    /// Puts a new value in place, and gives the one from before.
     pub fn replace(&self, value: Arc<T>) -> Arc<T> {
         std::mem::replace(&mut lock(&self.0), value)
     }

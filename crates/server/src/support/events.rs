@@ -32,6 +32,7 @@ pub(crate) enum ServerEvent {
     Missed { count: u64 },
 }
 
+/// Hands each event to everyone who listens.
 pub(crate) struct Events(broadcast::Sender<Arc<ServerEvent>>);
 
 impl Default for Events {
@@ -41,13 +42,14 @@ impl Default for Events {
 }
 
 impl Events {
-    /// The event is made only if somebody listens.
+    /// Sends an event, which is made only if somebody listens.
     pub fn publish(&self, event: impl FnOnce() -> ServerEvent) {
         if self.0.receiver_count() > 0 {
             let _ = self.0.send(Arc::new(event()));
         }
     }
 
+    /// Listens to the events from now on.
     pub fn subscribe(&self) -> broadcast::Receiver<Arc<ServerEvent>> {
         self.0.subscribe()
     }

@@ -108,26 +108,30 @@ pub(crate) struct Health {
 impl Health {
     /// Logs an alarm once, until it is cleared.
     pub fn raise(&self, id: AlarmId, why: impl fmt::Display) {
-        lock(&self.alarms)
-            .entry(id.name())
-            .or_insert_with_key(|name| {
-                let text = why.to_string().replace(char::is_control, " ");
-                tracing::error!("ALARM {name}: {text}");
-                self.events.publish(|| ServerEvent::Alarm {
-                    name: name.clone(),
-                    text: text.clone(),
-                });
+        let mut alarms = lock(&self.alarms);
+        let name = id.name();
+        if alarms.contains_key(&name) {
+            return;
+        }
 
-                Alarm {
-                    kind: id.kind(),
-                    name: name.clone(),
-                    text,
-                    since: clock::now(),
-                    acknowledged: false,
-                }
-            });
+        let text = why.to_string().replace(char::is_control, " ");
+        tracing::error!("ALARM {name}: {text}");
+        self.events.publish(|| ServerEvent::Alarm {
+            name: name.clone(),
+            text: text.clone(),
+        });
+
+        let alarm = Alarm {
+            kind: id.kind(),
+            name: name.clone(),
+            text,
+            since: clock::now(),
+            acknowledged: false,
+        };
+        alarms.insert(name, alarm);
     }
 
+    /// Ends an alarm, if it stands.
     pub fn clear(&self, id: AlarmId) {
         let name = id.name();
         if lock(&self.alarms).remove(&name).is_some() {
@@ -168,6 +172,7 @@ impl Health {
             .is_some()
     }
 
+    /// Counts a call that has ended.
     pub fn count_call(&self, outcome: CallOutcome, seconds: f64) {
         let mut all = lock(&self.traffic);
         let traffic = all.entry(outcome).or_default();

@@ -18,6 +18,7 @@ pub(crate) enum Phase {
     Stopping,
 }
 
+/// The server's phase, and the count of the tasks that a stop waits for.
 #[derive(Default)]
 pub(crate) struct Lifecycle {
     is_stopping: AtomicBool,
@@ -35,6 +36,7 @@ impl Drop for Unfinished {
 }
 
 impl Lifecycle {
+    /// What the server does with a new call now.
     pub fn phase(&self) -> Phase {
         if self.is_stopping.load(Relaxed) {
             Phase::Stopping
@@ -45,6 +47,7 @@ impl Lifecycle {
         }
     }
 
+    /// Whether the server is draining or stopping.
     pub fn refuses_calls(&self) -> bool {
         self.phase() != Phase::Serving
     }
@@ -54,6 +57,7 @@ impl Lifecycle {
         self.is_draining.swap(drains, Relaxed) != drains
     }
 
+    /// Refuses new calls from now on, for good.
     pub fn begin_stop(&self) {
         self.is_stopping.store(true, Relaxed);
     }

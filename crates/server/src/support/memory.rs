@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 
 const INTERVAL: Duration = Duration::from_secs(5);
 
-/// The allocator keeps what a thread has allocated and another has freed, until the first thread needs more.
-/// This lets go of it, unless this thread has lately done so.
+/// The allocator keeps what a thread has allocated and another has freed, until the first thread
+/// needs more. This lets go of it, unless this thread has lately done so.
 pub(crate) fn give_back() {
     thread_local!(static LAST: Cell<Instant> = Cell::new(Instant::now()));
     if LAST.get().elapsed() >= INTERVAL {

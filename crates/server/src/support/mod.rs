@@ -25,14 +25,16 @@ pub(crate) use self::lifecycle::{Lifecycle, Phase};
 pub(crate) use self::store::AsyncStore;
 pub(crate) use self::tasks::{blocking, or_never};
 pub(crate) use self::throttle::Throttle;
-pub use self::times::parse_time;
+pub use self::times::{ParseTimeError, parse_time};
 pub(crate) use self::workers::Workers;
 
-/// A panic in one call must not take a table that all calls share with it.
+/// Locks a mutex, even a poisoned one: a panic in one call must not take a table that all calls
+/// share with it.
 pub(crate) fn lock<T: ?Sized>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// How many threads this process can run at once.
 pub(crate) fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
 }

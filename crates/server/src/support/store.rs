@@ -29,6 +29,7 @@ impl AsyncStore {
         self.0.is_shared()
     }
 
+    /// Does some work on the store, on a thread that may block.
     pub async fn run<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Store) -> T + Send + 'static,

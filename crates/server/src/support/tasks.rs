@@ -4,7 +4,8 @@ use tokio::task::JoinError;
 
 use super::clock;
 
-/// Runs work that blocks, away from the threads that serve calls. In virtual time it runs here, and takes no time.
+/// Runs work that blocks, away from the threads that serve calls. In virtual time it runs here, and
+/// takes no time.
 pub(crate) async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
     if clock::is_virtual() {
         return work();

@@ -20,6 +20,7 @@ struct Failures {
     last: Instant,
 }
 
+/// Counts the failed logins of each source address.
 pub(crate) struct Throttle {
     failures: Cache<IpAddr, Failures>,
     /// When a refusal of each source was last logged.
@@ -52,23 +53,22 @@ impl Throttle {
             .map_or(0, |it| it.count)
     }
 
+    /// Whether a source has failed too often to be let try again yet.
     pub fn is_blocked(&self, source: IpAddr) -> bool {
         self.failures(source) >= MAX_FAILURES
     }
 
-    /// The name comes last and is quoted, so that it cannot make fail2ban ban another address.
+    /// Counts and logs a failed login. The name comes last and is quoted, so that it cannot make
+    /// fail2ban ban another address.
     pub fn note_failure(&self, source: IpAddr, name: &str) {
-        self.failures.insert(
-            subscriber(source),
-            Failures {
-                count: self.failures(source) + 1,
-                last: Instant::now(),
-            },
-        );
-        tracing::warn!(
-            "failed login from {source} as {:?}",
-            name.chars().take(64).collect::<String>()
-        );
+        let failures = Failures {
+            count: self.failures(source) + 1,
+            last: Instant::now(),
+        };
+        self.failures.insert(subscriber(source), failures);
+
+        let name: String = name.chars().take(64).collect();
+        tracing::warn!("failed login from {source} as {name:?}");
         if self.is_blocked(source) {
             tracing::warn!(
                 "{source} may not log in for {} minutes",

@@ -1,5 +1,5 @@
-//! The threads that run dialogs. A script may hold one for its whole budget, so when none makes progress another is
-//! started; and one that never comes back costs its own call alone.
+//! The threads that run dialogs. A script may hold one for its whole budget, so when none makes
+//! progress another is started; and one that never comes back costs its own call alone.
 
 use std::collections::VecDeque;
 use std::panic::AssertUnwindSafe;
@@ -27,11 +27,28 @@ struct Watchdog {
 
 type Job = Runnable<Arc<Watchdog>>;
 
+struct Waiting {
+    job: Job,
+    since: Instant,
+}
+
+/// A job that has a thread.
+#[derive(Clone)]
+struct Running {
+    watchdog: Arc<Watchdog>,
+    since: Instant,
+}
+
+impl Running {
+    fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.watchdog, &other.watchdog) && self.since == other.since
+    }
+}
+
 #[derive(Default)]
 struct State {
-    queue: VecDeque<(Job, Instant)>,
-    /// What is running, and since when.
-    running: Vec<(Arc<Watchdog>, Instant)>,
+    queue: VecDeque<Waiting>,
+    running: Vec<Running>,
     threads: usize,
 }
 
@@ -42,9 +59,11 @@ struct Pool {
     cores: usize,
 }
 
+/// A pool of threads for futures that may hold theirs for long.
 pub(crate) struct Workers(Arc<Pool>);
 
 impl Workers {
+    /// Makes a pool, whose threads start when there is work for them.
     pub fn start() -> Self {
         let cores = cores();
         let pool = Arc::new(Pool {
@@ -56,10 +75,12 @@ impl Workers {
         if !clock::is_virtual() {
             tokio::spawn(watch(Arc::downgrade(&pool)));
         }
+
         Self(pool)
     }
 
-    /// Gives nothing if the future panics, or holds its thread for longer than `limit`.
+    /// Runs a future on the pool. Gives nothing if it panics, or holds its thread for longer than
+    /// `limit`.
     pub async fn run<T: Send + 'static>(
         &self,
         limit: Duration,
@@ -89,7 +110,9 @@ impl Workers {
 impl Pool {
     fn push(self: &Arc<Self>, job: Job) {
         let mut state = lock(&self.state);
-        state.queue.push_back((job, Instant::now()));
+        let since = Instant::now();
+        state.queue.push_back(Waiting { job, since });
+
         if state.running.len() < state.threads {
             drop(state);
             self.work.notify_one();
@@ -107,26 +130,56 @@ impl Pool {
         state.threads += usize::from(started.is_ok());
     }
 
+    /// Tells the calls that are stuck, and adds threads if work waits behind long jobs. Gives
+    /// whether the pool has no threads.
+    fn inspect(self: &Arc<Self>) -> bool {
+        let mut state = lock(&self.state);
+        for Running { watchdog, since } in &state.running {
+            if since.elapsed() > watchdog.limit {
+                watchdog.ring.notify_one();
+            }
+        }
+
+        let is_long = |since: Instant| since.elapsed() > LONGEST_WAIT;
+        let held = state.running.iter().filter(|it| is_long(it.since)).count();
+        let is_waiting = state.queue.front().is_some_and(|it| is_long(it.since));
+
+        while is_waiting && state.threads < (self.cores + held).min(MAX_THREADS) {
+            let before = state.threads;
+            self.add_thread(&mut state);
+            if state.threads == before {
+                break;
+            }
+        }
+
+        state.threads == 0
+    }
+
     fn serve(&self) {
         let _runtime = self.runtime.enter();
         let mut state = lock(&self.state);
         loop {
-            if let Some((job, _)) = state.queue.pop_front() {
-                let running = (job.metadata().clone(), Instant::now());
+            if let Some(Waiting { job, .. }) = state.queue.pop_front() {
+                let running = Running {
+                    watchdog: job.metadata().clone(),
+                    since: Instant::now(),
+                };
                 state.running.push(running.clone());
                 drop(state);
+
                 job.run();
+
                 state = lock(&self.state);
-                state.running.retain(|(watchdog, since)| {
-                    !Arc::ptr_eq(watchdog, &running.0) || *since != running.1
-                });
+                state.running.retain(|other| !other.is(&running));
                 continue;
             }
+
             let (woken, wait) = self
                 .work
                 .wait_timeout(state, IDLE)
                 .unwrap_or_else(PoisonError::into_inner);
             state = woken;
+
             if wait.timed_out() && state.queue.is_empty() {
                 state.threads -= 1;
                 return;
@@ -137,37 +190,13 @@ impl Pool {
 
 async fn watch(pool: Weak<Pool>) {
     while let Some(pool) = pool.upgrade() {
-        let is_idle = {
-            let mut state = lock(&pool.state);
-            let stuck = state
-                .running
-                .iter()
-                .filter(|(watchdog, since)| since.elapsed() > watchdog.limit);
-            stuck.for_each(|(watchdog, _)| watchdog.ring.notify_one());
-            let held = state
-                .running
-                .iter()
-                .filter(|(_, since)| since.elapsed() > LONGEST_WAIT)
-                .count();
-            let is_waiting = state
-                .queue
-                .front()
-                .is_some_and(|(_, since)| since.elapsed() > LONGEST_WAIT);
-            while is_waiting && state.threads < (pool.cores + held).min(MAX_THREADS) {
-                let before = state.threads;
-                pool.add_thread(&mut state);
-                if state.threads == before {
-                    break;
-                }
-            }
-            state.threads == 0
-        };
-        tokio::time::sleep(if is_idle {
+        let is_idle = pool.inspect();
+        let pause = if is_idle {
             10 * LONGEST_WAIT
         } else {
             LONGEST_WAIT
-        })
-        .await;
+        };
+        tokio::time::sleep(pause).await;
     }
 }
 
@@ -177,12 +206,15 @@ mod tests {
 
     #[tokio::test]
     async fn a_stuck_or_panicking_future_fails_alone() {
-        let (workers, long) = (Workers::start(), Duration::from_secs(60));
+        let workers = Workers::start();
+        let long = Duration::from_secs(60);
         let gate = Arc::new(Mutex::new(()));
         let (release, held) = std::sync::mpsc::channel::<()>();
-        let (holder, (is_held, hold)) = (gate.clone(), std::sync::mpsc::channel());
+        let holder = gate.clone();
+        let (is_held, hold) = std::sync::mpsc::channel();
         std::thread::spawn(move || (lock(&holder), is_held.send(()), held.recv()).2);
         hold.recv().unwrap();
+
         for _ in 0..=workers.0.cores.min(4) {
             let gate = gate.clone();
             assert_eq!(
@@ -192,6 +224,7 @@ mod tests {
                 None
             );
         }
+
         assert_eq!(
             workers.run(long, async { panic!("a bug") }).await,
             None::<()>

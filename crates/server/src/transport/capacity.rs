@@ -32,17 +32,16 @@ pub(crate) struct Cap {
 }
 
 impl Cap {
+    /// A cap on all of the site's calls together.
     pub fn of_site(counted: Counted, most: u32) -> Self {
-        Self {
-            counter: Counter {
-                counted,
-                account: None,
-            },
-            most,
-        }
+        let counter = Counter {
+            counted,
+            account: None,
+        };
+        Self { counter, most }
     }
 
-    /// With no `most`, the calls are counted all the same.
+    /// A cap on the calls of one account. With no `most`, they are counted all the same.
     pub fn of_account(counted: Counted, account: Account, most: Option<u32>) -> Self {
         Self {
             counter: Counter {
@@ -53,6 +52,7 @@ impl Cap {
         }
     }
 
+    /// Whether it is the whole site's, and no account's.
     pub fn is_of_site(&self) -> bool {
         self.counter.account.is_none()
     }
@@ -80,6 +80,7 @@ struct Allowance {
     as_of: Instant,
 }
 
+/// The counts of the calls under way, and the rates at which new ones come.
 #[derive(Default)]
 pub(crate) struct Capacity {
     counts: Counts,
@@ -115,13 +116,11 @@ impl Capacity {
     }
 
     fn count(&self, account: Option<Account>) -> u32 {
-        lock(&self.counts)
-            .get(&Counter {
-                counted: Counted::Calls,
-                account,
-            })
-            .copied()
-            .unwrap_or(0)
+        let counter = Counter {
+            counted: Counted::Calls,
+            account,
+        };
+        lock(&self.counts).get(&counter).copied().unwrap_or(0)
     }
 
     /// Takes a place under each cap. The error is the first that is reached.
@@ -135,10 +134,8 @@ impl Capacity {
         }
 
         let mut counts = lock(&self.counts);
-        if let Some(reached) = caps
-            .iter()
-            .find(|cap| *counts.get(&cap.counter).unwrap_or(&0) >= cap.most)
-        {
+        let is_reached = |cap: &&Cap| *counts.get(&cap.counter).unwrap_or(&0) >= cap.most;
+        if let Some(reached) = caps.iter().find(is_reached) {
             return Err(reached.clone());
         }
 
@@ -151,7 +148,8 @@ impl Capacity {
         })
     }
 
-    /// Counts a new call against an account's rate, or with none the site's. A second's worth may come at once.
+    /// Counts a new call against an account's rate, or with none the site's. A second's worth may
+    /// come at once.
     pub fn is_within_rate(&self, account: Option<&Account>, per_second: u32) -> bool {
         let now = Instant::now();
         let rate = f64::from(per_second);

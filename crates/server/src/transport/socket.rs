@@ -1,4 +1,5 @@
-//! UDP sockets: the system's, or those of a network in memory on which tests run whole calls in virtual time.
+//! UDP sockets: the system's, or those of a network in memory on which tests run whole calls in
+//! virtual time.
 
 use std::io;
 use std::net::{SocketAddr, UdpSocket};
@@ -13,8 +14,10 @@ pub trait VirtualNetwork: Send + Sync {
 
 /// A datagram socket of a [`VirtualNetwork`].
 pub trait VirtualSocket: Send + Sync {
+    /// The address that it is bound to.
     fn address(&self) -> SocketAddr;
 
+    /// Sends a datagram, which may be lost.
     fn send_to(&self, datagram: &[u8], to: SocketAddr);
 
     /// The next datagram that has arrived, and its source.
@@ -42,6 +45,7 @@ pub(crate) enum AsyncSocket {
 }
 
 impl Network {
+    /// Opens a UDP socket on this network.
     pub(crate) fn bind(&self, address: SocketAddr) -> io::Result<Socket> {
         match self {
             Self::Host => {

@@ -21,8 +21,9 @@ use crate::support::{new_id, random};
 const CODECS: [Codec; 2] = [Codec::Pcmu, Codec::Pcma];
 /// Of live speech, more than this is not kept waiting.
 const MAX_BEHIND: Duration = Duration::from_millis(200);
-const FAREWELL: Duration = Duration::from_secs(2);
+const HANG_UP_TIMEOUT: Duration = Duration::from_secs(2);
 
+/// Something that has happened in a [`Softphone`]'s call.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum PhoneEvent {
     Ringing,
@@ -33,6 +34,7 @@ pub enum PhoneEvent {
     Ended(String, Option<u16>),
 }
 
+/// One outgoing call, which makes progress only while [`Softphone::next`] is awaited.
 pub struct Softphone {
     sip: UdpSocket,
     rtp: UdpSocket,
@@ -46,7 +48,7 @@ pub struct Softphone {
 }
 
 impl Softphone {
-    /// `login` is a name and a password, for a server that asks.
+    /// Calls `uri`. `login` is a name and a password, for a server that asks.
     pub async fn dial(
         uri: &Uri,
         from: &Address,
@@ -58,12 +60,9 @@ impl Softphone {
             .ok_or_else(|| io::Error::other("only a sip: address over UDP can be called"))?;
         let remote = resolve_host(&host, Transport::Udp).await.into_iter().next();
         let remote = remote.ok_or_else(|| io::Error::other(format!("{host} has no address")))?;
-        Self::start(
-            invitation(uri, from),
-            remote,
-            login.map(|(username, password)| Credentials { username, password }),
-        )
-        .await
+
+        let credentials = login.map(|(username, password)| Credentials { username, password });
+        Self::start(invitation(uri, from), remote, credentials).await
     }
 
     async fn start(
@@ -73,21 +72,19 @@ impl Softphone {
     ) -> io::Result<Self> {
         let ip = source_towards(remote.ip())
             .ok_or_else(|| io::Error::other(format!("there is no route to {remote}")))?;
-        let (sip, rtp) = (
-            UdpSocket::bind((ip, 0)).await?,
-            UdpSocket::bind((ip, 0)).await?,
-        );
+        let sip = UdpSocket::bind((ip, 0)).await?;
+        let rtp = UdpSocket::bind((ip, 0)).await?;
+
         // Until then, the first INVITE would be dropped as if the socket were full.
         sip.writable().await?;
         let flow = Flow::new(Transport::Udp, remote, sip.local_addr()?);
-        let media = (
-            MediaSetup {
-                codecs: CODECS.into(),
-                encryption: Encryption::Accepted,
-                dtmf_info: false,
-            },
-            rtp.local_addr()?,
-        );
+        let setup = MediaSetup {
+            codecs: CODECS.into(),
+            encryption: Encryption::Accepted,
+            dtmf_info: false,
+        };
+        let media = (setup, rtp.local_addr()?);
+
         let call = Call::outgoing(
             Instant::now(),
             invite,
@@ -96,13 +93,14 @@ impl Softphone {
             credentials,
             Ids::new(random()),
         );
-        let (mut session, mut ticks) = (
-            Session::new(u128::from_be_bytes(random())),
-            tokio::time::interval(TICK),
-        );
+
+        let mut session = Session::new(u128::from_be_bytes(random()));
         let microphone = session.feed(MAX_BEHIND);
         let earpiece = session.tap();
+
+        let mut ticks = tokio::time::interval(TICK);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Burst);
+
         Ok(Self {
             sip,
             rtp,
@@ -116,6 +114,7 @@ impl Softphone {
         })
     }
 
+    /// Sends a key as DTMF.
     pub fn press(&mut self, key: char) {
         self.session.send_key(key);
     }
@@ -132,7 +131,7 @@ impl Softphone {
         self.microphone.write(samples);
     }
 
-    /// It can be cancelled without losing anything.
+    /// Runs the call until something happens. It can be cancelled without losing anything.
     pub async fn next(&mut self) -> PhoneEvent {
         loop {
             self.flush();
@@ -150,7 +149,8 @@ impl Softphone {
             ClearingCause::Normal as u8,
             "Normal call clearing",
         );
-        let ends = Instant::now() + FAREWELL;
+
+        let ends = Instant::now() + HANG_UP_TIMEOUT;
         self.flush();
         while !self.call.is_settled() && Instant::now() < ends {
             self.turn().await;
@@ -160,7 +160,9 @@ impl Softphone {
 
     async fn turn(&mut self) {
         self.ticks.tick().await;
-        let (mut buffer, now) = (vec![0; 1 << 14], Instant::now());
+        let mut buffer = vec![0; 1 << 14];
+        let now = Instant::now();
+
         while let Ok((size, remote)) = self.sip.try_recv_from(&mut buffer) {
             if let Ok(mut message) = Message::parse(&buffer[..size]) {
                 let flow = Flow {
@@ -175,11 +177,13 @@ impl Softphone {
                 self.call.receive(now, message, &flow);
             }
         }
+
         self.call.on_timeout(now);
         self.flush();
         while let Ok((size, from)) = self.rtp.try_recv_from(&mut buffer) {
             self.session.receive(from, &buffer[..size]);
         }
+
         self.session
             .tick(|packet, to| drop(self.rtp.try_send_to(packet, to)));
         self.events.push_back(PhoneEvent::Heard(Audio {
@@ -190,21 +194,21 @@ impl Softphone {
 
     fn flush(&mut self) {
         while let Some(event) = self.session.poll_event() {
-            if let dialtree_media::Event::SendInfo(key) = event {
-                self.call.send_key(Instant::now(), key);
+            if let dialtree_media::Event::SendInfo(digit) = event {
+                self.call.send_key(Instant::now(), digit);
             }
         }
+
         while let Some(event) = self.call.poll_event() {
             match event {
-                Event::Media(agreement) => self.session.configure(*agreement),
+                Event::Media(negotiated) => self.session.configure(*negotiated),
                 Event::Progress(180..) => self.events.push_back(PhoneEvent::Ringing),
                 Event::Answered => self.events.push_back(PhoneEvent::Answered),
                 Event::Referred(_) => self.call.report_referral(Instant::now(), 603),
                 Event::Ended(cause) => {
-                    let status = if let Cause::Refused(response) = &cause {
-                        Some(response.status())
-                    } else {
-                        None
+                    let status = match &cause {
+                        Cause::Refused(response) => Some(response.status()),
+                        _ => None,
                     };
                     self.events
                         .push_back(PhoneEvent::Ended(cause.to_string(), status));
@@ -212,6 +216,7 @@ impl Softphone {
                 _ => {}
             }
         }
+
         while let Some(transmit) = self.call.poll_transmit() {
             let _ = self.sip.try_send_to(&transmit.bytes, transmit.flow.remote);
         }
@@ -219,12 +224,9 @@ impl Softphone {
 }
 
 fn invitation(uri: &Uri, from: &Address) -> Message {
-    Message::request(
-        "INVITE",
-        uri.clone(),
-        &format!("{from};tag={}", new_id()),
-        &format!("<{uri}>"),
-        &(new_id() + &new_id()),
-        1,
-    )
+    let from = format!("{from};tag={}", new_id());
+    let to = format!("<{uri}>");
+    let call_id = new_id() + &new_id();
+
+    Message::request("INVITE", uri.clone(), &from, &to, &call_id, 1)
 }

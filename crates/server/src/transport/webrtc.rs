@@ -25,6 +25,7 @@ const PORT_ATTEMPTS: usize = 200;
 const FRAME: usize = 160;
 const MAX_DATAGRAM: usize = 2048;
 
+/// Why a browser's call cannot begin, or go on.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum GatewayError {
     #[error("`sdp` is no WebRTC offer")]
@@ -41,6 +42,7 @@ pub(crate) enum GatewayError {
     Connection(#[from] RtcError),
 }
 
+/// The WebRTC connection with one browser.
 pub(crate) struct WebRtcGateway {
     rtc: Rtc,
     socket: UdpSocket,
@@ -62,7 +64,7 @@ enum BrowserEvent {
 }
 
 /// A port of `[media] ports`, so that the firewall needs no further hole.
-async fn bind(ip: IpAddr, Ports(first, last): Ports) -> io::Result<UdpSocket> {
+async fn bind(ip: IpAddr, Ports { first, last }: Ports) -> io::Result<UdpSocket> {
     let mut attempts = 0;
 
     loop {
@@ -75,7 +77,8 @@ async fn bind(ip: IpAddr, Ports(first, last): Ports) -> io::Result<UdpSocket> {
 }
 
 impl WebRtcGateway {
-    /// Takes an offer, and gives the answer. The browser is told to send to `public`, if there is one.
+    /// Takes an offer, and gives the answer. The browser is told to send to `public`, if there is
+    /// one.
     pub async fn answer(
         offer: &str,
         local: IpAddr,
@@ -147,7 +150,7 @@ impl WebRtcGateway {
     pub async fn carry(
         &mut self,
         mut handset: Handset,
-        keys: &mut mpsc::Receiver<char>,
+        dtmf: &mut mpsc::Receiver<char>,
     ) -> Result<(), GatewayError> {
         let mut ticks = interval(TICK);
 
@@ -158,7 +161,7 @@ impl WebRtcGateway {
                     BrowserEvent::Connected => {}
                     BrowserEvent::Left => break,
                 },
-                Some(key) = keys.recv() => handset.press(key),
+                Some(digit) = dtmf.recv() => handset.send_dtmf(digit),
                 _ = ticks.tick() => self.play(handset.tick())?,
             }
         }
@@ -170,20 +173,20 @@ impl WebRtcGateway {
         while self.rtc.is_alive() {
             match self.rtc.poll_output()? {
                 Output::Timeout(wakes) => self.receive_until(wakes).await?,
-                // A packet that the system will not take is lost, as it might be anywhere on its way.
-                Output::Transmit(packet) => drop(
-                    self.socket
-                        .try_send_to(&packet.contents, packet.destination),
-                ),
+                // A packet that the system will not take is lost, as it might be anywhere on its
+                // way.
+                Output::Transmit(packet) => {
+                    let _ = self
+                        .socket
+                        .try_send_to(&packet.contents, packet.destination);
+                }
                 Output::Event(Event::MediaAdded(media)) if media.kind.is_audio() => {
                     self.track = Some(media.mid)
                 }
                 Output::Event(Event::Connected) => return Ok(BrowserEvent::Connected),
                 Output::Event(Event::MediaData(frame)) => {
-                    return Ok(BrowserEvent::Spoke(Audio::from_raw(
-                        Handset::CODEC,
-                        &frame.data,
-                    )));
+                    let audio = Audio::from_raw(Handset::CODEC, &frame.data);
+                    return Ok(BrowserEvent::Spoke(audio));
                 }
                 Output::Event(Event::IceConnectionStateChange(
                     IceConnectionState::Disconnected,
@@ -191,6 +194,7 @@ impl WebRtcGateway {
                 Output::Event(_) => {}
             }
         }
+
         Ok(BrowserEvent::Left)
     }
 
@@ -200,7 +204,8 @@ impl WebRtcGateway {
 
         tokio::select! {
             Ok((size, source)) = self.socket.recv_from(&mut buffer) => {
-                if let Ok(packet) = Receive::new(Protocol::Udp, source, self.address, &buffer[..size]) {
+                let datagram = &buffer[..size];
+                if let Ok(packet) = Receive::new(Protocol::Udp, source, self.address, datagram) {
                     self.browser = Some(source);
                     self.rtc.handle_input(Input::Receive(Instant::now(), packet))?;
                 }
@@ -215,13 +220,12 @@ impl WebRtcGateway {
         let Some(track) = self.track else {
             return Ok(());
         };
-        self.unsent.extend(
-            Audio {
-                rate: NARROW,
-                samples,
-            }
-            .to_raw(Handset::CODEC),
-        );
+
+        let audio = Audio {
+            rate: NARROW,
+            samples,
+        };
+        self.unsent.extend(audio.to_raw(Handset::CODEC));
 
         while self.unsent.len() >= FRAME {
             let frame: Vec<_> = self.unsent.drain(..FRAME).collect();
@@ -234,15 +238,13 @@ impl WebRtcGateway {
                 .next()
                 .ok_or(GatewayError::NoCodec)?
                 .pt();
-            writer.write(
-                payload_type,
-                Instant::now(),
-                MediaTime::new(self.samples_sent, Frequency::EIGHT_KHZ),
-                frame,
-            )?;
+            let time = MediaTime::new(self.samples_sent, Frequency::EIGHT_KHZ);
+            writer.write(payload_type, Instant::now(), time, frame)?;
+
             self.samples_sent += FRAME as u64;
             self.rtc.handle_input(Input::Timeout(Instant::now()))?;
         }
+
         Ok(())
     }
 }

@@ -137,7 +137,7 @@ impl Line for AudioLine {
     ) -> BoxFuture<'_, Result<Hypothesis, Event>> {
         Box::pin(async move {
             let audio = blocking(move || recording.samples()).await;
-            let audio = audio.map_err(|why| Event::new("error.noresource", why))?;
+            let audio = audio.map_err(|why| Event::new("error.noresource", why.to_string()))?;
             self.asr
                 .transcribe(&self.site, language.as_deref(), audio)
                 .await

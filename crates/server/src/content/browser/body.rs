@@ -4,7 +4,7 @@ use dialtree_vxml::{Datum, Fields, Method, Request};
 use futures_util::StreamExt;
 use reqwest::multipart::{Form, Part};
 
-use super::sound::Sound;
+use super::sound::{RecordingError, Sound};
 use crate::support::blocking;
 
 /// What a request carries.
@@ -13,14 +13,23 @@ pub(super) struct Body {
     pub bytes: Vec<u8>,
 }
 
+/// Why a request's fields make no body.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum BodyError {
+    #[error(transparent)]
+    Recording(#[from] RecordingError),
+    #[error(transparent)]
+    Multipart(#[from] reqwest::Error),
+}
+
 fn text(value: &serde_json::Value) -> String {
     value
         .as_str()
         .map_or_else(|| value.to_string(), String::from)
 }
 
-/// Gives nothing for a GET.
-pub(super) async fn encode_body(request: &Request<Sound>) -> Result<Option<Body>, String> {
+/// Encodes the fields of a POST, and gives nothing for a GET.
+pub(super) async fn encode_body(request: &Request<Sound>) -> Result<Option<Body>, BodyError> {
     match request.method {
         Method::Get => Ok(None),
         Method::Post => Ok(Some(url_encoded(&request.body))),
@@ -42,7 +51,7 @@ fn url_encoded(fields: &Fields<Sound>) -> Body {
     }
 }
 
-async fn multipart(fields: &Fields<Sound>) -> Result<Body, String> {
+async fn multipart(fields: &Fields<Sound>) -> Result<Body, BodyError> {
     // Names go as browsers send them, in plain UTF-8, so what would end one early is taken out.
     let mut form = Form::new().percent_encode_noop();
     for (name, datum) in fields {
@@ -52,9 +61,10 @@ async fn multipart(fields: &Fields<Sound>) -> Result<Body, String> {
             Datum::Json(value) => Part::text(text(value)),
             Datum::Recording(recording) => {
                 let sound = recording.audio.clone();
-                let (media_type, ending, bytes) = blocking(move || sound.to_file()).await?;
-                let file = Part::bytes(bytes).file_name(format!("{name}.{ending}"));
-                file.mime_str(media_type).map_err(|why| why.to_string())?
+                let file = blocking(move || sound.to_file()).await?;
+                Part::bytes(file.bytes)
+                    .file_name(format!("{name}.{}", file.ending))
+                    .mime_str(file.media_type)?
             }
         };
         form = form.part(name, part);
@@ -65,7 +75,7 @@ async fn multipart(fields: &Fields<Sound>) -> Result<Body, String> {
     let mut pieces = std::pin::pin!(form.into_stream());
     let mut bytes = Vec::new();
     while let Some(piece) = pieces.next().await {
-        bytes.extend_from_slice(&piece.map_err(|why| why.to_string())?);
+        bytes.extend_from_slice(&piece?);
     }
 
     Ok(Body { media_type, bytes })

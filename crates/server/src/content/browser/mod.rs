@@ -44,6 +44,7 @@ macro_rules! expect {
 }
 
 impl Browser {
+    /// Makes a browser that has no cookies yet.
     pub fn new(site: Arc<Site>, web: Web) -> Self {
         Self {
             site,
@@ -52,56 +53,57 @@ impl Browser {
         }
     }
 
+    /// Fetches a VoiceXML document.
     pub async fn document(&mut self, request: Request<Sound>) -> Result<Arc<Document>, Event> {
-        Ok(expect!(
-            self.load(&request, ResourceKind::Document).await?,
-            Item::Document
-        ))
+        let item = self.load(&request, ResourceKind::Document).await?;
+        Ok(expect!(item, Item::Document))
     }
 
+    /// Fetches ECMAScript. `charset` counts only if its server names none.
     pub async fn script(
         &mut self,
         request: Request<Sound>,
         charset: Option<&str>,
     ) -> Result<Arc<Code>, Event> {
-        Ok(expect!(
-            self.load(&request, ResourceKind::Script(charset.map(String::from)))
-                .await?,
-            Item::Script
-        ))
+        let kind = ResourceKind::Script(charset.map(String::from));
+        let item = self.load(&request, kind).await?;
+        Ok(expect!(item, Item::Script))
     }
 
+    /// Fetches the text of a `<data>`.
     pub async fn data(&mut self, request: Request<Sound>) -> Result<Arc<Source>, Event> {
-        Ok(expect!(
-            self.load(&request, ResourceKind::Text).await?,
-            Item::Text
-        ))
+        let item = self.load(&request, ResourceKind::Text).await?;
+        Ok(expect!(item, Item::Text))
     }
 
-    /// `phrase:NAME?value=…` is one of the system's phrases.
+    /// Fetches an audio file. `phrase:NAME?value=…` is one of the system's phrases.
     pub async fn audio(&mut self, mut request: Request<Sound>) -> Result<Sound, Event> {
         if request.url.scheme() == "phrase" {
-            let values: Vec<_> = request.url.query_pairs().collect();
-            let values: Vec<_> = values
-                .iter()
-                .map(|(name, value)| (name.as_ref(), value.as_ref()))
-                .collect();
-            let language = values
-                .iter()
-                .find(|(name, _)| *name == "language")
-                .map(|(_, value)| *value);
-            let sound = system_phrase(&self.site, request.url.path(), language, &values);
-            return sound.ok_or_else(|| {
-                Event::bad_fetch(format!("there is no phrase \"{}\"", request.url.path()))
-            });
+            return self.phrase_at(&request.url);
         }
+
         request.filler = None;
-        Ok(Sound(AudioSource::Clip(expect!(
-            self.load(&request, ResourceKind::Audio).await?,
-            Item::Audio
-        ))))
+        let item = self.load(&request, ResourceKind::Audio).await?;
+        Ok(Sound(AudioSource::Clip(expect!(item, Item::Audio))))
     }
 
+    fn phrase_at(&self, url: &Url) -> Result<Sound, Event> {
+        let pairs: Vec<_> = url.query_pairs().collect();
+        let values: Vec<_> = pairs
+            .iter()
+            .map(|(name, value)| (name.as_ref(), value.as_ref()))
+            .collect();
+        let language = values
+            .iter()
+            .find(|(name, _)| *name == "language")
+            .map(|(_, value)| *value);
+
+        let name = url.path();
+        system_phrase(&self.site, name, language, &values)
+            .ok_or_else(|| Event::bad_fetch(format!("there is no phrase \"{name}\"")))
+    }
+
+    /// One of the system's phrases, or a beep if there is none of that name.
     pub fn phrase(&self, name: &str, language: Option<&str>) -> Part<Sound> {
         match system_phrase(&self.site, name, language, &[]) {
             Some(Sound(AudioSource::Words(phrases))) => Part::Words(phrases),
@@ -109,6 +111,7 @@ impl Browser {
         }
     }
 
+    /// Fetches a grammar and all that it refers to, and compiles them.
     pub async fn grammar(
         &mut self,
         request: Request<Sound>,
@@ -116,15 +119,14 @@ impl Browser {
     ) -> Result<Arc<Grammar>, Event> {
         let first = match &wanted.inline {
             Some(syntax) => syntax.clone(),
-            None => expect!(
-                self.load(&request, ResourceKind::grammar(wanted)).await?,
-                Item::Grammar
-            ),
+            None => {
+                let item = self.load(&request, ResourceKind::grammar(wanted)).await?;
+                expect!(item, Item::Grammar)
+            }
         };
-        let (mut linker, mut parts) = (
-            Linker::new(first.clone()),
-            vec![(request.url.clone(), first)],
-        );
+
+        let mut linker = Linker::new(first.clone());
+        let mut parts = vec![(request.url.clone(), first)];
         while let Some(url) = linker.missing() {
             let names_it = |syntax: &Syntax| {
                 syntax
@@ -132,6 +134,7 @@ impl Browser {
                     .iter()
                     .any(|(named, _)| file_key(named) == file_key(&url))
             };
+
             let mut further = request.clone();
             // A local file is read only if no remote grammar asks for it.
             let askers = parts
@@ -143,79 +146,64 @@ impl Browser {
                 .or(Some(&request.url))
                 .cloned();
             further.url = url.clone();
-            let syntax = expect!(
-                self.load(&further, ResourceKind::grammar(&GrammarRequest::default()))
-                    .await?,
-                Item::Grammar
-            );
+
+            let kind = ResourceKind::grammar(&GrammarRequest::default());
+            let syntax = expect!(self.load(&further, kind).await?, Item::Grammar);
             linker.add(url.clone(), syntax.clone());
             parts.push((url, syntax));
         }
+
         let parts: Vec<_> = parts.into_iter().map(|(_, syntax)| syntax).collect();
-        let key = (
-            parts
-                .iter()
-                .map(|syntax| Arc::as_ptr(syntax) as usize)
-                .collect(),
-            wanted.rule.clone(),
-        );
+        let addresses = parts.iter().map(|syntax| Arc::as_ptr(syntax) as usize);
+        let key = (addresses.collect(), wanted.rule.clone());
         if let Some((_, grammar)) = GRAMMARS.get(&key) {
             return Ok(grammar);
         }
+
         let rule = wanted.rule.clone();
-        let grammar = Arc::new(
-            blocking(move || linker.compile(rule.as_deref()))
-                .await
-                .map_err(|it| Event::bad_fetch(it.to_string()))?,
-        );
+        let compiled = blocking(move || linker.compile(rule.as_deref())).await;
+        let grammar = Arc::new(compiled.map_err(bad_fetch)?);
+
         let bound = self.site.settings.fetch.cache_bytes / 4;
-        GRAMMARS.insert(
-            key,
-            (parts, grammar.clone()),
-            grammar.weight().max(bound / MAX_GRAMMARS),
-            bound,
-        );
+        let weight = grammar.weight().max(bound / MAX_GRAMMARS);
+        GRAMMARS.insert(key, (parts, grammar.clone()), weight, bound);
+
         Ok(grammar)
     }
 
-    /// Fills the cache in the background. A fetch takes no virtual time, so there it has nothing to save.
+    /// Fills the cache in the background. A fetch takes no virtual time, so there it has nothing to
+    /// save.
     pub fn prefetch(&self, request: Request<Sound>, kind: Resource) {
-        if request.url.scheme().starts_with("http") && !clock::is_virtual() {
+        if is_remote(&request.url) && !clock::is_virtual() {
             let mut browser = Self {
                 cookies: self.cookies.clone(),
                 ..Self::new(self.site.clone(), self.web.clone())
             };
-            tokio::spawn(async move {
-                browser
-                    .load(&request, ResourceKind::of(kind, &GrammarRequest::default()))
-                    .await
-                    .is_ok()
-            });
+            let kind = ResourceKind::of(kind, &GrammarRequest::default());
+            tokio::spawn(async move { browser.load(&request, kind).await.is_ok() });
         }
     }
 
     async fn load(&mut self, request: &Request<Sound>, kind: ResourceKind) -> Result<Item, Event> {
         let url = &request.url;
-        if url.scheme().starts_with("http") {
+        if is_remote(url) {
             return Box::pin(self.download(request, kind)).await;
-        } else if request
-            .referrer
-            .as_ref()
-            .is_some_and(|referrer| referrer.scheme().starts_with("http"))
-        {
-            return Err(Event::bad_fetch(format!(
-                "a remote document cannot read a {}: URL",
-                url.scheme()
-            )));
         }
+
+        if request.referrer.as_ref().is_some_and(is_remote) {
+            let why = format!("a remote document cannot read a {}: URL", url.scheme());
+            return Err(Event::bad_fetch(why));
+        }
+
         let key = (file_key(url), kind);
         if let Some(item) = self.site.files.get(&key) {
             return Ok(item.clone());
         }
+
         let site = self.site.clone();
         blocking(move || load_file(&site, &key.0, &key.1))
             .await
-            .map_err(Event::bad_fetch)
+            .map_err(bad_fetch)
     }
 
     async fn download(
@@ -236,38 +224,41 @@ impl Browser {
         if !bounds.is_empty() {
             fetch.set(header::CACHE_CONTROL, &bounds.join(", "));
         }
-        if let Some(Body { media_type, bytes }) =
-            encode_body(request).await.map_err(Event::bad_fetch)?
-        {
+
+        if let Some(Body { media_type, bytes }) = encode_body(request).await.map_err(bad_fetch)? {
             fetch.set(header::CONTENT_TYPE, &media_type);
             fetch.body = Some(bytes.into());
         }
+
         let page = self.web.fetch(fetch, &self.site, &mut self.cookies).await;
         let page = page.map_err(|failure| {
             let name = failure.status.map_or("error.badfetch".into(), |status| {
                 format!("error.badfetch.http.{status}")
             });
-            Event::new(
-                name,
-                format!("{}: {}", public_name(&request.url), failure.why),
-            )
+            let why = format!("{}: {}", public_name(&request.url), failure.why);
+            Event::new(name, why)
         })?;
         let key = (page.url.clone(), kind, Version::Digest(page.digest));
         if let Some(item) = PARSED.get(&key) {
             return Ok(item);
         }
+
         let site = self.site.clone();
         let parse = move || {
-            parse_and_keep(
-                &site,
-                key,
-                page.bytes.into(),
-                &public_name(&page.url),
-                page.content_type.as_deref(),
-            )
+            let name = public_name(&page.url);
+            let content_type = page.content_type.as_deref();
+            parse_and_keep(&site, key, page.bytes.into(), &name, content_type)
         };
-        blocking(parse).await.map_err(Event::bad_fetch)
+        blocking(parse).await.map_err(bad_fetch)
     }
+}
+
+fn is_remote(url: &Url) -> bool {
+    url.scheme().starts_with("http")
+}
+
+fn bad_fetch(why: impl ToString) -> Event {
+    Event::bad_fetch(why.to_string())
 }
 
 /// A URL with no login and no query, as a log may show it.
@@ -279,23 +270,22 @@ fn public_name(url: &Url) -> String {
     )
 }
 
+/// One of the system's phrases, spoken or recorded, in `language` or else in the site's.
 pub(crate) fn system_phrase(
     site: &Site,
     name: &str,
     language: Option<&str>,
     values: &[(&str, &str)],
 ) -> Option<Sound> {
-    match site
-        .languages
-        .phrase(name, language.or(site.settings.language.as_deref()), values)?
-    {
-        Wording::Spoken(phrases) => Some(Sound(AudioSource::Words(phrases))),
-        Wording::Recorded(path) => match site
-            .files
-            .get(&(Site::url_of(&site.folder, &path)?, ResourceKind::Audio))?
-        {
-            Item::Audio(clip) => Some(Sound(AudioSource::Clip(clip.clone()))),
-            _ => None,
-        },
+    let language = language.or(site.settings.language.as_deref());
+    let path = match site.languages.phrase(name, language, values)? {
+        Wording::Spoken(phrases) => return Some(Sound(AudioSource::Words(phrases))),
+        Wording::Recorded(path) => path,
+    };
+
+    let url = Site::url_of(&site.folder, &path)?;
+    match site.files.get(&(url, ResourceKind::Audio))? {
+        Item::Audio(clip) => Some(Sound(AudioSource::Clip(clip.clone()))),
+        _ => None,
     }
 }

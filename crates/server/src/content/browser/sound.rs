@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dialtree_markup::Phrase;
-use dialtree_media::{Audio, Clip, Codec};
+use dialtree_media::{Audio, Clip, Codec, Unplayable};
 use dialtree_store::{AudioId, Store};
 use dialtree_vxml::Event;
 
@@ -12,6 +12,7 @@ use dialtree_vxml::Event;
 #[derive(Clone, Debug)]
 pub struct Sound(pub(crate) AudioSource);
 
+/// Where the audio of a [`Sound`] comes from.
 #[derive(Clone, Debug)]
 pub(crate) enum AudioSource {
     Clip(Arc<Clip>),
@@ -27,6 +28,25 @@ pub(crate) struct Recorded {
     pub raw: Option<Codec>,
 }
 
+/// Why the audio of a recording cannot be had.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum RecordingError {
+    #[error("the recording cannot be read: {0}")]
+    Unreadable(#[from] dialtree_store::Error),
+    #[error("the recording cannot be played: {0}")]
+    Unplayable(#[from] Unplayable),
+    #[error("a phrase is no recording")]
+    Phrase,
+}
+
+/// A recording, as a form submits it.
+pub(super) struct AudioFile {
+    pub media_type: &'static str,
+    /// The ending of its name.
+    pub ending: &'static str,
+    pub bytes: Vec<u8>,
+}
+
 impl std::fmt::Debug for Recorded {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         self.id.fmt(f)
@@ -34,15 +54,14 @@ impl std::fmt::Debug for Recorded {
 }
 
 impl Recorded {
-    pub(crate) fn read(&self) -> Result<Vec<u8>, String> {
-        self.store
-            .read_audio(&self.id)
-            .map_err(|why| format!("the recording cannot be read: {why}"))
+    /// Reads the WAV file. It blocks.
+    pub(crate) fn read(&self) -> Result<Vec<u8>, RecordingError> {
+        Ok(self.store.read_audio(&self.id)?)
     }
 
-    pub(crate) fn decode(&self) -> Result<Audio, String> {
-        Audio::decode(self.read()?, "", None)
-            .map_err(|why| format!("the recording cannot be played: {why}"))
+    /// Reads and decodes the WAV file. It blocks.
+    pub(crate) fn decode(&self) -> Result<Audio, RecordingError> {
+        Ok(Audio::decode(self.read()?, "", None)?)
     }
 }
 
@@ -58,10 +77,9 @@ impl Drop for Recorded {
 impl Sound {
     /// The G.711 law that the `type` of a `<record>` asks for, or none for WAV.
     pub(crate) fn recording_format(media_type: Option<&str>) -> Result<Option<Codec>, Event> {
-        match media_type
-            .and_then(|it| it.split(';').next())
-            .map(str::trim)
-        {
+        let essence = media_type.and_then(|it| it.split(';').next());
+
+        match essence.map(str::trim) {
             None | Some("" | "audio/wav" | "audio/x-wav" | "audio/wave" | "audio/vnd.wave") => {
                 Ok(None)
             }
@@ -83,12 +101,12 @@ impl Sound {
         }
     }
 
-    /// It blocks.
-    pub(crate) fn samples(&self) -> Result<Audio, String> {
+    /// The audio of a file or a recording. It blocks.
+    pub(crate) fn samples(&self) -> Result<Audio, RecordingError> {
         match &self.0 {
             AudioSource::Recorded(recorded) => recorded.decode(),
             AudioSource::Clip(clip) => Ok(clip.audio().clone()),
-            AudioSource::Words(_) => Err("a phrase is no recording".into()),
+            AudioSource::Words(_) => Err(RecordingError::Phrase),
         }
     }
 
@@ -112,19 +130,24 @@ impl Sound {
         }
     }
 
-    /// A recording's media type, the ending of its name, and its bytes.
-    pub(crate) fn to_file(&self) -> Result<(&'static str, &'static str, Vec<u8>), String> {
-        Ok(match &self.0 {
-            AudioSource::Recorded(recorded) => match recorded.raw {
-                None => ("audio/x-wav", "wav", recorded.read()?),
-                Some(Codec::Pcma) => (
-                    "audio/x-alaw-basic",
-                    "alaw",
-                    recorded.decode()?.to_raw(Codec::Pcma),
-                ),
-                Some(law) => ("audio/basic", "ulaw", recorded.decode()?.to_raw(law)),
-            },
-            _ => ("audio/x-wav", "wav", self.samples()?.to_wav()),
+    /// A recording in the format that its `<record>` asked for. It blocks.
+    pub(super) fn to_file(&self) -> Result<AudioFile, RecordingError> {
+        let file = |media_type, ending, bytes| AudioFile {
+            media_type,
+            ending,
+            bytes,
+        };
+        let AudioSource::Recorded(recorded) = &self.0 else {
+            return Ok(file("audio/x-wav", "wav", self.samples()?.to_wav()));
+        };
+        let Some(law) = recorded.raw else {
+            return Ok(file("audio/x-wav", "wav", recorded.read()?));
+        };
+
+        let bytes = recorded.decode()?.to_raw(law);
+        Ok(match law {
+            Codec::Pcma => file("audio/x-alaw-basic", "alaw", bytes),
+            _ => file("audio/basic", "ulaw", bytes),
         })
     }
 }

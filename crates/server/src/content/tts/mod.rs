@@ -1,4 +1,5 @@
-//! Turns what a dialog plays into clips: each sentence is synthesised once, away from the calls, and kept.
+//! Turns what a dialog plays into clips: each sentence is synthesised once, away from the calls,
+//! and kept.
 
 mod voices;
 
@@ -35,12 +36,14 @@ pub(crate) enum Piece {
     Recorded(Arc<Recorded>),
 }
 
+/// What a clip is synthesised from, and is found by in the cache.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Recipe {
     Sentence(Voice, Sentence),
     Silence(Duration),
 }
 
+/// Text to speech (TTS), with a cache of what it has said.
 pub(crate) struct Tts {
     voices: Voices,
     /// Calls that want one sentence at the same time share its synthesis.
@@ -51,7 +54,7 @@ pub(crate) struct Tts {
     warming: tokio::sync::Mutex<()>,
 }
 
-/// At least one piece, so that every part has an end.
+/// Splits a part of a prompt into pieces. There is at least one, so that every part has an end.
 pub(crate) fn pieces(site: &Site, part: Part<Sound>) -> Vec<Piece> {
     match part {
         Part::Words(phrases) | Part::Audio(Sound(AudioSource::Words(phrases)), _) => {
@@ -59,11 +62,9 @@ pub(crate) fn pieces(site: &Site, part: Part<Sound>) -> Vec<Piece> {
                 .into_iter()
                 .map(Piece::Made)
                 .collect();
-            pieces.extend(
-                pieces
-                    .is_empty()
-                    .then_some(Piece::Made(Recipe::Silence(Duration::ZERO))),
-            );
+            if pieces.is_empty() {
+                pieces.push(Piece::Made(Recipe::Silence(Duration::ZERO)));
+            }
             pieces
         }
         Part::Audio(Sound(AudioSource::Clip(clip)), _) => vec![Piece::Clip(clip)],
@@ -74,12 +75,12 @@ pub(crate) fn pieces(site: &Site, part: Part<Sound>) -> Vec<Piece> {
 }
 
 fn recipes(site: &Site, mut phrases: Vec<Phrase>) -> Vec<Recipe> {
-    for phrase in phrases
-        .iter_mut()
-        .filter(|phrase| phrase.style.language.is_none())
-    {
-        phrase.style.language = site.settings.language.as_deref().map(Arc::from);
+    for phrase in &mut phrases {
+        if phrase.style.language.is_none() {
+            phrase.style.language = site.settings.language.as_deref().map(Arc::from);
+        }
     }
+
     let each =
         |mut sentence: Sentence| Recipe::Sentence(voice_for(site, &mut sentence.style), sentence);
     site.languages
@@ -89,19 +90,18 @@ fn recipes(site: &Site, mut phrases: Vec<Phrase>) -> Vec<Recipe> {
         .collect()
 }
 
-/// The audio of a prompt's parts, as a caller would hear it. It blocks, and logs each engine that fails.
+/// The audio of a prompt's parts, as a caller would hear it. It blocks, and logs each engine that
+/// fails.
 pub fn speak_prompt(site: &Site, parts: Vec<Part<Sound>>) -> Audio {
-    let (tts, mut audio) = (
-        Tts::new(Arc::default()),
-        Audio {
-            rate: WIDE,
-            samples: Vec::new(),
-        },
-    );
-    parts
-        .into_iter()
-        .flat_map(|part| pieces(site, part))
-        .for_each(|piece| audio.append(tts.clip(piece, None).audio()));
+    let tts = Tts::new(Arc::default());
+    let mut audio = Audio {
+        rate: WIDE,
+        samples: Vec::new(),
+    };
+
+    for piece in parts.into_iter().flat_map(|part| pieces(site, part)) {
+        audio.append(tts.clip(piece, None).audio());
+    }
     audio
 }
 
@@ -126,7 +126,7 @@ impl Tts {
         clip.is_prepared(codec).then_some(clip)
     }
 
-    /// What cannot be made is logged, and is silence.
+    /// Makes a piece's clip, encoded in `codec`. What cannot be made is logged, and is silence.
     pub async fn prepare(self: Arc<Self>, piece: Piece, codec: Codec) -> Arc<Clip> {
         if let Some(clip) = self.ready(&piece, codec) {
             return clip;
@@ -135,13 +135,13 @@ impl Tts {
             piece,
             Piece::Made(Recipe::Sentence(Voice::Wyoming(..), _)) | Piece::Recorded(_)
         );
-        let _turn = if is_remote {
+        let turns = if is_remote {
             &self.remote_turns
         } else {
             &self.local_turns
-        }
-        .acquire()
-        .await;
+        };
+        let _turn = turns.acquire().await;
+
         let tts = self.clone();
         blocking(move || {
             let clip = tts.clip(piece, None);
@@ -161,6 +161,7 @@ impl Tts {
                 return Clip::new(audio.unwrap_or_else(|_| Audio::silence(Duration::ZERO)));
             }
         };
+
         let slot = self.cache.get(&recipe).unwrap_or_else(|| {
             let weight = match &recipe {
                 Recipe::Sentence(_, sentence) => sentence.text.len() * BYTES_A_CHARACTER,
@@ -171,60 +172,73 @@ impl Tts {
                 .insert(recipe.clone(), slot.clone(), weight + 1024, CACHE_BYTES);
             slot
         });
-        let kept = || Audio::decode(std::fs::read(file?).ok()?, "", None).ok();
-        let make = || match &recipe {
-            Recipe::Silence(length) => Audio::silence(*length),
-            Recipe::Sentence(voice, sentence) => kept().unwrap_or_else(|| {
-                let spoken = self
-                    .voices
-                    .speak(voice, sentence)
-                    .inspect(|audio| drop(file.map(|file| keep(audio, file))));
-                // The next call asks the right voice again.
-                spoken
-                    .inspect_err(|_| self.cache.remove(&recipe))
-                    .unwrap_or_else(|stand_in| stand_in)
-            }),
-        };
-        slot.get_or_init(|| Clip::new(make())).clone()
+
+        slot.get_or_init(|| Clip::new(self.synthesise(&recipe, file)))
+            .clone()
     }
 
-    /// Synthesises a site's fixed prompts, one at a time, until half of the cache would be full. `folder` keeps them
-    /// over a restart, and nothing else: other prompts may hold a caller's data.
+    fn synthesise(&self, recipe: &Recipe, file: Option<&Path>) -> Audio {
+        let (voice, sentence) = match recipe {
+            Recipe::Silence(length) => return Audio::silence(*length),
+            Recipe::Sentence(voice, sentence) => (voice, sentence),
+        };
+        if let Some(audio) = file.and_then(read_kept) {
+            return audio;
+        }
+
+        match self.voices.speak(voice, sentence) {
+            Ok(audio) => {
+                if let Some(file) = file {
+                    let _ = keep(&audio, file);
+                }
+                audio
+            }
+            Err(stand_in) => {
+                // The next call asks the right voice again.
+                self.cache.remove(recipe);
+                stand_in
+            }
+        }
+    }
+
+    /// Synthesises a site's fixed prompts, one at a time, until half of the cache would be full.
+    /// `folder` keeps them over a restart, and nothing else: other prompts may hold a caller's
+    /// data.
     pub async fn warm(self: Arc<Self>, site: Arc<Site>, folder: PathBuf) {
         let _alone = self.warming.lock().await;
         let tts = self.clone();
-        blocking(move || {
-            let documents = site.files.values().filter_map(|item| {
-                if let Item::Document(it) = item {
-                    Some(it)
-                } else {
-                    None
-                }
-            });
-            let (mut files, mut weight) = (HashSet::new(), 0);
-            for recipe in documents
-                .flat_map(|it| it.fixed_prompts())
-                .flat_map(|phrases| recipes(&site, phrases.clone()))
-            {
-                let digest = aws_lc_rs::digest::digest(
-                    &aws_lc_rs::digest::SHA256,
-                    format!("{recipe:?}").as_bytes(),
-                );
-                let file = folder.join(format!("{}.wav", hex(&digest.as_ref()[..16])));
-                if weight < CACHE_BYTES / 2 && files.insert(file.clone()) {
-                    weight += tts.clip(Piece::Made(recipe), Some(&file)).weight();
-                }
-            }
-            let unused = folder
-                .read_dir()
-                .into_iter()
-                .flatten()
-                .flatten()
-                .filter(|it| !files.contains(&it.path()));
-            unused.for_each(|it| drop(std::fs::remove_file(it.path())));
-        })
-        .await;
+        blocking(move || tts.synthesise_fixed_prompts(&site, &folder)).await;
     }
+
+    fn synthesise_fixed_prompts(&self, site: &Site, folder: &Path) {
+        let documents = site.files.values().filter_map(Item::document);
+        let prompts = documents.flat_map(|document| document.fixed_prompts());
+        let mut files = HashSet::new();
+        let mut weight = 0;
+
+        for recipe in prompts.flat_map(|phrases| recipes(site, phrases.clone())) {
+            let file = folder.join(file_name(&recipe));
+            if weight < CACHE_BYTES / 2 && files.insert(file.clone()) {
+                weight += self.clip(Piece::Made(recipe), Some(&file)).weight();
+            }
+        }
+
+        for entry in folder.read_dir().into_iter().flatten().flatten() {
+            if !files.contains(&entry.path()) {
+                let _ = std::fs::remove_file(entry.path());
+            }
+        }
+    }
+}
+
+fn file_name(recipe: &Recipe) -> String {
+    let text = format!("{recipe:?}");
+    let digest = aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, text.as_bytes());
+    format!("{}.wav", hex(&digest.as_ref()[..16]))
+}
+
+fn read_kept(file: &Path) -> Option<Audio> {
+    Audio::decode(std::fs::read(file).ok()?, "", None).ok()
 }
 
 /// A cache that cannot be written only costs time, so nobody looks at the outcome.
@@ -234,6 +248,7 @@ fn keep(audio: &Audio, file: &Path) -> std::io::Result<()> {
         .mode(0o700)
         .create(file.parent().unwrap_or(file))?;
     let draft = file.with_extension("draft");
+
     let mut output = std::fs::File::options()
         .write(true)
         .create(true)

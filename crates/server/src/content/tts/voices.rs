@@ -14,10 +14,12 @@ use crate::site::Site;
 use crate::site::settings::Engine;
 use crate::support::{AlarmId, Health, cache};
 
-/// How long an engine that has failed is left alone, so that callers do not wait for it again and again.
-const REST: Duration = Duration::from_secs(20);
+/// How long an engine that has failed is left alone, so that callers do not wait for it again and
+/// again.
+const RETRY_INTERVAL: Duration = Duration::from_secs(20);
 const MAX_RESTING: u64 = 256;
 
+/// A TTS engine, and which of its voices speaks.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Voice {
     BuiltIn,
@@ -28,13 +30,12 @@ pub(crate) enum Voice {
 
 /// Takes the voice's name out of `style`, unless the site has no such voice.
 pub(super) fn voice_for(site: &Site, style: &mut Style) -> Voice {
-    let (voices, language) = (
-        &site.settings.voice,
-        style.language.as_deref().unwrap_or("en"),
-    );
+    let voices = &site.settings.voice;
+    let language = style.language.as_deref().unwrap_or("en");
     let gender = style
         .voice
         .take_if(|it| ["male", "female", "neutral"].contains(&&**it));
+
     let named = voices.iter().find(|voice| {
         style
             .voice
@@ -42,6 +43,7 @@ pub(super) fn voice_for(site: &Site, style: &mut Style) -> Voice {
             .is_some_and(|it| it.eq_ignore_ascii_case(voice.name.get_ref()))
     });
     style.voice.take_if(|_| named.is_some());
+
     let fitting = voices
         .iter()
         .filter(|voice| serves(voice.language.as_deref(), language))
@@ -50,26 +52,24 @@ pub(super) fn voice_for(site: &Site, style: &mut Style) -> Voice {
                 .language
                 .as_ref()
                 .is_some_and(|own| own.eq_ignore_ascii_case(language));
+
             (
                 gender.is_some() && voice.gender.as_deref() != gender.as_deref(),
                 !is_exact,
                 voice.language.is_none(),
             )
         });
+
     let by_language = || {
         let tag = language
             .to_ascii_lowercase()
             .replace(|c: char| !c.is_ascii_alphanumeric(), "-");
-        tag + if gender.as_deref() == Some("female") {
-            "+f3"
-        } else {
-            ""
-        }
+        let is_female = gender.as_deref() == Some("female");
+        if is_female { tag + "+f3" } else { tag }
     };
-    match named
-        .or(fitting)
-        .map(|voice| (voice.engine, voice.id.clone(), &voice.server))
-    {
+
+    let chosen = named.or(fitting);
+    match chosen.map(|voice| (voice.engine, voice.id.clone(), &voice.server)) {
         Some((Engine::Wyoming, id, Some(server))) => Voice::Wyoming(server.to_string(), id),
         Some((Engine::EspeakNg, id, _)) => Voice::Espeak(id.unwrap_or_else(by_language)),
         None if !serves(Some("en"), language) => Voice::Espeak(by_language()),
@@ -77,6 +77,7 @@ pub(super) fn voice_for(site: &Site, style: &mut Style) -> Voice {
     }
 }
 
+/// The TTS engines, and which of them have lately failed.
 pub(super) struct Voices {
     built_in: BuiltIn,
     resting: Cache<Voice, Instant>,
@@ -103,15 +104,14 @@ impl Voices {
                 Audio::silence(Duration::ZERO)
             })
         };
+        let is_resting = || {
+            let failed = self.resting.get(voice);
+            failed.is_some_and(|since| since.elapsed() < RETRY_INTERVAL)
+        };
+
         let spoken = match voice.clone() {
             Voice::BuiltIn => return Ok(stand_in()),
-            _ if self
-                .resting
-                .get(voice)
-                .is_some_and(|since| since.elapsed() < REST) =>
-            {
-                return Err(stand_in());
-            }
+            _ if is_resting() => return Err(stand_in()),
             Voice::Espeak(voice) => Espeak { voice }.speak(sentence),
             Voice::Wyoming(server, name) => Wyoming { server, name }.speak(sentence),
         };

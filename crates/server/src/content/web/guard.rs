@@ -1,4 +1,5 @@
-//! Which hosts may be fetched from. Link-local addresses never may: clouds keep their machines' secrets there.
+//! Which hosts may be fetched from. Link-local addresses never may: clouds keep their machines'
+//! secrets there.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
@@ -12,6 +13,19 @@ const METADATA: [IpAddr; 2] = [
     IpAddr::V4(Ipv4Addr::new(100, 100, 100, 200)),
 ];
 
+/// Why a URL may not be fetched.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Forbidden {
+    #[error("a {0}: URL cannot be fetched from here")]
+    Scheme(String),
+    #[error("{0} is a link-local address, and those are never fetched")]
+    LinkLocal(String),
+    #[error("{0} has only link-local addresses, and those are never fetched")]
+    LinkLocalName(String),
+    #[error("{0} is not listed in [fetch] allow_hosts")]
+    NotListed(String),
+}
+
 fn is_forbidden(ip: IpAddr) -> bool {
     match ip.to_canonical() {
         ip if METADATA.contains(&ip) || ip.is_multicast() => true,
@@ -23,18 +37,18 @@ fn is_forbidden(ip: IpAddr) -> bool {
     }
 }
 
-pub(super) fn check(url: &Url, allowed: Option<&[String]>) -> Result<(), String> {
+/// Checks a URL before it is fetched. `allowed` is `[fetch] allow_hosts`, if that is set.
+pub(super) fn check(url: &Url, allowed: Option<&[String]>) -> Result<(), Forbidden> {
+    if !["http", "https"].contains(&url.scheme()) {
+        return Err(Forbidden::Scheme(url.scheme().into()));
+    }
+
     let ip = match url.host() {
-        _ if !["http", "https"].contains(&url.scheme()) => {
-            return Err(format!(
-                "a {}: URL cannot be fetched from here",
-                url.scheme()
-            ));
-        }
         Some(Host::Ipv4(ip)) => Some(ip.into()),
         Some(Host::Ipv6(ip)) => Some(ip.into()),
         _ => None,
     };
+
     let host = url.host_str().unwrap_or_default();
     let with_port = format!("{host}:{}", url.port_or_known_default().unwrap_or(0));
     let is_listed = |pattern: &String| {
@@ -42,12 +56,11 @@ pub(super) fn check(url: &Url, allowed: Option<&[String]>) -> Result<(), String>
             .iter()
             .any(|it| WildMatch::new_case_insensitive(pattern).matches(it))
     };
+
     if ip.is_some_and(is_forbidden) {
-        Err(format!(
-            "{host} is a link-local address, and those are never fetched"
-        ))
+        Err(Forbidden::LinkLocal(host.into()))
     } else if allowed.is_some_and(|allowed| !allowed.iter().any(is_listed)) {
-        Err(format!("{host} is not listed in [fetch] allow_hosts"))
+        Err(Forbidden::NotListed(host.into()))
     } else {
         Ok(())
     }
@@ -59,16 +72,11 @@ pub(super) struct Resolver;
 impl Resolve for Resolver {
     fn resolve(&self, name: Name) -> Resolving {
         Box::pin(async move {
-            let found: Vec<_> = tokio::net::lookup_host((name.as_str(), 0))
-                .await?
-                .filter(|it| !is_forbidden(it.ip()))
-                .collect();
+            let addresses = tokio::net::lookup_host((name.as_str(), 0)).await?;
+            let found: Vec<_> = addresses.filter(|it| !is_forbidden(it.ip())).collect();
+
             if found.is_empty() {
-                return Err(format!(
-                    "{} has only link-local addresses, and those are never fetched",
-                    name.as_str()
-                )
-                .into());
+                return Err(Forbidden::LinkLocalName(name.as_str().into()).into());
             }
             Ok(Box::new(found.into_iter()) as Addrs)
         })
@@ -93,6 +101,7 @@ mod tests {
         ] {
             assert!(!passes(&format!("http://{host}/"), None), "{host}");
         }
+
         assert!(!passes("file:///etc/hosts", None) && passes("http://192.0.2.1/", None));
     }
 
@@ -103,6 +112,7 @@ mod tests {
             passes("https://app.Example.com/", Some(&list))
                 && passes("http://192.0.2.1:8000/", Some(&list))
         );
+
         assert!(
             !passes("https://app.example.com@example.org/", Some(&list))
                 && !passes("http://192.0.2.1/", Some(&list))

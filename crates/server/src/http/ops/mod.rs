@@ -36,9 +36,10 @@ fn resolve_time(
     time: Option<WrittenTime>,
 ) -> Result<Option<Timestamp>, FieldError> {
     let parsed = time.map(|WrittenTime(text)| parse_time(&text, &site.timezone));
-    parsed
-        .transpose()
-        .map_err(|why| FieldError::Unreadable { field, why })
+    parsed.transpose().map_err(|why| FieldError::Unreadable {
+        field,
+        why: why.to_string(),
+    })
 }
 
 /// A call that an operator tries out: as any caller, and at any time.

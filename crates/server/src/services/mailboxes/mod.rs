@@ -1,6 +1,6 @@
 //! Mailboxes: how a recording becomes a message, and how its owner is told.
 
-mod held;
+mod draft;
 mod transcripts;
 
 use std::collections::HashSet;
@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use dialtree_store::{AudioId, Error, Message, Store};
 
-pub(crate) use self::held::{HeldMessage, PendingAction};
+pub(crate) use self::draft::{DraftMessage, PendingAction};
 use self::transcripts::Transcriber;
 use super::mwi::Mwi;
 use super::outbox::{NoticeKind, Outbox};
@@ -20,6 +20,7 @@ use crate::support::{AlarmId, AsyncStore, Current, Health, Lifecycle, clock, loc
 /// The kinds of greeting that a mailbox can have.
 pub(crate) const GREETINGS: [&str; 4] = ["usual", "busy", "temporary", "name"];
 
+/// Puts messages into mailboxes, and sets off their notices.
 pub(crate) struct Mailboxes {
     site: Current<Site>,
     pub store: AsyncStore,
@@ -45,7 +46,8 @@ impl Drop for DraftClaim {
     }
 }
 
-/// Cuts the silence off the end of a recording, and gives what is left. It returns once the disk has that.
+/// Cuts the silence off the end of a recording, and gives what is left. It returns once the disk
+/// has that.
 pub(crate) fn trim_silence(store: &Store, id: &AudioId) -> Result<Duration, Error> {
     let Some(mut file) = store.edit_audio(id)? else {
         return Ok(Duration::ZERO);
@@ -93,7 +95,7 @@ impl Mailboxes {
         }
     }
 
-    /// Has each change light the lamps of the phones that watch a mailbox.
+    /// Has each change sent as MWI to the phones that watch a mailbox.
     pub fn with_mwi(self, mwi: Arc<Mwi>) -> Self {
         Self {
             mwi: Some(mwi),
@@ -109,6 +111,7 @@ impl Mailboxes {
         }
     }
 
+    /// Notes that a call is recording into the draft `id`.
     pub fn claim_draft(self: &Arc<Self>, id: &str) -> DraftClaim {
         lock(&self.recording).insert(id.into());
         DraftClaim {
@@ -137,7 +140,7 @@ impl Mailboxes {
         self: &Arc<Self>,
         draft: &Message,
         keep: bool,
-    ) -> Result<Option<HeldMessage>, Error> {
+    ) -> Result<Option<DraftMessage>, Error> {
         let id = draft.id.clone();
         let notices = notices(&self.site.get(), &draft.mailbox);
 
@@ -151,12 +154,12 @@ impl Mailboxes {
                 .map(|()| Some(length))
         });
 
-        Ok(length
-            .await?
-            .map(|length| HeldMessage::new(self.clone(), draft, length)))
+        let length = length.await?;
+        Ok(length.map(|length| DraftMessage::new(self.clone(), draft, length)))
     }
 
-    /// Puts a copy of a message into the mailbox `to`. Gives false if the message has been deleted meanwhile.
+    /// Puts a copy of a message into the mailbox `to`. Gives false if the message has been deleted
+    /// meanwhile.
     pub async fn forward(&self, original: Message, to: &str) -> Result<bool, Error> {
         let notices = notices(&self.site.get(), to);
         let copy = Message {
@@ -182,8 +185,9 @@ impl Mailboxes {
     pub async fn recover_drafts(self: &Arc<Self>) {
         let this = self.clone();
         let cut_off = self.store.run(move |store| {
-            // A call claims a draft before it is stored, and gives up the claim only once it is a message. So one
-            // that is unclaimed both before and after the reading belongs to no call.
+            // A call claims a draft before it is stored, and gives up the claim only once it is a
+            // message. So one that is unclaimed both before and after the reading belongs to no
+            // call.
             let claimed = lock(&this.recording).clone();
             let mut drafts = store.drafts()?;
             drafts.retain(|draft| {
@@ -196,13 +200,10 @@ impl Mailboxes {
             let delivered = self.deliver(&draft, true).await;
             let consequence = "a message that was cut off cannot be saved yet";
 
-            if let Some(held) = self
-                .health
-                .watch(AlarmId::Disk, consequence, delivered)
-                .flatten()
-            {
+            let delivered = self.health.watch(AlarmId::Disk, consequence, delivered);
+            if let Some(message) = delivered.flatten() {
                 let Message { id, mailbox, .. } = &draft;
-                let seconds = held.length.as_secs_f64();
+                let seconds = message.length.as_secs_f64();
                 tracing::info!(
                     "kept {seconds:.1} s of message {id}, which was cut off, in mailbox {mailbox}"
                 );

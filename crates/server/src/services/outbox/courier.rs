@@ -3,9 +3,11 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use dialtree_store::Entry;
+use dialtree_store::{Entry, Message};
 use jiff::SignedDuration;
+use tokio::time::{sleep, timeout};
 
+use super::error::DeliveryError;
 use super::mail::{mail_message, send_script_mail};
 use super::webhook::post_webhook;
 use super::{NoticeKind, Outbox};
@@ -29,94 +31,69 @@ pub(crate) struct Courier {
 }
 
 impl Courier {
+    /// Delivers each notice when it is due. It never ends.
     pub async fn run(self) {
         let kind = self.kind;
+        let Outbox { store, wakes, .. } = &*self.outbox;
+
         loop {
-            let next = self
-                .outbox
-                .store
-                .run(move |store| store.next_entry(kind.name()))
-                .await
-                .ok()
-                .flatten();
+            let next = store.run(move |store| store.next_entry(kind.name())).await;
+            let next = next.ok().flatten();
             let wait = next.as_ref().map_or(IDLE, |entry| {
-                entry
-                    .due
-                    .duration_since(clock::now())
-                    .try_into()
-                    .unwrap_or_default()
+                let left = entry.due.duration_since(clock::now());
+                left.try_into().unwrap_or_default()
             });
+
             match next {
-                Some(entry) if wait.is_zero() => self.attempt(kind, entry).await,
-                _ => drop(
-                    tokio::time::timeout(
-                        wait.min(IDLE),
-                        self.outbox.wakes[kind as usize].notified(),
-                    )
-                    .await,
-                ),
+                Some(entry) if wait.is_zero() => self.attempt(entry).await,
+                _ => drop(timeout(wait.min(IDLE), wakes[kind as usize].notified()).await),
             }
         }
     }
 
-    async fn attempt(&self, kind: NoticeKind, entry: Entry) {
-        let (site, id, wanted) = (self.site.get(), entry.message.clone(), entry.clone());
-        match self
-            .outbox
-            .store
-            .run(move |store| store.claim(&wanted, clock::now() + CLAIM))
-            .await
-        {
+    async fn attempt(&self, entry: Entry) {
+        let kind = self.kind;
+        let site = self.site.get();
+        let Outbox { store, health, .. } = &*self.outbox;
+
+        let wanted = entry.clone();
+        let claimed = store.run(move |store| store.claim(&wanted, clock::now() + CLAIM));
+        match claimed.await {
             Ok(true) => {}
             Ok(false) => return,
-            Err(_) => return tokio::time::sleep(FIRST_BACK_OFF).await,
+            Err(_) => return sleep(FIRST_BACK_OFF).await,
         }
-        let message = self
-            .outbox
-            .store
-            .run(move |store| {
-                id.map(|id| store.message(&id))
-                    .transpose()
-                    .map(Option::flatten)
-            })
-            .await;
-        let outcome = match (kind, &message) {
-            (NoticeKind::Mail, _) => send_script_mail(&site, &entry).await,
-            (_, Err(why)) => Err(why.to_string()),
-            (_, Ok(None)) => Ok(()),
-            (NoticeKind::Message, Ok(Some(message))) => {
-                mail_message(&self.outbox.store, &site, message).await
+
+        let id = entry.message.clone();
+        let found = store.run(move |store| id.map_or(Ok(None), |id| store.message(&id)));
+        let mut message = None;
+        let outcome = match found.await {
+            Err(why) if kind != NoticeKind::Mail => Err(DeliveryError::Store(why)),
+            found => {
+                message = found.ok().flatten();
+                self.send(&site, &entry, message.as_ref()).await
             }
-            (NoticeKind::Webhook, Ok(Some(message))) => post_webhook(&site, message).await,
         };
-        let (now, name) = (clock::now(), kind.name());
-        let is_sent = self
-            .outbox
-            .health
-            .watch(
-                kind.alarm(),
-                "it cannot be sent, and will be tried again",
-                outcome,
-            )
-            .is_some();
+
+        let now = clock::now();
+        let consequence = "it cannot be sent, and will be tried again";
+        let is_sent = health.watch(kind.alarm(), consequence, outcome).is_some();
         let is_hopeless = !is_sent && now.duration_since(entry.created) > GIVE_UP;
         if is_hopeless {
-            tracing::error!("a {name} is given up, after a week of trying");
+            tracing::error!("a {} is given up, after a week of trying", kind.name());
         }
-        let message = message.ok().flatten();
-        let mailbox = message
-            .as_ref()
-            .and_then(|message| site.mailbox(&message.mailbox));
+
+        let mailbox = message.as_ref().and_then(|it| site.mailbox(&it.mailbox));
         let deletes = is_sent
             && kind == NoticeKind::Message
             && mailbox.is_some_and(|it| it.delete_after_mailing && it.email.is_some());
-        let noted = self.outbox.store.retry(move |store| {
+
+        let noted = store.retry(move |store| {
             if !is_sent && !is_hopeless {
-                return store.postpone(
-                    &entry,
-                    now + (FIRST_BACK_OFF * (1 << entry.attempts.min(16))).min(LONGEST_BACK_OFF),
-                );
+                let back_off = FIRST_BACK_OFF * (1 << entry.attempts.min(16));
+                return store.postpone(&entry, now + back_off.min(LONGEST_BACK_OFF));
             }
+
             store.remove_entry(entry.id)?;
             match entry.message.clone().filter(|_| deletes) {
                 // A webhook that is still to go needs its message, which then stays.
@@ -127,14 +104,30 @@ impl Courier {
                 None => Ok(()),
             }
         });
+
         if let Err(why) = noted.await {
-            self.outbox
-                .health
-                .store_failed("the outbox cannot be written", &why);
+            health.store_failed("the outbox cannot be written", &why);
             // It is still due, and would be sent over and over.
-            tokio::time::sleep(LONGEST_BACK_OFF / 3).await;
+            sleep(LONGEST_BACK_OFF / 3).await;
         } else if let Some(message) = message.filter(|_| deletes) {
             self.mwi.update(&message.mailbox).await;
+        }
+    }
+
+    /// The notice of a message that has been deleted counts as sent.
+    async fn send(
+        &self,
+        site: &Arc<Site>,
+        entry: &Entry,
+        message: Option<&Message>,
+    ) -> Result<(), DeliveryError> {
+        match (self.kind, message) {
+            (NoticeKind::Mail, _) => send_script_mail(site, entry).await,
+            (_, None) => Ok(()),
+            (NoticeKind::Message, Some(message)) => {
+                mail_message(&self.outbox.store, site, message).await
+            }
+            (NoticeKind::Webhook, Some(message)) => post_webhook(site, message).await,
         }
     }
 }

@@ -1,6 +1,8 @@
-//! Mail and webhooks that are still to be delivered. They wait in the store, and so outlive a restart.
+//! Mail and webhooks that are still to be delivered. They wait in the store, and so outlive a
+//! restart.
 
 mod courier;
+mod error;
 mod mail;
 mod webhook;
 
@@ -82,11 +84,12 @@ impl Outbox {
         let this = self.clone();
         let payload = script_mail_payload(mail);
         self.lifecycle.spawn(async move {
-            match this
+            let kind = NoticeKind::Mail.name();
+            let queued = this
                 .store
-                .run(move |store| store.enqueue(NoticeKind::Mail.name(), &payload, clock::now()))
-                .await
-            {
+                .run(move |store| store.enqueue(kind, &payload, clock::now()));
+
+            match queued.await {
                 Ok(()) => this.wake(),
                 Err(why) => this.health.raise(
                     AlarmId::Disk,

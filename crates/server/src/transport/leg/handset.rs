@@ -1,5 +1,5 @@
-//! The audio of a party in this process. It is a second media session, joined to the leg's own with no socket between,
-//! so that the leg treats its speech and its DTMF as it does a SIP phone's.
+//! The audio of a party in this process. It is a second media session, joined to the leg's own with
+//! no socket between, so that the leg treats its speech and its DTMF as it does a SIP phone's.
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::sync::Arc;
@@ -18,7 +18,7 @@ const MAX_BEHIND: Duration = Duration::from_millis(200);
 /// Where each of the two sessions takes the other to be.
 const PEER: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 2);
 
-/// Dropping it hangs up.
+/// What a party in this process speaks into and listens to. Dropping it hangs up.
 pub(crate) struct Handset {
     far_end: Arc<FarEnd>,
     session: Session,
@@ -44,6 +44,7 @@ fn media() -> NegotiatedMedia {
 }
 
 impl Handset {
+    /// The codec between the two sessions.
     pub const CODEC: Codec = Codec::Pcmu;
 
     /// Makes a leg that is not answered yet, and that can play and hear at once.
@@ -68,8 +69,9 @@ impl Handset {
         self.microphone.write(samples);
     }
 
-    pub fn press(&mut self, key: char) {
-        self.session.send_key(key);
+    /// Sends a DTMF digit from the party.
+    pub fn send_dtmf(&mut self, digit: char) {
+        self.session.send_key(digit);
     }
 
     /// Moves both sessions on by one tick, and gives what the party hears, at 8 kHz.
@@ -79,11 +81,12 @@ impl Handset {
             leg.tick(|packet, _| self.session.receive(PEER, packet));
         });
 
-        // The party has no use for the keys of whoever it is bridged to.
+        // The party has no use for the DTMF of whoever it is bridged to.
         while self.session.poll_event().is_some() {}
         self.earpiece.read()
     }
 
+    /// Whether either side has ended the leg.
     pub fn has_ended(&self) -> bool {
         self.far_end.has_ended()
     }

@@ -13,6 +13,7 @@ use crate::support::lock;
 /// Past this many waiting events, more of the peer's making are dropped.
 const MAX_WAITING: usize = 1024;
 
+/// Something that has happened on a leg.
 #[derive(Clone, Debug)]
 pub(crate) enum LegEvent {
     Media(Event),
@@ -25,15 +26,23 @@ pub(crate) enum LegEvent {
 }
 
 #[derive(Default)]
+struct State {
+    events: VecDeque<LegEvent>,
+    end: Option<Cause>,
+}
+
+/// The events of one leg that its call has not taken yet.
+#[derive(Default)]
 pub(crate) struct Inbox {
-    state: Mutex<(VecDeque<LegEvent>, Option<Cause>)>,
+    state: Mutex<State>,
     arrived: Notify,
     ended: Notify,
 }
 
 impl Inbox {
+    /// Adds an event, and wakes whoever waits for one.
     pub fn push(&self, event: LegEvent) {
-        let (events, end) = &mut *lock(&self.state);
+        let State { events, end } = &mut *lock(&self.state);
         match event {
             LegEvent::Ended(cause) => {
                 *end = Some(cause);
@@ -43,14 +52,16 @@ impl Inbox {
                 if events.len() >= MAX_WAITING => {}
             event => events.push_back(event),
         }
+
         self.arrived.notify_waiters();
     }
 
+    /// Waits for the oldest event, and takes it.
     pub async fn next(&self) -> LegEvent {
         loop {
             let arrived = self.arrived.notified();
             let next = {
-                let (events, end) = &mut *lock(&self.state);
+                let State { events, end } = &mut *lock(&self.state);
                 events
                     .pop_front()
                     .or_else(|| end.clone().map(LegEvent::Ended))
@@ -62,10 +73,12 @@ impl Inbox {
         }
     }
 
+    /// Why the leg has ended, if it has.
     pub fn end(&self) -> Option<Cause> {
-        lock(&self.state).1.clone()
+        lock(&self.state).end.clone()
     }
 
+    /// Waits until the leg has ended, and takes no event.
     pub async fn ended(&self) -> Cause {
         loop {
             let ended = self.ended.notified();

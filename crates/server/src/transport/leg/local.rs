@@ -1,4 +1,5 @@
-//! A leg whose other end is in this process: a browser's gateway, a simulated party, or the API while it rings someone.
+//! A leg whose other end is in this process: a browser's gateway, a simulated party, or the API
+//! while it rings someone.
 
 use std::sync::{Arc, Mutex};
 
@@ -62,11 +63,12 @@ impl FarEnd {
     /// Hangs up as the party, or gives up before an answer.
     pub fn leave(&self) {
         let is_answered = lock(&self.state).is_answered;
-        self.close(if is_answered {
+        let cause = if is_answered {
             Cause::Bye
         } else {
             Cause::Cancelled
-        });
+        };
+        self.close(cause);
     }
 
     /// What the party was told, if their call was refused.
@@ -74,10 +76,12 @@ impl FarEnd {
         lock(&self.state).refusal.clone()
     }
 
+    /// Whether either side has ended the leg.
     pub fn has_ended(&self) -> bool {
         lock(&self.state).has_ended
     }
 
+    /// Waits until the leg has ended, and gives why.
     pub async fn ended(&self) -> Cause {
         self.core.inbox.ended().await
     }

@@ -1,5 +1,7 @@
-//! One party of a call: its signalling and its media. It may be a SIP peer, a browser or a simulated caller.
+//! One party of a call: its signalling and its media. It may be a SIP peer, a browser or a
+//! simulated caller.
 
+mod driver;
 mod handset;
 mod inbox;
 mod local;
@@ -48,6 +50,11 @@ pub(crate) struct DialogId {
     pub our_tag: String,
 }
 
+/// Why no answer can be made to a peer's SDP offer, in the words of the negotiation.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(crate) struct UnusableOffer(String);
+
 /// What every kind of leg is told when it is made.
 pub(crate) struct LegOptions {
     pub trace: Arc<CallTrace>,
@@ -72,7 +79,7 @@ trait Signalling: Send + Sync {
     fn acknowledge(&self) {}
 
     /// The codec that an answer would have, or why there can be none.
-    fn offered_codec(&self) -> Result<Option<Codec>, String> {
+    fn offered_codec(&self) -> Result<Option<Codec>, UnusableOffer> {
         Ok(None)
     }
 
@@ -88,7 +95,7 @@ trait Signalling: Send + Sync {
 
     fn report_referral(&self, _status: u16) {}
 
-    fn send_dtmf_info(&self, _key: char) {}
+    fn send_dtmf_info(&self, _digit: char) {}
 }
 
 /// The parts that every kind of leg has.
@@ -153,7 +160,8 @@ impl Drop for Handle {
     fn drop(&mut self) {
         self.signalling
             .hang_up(ClearingCause::Normal, NORMAL_CLEARING);
-        // A SIP leg stays for half a minute, to answer retransmissions, and needs no media for that.
+        // A SIP leg stays for half a minute, to answer retransmissions, and needs no media for
+        // that.
         self.core.stream.with(|session| *session = Session::new(0));
     }
 }
@@ -161,6 +169,7 @@ impl Drop for Handle {
 const NORMAL_CLEARING: &str = "Normal call clearing";
 
 impl WeakLeg {
+    /// The leg, unless its last handle has been dropped.
     pub fn upgrade(&self) -> Option<Leg> {
         self.0.upgrade().map(Leg)
     }
@@ -175,6 +184,7 @@ impl Leg {
         }))
     }
 
+    /// A handle that does not keep the leg from hanging up.
     pub fn downgrade(&self) -> WeakLeg {
         WeakLeg(Arc::downgrade(&self.0))
     }
@@ -189,7 +199,8 @@ impl Leg {
         self.0.signalling.acknowledge();
     }
 
-    /// It does nothing once the call is answered.
+    /// Tells the caller of ringing, early media or the answer. It does nothing once the call is
+    /// answered.
     pub fn proceed(&self, progress: Progress) {
         self.0.signalling.proceed(progress);
     }
@@ -199,6 +210,7 @@ impl Leg {
         self.0.signalling.refuse(refusal);
     }
 
+    /// Hangs up, with normal call clearing.
     pub fn hang_up(&self) {
         self.hang_up_with(ClearingCause::Normal, NORMAL_CLEARING);
     }
@@ -208,11 +220,12 @@ impl Leg {
         self.0.signalling.hang_up(cause, text);
     }
 
+    /// Whether the leg has been answered, even if it has ended since.
     pub fn is_answered(&self) -> bool {
         self.0.signalling.is_answered()
     }
 
-    /// Only a SIP leg has one.
+    /// How a Replaces header names it. Only a SIP leg has such a name.
     pub fn dialog_id(&self) -> Option<DialogId> {
         self.0.signalling.dialog_id()
     }
@@ -222,6 +235,7 @@ impl Leg {
         self.0.signalling.takes_refer()
     }
 
+    /// Asks the peer to transfer itself to `target`, with a REFER.
     pub fn refer(&self, target: &Uri) {
         self.0.signalling.refer(target);
     }
@@ -232,7 +246,7 @@ impl Leg {
     }
 
     /// The codec in use, or that an answer would have; or why there can be none.
-    pub fn codec(&self) -> Result<Option<Codec>, String> {
+    pub fn codec(&self) -> Result<Option<Codec>, UnusableOffer> {
         match self.media(|session| session.codec()) {
             None => self.0.signalling.offered_codec(),
             in_use => Ok(in_use),
@@ -253,7 +267,7 @@ impl Leg {
         self.0.core.stream.prepare_clips();
     }
 
-    /// Each hears the other, and nothing else.
+    /// Bridges two legs, so that each hears the other, and nothing else.
     pub fn join(&self, other: &Self) {
         let towards_self = Pipe::default();
         let towards_other = Pipe::default();
@@ -277,11 +291,11 @@ impl Leg {
         });
     }
 
-    /// It can be cancelled without losing an event.
+    /// Waits for what next happens on the leg. It can be cancelled without losing an event.
     pub async fn next_event(&self) -> LegEvent {
         loop {
             match self.0.core.inbox.next().await {
-                LegEvent::Media(Event::SendInfo(key)) => self.0.signalling.send_dtmf_info(key),
+                LegEvent::Media(Event::SendInfo(digit)) => self.0.signalling.send_dtmf_info(digit),
                 event => return event,
             }
         }
@@ -292,6 +306,7 @@ impl Leg {
         self.0.core.inbox.end()
     }
 
+    /// Waits until the leg has ended, and gives why.
     pub async fn ended(&self) -> Cause {
         self.0.core.inbox.ended().await
     }

@@ -7,7 +7,7 @@ use dialtree_store::FaultKind;
 use jiff::Timestamp;
 use tokio::time::{Instant, timeout_at};
 
-use super::sip::Driver;
+use super::driver::Driver;
 use super::{ClearingCause, Core, Signalling};
 use crate::support::clock;
 use crate::transport::rtp::Stream;
@@ -62,11 +62,11 @@ pub(super) async fn exchange_reports(driver: Arc<Driver>, socket: AsyncSocket, l
             && dead_for > interval / 2
             && !std::mem::replace(&mut has_warned, true)
         {
-            let hint = "let UDP reach [media] ports through the firewall, and behind NAT set [sip] public_address";
-            trace.fault(
-                FaultKind::Media,
-                format!("no media has come from {peer}; {hint}"),
+            let why = format!(
+                "no media has come from {peer}; let UDP reach [media] ports through the firewall, \
+                 and behind NAT set [sip] public_address"
             );
+            trace.fault(FaultKind::Media, why);
         }
     }
 }

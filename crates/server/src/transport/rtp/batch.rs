@@ -10,6 +10,7 @@ const DATAGRAM_BYTES: usize = 2048;
 /// A flood on one port may take only so much of a tick.
 const ROUNDS: usize = 4;
 
+/// The buffers that datagrams are read into.
 pub(super) struct Batch(Box<[[u8; DATAGRAM_BYTES]; DATAGRAMS]>);
 
 impl Default for Batch {
@@ -56,20 +57,23 @@ impl Batch {
         use std::os::fd::AsRawFd;
 
         // SAFETY: these are plain C structures, for which all zeros is a valid value.
-        let (mut headers, mut names): (
-            [libc::mmsghdr; DATAGRAMS],
-            [libc::sockaddr_in6; DATAGRAMS],
-        ) = unsafe { std::mem::zeroed() };
+        let mut headers: [libc::mmsghdr; DATAGRAMS] = unsafe { std::mem::zeroed() };
+        // SAFETY: so are these.
+        let mut names: [libc::sockaddr_in6; DATAGRAMS] = unsafe { std::mem::zeroed() };
         let mut vectors = self.0.each_mut().map(|buffer| libc::iovec {
             iov_base: buffer.as_mut_ptr().cast(),
             iov_len: buffer.len(),
         });
+
         for ((header, name), vector) in headers.iter_mut().zip(&mut names).zip(&mut vectors) {
             header.msg_hdr.msg_name = std::ptr::from_mut(name).cast();
             header.msg_hdr.msg_namelen = size_of::<libc::sockaddr_in6>() as libc::socklen_t;
-            (header.msg_hdr.msg_iov, header.msg_hdr.msg_iovlen) = (vector, 1);
+            header.msg_hdr.msg_iov = vector;
+            header.msg_hdr.msg_iovlen = 1;
         }
-        // SAFETY: each header points at a name and a buffer of the sizes that it gives, and all outlive the call.
+
+        // SAFETY: each header points at a name and a buffer of the sizes that it gives, and all
+        // outlive the call.
         let count = unsafe {
             libc::recvmmsg(
                 socket.as_raw_fd(),
@@ -80,17 +84,18 @@ impl Batch {
             )
         };
         let count = usize::try_from(count).unwrap_or(0);
+
         for ((header, name), buffer) in headers.iter().zip(&names).zip(self.0.iter()).take(count) {
-            // An IPv4 name has its port in the same place, and its address where IPv6 has the flow label.
+            // An IPv4 name has its port in the same place, and its address where IPv6 has the flow
+            // label.
             let ip = match i32::from(name.sin6_family) {
                 libc::AF_INET => name.sin6_flowinfo.to_ne_bytes().into(),
                 _ => name.sin6_addr.s6_addr.into(),
             };
-            take(
-                SocketAddr::new(ip, u16::from_be(name.sin6_port)),
-                &buffer[..header.msg_len as usize],
-            );
+            let from = SocketAddr::new(ip, u16::from_be(name.sin6_port));
+            take(from, &buffer[..header.msg_len as usize]);
         }
+
         count
     }
 }

@@ -1,4 +1,5 @@
-//! The threads that move RTP. Each serves many streams on a shared tick, and never waits for anything else.
+//! The threads that move RTP. Each serves many streams on a shared tick, and never waits for
+//! anything else.
 
 mod batch;
 mod stream;
@@ -22,7 +23,8 @@ use crate::support::{clock, cores, random};
 
 /// A tick is spread over up to this many wake-ups, so that packets do not leave in one burst.
 const SLOTS: usize = 8;
-/// A wake-up costs as much as twenty streams do, so a further slot is used only when the others have this many.
+/// A wake-up costs as much as twenty streams do, so a further slot is used only when the others
+/// have this many.
 const STREAMS_A_SLOT: usize = 160;
 /// A further thread is used only when each has this many streams.
 const STREAMS_A_THREAD: usize = 4 * STREAMS_A_SLOT;
@@ -53,6 +55,7 @@ pub(crate) struct OpenPorts {
 }
 
 impl MediaEngine {
+    /// Makes an engine, whose threads start as streams need them.
     pub fn new(network: Network) -> Self {
         Self {
             network,
@@ -66,7 +69,7 @@ impl MediaEngine {
         &self,
         stream: &Arc<Stream>,
         ip: IpAddr,
-        Ports(first, last): Ports,
+        Ports { first, last }: Ports,
     ) -> io::Result<OpenPorts> {
         let first = first.next_multiple_of(2);
         let pairs = u32::from(last - first).div_ceil(2);
@@ -106,8 +109,10 @@ impl MediaEngine {
             .or_else(|| self.shards.iter().min_by_key(load));
         let shard = shard.expect("there is at least one core");
         shard.streams.fetch_add(1, Relaxed);
+
         let intake = shard.intake.get_or_init(|| {
-            let ((intake, arrivals), count) = (mpsc::channel(), shard.streams.clone());
+            let (intake, arrivals) = mpsc::channel();
+            let count = shard.streams.clone();
             std::thread::Builder::new()
                 .name("media".into())
                 .spawn(move || run(&arrivals, &count))
@@ -128,13 +133,17 @@ async fn tick_in_virtual_time(stream: Arc<Stream>) {
 }
 
 fn run(arrivals: &mpsc::Receiver<Arc<Stream>>, count: &AtomicUsize) {
-    let (mut slots, mut batch) = (<[Vec<Arc<Stream>>; SLOTS]>::default(), Batch::default());
-    // Audio goes before the setting up of calls, where the system allows that. A priority is per thread on Linux.
+    let mut slots = <[Vec<Arc<Stream>>; SLOTS]>::default();
+    let mut batch = Batch::default();
+
+    // Audio goes before the setting up of calls, where the system allows that. A priority is per
+    // thread on Linux.
     #[cfg(target_os = "linux")]
     // SAFETY: the call takes a number alone.
     unsafe {
         libc::nice(-10)
     };
+
     let mut due = Instant::now();
     for slot in (0..SLOTS).cycle() {
         if slots.iter().all(Vec::is_empty) {
@@ -142,16 +151,19 @@ fn run(arrivals: &mpsc::Receiver<Arc<Stream>>, count: &AtomicUsize) {
             slots[slot].push(first);
             due = Instant::now();
         }
+
         for stream in arrivals.try_iter() {
             let place = place_among(slots.each_ref().map(Vec::len));
             slots[place].push(stream);
         }
+
         let streams = &mut slots[slot];
         if !streams.is_empty() {
             let now = Instant::now();
             if now > due + TICK * MOST_BEHIND {
                 due = now;
             }
+
             std::thread::sleep(due.saturating_duration_since(now));
             let mut n = 0;
             while let Some(stream) = streams.get(n) {
@@ -164,11 +176,13 @@ fn run(arrivals: &mpsc::Receiver<Arc<Stream>>, count: &AtomicUsize) {
                 }
             }
         }
+
         due += TICK / SLOTS as u32;
     }
 }
 
-/// The slot for a new stream: the fullest that has room, and of empty ones the furthest from those in use.
+/// The slot for a new stream: the fullest that has room, and of empty ones the furthest from those
+/// in use.
 fn place_among(sizes: [usize; SLOTS]) -> usize {
     let near =
         |slot: usize, by: usize| sizes[(slot + by) % SLOTS] + sizes[(slot + SLOTS - by) % SLOTS];

@@ -21,6 +21,7 @@ struct State {
 }
 
 impl Stream {
+    /// Makes a stream that has no socket yet.
     pub fn new(on_event: impl Fn(Event) + Send + Sync + 'static) -> Arc<Self> {
         let state = State {
             session: Session::new(u128::from_be_bytes(random())),
@@ -32,6 +33,7 @@ impl Stream {
         })
     }
 
+    /// Works on the session, and then passes on the events that this has caused.
     pub fn with<T>(&self, work: impl FnOnce(&mut Session) -> T) -> T {
         let session = &mut lock(&self.state).session;
         let result = work(session);
@@ -62,7 +64,8 @@ impl Stream {
         lock(&self.state).socket = Some(socket);
     }
 
-    /// Frees the port. What arrived before the hang-up still counts: it may be the last key, or the last words.
+    /// Frees the port. What arrived before the hang-up still counts: it may be the last DTMF digit,
+    /// or the last words.
     pub fn close(&self) {
         let State { session, socket } = &mut *lock(&self.state);
         if let Some(socket) = socket.take() {
@@ -75,7 +78,8 @@ impl Stream {
         self.pass_on(session);
     }
 
-    /// Between two of its ticks a stream has left the cache. This has it fetched while another's system calls run.
+    /// Between two of its ticks a stream has left the cache. This has it fetched while another's
+    /// system calls run.
     pub(super) fn prefetch(&self) {
         #[cfg(target_arch = "x86_64")]
         for offset in (0..size_of::<Self>()).step_by(64) {
@@ -96,11 +100,13 @@ impl Stream {
             socket: slot,
         } = &mut *lock(&self.state);
         let Some(socket) = slot else { return false };
+
         let outcome = catch_unwind(AssertUnwindSafe(|| {
             batch.drain(socket, |from, datagram| session.receive(from, datagram));
             // A packet that the kernel will not take is lost, as it might be anywhere on its way.
             session.tick(|packet, to| drop(socket.send_to(packet, to)));
         }));
+
         self.pass_on(session);
         slot.take_if(|_| outcome.is_err()).is_none()
     }

@@ -38,15 +38,10 @@ fn in_order(records: Vec<Record>, mut random: impl FnMut() -> f64) -> Vec<Record
 
 async fn services(name: &str, transport: Transport) -> Option<Vec<Record>> {
     let service = ["_sip._udp", "_sip._tcp", "_sips._tcp"][transport as usize];
-    let lookup = timeout(
-        TIMEOUT,
-        RESOLVER
-            .as_ref()?
-            .srv_lookup(format!("{service}.{}.", name.trim_end_matches('.'))),
-    )
-    .await
-    .ok()?
-    .ok()?;
+    let name = format!("{service}.{}.", name.trim_end_matches('.'));
+    let lookup = timeout(TIMEOUT, RESOLVER.as_ref()?.srv_lookup(name)).await;
+    let lookup = lookup.ok()?.ok()?;
+
     let records = lookup
         .answers()
         .iter()
@@ -62,7 +57,8 @@ async fn services(name: &str, transport: Transport) -> Option<Vec<Record>> {
     Some(in_order(records.collect(), fastrand::f64)).filter(|records| !records.is_empty())
 }
 
-/// The addresses of a host, in the order to try them. There are none if its name is unknown, or DNS does not answer.
+/// The addresses of a host, in the order to try them. There are none if its name is unknown, or DNS
+/// does not answer.
 pub(crate) async fn resolve_host(host: &Host, transport: Transport) -> Vec<SocketAddr> {
     let port = host.port.unwrap_or(transport.default_port());
     if let Ok(ip) = host.bare().parse::<IpAddr>() {
@@ -104,6 +100,7 @@ mod tests {
             name: String::new(),
             port,
         };
+
         let mut random = fastrand::Rng::with_seed(1);
         let orders: Vec<_> = (0..1000)
             .map(|_| {

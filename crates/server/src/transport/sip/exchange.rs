@@ -14,9 +14,9 @@ enum News {
     TransportFailed,
 }
 
-struct Asker(mpsc::Sender<News>);
+struct ClientTransaction(mpsc::Sender<News>);
 
-impl TransactionUser for Asker {
+impl TransactionUser for ClientTransaction {
     fn receive(self: Arc<Self>, message: Message, _: &Flow) {
         let _ = self.0.try_send(News::Response(message));
     }
@@ -39,7 +39,8 @@ pub(super) fn key(message: &Message) -> String {
     )
 }
 
-/// Gives the final response. No answer in time is a 408, and a transport failure a 503.
+/// Sends a request, and gives its final response. No answer in time is a 408, and a transport
+/// failure a 503.
 pub(crate) async fn send_request(
     sip: &Arc<SipEndpoint>,
     request: Message,
@@ -47,8 +48,8 @@ pub(crate) async fn send_request(
     credentials: Option<Credentials>,
 ) -> Message {
     let (sender, mut news) = mpsc::channel(16);
-    let asker = Arc::new(Asker(sender));
-    let _claim = sip.claim(key(&request), asker.clone());
+    let transaction = Arc::new(ClientTransaction(sender));
+    let _claim = sip.claim(key(&request), transaction.clone());
 
     let mut exchange = Exchange::new(
         clock::instant(),
@@ -57,9 +58,10 @@ pub(crate) async fn send_request(
         credentials,
         Ids::new(random()),
     );
+
     loop {
         while let Some(transmit) = exchange.poll_transmit() {
-            sip.send(transmit, Some(asker.clone()));
+            sip.send(transmit, Some(transaction.clone()));
         }
         if let Some(response) = exchange.take_response() {
             return response;

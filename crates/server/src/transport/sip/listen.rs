@@ -16,6 +16,7 @@ use crate::transport::socket::{AsyncSocket, Socket, VirtualNetwork};
 /// A burst of calls must not overflow the socket while the last one is being read.
 const RECEIVE_BUFFER: usize = 4 << 20;
 
+/// A socket on which SIP arrives.
 pub(crate) struct Listener {
     pub transport: Transport,
     pub address: SocketAddr,
@@ -24,12 +25,14 @@ pub(crate) struct Listener {
     runtime: OnceLock<Handle>,
 }
 
-/// Says in a sentence why an address cannot be listened on. `setting` names where another is chosen.
+/// Says in a sentence why an address cannot be listened on. `setting` names where another is
+/// chosen.
 pub(crate) fn explain(error: &io::Error, address: SocketAddr, setting: &str) -> String {
     match error.kind() {
         io::ErrorKind::AddrInUse => {
             format!(
-                "{address} is in use by another program; stop that one, or choose another port with {setting}"
+                "{address} is in use by another program; stop that one, or choose another port \
+                 with {setting}"
             )
         }
         io::ErrorKind::AddrNotAvailable => {
@@ -43,20 +46,21 @@ pub(crate) fn explain(error: &io::Error, address: SocketAddr, setting: &str) -> 
 }
 
 impl Listener {
+    /// Binds a socket, which is not read until its endpoint starts.
     pub fn bind(transport: Transport, address: SocketAddr) -> io::Result<Self> {
         let is_udp = transport == Transport::Udp;
-        let socket = socket2::Socket::new(
-            Domain::for_address(address),
-            if is_udp { Type::DGRAM } else { Type::STREAM },
-            None,
-        )?;
+        let kind = if is_udp { Type::DGRAM } else { Type::STREAM };
+
+        let socket = socket2::Socket::new(Domain::for_address(address), kind, None)?;
         if address.is_ipv6() {
             socket.set_only_v6(true)?;
         }
+
         socket.set_nonblocking(true)?;
         socket.set_reuse_address(!is_udp)?;
         socket.bind(&address.into())?;
         let address = socket.local_addr()?.as_socket().unwrap_or(address);
+
         if is_udp {
             let _ = socket.set_recv_buffer_size(RECEIVE_BUFFER);
             return Ok(Self {
@@ -67,6 +71,7 @@ impl Listener {
                 runtime: OnceLock::new(),
             });
         }
+
         socket.listen(1024)?;
         Ok(Self {
             transport,
@@ -80,10 +85,13 @@ impl Listener {
     /// UDP and TCP on one port. Where the system chooses it, its first choice may be taken for TCP.
     pub fn bind_both(address: SocketAddr) -> io::Result<[Self; 2]> {
         let attempt = || {
-            Self::bind(Transport::Udp, address)
-                .and_then(|udp| Ok([Self::bind(Transport::Tcp, udp.address)?, udp]))
+            let udp = Self::bind(Transport::Udp, address)?;
+            let tcp = Self::bind(Transport::Tcp, udp.address)?;
+            Ok([tcp, udp])
         };
-        (0..if address.port() == 0 { 20 } else { 0 })
+
+        let retries = if address.port() == 0 { 20 } else { 0 };
+        (0..retries)
             .find_map(|_| attempt().ok())
             .map_or_else(attempt, Ok)
     }
@@ -119,16 +127,13 @@ impl Listener {
         };
         let socket = socket.try_clone()?;
         if clock::is_virtual() {
-            tokio::spawn(read_datagrams(
-                sip.clone(),
-                socket.into_async()?,
-                self.address,
-            ));
+            let socket = socket.into_async()?;
+            tokio::spawn(read_datagrams(sip.clone(), socket, self.address));
             return Ok(());
         }
 
-        // A socket and the calls that it brings have a thread to themselves. Each step of a call is short, and
-        // handing it to another thread would cost more than the step.
+        // A socket and the calls that it brings have a thread to themselves. Each step of a call is
+        // short, and handing it to another thread would cost more than the step.
         let runtime = tokio::runtime::Builder::new_current_thread()
             .enable_all()
             .build()?;
@@ -149,8 +154,8 @@ impl Listener {
 async fn read_datagrams(sip: Arc<SipEndpoint>, socket: AsyncSocket, bound: SocketAddr) {
     let mut buffer = vec![0; 1 << 16];
     loop {
-        if let Ok((size, from)) =
-            std::future::poll_fn(|context| socket.poll_receive(context, &mut buffer)).await
+        let received = std::future::poll_fn(|context| socket.poll_receive(context, &mut buffer));
+        if let Ok((size, from)) = received.await
             && size <= sip.site.get().settings.limits.sip_message_bytes
             && let Some(flow) = sip.flow(Transport::Udp, from, Some(bound))
         {

@@ -4,11 +4,16 @@ use dialtree_sip::{Flow, Message};
 
 use crate::site::{Pattern, Site};
 
+/// Logs a message, if `[sip] trace` names one of its parties or its Call-ID.
 pub(super) fn log_message(site: &Site, direction: &str, flow: &Flow, bytes: &[u8]) {
-    let Some(Ok(message)) = (!site.settings.sip.trace.is_empty()).then(|| Message::parse(bytes))
-    else {
+    let chosen = &site.settings.sip.trace;
+    if chosen.is_empty() {
+        return;
+    }
+    let Ok(message) = Message::parse(bytes) else {
         return;
     };
+
     let uris = ["From", "To"]
         .into_iter()
         .filter_map(|name| message.address(name))
@@ -18,23 +23,15 @@ pub(super) fn log_message(site: &Site, direction: &str, flow: &Flow, bytes: &[u8
         .filter_map(|uri| uri.user().map(String::from))
         .chain([message.call_id().into()])
         .collect();
-    let is_chosen = |pattern: Pattern| {
+
+    let is_chosen = |text: &String| {
+        let pattern = Pattern::new(text, site.numbering);
         names.iter().any(|name| {
-            pattern.matches(name)
-                || site
-                    .numbering
-                    .number(name)
-                    .is_some_and(|it| pattern.matches_number(&it))
+            let number = site.numbering.number(name);
+            pattern.matches(name) || number.is_some_and(|it| pattern.matches_number(&it))
         })
     };
-    if site
-        .settings
-        .sip
-        .trace
-        .iter()
-        .map(|text| Pattern::new(text, site.numbering))
-        .any(is_chosen)
-    {
+    if chosen.iter().any(is_chosen) {
         tracing::info!("SIP {direction} {flow}:{}", masked(&message));
     }
 }
@@ -42,21 +39,24 @@ pub(super) fn log_message(site: &Site, direction: &str, flow: &Flow, bytes: &[u8
 /// Each line is set in, so that none can pass for a line of the log's own.
 fn masked(message: &Message) -> String {
     let mut message = message.clone();
-    // A key may be part of a PIN.
+    // A DTMF digit may be part of a PIN.
     if message.method() == "INFO" && !message.body.is_empty() {
         message.body = b"[secret]".into();
     }
+
     let each = |line: &str| {
         let lower = line.to_ascii_lowercase();
         let secret = ["authorization:", "inline:"]
             .iter()
             .find_map(|mark| Some(lower.find(mark)? + mark.len()));
+
         format!(
             "\n    | {}{}",
             line[..secret.unwrap_or(line.len())].replace(char::is_control, " "),
             if secret.is_some() { "[secret]" } else { "" }
         )
     };
+
     String::from_utf8_lossy(&message.to_bytes())
         .lines()
         .map(each)

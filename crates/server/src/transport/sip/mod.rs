@@ -9,7 +9,7 @@ mod streams;
 
 use std::collections::HashMap;
 use std::io;
-use std::net::{IpAddr, SocketAddr, UdpSocket};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, OnceLock, Weak};
 use std::time::Duration;
@@ -37,8 +37,10 @@ const ROUTE_LIFE: Duration = Duration::from_secs(30);
 
 /// A transaction user of RFC 3261: a call leg, or a request of ours that waits for its response.
 pub(crate) trait TransactionUser: Send + Sync {
+    /// Takes a message that has its key.
     fn receive(self: Arc<Self>, message: Message, flow: &Flow);
 
+    /// Is told that a message of its own could not leave.
     fn transport_failed(self: Arc<Self>);
 
     /// Whether a stop would cut it short.
@@ -123,7 +125,7 @@ impl SipEndpoint {
         self.handler.get()?.upgrade()
     }
 
-    /// There is at least one.
+    /// The sockets that listen, of which there is at least one.
     pub fn listeners(&self) -> &[Listener] {
         &self.listeners
     }
@@ -144,22 +146,15 @@ impl SipEndpoint {
     }
 
     fn source_towards(&self, peer: IpAddr) -> Option<IpAddr> {
-        if let Some(route) = self
-            .routes
-            .get(&peer)
-            .filter(|route| route.as_of.elapsed() < ROUTE_LIFE)
+        if let Some(route) = self.routes.get(&peer)
+            && route.as_of.elapsed() < ROUTE_LIFE
         {
             return Some(route.source);
         }
 
         let source = source_towards(peer)?;
-        self.routes.insert(
-            peer,
-            SourceRoute {
-                source,
-                as_of: Instant::now(),
-            },
-        );
+        let as_of = Instant::now();
+        self.routes.insert(peer, SourceRoute { source, as_of });
         Some(source)
     }
 
@@ -175,22 +170,19 @@ impl SipEndpoint {
             .iter()
             .filter(|it| it.address.is_ipv4() == peer.is_ipv4());
         let usable = usable.filter(|it| it.transport == transport || transport != Transport::Udp);
-        usable.min_by_key(
-            |Listener {
-                 address,
-                 transport: own,
-                 ..
-             }| {
-                let reaches = address.ip().is_unspecified()
-                    || address.ip().is_loopback() == peer.is_loopback();
-                (
-                    *own != transport,
-                    Some(*address) != local,
-                    !reaches,
-                    Some(address.port()) != local.map(|it| it.port()),
-                )
-            },
-        )
+
+        usable.min_by_key(|listener| {
+            let address = listener.address;
+            let ip = address.ip();
+            let reaches = ip.is_unspecified() || ip.is_loopback() == peer.is_loopback();
+
+            (
+                listener.transport != transport,
+                Some(address) != local,
+                !reaches,
+                Some(address.port()) != local.map(|it| it.port()),
+            )
+        })
     }
 
     /// The address that the sockets of a flow are bound to.
@@ -207,25 +199,16 @@ impl SipEndpoint {
         bound: Option<SocketAddr>,
     ) -> Option<Flow> {
         let bound = bound.or_else(|| Some(self.listener(transport, remote.ip(), None)?.address))?;
-        let public = self
-            .site
-            .get()
-            .settings
-            .sip
-            .public_address
-            .filter(|ip| !is_private(remote.ip()) && ip.is_ipv4() == remote.is_ipv4());
-        let ip = public.or_else(|| {
-            if bound.ip().is_unspecified() {
-                self.source_towards(remote.ip())
-            } else {
-                Some(bound.ip())
-            }
-        })?;
-        Some(Flow::new(
-            transport,
-            remote,
-            SocketAddr::new(ip, bound.port()),
-        ))
+        let public = self.site.get().settings.sip.public_address;
+
+        let ip = match public {
+            Some(ip) if !is_private(remote.ip()) && ip.is_ipv4() == remote.is_ipv4() => ip,
+            _ if bound.ip().is_unspecified() => self.source_towards(remote.ip())?,
+            _ => bound.ip(),
+        };
+
+        let local = SocketAddr::new(ip, bound.port());
+        Some(Flow::new(transport, remote, local))
     }
 
     /// The ways to a host, in the order to try them.
@@ -248,9 +231,9 @@ impl SipEndpoint {
         let Some(ip) = uri.ip().filter(|_| uri.is_sip()) else {
             return false;
         };
-        let port = uri
-            .port()
-            .unwrap_or(Transport::of(uri).unwrap_or(Transport::Udp).default_port());
+        let transport = Transport::of(uri).unwrap_or(Transport::Udp);
+        let port = uri.port().unwrap_or(transport.default_port());
+
         self.listeners
             .iter()
             .filter(|it| it.address.port() == port)
@@ -263,23 +246,23 @@ impl SipEndpoint {
             })
     }
 
-    /// It never waits. `user` is told if the message cannot leave.
+    /// Sends a message, and never waits. `user` is told if it cannot leave.
     pub fn send(self: &Arc<Self>, transmit: Transmit, user: Option<Arc<dyn TransactionUser>>) {
         let Transmit { bytes, flow } = &transmit;
         log_message(&self.site.get(), "to", flow, bytes);
         if flow.transport != Transport::Udp {
             return send_on_stream(self, transmit, user);
         }
-        let socket = self
-            .listener(Transport::Udp, flow.remote.ip(), Some(flow.local))
-            .and_then(|it| it.udp.as_ref());
-        let sent = socket
-            .ok_or_else(|| std::io::Error::other("no socket of that family listens"))
-            .and_then(|it| it.send_to(bytes, flow.remote));
-        if let Some((error, user)) = sent
-            .err()
-            .filter(|it| it.kind() != std::io::ErrorKind::WouldBlock)
-            .zip(user)
+
+        let listener = self.listener(Transport::Udp, flow.remote.ip(), Some(flow.local));
+        let sent = match listener.and_then(|it| it.udp.as_ref()) {
+            Some(socket) => socket.send_to(bytes, flow.remote),
+            None => Err(io::Error::other("no socket of that family listens")),
+        };
+
+        if let Err(error) = sent
+            && error.kind() != io::ErrorKind::WouldBlock
+            && let Some(user) = user
         {
             tracing::warn!(
                 "cannot send to {flow}: {error}; [sip] listen must have an address that reaches it"
@@ -288,24 +271,22 @@ impl SipEndpoint {
         }
     }
 
+    /// Sends a response, of whose failure nobody is told.
     pub fn reply(self: &Arc<Self>, response: &Message, flow: &Flow) {
-        self.send(
-            Transmit {
-                bytes: response.to_bytes(),
-                flow: flow.clone(),
-            },
-            None,
-        );
+        let transmit = Transmit {
+            bytes: response.to_bytes(),
+            flow: flow.clone(),
+        };
+        self.send(transmit, None);
     }
 
     /// Takes one message off the network. Gives whether it came from a peer that is known.
     fn receive(self: &Arc<Self>, bytes: &[u8], flow: Flow) -> bool {
-        if bytes
-            .iter()
-            .all(|byte| byte.is_ascii_whitespace() || *byte == 0)
-        {
+        let is_padding = |byte: &u8| byte.is_ascii_whitespace() || *byte == 0;
+        if bytes.iter().all(is_padding) {
             return false;
         }
+
         log_message(&self.site.get(), "from", &flow, bytes);
         // A bug that one message finds must not end the loop that reads them all.
         let handle = std::panic::AssertUnwindSafe(|| match Message::parse(bytes) {
@@ -320,11 +301,10 @@ impl SipEndpoint {
                     } else {
                         400
                     };
-                    self.reply(
-                        &request.response(status, "bad").with_reason(fault.why),
-                        &flow,
-                    );
+                    let response = request.response(status, "bad").with_reason(fault.why);
+                    self.reply(&response, &flow);
                 }
+
                 false
             }
         });
@@ -346,6 +326,7 @@ impl SipEndpoint {
                 .or(message.from_tag().map(String::from))
         };
         let user = key.and_then(|key| lock(&self.users).get(&key).cloned());
+
         match user {
             Some(user) => user.receive(message, &flow),
             None if message.is_request() => {
@@ -353,34 +334,31 @@ impl SipEndpoint {
             }
             None => return false,
         }
+
         true
     }
 }
 
+/// The address of this machine from which the system reaches `peer`.
 pub(crate) fn source_towards(peer: IpAddr) -> Option<IpAddr> {
     // Connecting a UDP socket sends nothing, and makes the system choose.
     let probe = UdpSocket::bind((unspecified(peer), 0)).ok()?;
-    Some(
-        probe
-            .connect((peer, 9))
-            .and_then(|()| probe.local_addr())
-            .ok()?
-            .ip(),
-    )
+    probe.connect((peer, 9)).ok()?;
+
+    Some(probe.local_addr().ok()?.ip())
 }
 
 /// Where this machine itself reaches a socket that is bound to `address`.
 pub(crate) fn reachable(mut address: SocketAddr) -> SocketAddr {
-    if address.ip().is_unspecified() {
-        address.set_ip(if address.is_ipv4() {
-            std::net::Ipv4Addr::LOCALHOST.into()
-        } else {
-            std::net::Ipv6Addr::LOCALHOST.into()
-        });
+    match address.ip() {
+        IpAddr::V4(Ipv4Addr::UNSPECIFIED) => address.set_ip(Ipv4Addr::LOCALHOST.into()),
+        IpAddr::V6(Ipv6Addr::UNSPECIFIED) => address.set_ip(Ipv6Addr::LOCALHOST.into()),
+        _ => {}
     }
     address
 }
 
+/// The address that stands for every interface, in the family of `like`.
 pub(crate) fn unspecified(like: IpAddr) -> IpAddr {
     if like.is_ipv4() {
         [0_u8; 4].into()

@@ -20,6 +20,7 @@ struct ServerTransaction {
     response: Option<Transmit>,
 }
 
+/// Sends the responses to requests outside calls, and remembers them for a while.
 pub(crate) struct Responder {
     sip: Arc<SipEndpoint>,
     transactions: Cache<u64, ServerTransaction>,
@@ -79,7 +80,8 @@ impl Responder {
             .insert(self.fingerprint(request, flow), transaction);
     }
 
-    /// Gives whether a request is a retransmission. If so, and it has had its response, that is sent again.
+    /// Gives whether a request is a retransmission. If so, and it has had its response, that is
+    /// sent again.
     pub fn repeat(&self, request: &Message, flow: &Flow) -> bool {
         let known = self.transactions.get(&self.fingerprint(request, flow));
         let Some(transaction) = known.filter(|it| it.began.elapsed() < LIFETIME) else {

@@ -17,7 +17,7 @@ use self::owner::Owner;
 use super::objects::{parameter, text};
 use crate::call::Call;
 use crate::content::{AudioSource, Recorded, Sound};
-use crate::services::{HeldMessage, Mailboxes, PendingAction};
+use crate::services::{DraftMessage, Mailboxes, PendingAction};
 use crate::site::settings::{Mailbox, seconds};
 use crate::support::{clock, new_id};
 
@@ -32,7 +32,7 @@ pub(super) struct MailboxSession {
     caller: Address,
     /// The mailbox that `*` stands for.
     opened: Option<String>,
-    held: Option<HeldMessage>,
+    held: Option<DraftMessage>,
     owner: Option<Owner>,
 }
 
@@ -167,7 +167,7 @@ impl MailboxSession {
         }
     }
 
-    pub fn hold(&mut self, message: HeldMessage) {
+    pub fn hold(&mut self, message: DraftMessage) {
         self.held = Some(message);
     }
 
@@ -221,7 +221,7 @@ impl MailboxSession {
         Ok(reply)
     }
 
-    fn take_held(&mut self) -> Result<HeldMessage, Event> {
+    fn take_held(&mut self) -> Result<DraftMessage, Event> {
         self.held
             .take()
             .ok_or_else(|| misuse("no message has been recorded"))

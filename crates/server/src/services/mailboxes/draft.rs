@@ -29,8 +29,9 @@ impl PendingAction {
     }
 }
 
-/// A message that is safe on disk, and that its caller may still replace. Its owner is told when this is dropped.
-pub(crate) struct HeldMessage {
+/// A message that is safe on disk, and that its caller may still replace. Its owner is told when
+/// this is dropped.
+pub(crate) struct DraftMessage {
     mailboxes: Arc<Mailboxes>,
     id: String,
     mailbox: String,
@@ -39,7 +40,7 @@ pub(crate) struct HeldMessage {
     pending: Option<PendingAction>,
 }
 
-impl HeldMessage {
+impl DraftMessage {
     pub(super) fn new(mailboxes: Arc<Mailboxes>, message: &Message, length: Duration) -> Self {
         Self {
             mailboxes,
@@ -53,13 +54,9 @@ impl HeldMessage {
     /// Does what the caller asks, now or when the database is back, and lets the message go.
     pub async fn release_after(mut self, action: PendingAction) -> Result<(), Error> {
         let id = self.id.clone();
+        let store = &self.mailboxes.store;
 
-        match self
-            .mailboxes
-            .store
-            .run(move |store| action.apply(store, &id))
-            .await
-        {
+        match store.run(move |store| action.apply(store, &id)).await {
             Err(Error::Away(_)) => self.pending = Some(action),
             applied => applied?,
         }
@@ -67,7 +64,7 @@ impl HeldMessage {
     }
 }
 
-impl Drop for HeldMessage {
+impl Drop for DraftMessage {
     fn drop(&mut self) {
         let id = std::mem::take(&mut self.id);
         let mailbox = std::mem::take(&mut self.mailbox);
@@ -88,12 +85,12 @@ async fn release(
         .transcriber
         .as_ref()
         .is_some_and(|it| it.is_wanted(&mailboxes.site.get()));
-    let due = clock::now()
-        + if transcribes {
-            LONGEST_TRANSCRIPT_WAIT
-        } else {
-            SignedDuration::ZERO
-        };
+    let wait = if transcribes {
+        LONGEST_TRANSCRIPT_WAIT
+    } else {
+        SignedDuration::ZERO
+    };
+    let due = clock::now() + wait;
 
     let message = id.clone();
     let change = move |store: &Store| {
