@@ -133,6 +133,10 @@ impl<'a> TomlFile<'a> {
                     format!("add a line `{name} = …`"),
                 );
             }
+        } else if message.starts_with("duplicate field") {
+            let message = format!("`{name}` is set under both of its names");
+            let help = "remove one; docs/settings.md lists the keys that have two";
+            self.error(span, message, help);
         } else if message.ends_with("expected a sequence") {
             self.error(
                 span,

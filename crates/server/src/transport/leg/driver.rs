@@ -13,7 +13,7 @@ use dialtree_sip::{Call, Cause, Event, Flow, Message};
 use dialtree_store::{Direction, FaultKind, LegRecord, SipDirection};
 use tokio::sync::Notify;
 use tokio::task::AbortHandle;
-use tokio::time::timeout_at;
+use tokio::time::sleep_until;
 
 use super::inbox::LegEvent;
 use super::rtcp::exchange_reports;
@@ -215,9 +215,14 @@ impl Driver {
     /// messages.
     async fn keep_time(self: Arc<Self>, _claims: [Option<Claim>; 2]) {
         while let Some(wakes) = self.next_wake() {
-            let woken = timeout_at(wakes.into(), self.timer.notified()).await;
-            if woken.is_ok() {
-                continue;
+            tokio::select! {
+                biased;
+                () = self.timer.notified() => continue,
+                digit = self.core.info.next() => {
+                    self.drive(|call, now| call.send_key(now, digit));
+                    continue;
+                }
+                () = sleep_until(wakes.into()) => {}
             }
 
             let is_over = lock(&self.state).must_end == Some(wakes);
@@ -339,10 +344,6 @@ impl Signalling for Arc<Driver> {
 
     fn report_referral(&self, status: u16) {
         self.drive(|call, now| call.report_referral(now, status));
-    }
-
-    fn send_dtmf_info(&self, digit: char) {
-        self.drive(|call, now| call.send_key(now, digit));
     }
 }
 

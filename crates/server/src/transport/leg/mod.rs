@@ -4,6 +4,7 @@
 mod driver;
 mod handset;
 mod inbox;
+mod info;
 mod local;
 mod rtcp;
 mod sip;
@@ -21,6 +22,7 @@ use dialtree_store::{FaultKind, LegRecord};
 pub(crate) use self::handset::Handset;
 use self::inbox::Inbox;
 pub(crate) use self::inbox::LegEvent;
+use self::info::InfoQueue;
 pub(crate) use self::local::FarEnd;
 pub(crate) use self::sip::{SipLegs, SipOptions};
 use super::capacity::Permit;
@@ -94,8 +96,6 @@ trait Signalling: Send + Sync {
     fn refer(&self, _target: &Uri) {}
 
     fn report_referral(&self, _status: u16) {}
-
-    fn send_dtmf_info(&self, _digit: char) {}
 }
 
 /// The parts that every kind of leg has.
@@ -103,17 +103,27 @@ trait Signalling: Send + Sync {
 struct Core {
     trace: Arc<CallTrace>,
     inbox: Arc<Inbox>,
+    info: Arc<InfoQueue>,
     stream: Arc<Stream>,
 }
 
 impl Core {
     fn new(trace: Arc<CallTrace>) -> Self {
         let inbox = Arc::<Inbox>::default();
+        let info = Arc::<InfoQueue>::default();
+
         let events = inbox.clone();
+        let digits = info.clone();
+        let stream = Stream::new(move |event| match event {
+            Event::SendInfo(digit) => digits.push(digit),
+            event => events.push(LegEvent::Media(event)),
+        });
+
         Self {
             trace,
             inbox,
-            stream: Stream::new(move |event| events.push(LegEvent::Media(event))),
+            info,
+            stream,
         }
     }
 
@@ -293,12 +303,7 @@ impl Leg {
 
     /// Waits for what next happens on the leg. It can be cancelled without losing an event.
     pub async fn next_event(&self) -> LegEvent {
-        loop {
-            match self.0.core.inbox.next().await {
-                LegEvent::Media(Event::SendInfo(digit)) => self.0.signalling.send_dtmf_info(digit),
-                event => return event,
-            }
-        }
+        self.0.core.inbox.next().await
     }
 
     /// Why it has ended, if it has.
