@@ -284,7 +284,7 @@ fn load_identity(
 }
 
 fn is_web_address(text: &Text) -> bool {
-    url::Url::parse(text.get_ref()).is_ok_and(|url| url.scheme().starts_with("http"))
+    url::Url::parse(text.get_ref()).is_ok_and(|url| matches!(url.scheme(), "http" | "https"))
 }
 
 fn check_zone(zone: &Text, toml: &mut TomlFile<'_>) {

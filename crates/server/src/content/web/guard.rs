@@ -31,9 +31,10 @@ fn is_forbidden(ip: IpAddr) -> bool {
         ip if METADATA.contains(&ip) || ip.is_multicast() => true,
         IpAddr::V4(ip) => ip.is_link_local(),
         // NAT64 carries an IPv4 address in its last 32 bits.
-        IpAddr::V6(ip) => {
-            ip.is_unicast_link_local() || matches!(ip.segments(), [0x64, 0xff9b, .., 0xa9fe, _])
+        IpAddr::V6(ip) if matches!(ip.segments(), [0x64, 0xff9b, ..]) => {
+            is_forbidden(Ipv4Addr::from_bits(ip.to_bits() as u32).into())
         }
+        IpAddr::V6(ip) => ip.is_unicast_link_local(),
     }
 }
 
@@ -98,6 +99,7 @@ mod tests {
             "[::ffff:169.254.0.7]",
             "[fe80::1]",
             "[64:ff9b::a9fe:7]",
+            "[64:ff9b::6464:64c8]",
         ] {
             assert!(!passes(&format!("http://{host}/"), None), "{host}");
         }

@@ -173,7 +173,8 @@ impl Mailboxes {
             .store
             .run(move |store| match store.audio(&original.id) {
                 Ok(audio) => store.add_message(&copy, &audio[..], &notices, clock::now()),
-                Err(_) => Ok(false),
+                Err(_) if store.message(&original.id)?.is_none() => Ok(false),
+                Err(why) => Err(why),
             });
         let is_sent = is_sent.await?;
 

@@ -246,7 +246,13 @@ async fn converse(
         buffer.reserve(2048);
         tokio::select! {
             biased;
-            Some(Outgoing { bytes, .. }) = queue.recv() => write(&mut stream, &bytes).await?,
+            Some(Outgoing { bytes, user }) = queue.recv() => {
+                let written = write(&mut stream, &bytes).await;
+                if let Some(user) = user.filter(|_| written.is_err()) {
+                    user.transport_failed();
+                }
+                written?;
+            }
             read = timeout_at(deadline, stream.read_buf(&mut buffer)) => if read?? == 0 {
                 return Ok(());
             },
