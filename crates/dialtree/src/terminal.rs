@@ -145,7 +145,7 @@ impl Party for Terminal {
                 self.story.push(dialog_event(step.what.clone()));
                 self.shown_step(step)
             }
-            Observation::DialogEnded { end, .. } => {
+            Observation::DialogEnded(end) => {
                 self.ending = Some(end.reason.clone());
                 Some(shown_end(end))
             }

@@ -45,7 +45,7 @@ struct Listener {
 
 impl Party for Listener {
     fn observe(&mut self, observation: Observation<'_>, _at: Duration) {
-        if let Observation::DialogEnded { end, .. } = observation
+        if let Observation::DialogEnded(end) = observation
             && let Reason::Error(event) = &end.reason
         {
             self.error = Some(event.clone());

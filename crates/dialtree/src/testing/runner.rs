@@ -45,7 +45,7 @@ pub struct TestRunner {
     failure: Option<Failure>,
     has_hung_up: bool,
     /// Whether the last dialog has ended with nowhere for the call to go.
-    has_dialog_ended_call: bool,
+    has_app_ended_call: bool,
     /// Why the call has failed, if it has.
     breakdown: Option<String>,
     reached: Reach,
@@ -74,7 +74,7 @@ impl TestRunner {
             place: String::new(),
             failure: None,
             has_hung_up: false,
-            has_dialog_ended_call: false,
+            has_app_ended_call: false,
             breakdown: None,
             reached: Reach::new(),
             secrets: Secrets::default(),
@@ -98,7 +98,7 @@ impl TestRunner {
             }
             (Some(Refusal { status, reason, .. }), _) => self.note_rejection(status, &reason),
             (None, Some(why)) => self.fail(&why),
-            (None, None) if self.has_dialog_ended_call && !self.has_hung_up => {
+            (None, None) if self.has_app_ended_call && !self.has_hung_up => {
                 self.note(Expectation::End, "")
             }
             (None, None) => {}
@@ -270,8 +270,8 @@ impl Party for TestRunner {
             Observation::Request(request) => self.note(Expectation::Request, request),
             Observation::Mail(mail) => self.note(Expectation::Mail, &mail.to.join(", ")),
             Observation::Transfer(request) => self.note(Expectation::Transfer, &request.dest),
-            Observation::DialogEnded { end, hands_over } => {
-                self.has_dialog_ended_call = !hands_over;
+            Observation::AppEnded { hands_over } => self.has_app_ended_call = !hands_over,
+            Observation::DialogEnded(end) => {
                 if let Reason::Error(event) = &end.reason {
                     self.fail(&format!(
                         "the dialog has failed with {}: {}",

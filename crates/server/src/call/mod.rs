@@ -25,7 +25,7 @@ pub(crate) use self::switch::{Admitted, NoRoom, Switch, SwitchParts};
 use crate::routing::{AppEntry, CallSetup, Routed, Router, Search, Winner};
 use crate::site::Site;
 use crate::support::lock;
-use crate::trace::CallTrace;
+use crate::trace::{CallTrace, Observation};
 use crate::transport::{ClearingCause, Leg, Progress, WeakLeg};
 
 /// Transfers that one call may go through, so that two dialogs cannot hand it to each other for ever.
@@ -234,6 +234,9 @@ impl Call {
                 depth,
             })
             .await;
+
+        let hands_over = !matches!(next, Next::End);
+        self.trace.observe(Observation::AppEnded { hands_over });
 
         match next {
             Next::End => None,

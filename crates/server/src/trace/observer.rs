@@ -26,8 +26,9 @@ pub enum Observation<'a> {
     Transfer(&'a TransferRequest),
     /// The destination of that transfer can be called.
     TransferBegins(&'a TransferRequest),
-    DialogEnded {
-        end: &'a End,
+    DialogEnded(&'a End),
+    /// An application of any kind is done with its party.
+    AppEnded {
         /// Whether the call goes on elsewhere.
         hands_over: bool,
     },

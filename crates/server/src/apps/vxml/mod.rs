@@ -120,10 +120,7 @@ impl VoiceXml {
             return Next::End;
         };
 
-        call.trace.observe(Observation::DialogEnded {
-            end: &end,
-            hands_over: !matches!(next, Next::End),
-        });
+        call.trace.observe(Observation::DialogEnded(&end));
         if let Reason::Error(error) = end.reason {
             call.trace.set_outcome(
                 CallOutcome::Failed,
