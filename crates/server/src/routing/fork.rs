@@ -75,13 +75,13 @@ impl Search {
             }
 
             let attempt = responses.into_attempt();
-            self.router.set_busy(matches!(
-                attempt,
-                Attempt::Refused(Refusal {
-                    status: 486 | 600,
-                    ..
-                })
-            ));
+            let is_busy =
+                matches!(&attempt, Attempt::Refused(it) if matches!(it.status, 486 | 600));
+            self.router.set_busy(is_busy);
+            if let Some(member) = &self.member {
+                member.note(&attempt);
+            }
+
             attempt
         })
     }

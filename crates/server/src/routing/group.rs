@@ -3,13 +3,18 @@
 //! RFC 3261 takes the branches of a fork for the devices of one person, so that one 6xx speaks for all of them and any
 //! of them may send the call to voicemail. In a fork to several people, neither holds.
 
-use dialtree_cpl::{Location, Refusal};
+use std::sync::Arc;
+use std::sync::atomic::AtomicU16;
+use std::sync::atomic::Ordering::Relaxed;
 
+use dialtree_cpl::{Attempt, Location, Refusal};
+
+use super::Winner;
 use super::search::Search;
-use crate::site::{Stages, Target};
+use crate::site::{Stages, Target, leads_to_user};
 
 /// Whom a branch shares its call with.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Audience {
     /// Nothing else is tried for this call.
     Alone,
@@ -17,16 +22,40 @@ pub(super) enum Audience {
     Shared,
     /// The branch is one of several, of which at least one names a colleague.
     Group,
-    /// The branch has come to this user, as one of several places.
-    Member(String),
+    /// The branch has come to a member, as one of several places.
+    Member,
+}
+
+/// A user, or a number that rings users, whose branch is one of several.
+pub(super) struct Member {
+    pub name: String,
+    /// How the last ringing on this member's behalf has ended.
+    last_status: AtomicU16,
+}
+
+impl Member {
+    pub fn note(&self, attempt: &Attempt<Winner>) {
+        match attempt {
+            Attempt::Refused(refusal) if refusal.status >= 400 => {
+                self.last_status.store(refusal.status, Relaxed)
+            }
+            Attempt::NoAnswer => self.last_status.store(408, Relaxed),
+            _ => {}
+        }
+    }
+
+    /// What the group is told in place of a mailbox's answer: why the call came to that mailbox.
+    pub fn refusal(&self) -> Refusal {
+        Refusal::new(self.last_status.load(Relaxed), "")
+    }
 }
 
 impl Audience {
     /// Whether the refusal of a branch that began as `self`, and ended as `reached`, is that branch's alone.
-    pub fn has_own_refusal(&self, reached: &Self) -> bool {
+    pub fn has_own_refusal(self, reached: Self) -> bool {
         matches!(
             (self, reached),
-            (Self::Group, _) | (Self::Shared, Self::Member(_))
+            (Self::Group, _) | (Self::Shared, Self::Member)
         )
     }
 }
@@ -43,8 +72,8 @@ pub(super) fn soften(refusal: Refusal) -> Refusal {
 impl Search {
     /// The audience of the branches of a fork to these locations.
     pub(super) fn audience_of_fork(&self, locations: &[Location]) -> Audience {
-        if locations.len() < 2 || matches!(self.audience, Audience::Member(_)) {
-            return self.audience.clone();
+        if locations.len() < 2 {
+            return self.audience;
         }
 
         let names_colleague = |location: &Location| {
@@ -52,36 +81,45 @@ impl Search {
                 && matches!(self.resolve(location), Ok(Target::Own(name)) if self.is_colleague(&name))
         };
 
-        if self.audience == Audience::Group || locations.iter().any(names_colleague) {
-            Audience::Group
-        } else {
-            Audience::Shared
+        match self.audience {
+            _ if locations.iter().any(names_colleague) => Audience::Group,
+            Audience::Alone => Audience::Shared,
+            audience => audience,
         }
     }
 
-    /// The audience of this branch, once it has come to one of the site's own numbers or users.
-    pub(super) fn audience_at(&self, name: &str) -> Audience {
+    /// This branch has come to one of the site's own numbers or users, which may make it a member's.
+    pub(super) fn arrive_at(&mut self, name: &str) {
         let is_member = match self.audience {
-            Audience::Alone | Audience::Member(_) => false,
+            Audience::Alone | Audience::Member => false,
             Audience::Shared => self.is_colleague(name),
-            Audience::Group => true,
+            Audience::Group => leads_to_user(self.site(), name, None),
         };
-
-        match is_member.then(|| self.user_behind(name)).flatten() {
-            Some(user) => Audience::Member(user.into()),
-            None => self.audience.clone(),
+        if !is_member {
+            return;
         }
+
+        let user = Stages::of(self.site(), name).user;
+        let member = Member {
+            name: user.map_or(name, |user| user.name.get_ref()).into(),
+            last_status: 480.into(),
+        };
+        self.member = Some(Arc::new(member));
+        self.audience = Audience::Member;
+    }
+
+    /// Whether this branch would ring a member for a call that she has made herself.
+    pub(super) fn is_members_own_call(&self, name: &str) -> bool {
+        let setup = &self.router.setup;
+        let calling = setup.origin.user(&setup.site);
+
+        self.member.is_some()
+            && calling.is_some_and(|user| user.name.get_ref() == name)
+            && *self.caller == setup.identity.caller
     }
 
     /// Whether a name leads to a user other than the one whose call this is.
     fn is_colleague(&self, name: &str) -> bool {
-        self.user_behind(name)
-            .is_some_and(|user| Some(user) != self.owner.as_deref())
-    }
-
-    fn user_behind(&self, name: &str) -> Option<&str> {
-        let stages = Stages::of(self.site(), name);
-        let user = stages.user.filter(|_| stages.app.is_none())?;
-        Some(user.name.get_ref())
+        leads_to_user(self.site(), name, self.owner.as_deref())
     }
 }

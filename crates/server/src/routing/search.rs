@@ -9,7 +9,7 @@ use dialtree_store::{CallEvent, FaultKind};
 use futures_util::future::BoxFuture;
 
 use super::dialer::{Callee, Dialer, Ring};
-use super::group::{Audience, soften};
+use super::group::{Audience, Member, soften};
 use super::{Routed, Router, Winner, into_routed, loop_detected};
 use crate::site::settings::User;
 use crate::site::{AppAddress, Objection, Pattern, Site, Stages, Target};
@@ -38,6 +38,8 @@ pub(crate) struct Search {
     /// The user whose registered phones are meant.
     pub(super) owner: Option<String>,
     pub(super) audience: Audience,
+    /// The member of a ring group on whose behalf this branch goes on.
+    pub(super) member: Option<Arc<Member>>,
     visited: Vec<Place>,
     /// Whether whoever answers must press 1.
     confirms: bool,
@@ -51,6 +53,7 @@ impl Search {
             caller: caller.into(),
             owner: None,
             audience: Audience::Alone,
+            member: None,
             visited: Vec::new(),
             confirms: false,
         }
@@ -170,7 +173,7 @@ impl Search {
     pub fn reach(mut self, location: Location, recurse: bool) -> BoxFuture<'static, Routed> {
         Box::pin(async move {
             self.confirms |= location.uri.parameter("confirm").is_some();
-            let shared_as = self.audience.clone();
+            let shared_as = self.audience;
 
             let routed = match self.try_location(&location).await {
                 Err(moved) if recurse && moved.status < 400 => {
@@ -179,7 +182,7 @@ impl Search {
                 routed => routed,
             };
 
-            if shared_as.has_own_refusal(&self.audience) {
+            if shared_as.has_own_refusal(self.audience) {
                 routed.map_err(soften)
             } else {
                 routed
@@ -205,7 +208,7 @@ impl Search {
             Target::Phone(number) => self.ring(Callee::Number(number)).await,
             Target::Sip(uri) => self.ring(Callee::Address(uri)).await,
             Target::Own(name) => {
-                self.audience = self.audience_at(&name);
+                self.arrive_at(&name);
                 self.clone().reach_own(name).await
             }
         }
@@ -235,15 +238,15 @@ impl Search {
 
     /// An application answers at once, so one that stands in for a member of a group would take the whole group's call.
     fn enter(&self, address: AppAddress) -> Routed {
-        let Audience::Member(member) = &self.audience else {
+        let Some(member) = &self.member else {
             return Ok(self.router.enter(address));
         };
 
         self.router.trace.event(CallEvent::PassedOver {
-            member: member.clone(),
+            member: member.name.clone(),
             app: address.location,
         });
-        Err(Refusal::new(408, ""))
+        Err(member.refusal())
     }
 
     /// Routes to one of the site's own numbers or users.
@@ -313,9 +316,12 @@ impl Search {
     async fn reach_user(mut self, user: &User, destination: &Uri) -> Routed {
         let name = user.name.get_ref();
         self.router.trace.reach(format!("user:{name}"));
+        if self.is_members_own_call(name) {
+            return Err(Refusal::new(486, ""));
+        }
 
         let script = self.router.controls.get().script_of(self.site(), user);
-        let has_fallback = script.is_none() && !matches!(self.audience, Audience::Member(_));
+        let has_fallback = script.is_none() && self.member.is_none();
 
         // A script that leads to its own user means that user's phones.
         let script = script.filter(|_| self.visit(Place::Script(name.clone())));

@@ -1,7 +1,6 @@
-//! A number as one graph, from its script through its dialogs; and the branches that tests should
-//! reach.
+//! A number as one graph, from its script through its dialogs.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use dialtree_address::Uri;
 use dialtree_cpl::Provenance;
@@ -15,6 +14,7 @@ use super::Site;
 use super::controls::{Controls, NamedScript};
 use super::dial_plan::{Target, resolve_target};
 use super::files::file_key;
+use super::people::leads_to_user;
 use super::resources::{Item, ResourceKind};
 use super::schemes::{AppAddress, Outline};
 use super::settings::{Number, User};
@@ -37,8 +37,8 @@ pub(crate) struct Graph {
     pub nodes: Vec<Node>,
     pub edges: BTreeMap<(usize, usize), String>,
     pub is_cut: bool,
-    /// By what a trace says of each.
-    known: HashMap<String, usize>,
+    /// By what a trace says of each. It cannot tell apart the like nodes of one line of a script.
+    known: HashMap<String, Vec<usize>>,
 }
 
 impl Node {
@@ -53,10 +53,32 @@ impl Node {
     }
 }
 
+#[derive(PartialEq, Eq, Hash)]
+struct NodeKey {
+    in_trace: String,
+    /// A node of a script has its place in that script too.
+    index: Option<usize>,
+}
+
+impl From<String> for NodeKey {
+    fn from(in_trace: String) -> Self {
+        Self {
+            in_trace,
+            index: None,
+        }
+    }
+}
+
 struct Walk<'a> {
     site: &'a Site,
     controls: &'a Controls,
     graph: Graph,
+    /// The nodes so far.
+    drawn: HashMap<NodeKey, usize>,
+    /// Whether the walk is on the branch of a group's member, for whom no application answers.
+    is_in_member: bool,
+    /// Each node that has been followed, with `is_in_member` as it then was.
+    followed: HashSet<(usize, bool)>,
 }
 
 impl Graph {
@@ -66,6 +88,9 @@ impl Graph {
             site,
             controls,
             graph: Self::default(),
+            drawn: HashMap::new(),
+            is_in_member: false,
+            followed: HashSet::new(),
         };
         walk.number(number);
         walk.graph
@@ -81,10 +106,18 @@ impl Graph {
             (TraceEvent::Reach { place }, _) => Some(place.clone()),
             _ => None,
         };
-        let visited = trace
+
+        let mut path = vec![0];
+        for alike in trace
             .iter()
-            .filter_map(|entry| self.known.get(&key(entry)?).copied());
-        let mut path: Vec<_> = std::iter::once(0).chain(visited).collect();
+            .filter_map(|entry| self.known.get(&key(entry)?))
+        {
+            let is_next = |node: &&usize| {
+                let leads_there = |from: &usize| self.edges.contains_key(&(*from, **node));
+                alike.len() > 1 && !path.contains(node) && path.iter().any(leads_there)
+            };
+            path.push(*alike.iter().find(is_next).unwrap_or(&alike[0]));
+        }
 
         // A proxy is noted when it has ended, and so after the numbers and users that it rang.
         for n in 1..path.len() {
@@ -104,19 +137,29 @@ impl Walk<'_> {
     /// Adds a node, and with `follow` all that it leads to, unless it is there already.
     fn add(
         &mut self,
-        key: String,
+        key: impl Into<NodeKey>,
         node: Node,
         follow: impl FnOnce(&mut Self) -> Vec<(String, Option<usize>)>,
     ) -> Option<usize> {
-        let from = self.graph.nodes.len();
-        if let Some(known) = self.graph.known.get(&key) {
-            return Some(*known);
-        } else if from == MAX_NODES {
+        let key = key.into();
+        let count = self.graph.nodes.len();
+        let from = self.drawn.get(&key).copied().unwrap_or(count);
+        if from == MAX_NODES {
             self.graph.is_cut = true;
             return None;
+        } else if from == count {
+            self.graph
+                .known
+                .entry(key.in_trace.clone())
+                .or_default()
+                .push(from);
+            self.drawn.insert(key, from);
+            self.graph.nodes.push(node);
         }
-        self.graph.known.insert(key, from);
-        self.graph.nodes.push(node);
+
+        if !self.followed.insert((from, self.is_in_member)) {
+            return Some(from);
+        }
 
         for (label, to) in follow(self) {
             let Some(to) = to.filter(|to| *to != from) else {
@@ -201,16 +244,37 @@ impl Walk<'_> {
             file: Some(file.into()),
             line: Some(*line),
         };
-        self.add(format!("{file}:{line} {node}"), drawn, |walk| {
+        let key = NodeKey {
+            in_trace: format!("{file}:{line} {node}"),
+            index: Some(index),
+        };
+
+        self.add(key, drawn, |walk| {
             let mut next: Vec<_> = rings
                 .iter()
-                .map(|uri| (String::new(), walk.location(uri, false)))
+                .map(|uri| (String::new(), walk.branch(uri, rings.len() > 1)))
                 .collect();
             for (label, to) in exits {
                 next.push((brief(label), walk.script_node(file, sketches, *to)));
             }
             next
         })
+    }
+
+    /// Follows one location of a proxy. With `is_shared`, others are rung too.
+    fn branch(&mut self, uri: &Uri, is_shared: bool) -> Option<usize> {
+        let is_member = is_shared
+            && matches!(
+                resolve_target(self.site, uri, Provenance::Script),
+                Ok(Target::Own(name)) if leads_to_user(self.site, &name, None)
+            );
+
+        let was_in_member = self.is_in_member;
+        self.is_in_member |= is_member;
+        let node = self.location(uri, false);
+        self.is_in_member = was_in_member;
+
+        node
     }
 
     /// A script has shown an outside place already, as its `<location>`.
@@ -230,6 +294,7 @@ impl Walk<'_> {
 
     fn app(&mut self, app: &AppAddress) -> Option<usize> {
         match &app.outline {
+            _ if self.is_in_member => None,
             Outline::Document(url) => self.dialog(url),
             Outline::Leaf { kind, title } => self.leaf(kind, title, app.location.clone()),
         }
@@ -290,48 +355,4 @@ fn brief(output: &str) -> String {
         (Some(clock), Some(days)) => format!("{days} {clock}"),
         _ => output.split('"').nth(1).unwrap_or(output).into(),
     }
-}
-
-/// A place that a test can reach.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct CoverageBranch {
-    pub file: String,
-    pub line: u32,
-    /// What tells it from others on that line.
-    pub mark: String,
-    /// A description, for people.
-    pub what: String,
-}
-
-/// Each branch of a script, and each choice, handler and branch of a dialog.
-pub fn coverage_branches(site: &Site) -> Vec<CoverageBranch> {
-    let mut all = Vec::new();
-
-    for (file, script) in &site.scripts {
-        let (_, sketches) = script.outline();
-        let exits = sketches.iter().flat_map(|sketch| &sketch.exits);
-        for (label, to) in exits.filter(|(label, _)| !label.is_empty()) {
-            all.push(CoverageBranch {
-                file: file.clone(),
-                line: sketches[*to].line,
-                mark: sketches[*to].node.into(),
-                what: format!("<{label}>"),
-            });
-        }
-    }
-
-    for document in site.files.values().filter_map(Item::document) {
-        for (at, label) in &document.outline().branches {
-            all.push(CoverageBranch {
-                file: site.short_name(document.name()).into(),
-                line: at.line,
-                mark: at.column.to_string(),
-                what: label.clone(),
-            });
-        }
-    }
-
-    all.sort();
-    all.dedup_by(|a, b| a.file == b.file && a.line == b.line && a.mark == b.mark);
-    all
 }

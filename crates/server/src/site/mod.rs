@@ -3,11 +3,13 @@
 mod accounts;
 mod check;
 mod controls;
+mod coverage;
 mod crawl;
 mod dial_plan;
 mod files;
 mod graph;
 mod numbers;
+mod people;
 mod resources;
 mod schemes;
 mod secret;
@@ -31,6 +33,7 @@ use url::Url;
 pub(crate) use self::accounts::{Account, Origin};
 pub use self::check::{CheckOptions, check};
 pub(crate) use self::controls::{Block, Controls, NamedScript, UploadedScript, uploaded_name};
+pub use self::coverage::{CoverageBranch, coverage_branches};
 use self::crawl::Crawl;
 use self::dial_plan::OWN_HOST;
 pub(crate) use self::dial_plan::{
@@ -39,10 +42,10 @@ pub(crate) use self::dial_plan::{
 pub use self::files::VOICEMAIL_DIALOGS;
 use self::files::display_name;
 pub(crate) use self::files::{BUILT_IN_DIALOGS, WatchedFile, file_key, load_file, locate_file};
-pub use self::graph::{CoverageBranch, coverage_branches};
 pub(crate) use self::graph::{Graph, Node};
 use self::numbers::Numbers;
 pub(crate) use self::numbers::Pattern;
+pub(crate) use self::people::leads_to_user;
 pub(crate) use self::resources::{Item, PARSED, ResourceKind, SizeLimit, Version, parse_and_keep};
 pub use self::schemes::Schemes;
 pub(crate) use self::schemes::{Access, AppAddress, NoSuchAddress, Outline, Scheme, unescaped};
