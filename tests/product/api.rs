@@ -477,6 +477,14 @@ fn a_bad_field_is_refused_by_its_name_and_an_empty_one_counts_as_none() {
 }
 
 #[test]
+fn a_wrong_method_is_refused_in_json() {
+    let reply = Site::new().serve().api("POST", "status", "");
+
+    assert_eq!(reply.status, 405);
+    assert_eq!(reply.json()["error"], "this path does not take that method");
+}
+
+#[test]
 fn an_upload_may_be_larger_than_a_json_body() {
     let server = Site::new().serve();
     let status = |line, bytes| {

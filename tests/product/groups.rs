@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::rig::{Lab, Phone, Server, Site};
+use crate::rig::{Lab, Phone, Server, Site, dialtree};
 
 const USERS: [&str; 3] = ["ann", "bob", "cat"];
 const OUTPUTS: &str = "<busy><reject status='486' reason='All busy'/></busy>
@@ -191,4 +191,109 @@ fn members_who_are_named_by_their_extensions_are_a_group_too() {
     lab.wait(Duration::from_secs(35));
 
     assert!(!caller.has_outcome() && !ann.has_got("CANCEL"));
+}
+
+/// Rings `member`, and then takes a message.
+fn inner_group(member: &str) -> String {
+    format!(
+        "<location url='sip:{member}@example.org'><location url='sip:cat@example.org'><proxy>
+        <default><location url='voicemail:{member}' clear='yes'><proxy/></location></default>
+        </proxy></location></location>"
+    )
+}
+
+#[test]
+fn the_mailbox_of_a_group_within_a_group_does_not_take_the_call() {
+    let lab = Lab::open();
+    let site = office(&["601", "602"], "timeout='40'", None);
+    let site = site.script("601", &inner_group("ann"));
+    let server = site.script("602", &inner_group("bob")).serve();
+    let mut bob = Phone::registered(&server, "bob");
+
+    let mut caller = rings_group(&server);
+    let invite = bob.rings();
+    lab.wait(Duration::from_secs(5));
+    assert!(!caller.has_outcome());
+
+    bob.reply(&invite, 603, &[], "");
+    assert!(caller.outcome().status() >= 400);
+    assert_eq!(Phone::new().dial(&server, "601").status(), 200);
+}
+
+#[test]
+fn a_decline_within_an_inner_group_leaves_the_rest_of_it_ringing() {
+    let lab = Lab::open();
+    let site = office(&["601", "bob"], "timeout='40'", None);
+    let server = site.script("601", &inner_group("ann")).serve();
+    let mut ann = Phone::registered(&server, "ann");
+    let mut cat = Phone::registered(&server, "cat");
+
+    let _caller = rings_group(&server);
+    let invite = ann.rings();
+    cat.rings();
+    ann.reply(&invite, 603, &[], "");
+    lab.wait(Duration::from_secs(5));
+
+    assert!(!cat.has_got("CANCEL"));
+}
+
+#[test]
+fn a_members_script_tells_the_group_why_it_came_to_her_mailbox() {
+    let _lab = Lab::open();
+    let server = office(&USERS, "timeout='40'", Some(OWN_SCRIPT)).serve();
+    let outcome = |mut caller: Phone| caller.outcome().first_line().to_owned();
+    assert_eq!(outcome(rings_group(&server)), "SIP/2.0 404 Nobody there");
+
+    let mut ann = Phone::registered(&server, "ann");
+    let caller = rings_group(&server);
+    let invite = ann.rings();
+    ann.reply(&invite, 486, &[], "");
+    assert_eq!(outcome(caller), "SIP/2.0 486 All busy");
+
+    let caller = rings_group(&server);
+    ann.rings();
+    assert_eq!(outcome(caller), "SIP/2.0 480 Rang out");
+}
+
+#[test]
+fn a_test_from_a_user_is_her_own_call() {
+    let barred = "<outgoing><address-switch field='destination' subfield='user'>
+        <address is='bob'><reject status='reject'/></address></address-switch></outgoing>";
+    let site = office(&USERS, "", Some(barred)).section("[[number]]\nmatch = '202'\nuser = 'bob'");
+    site.write(
+        "tests.toml",
+        "[[test]]
+        name = 'Her outgoing script runs'
+        from = 'ann'
+        to = 'bob'
+        steps = ['reject 603']
+
+        [[test]]
+        name = 'Her own group does not ring her, and Bob goes by his extension'
+        from = 'ann'
+        to = '600'
+        registered = ['ann', 'bob']
+        phones = { 202 = 'busy' }
+        steps = ['ring bob', 'reject All busy']",
+    );
+
+    let output = dialtree(&["test", site.path()]);
+    assert_eq!(
+        String::from_utf8_lossy(&output.stdout),
+        "2 passed, 0 failed\n"
+    );
+}
+
+#[test]
+fn the_graph_of_a_group_shows_no_members_mailbox() {
+    let site = office(&USERS, "", None).section("[[number]]\nmatch = '201'\nuser = 'ann'");
+    let server = site.serve();
+    let flow = |number| {
+        server
+            .api("GET", &format!("numbers/{number}/flow"), "")
+            .body
+    };
+
+    assert!(flow("201").contains("voicemail:ann"));
+    assert!(flow("600").contains("\"ann\"") && !flow("600").contains("voicemail:ann"));
 }

@@ -13,6 +13,7 @@ mod parity;
 mod phones;
 mod rig;
 mod routing;
+mod saving;
 mod settings;
 mod testing;
 mod transfer;

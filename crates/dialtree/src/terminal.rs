@@ -145,6 +145,10 @@ impl Party for Terminal {
                 self.story.push(dialog_event(step.what.clone()));
                 self.shown_step(step)
             }
+            Observation::Call(event @ CallEvent::Transferring { .. }) => {
+                self.story.push(TraceEvent::Call(event.clone()));
+                None
+            }
             Observation::DialogEnded(end) => {
                 self.ending = Some(end.reason.clone());
                 Some(shown_end(end))

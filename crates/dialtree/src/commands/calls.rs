@@ -4,15 +4,17 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use dialtree_server::parse_time;
+use dialtree_server::{Site, parse_time};
 use dialtree_store::{
-    CallFilter, CallOutcome, CallRecord, EndedBy, LegRecord, TraceEntry, TraceEvent,
+    CallEvent, CallFilter, CallOutcome, CallRecord, Direction, EndedBy, LegRecord, SipDirection,
+    TraceEntry, TraceEvent,
 };
 use jiff::tz::TimeZone;
 use serde_json::json;
 
 use super::stored::Place;
-use crate::output::{Outcome, Unwritable, local_time, or_json, print, printable, table};
+use crate::output::{Outcome, local_time, or_json, print, printable, table};
+use crate::testing::save::{Draft, SaveError};
 
 /// The outcomes that a stored call can have.
 fn outcomes() -> Vec<&'static str> {
@@ -181,25 +183,63 @@ fn cell(text: &str) -> String {
     format!("\"{apostrophe}{text}\"")
 }
 
-fn save_as_test(call: &CallRecord, path: &Path, zone: &TimeZone) -> Result<(), Unwritable> {
-    let trace: Vec<_> = call.trace.iter().map(|entry| entry.event.clone()).collect();
-    let last = match call.outcome {
-        CallOutcome::Voicemail => Some("message"),
-        CallOutcome::Connected => Some("connect"),
-        CallOutcome::Redirected => Some("redirect"),
-        CallOutcome::Rejected | CallOutcome::Busy | CallOutcome::Unanswered => Some("reject"),
-        _ => (call.ended_by == EndedBy::Dialtree).then_some("end"),
+/// The step of a test that expects what came of a call.
+fn last_step(call: &CallRecord) -> Option<String> {
+    let sent_status = |entry: &TraceEntry| match &entry.event {
+        TraceEvent::Sip {
+            direction: SipDirection::Sent,
+            message,
+            ..
+        } => {
+            let status: u16 = message.split(' ').next()?.parse().ok()?;
+            (status >= 400).then_some(status)
+        }
+        _ => None,
     };
 
+    Some(match call.outcome {
+        CallOutcome::Voicemail => "message".into(),
+        CallOutcome::Connected => "connect".into(),
+        CallOutcome::Redirected => "redirect".into(),
+        CallOutcome::Rejected | CallOutcome::Busy | CallOutcome::Unanswered => {
+            match call.trace.iter().rev().find_map(sent_status) {
+                Some(status) => format!("reject {status}"),
+                None => "reject".into(),
+            }
+        }
+        _ if call.ended_by == EndedBy::Dialtree => "end".into(),
+        _ => return None,
+    })
+}
+
+fn save_as_test(call: &CallRecord, path: &Path, site: &Site) -> Result<(), SaveError> {
+    let events = call.trace.iter().map(|entry| &entry.event);
+
+    let mut at = call.started;
+    for event in events.clone() {
+        if let TraceEvent::Call(CallEvent::Placed { as_if_at, .. }) = event {
+            // A call from the browser has a caller's leg, and perhaps a pretended time.
+            if call.legs.iter().all(|leg| leg.direction != Direction::In) {
+                return Err(SaveError::Placed);
+            }
+            at = as_if_at.unwrap_or(at);
+        }
+    }
+
+    let mut draft = Draft::of(events);
+    if let Some(last) = last_step(call) {
+        draft.conclude(&last);
+    }
+
     let name = format!("Call {}", call.id);
-    let at = local_time(call.started, zone);
+    let at = local_time(at, site.timezone());
     let keys = [
         ("name", &*name),
         ("from", &call.caller),
         ("to", &call.number),
         ("at", &at),
     ];
-    crate::testing::save::append(path, &keys, &trace, last)
+    draft.append(site, path, &keys)
 }
 
 fn show(place: &Place, wanted: &Show, is_json: bool) -> Outcome {
@@ -210,7 +250,7 @@ fn show(place: &Place, wanted: &Show, is_json: bool) -> Outcome {
 
     let site = place.site();
     if let Some(path) = &wanted.save {
-        save_as_test(&call, path, site.timezone())?;
+        save_as_test(&call, path, &site)?;
     }
 
     if is_json {

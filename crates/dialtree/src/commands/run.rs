@@ -11,7 +11,7 @@ use dialtree_vxml::Reason;
 use crate::output::{Outcome, or_json, status};
 use crate::sound::Devices;
 use crate::terminal::{Terminal, TerminalOptions};
-use crate::testing::save;
+use crate::testing::save::Draft;
 
 /// Walk through a dialog in the terminal, in virtual time.
 #[derive(clap::Args)]
@@ -103,13 +103,11 @@ fn walk(args: Args) -> Outcome {
             ("dialog", &dialog),
         ];
 
-        let has_ended_call = *ending == Reason::Exit && !terminal.story.iter().any(is_handover);
-        save::append(
-            path,
-            &keys,
-            &terminal.story,
-            has_ended_call.then_some("end"),
-        )?;
+        let mut draft = Draft::of(&terminal.story);
+        if *ending == Reason::Exit && !terminal.story.iter().any(is_handover) {
+            draft.conclude("end");
+        }
+        draft.append(&site, path, &keys)?;
     }
 
     Ok(status(!matches!(ending, Reason::Error(_))))

@@ -40,6 +40,9 @@ pub struct TestRunner {
     next: usize,
     /// What has happened since the caller last did something, and that no step has taken.
     unmatched: Vec<(Expectation, String)>,
+    /// The mailbox of each message that no step has taken. A message stays, so a step may ask for it
+    /// at any later time.
+    messages: Vec<String>,
     transcript: Vec<String>,
     place: String,
     failure: Option<Failure>,
@@ -70,6 +73,7 @@ impl TestRunner {
             steps,
             next: 0,
             unmatched: Vec::new(),
+            messages: Vec::new(),
             transcript: Vec::new(),
             place: String::new(),
             failure: None,
@@ -175,6 +179,16 @@ impl TestRunner {
                 _ => wanted.clone(),
             };
 
+            if *kind == Expectation::Message {
+                let fits = |mailbox: &String| kind.is_met_by(mailbox, &wanted);
+                let Some(found) = self.messages.iter().position(fits) else {
+                    return;
+                };
+                self.messages.remove(found);
+                self.next += 1;
+                continue;
+            }
+
             let fits = |(happened, text): &(Expectation, String)| {
                 happened == kind && kind.is_met_by(text, &wanted)
             };
@@ -241,10 +255,12 @@ impl TestRunner {
 
     fn observe_call(&mut self, event: &CallEvent) {
         match event {
-            CallEvent::MessageLeft { mailbox, .. } => self.note(Expectation::Message, mailbox),
-            CallEvent::MessageDiscarded => self
-                .unmatched
-                .retain(|(kind, _)| *kind != Expectation::Message),
+            CallEvent::MessageLeft { mailbox, .. } => {
+                self.transcript.push(format!("message {mailbox}"));
+                self.messages.push(mailbox.clone());
+            }
+            CallEvent::MessageDiscarded => drop(self.messages.pop()),
+            CallEvent::Transferring { to } => self.note(Expectation::Transfer, to),
             CallEvent::TransferFailed { status, reason } => self.note_rejection(*status, reason),
             CallEvent::PassedOver { .. } => self.remark(sentence(event)),
             _ => {}
@@ -269,7 +285,7 @@ impl Party for TestRunner {
             Observation::Answers(phone) => self.note(Expectation::Connect, phone),
             Observation::Request(request) => self.note(Expectation::Request, request),
             Observation::Mail(mail) => self.note(Expectation::Mail, &mail.to.join(", ")),
-            Observation::Transfer(request) => self.note(Expectation::Transfer, &request.dest),
+            Observation::AppBegins(address) => self.note(Expectation::Enter, address),
             Observation::AppEnded { hands_over } => self.has_app_ended_call = !hands_over,
             Observation::DialogEnded(end) => {
                 if let Reason::Error(event) = &end.reason {

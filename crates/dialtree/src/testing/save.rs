@@ -1,83 +1,223 @@
 //! Makes a test of a walk, or of a stored call.
 
+use std::collections::HashMap;
 use std::io::Write;
 use std::path::Path;
 
-use dialtree_store::{InputMode, TraceEvent};
+use dialtree_server::Site;
+use dialtree_store::{CallEvent, InputMode, TraceEvent};
+use toml::{Table, Value};
 
+use super::step::Step;
 use crate::output::Unwritable;
 
 /// What a trace has in place of a secret.
 const SECRET: &str = "[secret]";
+/// How the places begin that a call reaches and that are no applications.
+const OTHER_PLACES: [&str; 5] = ["number:", "user:", "sip:", "sips:", "tel:"];
 
-/// The step of a test that stands for something that happened.
-fn step(event: &TraceEvent) -> Option<String> {
-    match event {
-        TraceEvent::Prompt { words, .. } => {
-            // What follows a secret is left out with it.
-            let words = words.split(SECRET).next()?.trim();
-            (!words.is_empty()).then(|| format!("hear {words}"))
+#[derive(Debug, thiserror::Error)]
+pub enum SaveError {
+    #[error("nothing has happened in this call that a test could expect")]
+    NothingExpected,
+    #[error("a test describes a call that comes in, and the API has placed this one")]
+    Placed,
+    #[error(transparent)]
+    Unwritable(#[from] Unwritable),
+}
+
+/// A test, as it grows from the steps of a call.
+#[derive(Default)]
+pub struct Draft {
+    steps: Vec<String>,
+    /// What each callee did, as `phones` has it.
+    phones: Table,
+    /// The callee at each address that was rung.
+    callees: HashMap<String, String>,
+    /// A recording is noted only when its message has been stored.
+    pending_message: Option<String>,
+    has_transfer_begun: bool,
+    has_hung_up: bool,
+}
+
+impl Draft {
+    pub fn of<'a>(trace: impl IntoIterator<Item = &'a TraceEvent>) -> Self {
+        let mut draft = Self::default();
+        trace.into_iter().for_each(|event| draft.take(event));
+        draft.steps.extend(draft.pending_message.take());
+        draft
+    }
+
+    fn take(&mut self, event: &TraceEvent) {
+        match event {
+            TraceEvent::Call(event) => self.take_change(event),
+            TraceEvent::Record { .. } => {
+                self.add("say my message".into());
+                self.steps.extend(self.pending_message.take());
+            }
+            TraceEvent::Reach { place } if !OTHER_PLACES.iter().any(|it| place.starts_with(it)) => {
+                self.add(format!("enter {place}"));
+            }
+            TraceEvent::Prompt { words, .. } => {
+                // What follows a secret is left out with it.
+                let words = words.split(SECRET).next().unwrap_or_default().trim();
+                if !words.is_empty() {
+                    self.add(format!("hear {words}"));
+                }
+            }
+            TraceEvent::Input { mode, input, .. } => self.add(input_step(*mode, input)),
+            TraceEvent::Event { name, .. } if name == "noinput" => self.add("silence".into()),
+            TraceEvent::Event { name, .. } if name == "connection.disconnect.hangup" => {
+                self.add("hangup".into());
+                self.has_hung_up = true;
+            }
+            TraceEvent::Transfer { dest, outcome } => self.take_end_of_transfer(dest, outcome),
+            _ => {}
         }
-        TraceEvent::Input { mode, input, .. } => {
-            let verb = if *mode == InputMode::Voice {
-                "say"
-            } else {
-                "press"
-            };
-            let input = match input.as_str() {
-                "" => "#",
-                SECRET => "$SECRET",
-                input => input,
-            };
-            Some(format!("{verb} {input}"))
+    }
+
+    fn take_change(&mut self, event: &CallEvent) {
+        match event {
+            CallEvent::Calling { to, callee, .. } if !callee.is_empty() => {
+                self.callees.insert(to.clone(), callee.clone());
+                self.phones.entry(callee).or_insert("noanswer".into());
+            }
+            CallEvent::Refused { to, status, .. } => {
+                let behaviour = match status {
+                    486 | 600 => "busy",
+                    603 => "decline",
+                    408 | 480 => "noanswer",
+                    _ => "failure",
+                };
+                if let Some(callee) = self.callees.get(to) {
+                    self.phones.insert(callee.clone(), behaviour.into());
+                }
+            }
+            CallEvent::Answered { callee } => {
+                self.phones.insert(callee.clone(), "answer".into());
+                self.add(format!("connect {callee}"));
+            }
+            CallEvent::Transferring { to } => {
+                self.has_transfer_begun = true;
+                self.add(format!("transfer {to}"));
+            }
+            CallEvent::MessageLeft { mailbox, .. } => {
+                self.pending_message = Some(format!("message {mailbox}"));
+            }
+            CallEvent::MessageDiscarded => {
+                let is_message = |step: &String| step.starts_with("message ");
+                if let Some(last) = self.steps.iter().rposition(is_message) {
+                    self.steps.remove(last);
+                }
+            }
+            _ => {}
         }
-        TraceEvent::Event { name, .. } if name == "noinput" => Some("silence".into()),
-        TraceEvent::Event { name, .. } if name == "connection.disconnect.hangup" => {
-            Some("hangup".into())
+    }
+
+    fn take_end_of_transfer(&mut self, dest: &str, outcome: &str) {
+        // Some stored calls have the end of a transfer alone.
+        if !std::mem::take(&mut self.has_transfer_begun) {
+            self.add(format!("transfer {dest}"));
         }
-        TraceEvent::Record { .. } => Some("say my message".into()),
-        TraceEvent::Transfer { dest, .. } => Some(format!("transfer {dest}")),
-        _ => None,
+
+        // In a walk nothing is rung, and the person says what comes of a transfer.
+        let behaviour = match outcome {
+            "busy" | "noanswer" => outcome,
+            "network_busy" => "failure",
+            _ => return,
+        };
+        if self.callees.is_empty() {
+            self.phones.insert(dest.into(), behaviour.into());
+        }
+    }
+
+    /// A caller who has hung up does and hears nothing more.
+    fn add(&mut self, step: String) {
+        if !self.has_hung_up {
+            self.steps.push(step);
+        }
+    }
+
+    /// Ends the test with the step that expects what came of the call, unless it has such a step.
+    pub fn conclude(&mut self, last: &str) {
+        // A dialog that ends the call itself throws the same event as a caller who hangs up.
+        self.steps.pop_if(|step| step == "hangup" && last == "end");
+
+        let verb = |step: &str| step.split(' ').next().map(String::from);
+        if self.steps.iter().all(|step| verb(step) != verb(last)) {
+            self.steps.push(last.into());
+        }
+    }
+
+    /// Adds the test, with these further `keys`, to the end of a file.
+    pub fn append(
+        mut self,
+        site: &Site,
+        path: &Path,
+        keys: &[(&str, &str)],
+    ) -> Result<(), SaveError> {
+        let is_expectation =
+            |step: &String| matches!(Step::parse(step), Ok(Step::Expectation { .. }));
+        if !self.steps.iter().any(is_expectation) {
+            let rung = self.phones.keys().next();
+            let rung = rung.ok_or(SaveError::NothingExpected)?;
+            self.steps.insert(0, format!("ring {rung}"));
+        }
+
+        let text = self.to_toml(site, keys);
+        let file = std::fs::File::options()
+            .create(true)
+            .append(true)
+            .open(path);
+        file.and_then(|mut file| file.write_all(text.as_bytes()))
+            .map_err(|why| Unwritable {
+                path: path.into(),
+                why,
+            })?;
+
+        eprintln!("Added a test to {}.", path.display());
+        if text.contains("$SECRET") {
+            eprintln!(
+                "A secret is left out: set SECRET when you run it, or write a made-up one in its \
+                 place."
+            );
+        }
+        Ok(())
+    }
+
+    fn to_toml(&self, site: &Site, keys: &[(&str, &str)]) -> String {
+        let mut text = String::from("\n[[test]]\n");
+        for (name, value) in keys {
+            text += &format!("{name} = {}\n", Value::from(*value));
+        }
+
+        let users = self.phones.keys().filter(|name| site.has_user(name));
+        let registered: Vec<_> = users.cloned().collect();
+        if !registered.is_empty() {
+            text += &format!("registered = {}\n", Value::from(registered));
+        }
+        if !self.phones.is_empty() {
+            text += &format!("phones = {}\n", Value::from(self.phones.clone()));
+        }
+
+        text += "steps = [\n";
+        for step in &self.steps {
+            text += &format!("  {},\n", Value::from(step.as_str()));
+        }
+        text + "]\n"
     }
 }
 
-/// Adds a test with these `keys` to the end of a file. `last` is the step that expects what came of the call.
-pub fn append(
-    path: &Path,
-    keys: &[(&str, &str)],
-    trace: &[TraceEvent],
-    last: Option<&str>,
-) -> Result<(), Unwritable> {
-    let mut steps: Vec<_> = trace.iter().filter_map(step).collect();
-    // A dialog that ends the call itself throws the same event as a caller who hangs up.
-    steps.pop_if(|step| step == "hangup" && last == Some("end"));
-    steps.extend(last.map(String::from));
+fn input_step(mode: InputMode, input: &str) -> String {
+    let verb = match mode {
+        InputMode::Voice => "say",
+        InputMode::Dtmf => "press",
+    };
+    let input = match input {
+        "" => "#",
+        SECRET => "$SECRET",
+        input => input,
+    };
 
-    let quoted = |text: &str| toml::Value::from(text).to_string();
-    let keys: String = keys
-        .iter()
-        .map(|(name, value)| format!("{name} = {}\n", quoted(value)))
-        .collect();
-    let steps: String = steps
-        .iter()
-        .map(|step| format!("  {},\n", quoted(step)))
-        .collect();
-
-    let file = std::fs::File::options()
-        .create(true)
-        .append(true)
-        .open(path);
-    file.and_then(|mut file| write!(file, "\n[[test]]\n{keys}steps = [\n{steps}]\n"))
-        .map_err(|why| Unwritable {
-            path: path.into(),
-            why,
-        })?;
-
-    eprintln!("Added a test to {}.", path.display());
-    if steps.contains("$SECRET") {
-        eprintln!(
-            "A secret is left out: set SECRET when you run it, or write a made-up one in its place."
-        );
-    }
-    Ok(())
+    format!("{verb} {input}")
 }

@@ -26,6 +26,7 @@ pub enum Expectation {
     Mail,
     Ring,
     Connect,
+    Enter,
     Transfer,
     Redirect,
     Reject,
@@ -34,7 +35,7 @@ pub enum Expectation {
 }
 
 impl Expectation {
-    const VERBS: [(Self, &str); 12] = [
+    const VERBS: [(Self, &str); 13] = [
         (Self::Hear, "hear"),
         (Self::Audio, "audio"),
         (Self::Log, "log"),
@@ -42,6 +43,7 @@ impl Expectation {
         (Self::Mail, "mail"),
         (Self::Ring, "ring"),
         (Self::Connect, "connect"),
+        (Self::Enter, "enter"),
         (Self::Transfer, "transfer"),
         (Self::Redirect, "redirect"),
         (Self::Reject, "reject"),

@@ -224,6 +224,8 @@ impl Call {
     async fn run_app(self: &Arc<Self>, leg: &Leg, entry: AppEntry, depth: u8) -> Option<Winner> {
         leg.quieten();
         self.trace.reach(entry.address.location.clone());
+        self.trace
+            .observe(Observation::AppBegins(&entry.address.location));
 
         let app = self.switch.app(&entry.address);
         let next = app

@@ -37,6 +37,7 @@ pub(super) fn router(api: Arc<Api>) -> Router {
 
     router
         .fallback(async || ApiError::NotFound(Resource::Page))
+        .method_not_allowed_fallback(async || ApiError::WrongMethod)
         .layer(map_response(async |response| {
             pages::with_security_headers(response)
         }))

@@ -45,6 +45,8 @@ pub(super) enum ApiError {
 
     #[error("there is no such {0}")]
     NotFound(Resource),
+    #[error("this path does not take that method")]
+    WrongMethod,
     #[error("the server is draining already")]
     AlreadyDraining,
     #[error("the server is taking calls already")]
@@ -142,6 +144,7 @@ impl ApiError {
             Self::NotLoggedIn | Self::WrongLogin => StatusCode::UNAUTHORIZED,
             Self::ForeignOrigin | Self::MissingOrigin | Self::Forbidden => StatusCode::FORBIDDEN,
             Self::NotFound(_) => StatusCode::NOT_FOUND,
+            Self::WrongMethod => StatusCode::METHOD_NOT_ALLOWED,
             Self::BodyTooSlow => StatusCode::REQUEST_TIMEOUT,
             Self::AlreadyDraining
             | Self::AlreadyServing

@@ -21,6 +21,17 @@ pub(crate) enum Callee {
     Address(Uri),
 }
 
+impl Callee {
+    /// A user's name, a number or an address.
+    pub fn name(&self) -> &str {
+        match self {
+            Self::Phone { user, .. } => user,
+            Self::Number(number) => number.as_str(),
+            Self::Address(uri) => uri.bare(),
+        }
+    }
+}
+
 /// The router's request to ring one place.
 pub(crate) struct Ring {
     pub callee: Callee,

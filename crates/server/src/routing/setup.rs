@@ -41,7 +41,7 @@ impl CallSetup {
         }
     }
 
-    /// A call that an administrator or a simulation makes. With `at`, scripts and dialogs take that for the time.
+    /// A call that an administrator makes. With `at`, scripts and dialogs take that for the time.
     pub fn of_console(site: Arc<Site>, from: Address, to: Uri, at: Option<Timestamp>) -> Self {
         Self {
             id: new_id(),
@@ -50,6 +50,18 @@ impl CallSetup {
             identity: Identity::between(from, to),
             invite: None,
             clock_shift: at.map(|at| at.duration_since(clock::now())),
+        }
+    }
+
+    /// A call that is only simulated. One from a user of the site is that user's own call, as it
+    /// would be from her phone.
+    pub fn of_simulation(site: Arc<Site>, from: Address, to: Uri, at: Option<Timestamp>) -> Self {
+        let name = from.uri.user().filter(|_| site.is_own_host(&from.uri));
+        let user = name.and_then(|name| site.user_index(&name));
+
+        Self {
+            origin: user.map_or(Origin::Console, Origin::User),
+            ..Self::of_console(site, from, to, at)
         }
     }
 

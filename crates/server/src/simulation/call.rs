@@ -95,7 +95,7 @@ impl Simulation {
         let scene = Scene::new(party, matches!(self.callees, Callees::Asked));
         let switch = self.switch(&scene)?;
 
-        let admitted = switch.admit(CallSetup::of_console(
+        let admitted = switch.admit(CallSetup::of_simulation(
             self.site, self.from, self.to, self.at,
         ));
         let Admitted { call, leg_options } =

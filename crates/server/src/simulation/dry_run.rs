@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex};
 
 use dialtree_cpl::Refusal;
+use dialtree_sip::reason_phrase;
 use dialtree_store::CallEvent;
 
 use super::phones::{DescribedDialer, DescribedPhones};
@@ -89,6 +90,9 @@ pub(crate) async fn dry_run(
                         site.name_of(party)
                     }
                 )
+            }
+            Err(Refusal { status, reason, .. }) if reason.is_empty() => {
+                format!("the caller gets {status} {}", reason_phrase(status))
             }
             Err(Refusal { status, reason, .. }) => format!("the caller gets {status} {reason}"),
         },

@@ -12,7 +12,7 @@ use tokio::time::{sleep, timeout};
 
 use super::scene::Scene;
 use crate::routing::{Callee, Dialer, Ring};
-use crate::site::{Controls, Site};
+use crate::site::{Controls, Site, Stages, Target, resolve_target};
 use crate::trace::{CallTrace, Observation};
 use crate::transport::{FarEnd, Leg, LegOptions, Progress};
 
@@ -61,7 +61,7 @@ impl Dialer for DescribedDialer {
                 return Err(Refusal::new(503, ""));
             }
 
-            let name = name_of(&ring.callee);
+            let name = ring.callee.name();
             self.trace.observe(Observation::Rings(name));
 
             let status = match self.behaviour_of(name) {
@@ -92,30 +92,41 @@ impl Dialer for DescribedDialer {
 
 impl DescribedDialer {
     fn behaviour_of(&self, name: &str) -> CalleeBehaviour {
-        let mut described = self.phones.behaviours.iter();
-        let found =
-            described.find(|(known, _)| *known == name || self.site.canonical(known) == name);
-        found.map(|(_, behaviour)| *behaviour).unwrap_or_default()
+        let behaviours = &self.phones.behaviours;
+        let by_other_name = || {
+            let mut described = behaviours.iter();
+            let found = described.find(|(known, _)| self.phone_named(known) == name);
+            found.map(|(_, behaviour)| behaviour)
+        };
+
+        let behaviour = behaviours.get(name).or_else(by_other_name);
+        behaviour.copied().unwrap_or_default()
+    }
+
+    /// What is rung for a name that a test gives: a number in any form, an extension, or a location.
+    fn phone_named(&self, name: &str) -> String {
+        let site = &self.site;
+        let address = site.address_of(name);
+
+        match address.map(|address| resolve_target(site, &address.uri, Provenance::Script)) {
+            Some(Ok(Target::Own(own))) => match Stages::of(site, &own).user {
+                Some(user) => user.name.get_ref().clone(),
+                None => site.canonical(&own),
+            },
+            Some(Ok(Target::Phone(number))) => number.as_str().into(),
+            _ => site.canonical(name),
+        }
     }
 
     async fn answer(&self, callee: &Callee) -> Result<Leg, Refusal> {
         sleep(ANSWER_TIME).await;
-        self.trace.observe(Observation::Answers(name_of(callee)));
+        self.trace.observe(Observation::Answers(callee.name()));
 
         let talk_time = self
             .scene
             .as_ref()
             .map_or(Duration::ZERO, |scene| scene.callee_answers());
         answered_leg(&self.trace, callee, talk_time)
-    }
-}
-
-/// A user's name, a number or an address.
-fn name_of(callee: &Callee) -> &str {
-    match callee {
-        Callee::Phone { user, .. } => user,
-        Callee::Number(number) => number.as_str(),
-        Callee::Address(uri) => uri.bare(),
     }
 }
 

@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 use std::time::Duration;
 
+use dialtree_store::CallEvent;
 use dialtree_vxml::{Happening, Prompt, Step, TransferKind};
 use tokio::sync::Notify;
 use tokio::time::Instant;
@@ -106,7 +107,7 @@ impl Observer for Scene {
         lock(&self.party).observe(observation, self.began.elapsed());
 
         match observation {
-            Observation::Transfer(_) => self.caller().drop_question(),
+            Observation::Call(CallEvent::Transferring { .. }) => self.caller().drop_question(),
             Observation::TransferBegins(request) => self.begin_transfer(request),
             Observation::Dialog(Step {
                 what: Happening::Transfer { .. },

@@ -22,11 +22,11 @@ pub enum Observation<'a> {
         file: &'a str,
         at: Position,
     },
-    /// A dialog asks for a transfer.
-    Transfer(&'a TransferRequest),
-    /// The destination of that transfer can be called.
+    /// The destination of a transfer that a dialog has asked for can be called.
     TransferBegins(&'a TransferRequest),
     DialogEnded(&'a End),
+    /// An application takes the call, at this address.
+    AppBegins(&'a str),
     /// An application of any kind is done with its party.
     AppEnded {
         /// Whether the call goes on elsewhere.

@@ -14,7 +14,9 @@ pub fn sentence(event: &CallEvent) -> String {
             who,
             as_if_at: Some(at),
         } => format!("placed by {who}, as if at {at}"),
-        CallEvent::Calling { to, peer } => format!("calling {to} at {peer}"),
+        CallEvent::Calling { to, peer, .. } => format!("calling {to} at {peer}"),
+        CallEvent::Answered { callee } => format!("{callee} has answered"),
+        CallEvent::Transferring { to } => format!("the dialog transfers the call to {to}"),
         CallEvent::Refused { to, status, reason } => format!("{to} gave {status} {reason}"),
         CallEvent::PassedOver { member, app } => {
             format!("{app} does not answer for {member}, as the call is for a group")
@@ -100,10 +102,12 @@ pub(super) fn each_text(event: &mut TraceEvent, mut visit: impl FnMut(&mut Strin
         }
         TraceEvent::Call(event) => match event {
             CallEvent::Refused { to, reason, .. } => [to, reason].into_iter().for_each(visit),
+            CallEvent::Calling { to, callee, .. } => [to, callee].into_iter().for_each(visit),
             CallEvent::PassedOver { member, app } => [member, app].into_iter().for_each(visit),
             CallEvent::Placed { who: text, .. }
             | CallEvent::Released { who: text }
-            | CallEvent::Calling { to: text, .. }
+            | CallEvent::Answered { callee: text }
+            | CallEvent::Transferring { to: text }
             | CallEvent::Connected { to: text }
             | CallEvent::Referred { to: text }
             | CallEvent::TransferFailed { reason: text, .. } => visit(text),

@@ -86,7 +86,17 @@ pub enum CallEvent {
         as_if_at: Option<Timestamp>,
     },
     /// An INVITE has left.
-    Calling { to: String, peer: String },
+    Calling {
+        to: String,
+        peer: String,
+        /// The user, the phone number or the address that is rung.
+        #[serde(default)]
+        callee: String,
+    },
+    /// A user, a phone number or an address that was rung has taken the call.
+    Answered { callee: String },
+    /// A dialog asks for a transfer.
+    Transferring { to: String },
     /// A place that was rung has refused.
     Refused {
         to: String,

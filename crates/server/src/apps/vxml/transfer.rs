@@ -92,7 +92,9 @@ impl Transfers {
             connect_timeout,
             aai: aai.clone(),
         };
-        self.call.trace.observe(Observation::Transfer(&request));
+        self.call.trace.event(CallEvent::Transferring {
+            to: request.dest.clone(),
+        });
 
         let uri: Uri = request.dest.parse().map_err(|why| {
             failed(

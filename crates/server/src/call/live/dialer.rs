@@ -61,7 +61,11 @@ impl Dialer for SipDialer {
                 Callee::Number(number) => self.ways_to_number(number).await,
                 Callee::Address(uri) => self.ways_to_address(uri).await?,
             };
-            self.dial(&ways, &ring).await
+            let leg = self.dial(&ways, &ring).await?;
+
+            let callee = ring.callee.name().into();
+            self.call.trace.event(CallEvent::Answered { callee });
+            Ok(leg)
         })
     }
 
@@ -249,6 +253,7 @@ impl SipDialer {
         call.trace.event(CallEvent::Calling {
             to: way.uri.bare().into(),
             peer: way.flow.to_string(),
+            callee: ring.callee.name().into(),
         });
         let leg =
             self.telephony

@@ -61,7 +61,7 @@ pub async fn try_route(
         .collect();
 
     let steps = dry_run(
-        CallSetup::of_console(site, from, to, at),
+        CallSetup::of_simulation(site, from, to, at),
         api.controls.current().clone(),
         registered,
     )
