@@ -21,8 +21,9 @@ fn peer() -> SocketAddr {
     ([192, 0, 2, 1], 5060).into()
 }
 
-/// Messages with a null byte between them. A first INVITE is answered, and each comes to that call and to one that
-/// has been placed. A response takes the Via of what was last sent, or it would match nothing.
+/// Messages with a null byte between them. A first INVITE is answered, and each comes to that call
+/// and to one that has been placed. A response takes the Via of what was last sent, or it would
+/// match nothing.
 pub fn sip(data: &[u8]) {
     Framing::of(data, 1 << 16);
     let mut messages = data
@@ -108,7 +109,8 @@ pub fn sdp(data: &[u8]) {
     sip(&[INVITE, data].concat());
 }
 
-/// Each datagram follows a byte with its length, or after 255 is all the rest. It comes to a clear line and to SRTP.
+/// Each datagram follows a byte with its length, or after 255 is all the rest. It comes to a clear
+/// line and to SRTP.
 pub fn rtp(data: &[u8]) {
     let protection = Protection {
         suite: Suite::ALL[0],

@@ -1,4 +1,5 @@
-//! Files that others have written, and that this project does not carry. `DIALTREE_CORPORA` names their folder.
+//! Files that others have written, and that this project does not carry. `DIALTREE_CORPORA` names
+//! their folder.
 
 use std::path::{Path, PathBuf};
 

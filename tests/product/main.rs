@@ -1,5 +1,5 @@
-//! Whole-product tests. Those of logic open a `Lab`, and run on paused time over a network in memory. The rest run the
-//! real binary, on the command line and over loopback.
+//! Whole-product tests. Those of logic open a `Lab`, and run on paused time over a network in
+//! memory. The rest run the real binary, on the command line and over loopback.
 
 mod answering;
 mod api;

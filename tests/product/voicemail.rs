@@ -10,7 +10,8 @@ const BOXES: &str =
     "[[number]]\nmatch = 'own'\napp = 'voicemail:301?login'\n[[number]]\nmatch = 'box'\napp = 'voicemail:301'
     [[mailbox]]\nid = '301'\npin = '482193'";
 
-/// Puts messages of two seconds into a box, as Asterisk would have left them. Each has a pitch of its own.
+/// Puts messages of two seconds into a box, as Asterisk would have left them. Each has a pitch of
+/// its own.
 fn import(site: &Site, mailbox: &str, pitches: &[f64]) -> Value {
     let folder = format!("spool/{mailbox}/INBOX");
     std::fs::create_dir_all(site.file(&folder)).unwrap();

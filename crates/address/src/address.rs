@@ -1,4 +1,5 @@
-//! A URI with a display name and parameters, as in a From or Contact header (RFC 3261 section 20.10).
+//! A URI with a display name and parameters, as in a From or Contact header (RFC 3261 section
+//! 20.10).
 
 use std::borrow::Cow;
 use std::fmt;
@@ -62,7 +63,8 @@ impl FromStr for Address {
     }
 }
 
-/// Writes the name and the URI. The parameters belong to the header that they came in, and are left out.
+/// Writes the name and the URI. The parameters belong to the header that they came in, and are left
+/// out.
 impl fmt::Display for Address {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if let Some(name) = &self.name {

@@ -9,7 +9,8 @@ use crate::uri::digits;
 const SHORTEST: usize = 7;
 const LONGEST: usize = 24;
 
-/// The country whose national numbers are turned into E.164. The default has none, and leaves numbers as sent.
+/// The country whose national numbers are turned into E.164. The default has none, and leaves
+/// numbers as sent.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Numbering(Option<country::Id>);
 
@@ -88,7 +89,8 @@ impl Numbering {
         }
         let home = DATABASE.by_id(id.as_ref())?;
         let valid_abroad = || international().filter(PhoneNumber::is_valid);
-        // Where national numbers begin with a prefix, one without it is an international number that lost its `+`.
+        // Where national numbers begin with a prefix, one without it is an international number
+        // that lost its `+`.
         let lacks_prefix = home
             .national_prefix()
             .is_some_and(|prefix| prefix != "1" && !sent.starts_with(prefix));
@@ -98,7 +100,8 @@ impl Numbering {
         {
             return Some(number);
         }
-        // A range that is newer than the library's tables, or is kept for fiction, still has the usual length.
+        // A range that is newer than the library's tables, or is kept for fiction, still has the
+        // usual length.
         let has_usual_length = |number: &PhoneNumber| {
             let length = number.national().to_string().len();
             let lines = home
@@ -121,7 +124,8 @@ impl Number {
         &self.canonical
     }
 
-    /// Every way to write it with no `+`: the E.164 digits, and at home the national number with and without prefix.
+    /// Every way to write it with no `+`: the E.164 digits, and at home the national number with
+    /// and without prefix.
     pub fn forms(&self) -> impl Iterator<Item = &str> {
         self.forms.iter().map(String::as_str)
     }
@@ -131,7 +135,8 @@ impl Number {
         self.forms[0] == other.forms[0]
     }
 
-    /// Whether it begins with `prefix`, which has no separators. One with `+` is held against E.164 alone.
+    /// Whether it begins with `prefix`, which has no separators. One with `+` is held against E.164
+    /// alone.
     pub fn starts_with(&self, prefix: &str) -> bool {
         match prefix.strip_prefix('+') {
             Some(international) => self.forms[0].starts_with(international),

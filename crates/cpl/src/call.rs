@@ -37,7 +37,8 @@ impl Call {
         }
     }
 
-    /// Takes in a SIP header, if it is one of those that RFC 3880 maps to a string, language or priority.
+    /// Takes in a SIP header, if it is one of those that RFC 3880 maps to a string, language or
+    /// priority.
     pub fn add_header(&mut self, name: &str, value: &str) {
         let is = |known: &str| name.eq_ignore_ascii_case(known);
         let field = match () {

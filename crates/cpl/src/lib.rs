@@ -1,7 +1,7 @@
 //! The Call Processing Language of RFC 3880, and its first draft.
 //!
-//! [`Script::load`] validates a script once. [`Script::run`] takes a [`Call`] through it, and asks a [`Router`] to
-//! ring, look up, mail and log.
+//! [`Script::load`] validates a script once. [`Script::run`] takes a [`Call`] through it, and asks
+//! a [`Router`] to ring, look up, mail and log.
 
 mod call;
 mod load;

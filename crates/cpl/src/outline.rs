@@ -15,7 +15,8 @@ pub struct Sketch {
     /// As a [`crate::Step`] names it.
     pub node: &'static str,
     pub label: String,
-    /// Each with the output that it is, if the node has several, and the index of the node that follows.
+    /// Each with the output that it is, if the node has several, and the index of the node that
+    /// follows.
     pub exits: Vec<(String, usize)>,
     /// The locations that may be rung here.
     pub rings: Vec<Uri>,

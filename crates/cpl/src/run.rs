@@ -13,7 +13,8 @@ pub trait Router {
     /// What an answered fork gives.
     type Answer;
 
-    /// Whether a `<proxy>` can try this location. Section 6.1 leaves the others, such as web pages, in the set.
+    /// Whether a `<proxy>` can try this location. Section 6.1 leaves the others, such as web pages,
+    /// in the set.
     fn can_ring(&self, uri: &Uri) -> bool {
         uri.is_sip() || uri.has_scheme("tel")
     }

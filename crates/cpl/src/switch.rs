@@ -275,7 +275,8 @@ pub(crate) fn canonical_host(host: &str) -> String {
     )
 }
 
-/// Section 4.1.1. Carriers seldom send `user=phone`, so a `+` or a site with a country stands for it.
+/// Section 4.1.1. Carriers seldom send `user=phone`, so a `+` or a site with a country stands for
+/// it.
 fn telephone_number(uri: &Uri, numbering: Numbering) -> Option<Number> {
     let user = uri.user()?;
     let marked = uri

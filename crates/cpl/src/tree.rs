@@ -30,7 +30,8 @@ impl Script {
         })
     }
 
-    /// Each `<location>` from which the way leads to a `<proxy>`, written or implied, rather than only to redirects.
+    /// Each `<location>` from which the way leads to a `<proxy>`, written or implied, rather than
+    /// only to redirects.
     pub fn proxied_locations(&self) -> impl Iterator<Item = (Position, &Uri)> {
         self.nodes
             .iter()

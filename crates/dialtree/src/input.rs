@@ -6,7 +6,8 @@ use std::sync::Mutex;
 
 use dialtree_markup::{Limits, Source};
 
-/// Gives nothing at the end. Text that cannot be decoded ends the program, as its lines might do the wrong thing.
+/// Gives nothing at the end. Text that cannot be decoded ends the program, as its lines might do
+/// the wrong thing.
 pub fn line() -> Option<String> {
     static DECODED: Mutex<VecDeque<String>> = Mutex::new(VecDeque::new());
     let mut lines = DECODED.lock().ok()?;

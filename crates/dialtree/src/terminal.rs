@@ -203,7 +203,8 @@ impl Party for Terminal {
                 ""
             };
             eprintln!(
-                "Type one of: {more}press KEYS, say WORDS, play FILE, wait SECONDS, silence, hangup; with --sound, talk"
+                "Type one of: {more}press KEYS, say WORDS, play FILE, wait SECONDS, silence, \
+                 hangup; with --sound, talk"
             );
 
             // A program is asked again.
@@ -229,7 +230,12 @@ fn shown_question(question: Question<'_>) -> Shown {
                 TransferKind::Bridge => "bridge",
                 TransferKind::Consultation => "consultation",
             };
-            let event = json!({ "event": "transfer", "dest": request.dest, "type": kind, "aai": request.aai });
+            let event = json!({
+                "event": "transfer",
+                "dest": request.dest,
+                "type": kind,
+                "aai": request.aai,
+            });
             Shown::new(event, format!("  ({kind} transfer to {})", request.dest))
         }
     }
@@ -255,7 +261,12 @@ fn shown_prompt(prompt: &Prompt<Sound>) -> Shown {
         }
     }
 
-    let event = json!({ "event": "prompt", "text": prompt.text(), "audio": urls, "bargein": prompt.bargein });
+    let event = json!({
+        "event": "prompt",
+        "text": prompt.text(),
+        "audio": urls,
+        "bargein": prompt.bargein,
+    });
     Shown::new(event, texts.join(" "))
 }
 
@@ -270,7 +281,12 @@ fn shown_end(end: &End) -> Shown {
             "The caller has hung up.",
         ),
         Reason::Error(error) => Shown::new(
-            json!({ "event": "end", "reason": "error", "error": error.name, "message": error.message }),
+            json!({
+                "event": "end",
+                "reason": "error",
+                "error": error.name,
+                "message": error.message,
+            }),
             format!("The dialog has failed, as nothing caught {}.", error.name),
         ),
     };

@@ -13,7 +13,8 @@ use crate::{Grammar, Mode, Syntax};
 const MAX_EDGES: usize = 4_000_000;
 const MAX_DOCUMENTS: usize = 256;
 
-/// A grammar, and those that it refers to. The caller fetches whatever is [`missing`](Self::missing).
+/// A grammar, and those that it refers to. The caller fetches whatever is
+/// [`missing`](Self::missing).
 pub struct Linker {
     documents: Vec<Arc<Syntax>>,
     by_url: HashMap<Url, usize>,
@@ -64,7 +65,8 @@ impl Linker {
         self.documents.push(syntax);
     }
 
-    /// Compiles one public rule; or with none the root, and where there is no root every public rule.
+    /// Compiles one public rule; or with none the root, and where there is no root every public
+    /// rule.
     pub fn compile(mut self, rule: Option<&str>) -> Result<Grammar, Diagnostic> {
         self.missing();
         let names = self.documents.iter().map(|syntax| {
@@ -274,7 +276,8 @@ impl<'a> Compiler<'a> {
                 self.edge(from, to, Step::Free);
             }
             Expansion::Repeat { least, most, body } => {
-                // The body is built once and called, so that nested counts add up and do not multiply.
+                // The body is built once and called, so that nested counts add up and do not
+                // multiply.
                 let (rule, start, end) = self.new_rule(None);
                 self.pending.push((document, body, start, end));
                 self.repeat(rule, *least, *most, from, to);
@@ -384,7 +387,8 @@ fn offsets(states: impl Iterator<Item = State>, count: usize) -> Vec<u32> {
     offsets
 }
 
-/// The edges from which the end of their rule can be reached. Without the rest, "may go on" is exact.
+/// The edges from which the end of their rule can be reached. Without the rest, "may go on" is
+/// exact.
 fn live_edges(grammar: &Grammar, states: usize) -> Vec<bool> {
     let needs = |edge: &Edge| match edge.step {
         Step::Return(_) => [None, None],

@@ -1,7 +1,8 @@
 //! Key and speech grammars.
 //!
-//! Every syntax is read into a [`Syntax`]. A [`Linker`] joins it to the grammars that it refers to, and compiles them
-//! to a [`Grammar`]. A [`Matcher`] takes keys or words one at a time, and gives a [`Parse`].
+//! Every syntax is read into a [`Syntax`]. A [`Linker`] joins it to the grammars that it refers to,
+//! and compiles them to a [`Grammar`]. A [`Matcher`] takes keys or words one at a time, and gives a
+//! [`Parse`].
 
 mod builtin;
 mod compile;

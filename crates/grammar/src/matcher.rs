@@ -28,7 +28,8 @@ pub(crate) struct Column {
     pub ended: HashSet<(u32, u32)>,
 }
 
-/// Says after each key or word whether the input is a match, may go on, or is dead. It is cheap to clone.
+/// Says after each key or word whether the input is a match, may go on, or is dead. It is cheap to
+/// clone.
 #[derive(Clone, Debug)]
 pub struct Matcher {
     pub(crate) grammar: Arc<Grammar>,
@@ -113,7 +114,8 @@ impl Matcher {
         edges.any(|edge| edge.step == Step::AnyWord)
     }
 
-    /// The parse of a whole match. Of several, it is the one that takes early alternatives and long repeats.
+    /// The parse of a whole match. Of several, it is the one that takes early alternatives and long
+    /// repeats.
     pub fn parse(&self) -> Option<Parse> {
         self.is_match().then(|| Parse::of(self))?
     }

@@ -110,7 +110,8 @@ impl Search<'_> {
             self.steps = MAX_STEPS;
         }
         self.within.push(span);
-        // A rule can derive itself without taking a word. A way that only goes round in that circle is given up.
+        // A rule can derive itself without taking a word. A way that only goes round in that circle
+        // is given up.
         let (mut given_up, mut found) = (Vec::new(), None);
         while let Some(path) = self.path(span, &given_up) {
             match self.nodes(&path) {

@@ -21,7 +21,8 @@ pub enum TagFormat {
     Script,
     /// `semantics/1.0-literals`
     Literals,
-    /// None is named, or a vendor's: a tag may be a literal, SISR, or the older `$` and bare assignments.
+    /// None is named, or a vendor's: a tag may be a literal, SISR, or the older `$` and bare
+    /// assignments.
     #[default]
     Unnamed,
 }

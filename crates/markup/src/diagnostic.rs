@@ -73,7 +73,8 @@ struct Excerpt {
 }
 
 impl Diagnostic {
-    /// A fault with no source line to show. [`Source::error`](crate::Source::error) gives one with it.
+    /// A fault with no source line to show. [`Source::error`](crate::Source::error) gives one with
+    /// it.
     pub fn new(
         severity: Severity,
         file: impl Into<String>,

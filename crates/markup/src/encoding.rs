@@ -67,7 +67,8 @@ fn decode_as(encoding: &'static Encoding, bytes: &[u8]) -> Decoded {
     }
 }
 
-/// Western text has lone accented letters among ASCII; Cyrillic, Greek and Asian code pages have long runs.
+/// Western text has lone accented letters among ASCII; Cyrillic, Greek and Asian code pages have
+/// long runs.
 fn guess(bytes: &[u8], valid: usize, label: Option<&str>) -> Decoded {
     let western = !bytes
         .windows(4)

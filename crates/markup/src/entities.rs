@@ -8,7 +8,8 @@ use crate::{Diagnostic, Limits, Source};
 
 const MAX_NESTING: usize = 16;
 
-/// The replacement text of each entity, or `None` for an external one. Parameter entities keep their `%`.
+/// The replacement text of each entity, or `None` for an external one. Parameter entities keep
+/// their `%`.
 type Declarations = HashMap<String, Option<String>>;
 
 enum Refusal {
@@ -110,7 +111,8 @@ fn declarations(text: &str) -> Declarations {
     found
 }
 
-/// XML 1.0 section 4.5: character references are replaced at declaration, so `&#38;a;` refers to `a`.
+/// XML 1.0 section 4.5: character references are replaced at declaration, so `&#38;a;` refers to
+/// `a`.
 fn expand_characters(literal: &str) -> String {
     let mut parts = literal.split("&#");
     let mut expanded = parts.next().unwrap_or_default().to_owned();

@@ -103,7 +103,8 @@ fn config(limits: &Limits) -> ParserConfig {
     config.ignore_invalid_encoding_declarations = true;
     config.allow_multiple_root_elements = false;
     config.coalesce_characters = false;
-    // The reader counts every reference inside one expansion as a level; `entities::check` holds the real limit.
+    // The reader counts every reference inside one expansion as a level; `entities::check` holds
+    // the real limit.
     config.max_entity_expansion_depth = u8::MAX - 1;
     config.max_entity_expansion_length = limits.max_bytes;
     config.max_data_length = limits.max_bytes;
@@ -112,7 +113,8 @@ fn config(limits: &Limits) -> ParserConfig {
     config
 }
 
-/// Page templates often put blank lines or a comment before `<?xml`. Blanking it keeps every position.
+/// Page templates often put blank lines or a comment before `<?xml`. Blanking it keeps every
+/// position.
 fn without_late_declaration<'a>(
     source: &'a Source,
     warnings: &mut Vec<Diagnostic>,

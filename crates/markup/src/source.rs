@@ -33,7 +33,8 @@ impl Source {
         }
     }
 
-    /// Decodes by the byte-order mark, then `charset` (from HTTP), then an XML, ABNF or JSGF declaration.
+    /// Decodes by the byte-order mark, then `charset` (from HTTP), then an XML, ABNF or JSGF
+    /// declaration.
     pub fn decode(
         name: impl Into<String>,
         bytes: &[u8],
@@ -89,7 +90,8 @@ impl Source {
         &self.text
     }
 
-    /// Says that the encoding had to be guessed. [`parse`](crate::parse) copies it into the document's warnings.
+    /// Says that the encoding had to be guessed. [`parse`](crate::parse) copies it into the
+    /// document's warnings.
     pub fn encoding_warning(&self) -> Option<&Diagnostic> {
         self.encoding_warning.as_ref()
     }

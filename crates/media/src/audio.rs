@@ -56,7 +56,8 @@ impl Audio {
     }
 }
 
-/// Changes the rate of audio that comes piece by piece, so that a long file is never held at its own rate.
+/// Changes the rate of audio that comes piece by piece, so that a long file is never held at its
+/// own rate.
 pub(crate) struct Converter {
     resampler: Option<Fft<f32>>,
     from: u32,

@@ -1,4 +1,5 @@
-//! One direction of a bridge. The leg that hears puts frames in, in the codec of the leg that takes them out.
+//! One direction of a bridge. The leg that hears puts frames in, in the codec of the leg that takes
+//! them out.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard};

@@ -56,7 +56,8 @@ impl Clip {
         self.encoded[codec as usize].get().is_some()
     }
 
-    /// Encodes it, unless that is done. The media path never does, and plays silence for a clip that is not prepared.
+    /// Encodes it, unless that is done. The media path never does, and plays silence for a clip
+    /// that is not prepared.
     pub fn prepare(&self, codec: Codec) {
         self.encoded[codec as usize].get_or_init(|| {
             let mut samples = self.audio.at_rate(codec.sample_rate()).samples;

@@ -1,6 +1,7 @@
 //! Audio files, codecs, and the RTP of one call leg.
 //!
-//! A [`Session`] has no socket or clock: it is given each packet that arrives, and a tick every 20 ms.
+//! A [`Session`] has no socket or clock: it is given each packet that arrives, and a tick every 20
+//! ms.
 
 mod audio;
 mod bridge;

@@ -72,7 +72,8 @@ impl Spec {
         )
     }
 
-    /// Lays a block over what was given before it. Whatever is sound is kept, so that a correction can be short.
+    /// Lays a block over what was given before it. Whatever is sound is kept, so that a correction
+    /// can be short.
     pub(crate) fn take(&self, block: Block, given: &mut Given) -> Result<(), Fault> {
         given.resize(self.names().count(), None);
         let (mut seen, mut outcome, mut is_out_of_order) = (Vec::new(), Ok(()), false);

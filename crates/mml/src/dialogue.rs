@@ -16,7 +16,8 @@ const MAX_WAITING: usize = 256;
 const MAX_TRIES: u8 = 3;
 const CANCEL: char = '\u{18}';
 
-/// What the owner of a dialogue has to do. Each of the last three needs its answer before the dialogue goes on.
+/// What the owner of a dialogue has to do. Each of the last three needs its answer before the
+/// dialogue goes on.
 #[derive(Debug)]
 pub enum Effect {
     Print(String),
@@ -279,7 +280,8 @@ impl Dialogue {
             .push_back(Effect::Print(self.layout.print(lines, &mut self.printed)));
     }
 
-    /// After a request the command stays open for a correction, and after a rejection only if it ended in `!`.
+    /// After a request the command stays open for a correction, and after a rejection only if it
+    /// ended in `!`.
     fn refuse(&mut self, Fault { category, why }: &Fault) {
         let is_open = |entry: &Entry| {
             (category.is_request() && self.takes_corrections)

@@ -1,7 +1,7 @@
 //! The man-machine language of CCITT Z.311 to Z.317.
 //!
-//! A [`Dialogue`] has no terminal or clock. It is given the operator's lines and the time, and gives back what to
-//! print and which commands to carry out.
+//! A [`Dialogue`] has no terminal or clock. It is given the operator's lines and the time, and
+//! gives back what to print and which commands to carry out.
 
 mod bind;
 mod dialogue;

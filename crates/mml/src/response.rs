@@ -4,7 +4,8 @@ use std::fmt;
 
 macro_rules! categories {
     ($($name:ident $text:literal,)*) => {
-        /// The rejections come first, and from `InvalidSeparator` on the requests, which may be corrected.
+        /// The rejections come first, and from `InvalidSeparator` on the requests, which may be
+        /// corrected.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
         pub enum Category { $($name,)* }
 

@@ -214,7 +214,8 @@ impl Cursor<'_> {
         }
     }
 
-    /// What follows `lower`, in the same form: `0098&&0100` keeps its zeros, and `+1555&&+1557` its sign.
+    /// What follows `lower`, in the same form: `0098&&0100` keeps its zeros, and `+1555&&+1557` its
+    /// sign.
     fn sequence(&mut self, lower: &Unit) -> Result<Vec<Unit>, Fault> {
         let (upper, step) = (
             self.unit()?,

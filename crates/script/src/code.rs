@@ -17,7 +17,8 @@ const OPENING: &str =
 #[derive(Clone, Debug)]
 pub struct Code {
     pub(crate) function: Arc<str>,
-    /// The names that it declares with `var` or `function`, which belong to the scope that it runs in.
+    /// The names that it declares with `var` or `function`, which belong to the scope that it runs
+    /// in.
     pub(crate) declares: Vec<String>,
 }
 
@@ -49,7 +50,8 @@ impl Code {
     /// A script with a syntax error declares nothing, and throws when it runs.
     pub fn script(source: &str) -> Self {
         let declared = Declared::by(source).unwrap_or_default();
-        // Functions and lexical names belong to the block that the script runs in, and are handed out from there.
+        // Functions and lexical names belong to the block that the script runs in, and are handed
+        // out from there.
         let mut exports = String::new();
         for name in &declared.functions {
             let _ = write!(exports, "this.{name}={name};");
@@ -62,7 +64,8 @@ impl Code {
                 "({{}}).constructor.defineProperty(this,'{name}',{{{accessors}}});"
             );
         }
-        // A function within a statement has its value only once that has run, and any may be replaced by then.
+        // A function within a statement has its value only once that has run, and any may be
+        // replaced by then.
         let words: Vec<_> = identifiers(source).map(|(_, word)| word).collect();
         let is_function = |name: &String| words.windows(2).any(|pair| pair == ["function", name]);
         let (functions, declares): (Vec<_>, _) =
@@ -146,7 +149,8 @@ impl Declared {
                     .is_ok_and(|v| v.is_function())
             };
             let functions = variables.iter().filter(is_function).cloned().collect();
-            // A lexical name is no property. It shows in that it throws, where an unknown one is "undefined".
+            // A lexical name is no property. It shows in that it throws, where an unknown one is
+            // "undefined".
             let mut lexical: Vec<_> = identifiers(source)
                 .filter(|_| has_lexical)
                 .map(|(_, word)| word)

@@ -1,4 +1,5 @@
-//! QuickJS does not poll for its budget inside some built-in loops. These refuse the inputs that would hold it there.
+//! QuickJS does not poll for its budget inside some built-in loops. These refuse the inputs that
+//! would hold it there.
 
 use rquickjs::function::{Rest, This};
 use rquickjs::{Coerced, Ctx, Exception, Function, Object, Value};

@@ -60,7 +60,8 @@ impl Error {
 pub(crate) struct Heap {
     pub context: Context,
     limits: Limits,
-    /// The thread's CPU time, in nanoseconds, at which this entry must end; 0 until the engine first asks.
+    /// The thread's CPU time, in nanoseconds, at which this entry must end; 0 until the engine
+    /// first asks.
     deadline: Arc<AtomicU64>,
 }
 
@@ -74,7 +75,8 @@ impl Heap {
                 .map_err(fault)?;
         let deadline = Arc::new(AtomicU64::new(0));
         let armed = deadline.clone();
-        // The clock is a system call, so an evaluation that ends before the first poll never reads it.
+        // The clock is a system call, so an evaluation that ends before the first poll never reads
+        // it.
         runtime.set_interrupt_handler(Some(Box::new(move || {
             let now = cpu_time();
             let _ = armed.compare_exchange(

@@ -1,4 +1,5 @@
-//! ECMAScript for one call: the scopes of VoiceXML, budgets for time and memory, and the meaning of a parse.
+//! ECMAScript for one call: the scopes of VoiceXML, budgets for time and memory, and the meaning of
+//! a parse.
 
 mod code;
 mod dom;

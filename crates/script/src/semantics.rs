@@ -31,7 +31,8 @@ struct Application<'p> {
 }
 
 impl Engine {
-    /// Runs the tags of a parse, and gives the value of its root rule. Tags see none of the dialog's variables.
+    /// Runs the tags of a parse, and gives the value of its root rule. Tags see none of the
+    /// dialog's variables.
     pub fn interpret(&mut self, parse: &Parse) -> Result<Value, Error> {
         let mut interpretation = Interpretation {
             engine: self,
@@ -97,8 +98,9 @@ impl Interpretation<'_> {
                 }
             }
         }
-        // Section 5: with no tag, a rule has the value of its last reference, or else its text. Where no format is
-        // named, authors mean the whole text, so a reference counts only if a tag gave it its value.
+        // Section 5: with no tag, a rule has the value of its last reference, or else its text.
+        // Where no format is named, authors mean the whole text, so a reference counts only if a
+        // tag gave it its value.
         let latest = applied
             .latest
             .filter(|_| applied.latest_is_tagged || parse.semantics.format != TagFormat::Unnamed);

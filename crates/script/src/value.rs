@@ -32,7 +32,8 @@ struct Held {
     heap: Arc<Heap>,
 }
 
-// SAFETY: `value` is read, cloned and dropped only under the runtime's lock, and `heap` keeps the runtime alive.
+// SAFETY: `value` is read, cloned and dropped only under the runtime's lock, and `heap` keeps the
+// runtime alive.
 unsafe impl Send for Held {}
 // SAFETY: as above.
 unsafe impl Sync for Held {}

@@ -1,6 +1,7 @@
 //! The shell of dialtree: site, sockets, calls and HTTP.
 //!
-//! Each module is a layer, and uses only those below it. `tests/layers.rs` has their order, and keeps it true.
+//! Each module is a layer, and uses only those below it. `tests/layers.rs` has their order, and
+//! keeps it true.
 
 mod apps;
 mod call;

@@ -41,7 +41,8 @@ fn source_files(folder: &Path) -> Vec<PathBuf> {
     files
 }
 
-/// The names at the top of the crate that some code uses. `depth` is how many `super` lead from it to the top.
+/// The names at the top of the crate that some code uses. `depth` is how many `super` lead from it
+/// to the top.
 fn names_used(code: &str, depth: usize) -> BTreeSet<&str> {
     let mut names = BTreeSet::new();
 
@@ -103,6 +104,7 @@ fn each_layer_uses_only_those_below_it() {
 fn a_use_is_found_in_each_way_that_it_can_be_written() {
     let code = "use crate::http::Api; use crate::{call, apps}; let site = super::super::serve::start(super::near);";
 
-    // A group has no name of its own, so it counts as an offence, and each layer is imported on its own line.
+    // A group has no name of its own, so it counts as an offence, and each layer is imported on its
+    // own line.
     assert_eq!(names_used(code, 2), ["", "http", "serve"].into());
 }

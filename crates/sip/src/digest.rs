@@ -105,7 +105,8 @@ impl fmt::Debug for Credentials {
 }
 
 impl Credentials {
-    /// `request` again, with an answer to the challenge in `response`, unless that says that the last answer was wrong.
+    /// `request` again, with an answer to the challenge in `response`, unless that says that the
+    /// last answer was wrong.
     pub(crate) fn answer(
         &self,
         request: &Message,

@@ -1,6 +1,7 @@
 //! SIP (RFC 3261) with no socket, clock or randomness of its own.
 //!
-//! A [`Call`] or an [`Exchange`] is given messages and the time. It gives back what to send, and its next deadline.
+//! A [`Call`] or an [`Exchange`] is given messages and the time. It gives back what to send, and
+//! its next deadline.
 
 mod call;
 mod dialog;

@@ -69,7 +69,8 @@ impl Registration {
             .with("Expires", &self.expires.to_string())
     }
 
-    /// The request that ends it. The one before may have been cut off after a challenge, which took a number.
+    /// The request that ends it. The one before may have been cut off after a challenge, which took
+    /// a number.
     pub fn withdrawal(&mut self, flow: &Flow) -> Message {
         (self.sequence, self.expires) = (self.sequence + 2, 0);
         self.request(flow)
@@ -79,7 +80,8 @@ impl Registration {
         self.sequence = self.sequence.max(response.sequence());
         match (response.status(), response.number("Min-Expires")) {
             (200..300, _) => {
-                // The response lists every binding of the account, and another's expiry is not ours.
+                // The response lists every binding of the account, and another's expiry is not
+                // ours.
                 let is_ours = |contact: &&str| {
                     let pair = contact.parse::<Address>().ok().zip(self.contact.as_ref());
                     pair.is_some_and(|(theirs, ours)| {

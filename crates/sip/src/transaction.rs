@@ -1,4 +1,5 @@
-//! The transactions of one call or exchange (RFC 3261 section 17, with the Accepted state of RFC 6026).
+//! The transactions of one call or exchange (RFC 3261 section 17, with the Accepted state of RFC
+//! 6026).
 
 use std::collections::VecDeque;
 use std::sync::Arc;

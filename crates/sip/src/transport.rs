@@ -81,7 +81,8 @@ impl Flow {
         )
     }
 
-    /// The way to `hop`, which a message on this flow named. A connection, a host name or NAT keeps the flow.
+    /// The way to `hop`, which a message on this flow named. A connection, a host name or NAT keeps
+    /// the flow.
     pub(crate) fn towards(&self, hop: &Uri) -> Self {
         let is_datagram = self.transport == Transport::Udp
             && Transport::of(hop).is_none_or(|it| it == Transport::Udp);

@@ -97,7 +97,8 @@ impl Default for Languages {
 }
 
 impl Languages {
-    /// Lays a file over the language `tag`. What a new language leaves out comes from the nearest one.
+    /// Lays a file over the language `tag`. What a new language leaves out comes from the nearest
+    /// one.
     pub fn add(&mut self, tag: &str, source: &Source) -> Result<(), Diagnostic> {
         let fault = |error: toml::de::Error| {
             let at = source.position(error.span().unwrap_or_default().start);
@@ -154,7 +155,8 @@ impl Languages {
         })
     }
 
-    /// A phrase, with `values` in the place of each `{name}` or `{name:kind}`. The value `count` chooses its form.
+    /// A phrase, with `values` in the place of each `{name}` or `{name:kind}`. The value `count`
+    /// chooses its form.
     pub fn phrase(
         &self,
         name: &str,

@@ -1,4 +1,5 @@
-//! `<say-as>`, and the values of VoiceXML's built-in types (appendix P). Text that does not fit its kind is left as it is.
+//! `<say-as>`, and the values of VoiceXML's built-in types (appendix P). Text that does not fit its
+//! kind is left as it is.
 
 use crate::language::Language;
 
@@ -70,7 +71,8 @@ impl Language {
             .split(['(', ')', '-', '.', ' '])
             .filter(|group| !group.is_empty())
             .collect();
-        // With no grouping of its own, it is said as North Americans do: the last four, and threes before them.
+        // With no grouping of its own, it is said as North Americans do: the last four, and threes
+        // before them.
         if let [run] = groups[..]
             && run.len() > 5
         {
@@ -272,7 +274,8 @@ fn whole(text: &str) -> Option<u64> {
         .filter(|_| is_digits(text) && text.len() <= MAX_DIGITS)
 }
 
-/// The last point or comma is the decimal sign, unless it is one of `grouping` before exactly three digits.
+/// The last point or comma is the decimal sign, unless it is one of `grouping` before exactly three
+/// digits.
 fn split_decimal<'a>(text: &'a str, grouping: &str) -> (String, &'a str) {
     let sign = text
         .rfind(['.', ','])

@@ -1,4 +1,5 @@
-//! Several nodes on one PostgreSQL. Each writes messages and records to its own disk first, and replicates them from there.
+//! Several nodes on one PostgreSQL. Each writes messages and records to its own disk first, and
+//! replicates them from there.
 
 use std::fs::File;
 use std::io;
@@ -62,7 +63,8 @@ impl Store {
     pub fn sharing(self, url: Option<&str>) -> Result<Self> {
         let mark = self.folder.join(MARK);
         let Some(url) = url else {
-            // A server knows its settings. A command may have been pointed at the data folder alone.
+            // A server knows its settings. A command may have been pointed at the data folder
+            // alone.
             return match (mark.exists(), &self.lock) {
                 (false, _) => Ok(self),
                 (true, Some(_)) => Ok(std::fs::remove_file(mark).map(|()| self)?),
@@ -89,8 +91,8 @@ impl Store {
         self.shared.is_some()
     }
 
-    /// Moves what is on this node's disk into the shared database, and gives how many rows that was. Stopped at any
-    /// point, it loses nothing. What fails does not hold up the rest.
+    /// Moves what is on this node's disk into the shared database, and gives how many rows that
+    /// was. Stopped at any point, it loses nothing. What fails does not hold up the rest.
     pub fn replicate(&self) -> Result<usize> {
         let Some(shared) = &self.shared else {
             return Ok(0);
@@ -174,7 +176,8 @@ impl Store {
             hash.wrapping_mul(131).wrapping_add(byte.into())
         }) / 2;
         (range.l_type, range.l_start, range.l_len) = (libc::F_WRLCK as _, place as _, 1);
-        // SAFETY: the call reads `range` alone. This kind of lock belongs to the open file, and not to the process.
+        // SAFETY: the call reads `range` alone. This kind of lock belongs to the open file, and not
+        // to the process.
         while unsafe { libc::fcntl(file.as_raw_fd(), libc::F_OFD_SETLKW, &range) } != 0 {
             let error = io::Error::last_os_error();
             if error.kind() != io::ErrorKind::Interrupted {
@@ -200,7 +203,8 @@ impl Store {
         Ok(if is_here { &self.local } else { self.main() })
     }
 
-    /// Takes or renews the right to some work, and gives whether `holder` has it. The database's clock counts.
+    /// Takes or renews the right to some work, and gives whether `holder` has it. The database's
+    /// clock counts.
     pub fn lease(&self, name: &str, holder: &str, seconds: u32) -> Result<bool> {
         let sql = "INSERT INTO leases VALUES (?1, ?2, extract(epoch FROM now())::BIGINT + ?3)
             ON CONFLICT (name) DO UPDATE SET holder = ?2, until = excluded.until

@@ -1,6 +1,7 @@
 //! What a site keeps: messages, mailboxes, call records, registrations and the outbox.
 //!
-//! Audio is in files, and the rest in SQLite; or all is in PostgreSQL. Every method blocks. `docs/store.md` describes the format.
+//! Audio is in files, and the rest in SQLite; or all is in PostgreSQL. Every method blocks.
+//! `docs/store.md` describes the format.
 
 mod audio;
 mod audio_file;
@@ -86,7 +87,8 @@ impl Store {
         folder.join(DATABASE).exists()
     }
 
-    /// Opens the store in `folder`, and makes or migrates it. Any number of processes may do so at once.
+    /// Opens the store in `folder`, and makes or migrates it. Any number of processes may do so at
+    /// once.
     pub fn open(folder: &Path) -> Result<Self> {
         make_folder(folder)?;
         // SQLite gives its other files the permissions of this one.
@@ -173,7 +175,8 @@ fn open_to_lock(path: &Path) -> io::Result<File> {
         }
         created => created?,
     };
-    // One that root has made must not shut the server out. Nobody else can give it away, or needs to.
+    // One that root has made must not shut the server out. Nobody else can give it away, or needs
+    // to.
     let folder = path.parent().unwrap_or(path).metadata()?;
     let _ = std::os::unix::fs::fchown(&file, Some(folder.uid()), Some(folder.gid()));
     Ok(file)

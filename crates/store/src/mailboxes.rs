@@ -82,7 +82,8 @@ impl Store {
             .try_for_each(|id| self.remove_audio(id, self.main()))
     }
 
-    /// Counts a try as a failure before the PIN is looked at, so that tries on several calls at once all count.
+    /// Counts a try as a failure before the PIN is looked at, so that tries on several calls at
+    /// once all count.
     pub fn begin_login(&self, mailbox: &str, now: Timestamp) -> Result<Login> {
         let (least, doublings) = (
             self.main().either("min", "least"),

@@ -1,4 +1,5 @@
-//! Voicemail. A message has its row before it has any audio, so that a crash at any moment leaves a draft to finish.
+//! Voicemail. A message has its row before it has any audio, so that a crash at any moment leaves a
+//! draft to finish.
 
 use std::io::Read;
 
@@ -93,7 +94,8 @@ impl Store {
         self.create_audio(&AudioId::Kept(message.id.clone()))
     }
 
-    /// Makes a draft a message, and in the same step queues a notice of each kind, held until [`Store::release`].
+    /// Makes a draft a message, and in the same step queues a notice of each kind, held until
+    /// [`Store::release`].
     pub fn finish_message(
         &self,
         id: &str,
@@ -196,7 +198,8 @@ impl Store {
         .map(drop)
     }
 
-    /// Removes a message or a draft, with its audio and its unsent notices. Gives whether there was one.
+    /// Removes a message or a draft, with its audio and its unsent notices. Gives whether there was
+    /// one.
     pub fn delete_message(&self, id: &str) -> Result<bool> {
         let _still = self.hold_still(id)?;
         let removals = [

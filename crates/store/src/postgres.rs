@@ -1,4 +1,5 @@
-//! One connection to PostgreSQL, which comes back by itself and never keeps its caller waiting long.
+//! One connection to PostgreSQL, which comes back by itself and never keeps its caller waiting
+//! long.
 
 use std::collections::HashMap;
 use std::error::Error as _;

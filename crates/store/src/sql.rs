@@ -1,4 +1,5 @@
-//! One way to ask either database. Statements are written in the SQL that both have, with numbered parameters.
+//! One way to ask either database. Statements are written in the SQL that both have, with numbered
+//! parameters.
 
 use std::sync::{Arc, Mutex, PoisonError};
 

@@ -18,7 +18,8 @@ fn message(id: &str) -> Message {
     }
 }
 
-/// With `DIALTREE_TEST_POSTGRES`, a connection string of keywords, the same tests run on PostgreSQL.
+/// With `DIALTREE_TEST_POSTGRES`, a connection string of keywords, the same tests run on
+/// PostgreSQL.
 fn database_for(folder: &TempDir) -> Option<String> {
     std::env::var("DIALTREE_TEST_POSTGRES").ok().map(|server| {
         let schema = format!(

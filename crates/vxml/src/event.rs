@@ -27,7 +27,8 @@ impl Event {
     }
 }
 
-/// Whether `pattern` is `name`, or its first tokens. Trailing dots do not count, so "." matches every event.
+/// Whether `pattern` is `name`, or its first tokens. Trailing dots do not count, so "." matches
+/// every event.
 pub(crate) fn is_within(name: &str, pattern: &str) -> bool {
     let pattern = pattern.trim_end_matches('.');
     pattern.is_empty()

@@ -1,7 +1,8 @@
 //! VoiceXML 1.0, 2.0 and 2.1.
 //!
-//! [`Document::load`] gives a validated tree that calls share. [`run`] interprets it over a [`Platform`], which is
-//! all that it knows of the caller, the network and the clock. Section numbers are those of VoiceXML 2.0.
+//! [`Document::load`] gives a validated tree that calls share. [`run`] interprets it over a
+//! [`Platform`], which is all that it knows of the caller, the network and the clock. Section
+//! numbers are those of VoiceXML 2.0.
 
 mod event;
 mod load;

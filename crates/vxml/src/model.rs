@@ -1,4 +1,5 @@
-//! A loaded document. Menus, links, options and the forms of VoiceXML 1.0 are lowered to these few types.
+//! A loaded document. Menus, links, options and the forms of VoiceXML 1.0 are lowered to these few
+//! types.
 
 use std::sync::Arc;
 use std::time::Duration;

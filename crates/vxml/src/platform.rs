@@ -57,11 +57,13 @@ pub trait Platform: Send {
 
     /// The time since the dialog began.
     fn now(&self) -> Duration;
-    /// The next thing that happens, or nothing once `deadline` has come. Keys wait here until they are asked for.
+    /// The next thing that happens, or nothing once `deadline` has come. Keys wait here until they
+    /// are asked for.
     fn next(&mut self, deadline: Option<Duration>) -> impl Future<Output = Option<Signal>> + Send;
     /// Begins a turn of the caller's, or with `None` ends it.
     fn listen(&mut self, listening: Option<&Listening>);
-    /// What was said since speech began at `since`, best first. After an error the turn goes on with keys alone.
+    /// What was said since speech began at `since`, best first. After an error the turn goes on
+    /// with keys alone.
     fn recognise(
         &mut self,
         since: Duration,
@@ -180,7 +182,8 @@ impl<A> Request<A> {
     }
 }
 
-/// `fetchaudio`: played from `delay` into a fetch until it ends, but once begun for at least `minimum`.
+/// `fetchaudio`: played from `delay` into a fetch until it ends, but once begun for at least
+/// `minimum`.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Filler<A> {

@@ -1,4 +1,5 @@
-//! The properties of section 6.3, parsed at load and applied from the widest scope to the narrowest.
+//! The properties of section 6.3, parsed at load and applied from the widest scope to the
+//! narrowest.
 
 use std::fmt;
 use std::time::Duration;
@@ -109,7 +110,8 @@ impl Setting {
         Self(Box::new(move |properties| set(properties, value.clone())))
     }
 
-    /// Gives nothing for a property that has no effect here, and for a bad value what a good one looks like.
+    /// Gives nothing for a property that has no effect here, and for a bad value what a good one
+    /// looks like.
     pub fn parse(name: &str, value: &str) -> Result<Option<Self>, &'static str> {
         let value = value.trim();
         let time = || parse_time(value).ok_or("a time such as 5s or 500ms");
@@ -211,7 +213,8 @@ impl Setting {
     }
 }
 
-/// Section 6.5. Real files leave the unit out: they mean milliseconds from 100 up, and seconds below.
+/// Section 6.5. Real files leave the unit out: they mean milliseconds from 100 up, and seconds
+/// below.
 pub(crate) fn parse_time(text: &str) -> Option<Duration> {
     let text = text.trim().to_ascii_lowercase();
     let digits = text.trim_end_matches(char::is_alphabetic);

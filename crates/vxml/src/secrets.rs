@@ -50,7 +50,8 @@ impl Secrets {
     }
 }
 
-/// What follows `secret`, if `text` begins with it. Digits may be set apart, as they are when they are read back.
+/// What follows `secret`, if `text` begins with it. Digits may be set apart, as they are when they
+/// are read back.
 fn after<'a>(text: &'a str, secret: &str) -> Option<&'a str> {
     let mut characters = secret.chars();
     let first = text.strip_prefix(characters.next()?)?;

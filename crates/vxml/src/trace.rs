@@ -1,4 +1,5 @@
-//! What a dialog did, for logs, the simulator and the record of a call. Secrets are masked before they get here.
+//! What a dialog did, for logs, the simulator and the record of a call. Secrets are masked before
+//! they get here.
 
 use std::fmt;
 use std::sync::Arc;

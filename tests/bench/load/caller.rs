@@ -278,8 +278,8 @@ fn receive(socket: &UdpSocket, buffer: &mut [u8]) -> Option<(usize, i64)> {
         },
         [0_u64; 8],
     );
-    // SAFETY: all zeros is a valid header. It points at two buffers of the sizes that it gives, which outlive the
-    // call, and the one control message that the socket asks for holds a timeval.
+    // SAFETY: all zeros is a valid header. It points at two buffers of the sizes that it gives,
+    // which outlive the call, and the one control message that the socket asks for holds a timeval.
     unsafe {
         let mut header: libc::msghdr = std::mem::zeroed();
         (header.msg_iov, header.msg_iovlen) = (&raw mut vector, 1);

@@ -1,6 +1,7 @@
 //! Places calls on one thread, for the benchmark and the soak. It prints JSON lines.
 //!
-//! `load menu ADDRESS NUMBER CALLS MEDIA`, `load soak ADDRESS NUMBERS CALLS RATE`, or `load floor CALLS`.
+//! `load menu ADDRESS NUMBER CALLS MEDIA`, `load soak ADDRESS NUMBERS CALLS RATE`, or `load floor
+//! CALLS`.
 
 mod caller;
 mod floor;
@@ -91,7 +92,8 @@ fn run<'a>(
         if marks == WINDOW.len() || (count == Some(placed) && slots.iter().all(HashMap::is_empty)) {
             break;
         }
-        // A call of a soak is short. If the machine is too busy for the rate, they wait, and do not pile up.
+        // A call of a soak is short. If the machine is too busy for the rate, they wait, and do not
+        // pile up.
         let mut room = count.map_or(f64::MAX, |_| {
             rate - slots.iter().map(HashMap::len).sum::<usize>() as f64
         });

@@ -1,4 +1,5 @@
-//! A simulated call ends as the live call does, and has rung the same phones, in offices that are made at random.
+//! A simulated call ends as the live call does, and has rung the same phones, in offices that are
+//! made at random.
 
 mod office;
 

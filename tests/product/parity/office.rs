@@ -1,4 +1,5 @@
-//! Random offices: users with and without phones, mailboxes and scripts, and numbers whose scripts ring them all.
+//! Random offices: users with and without phones, mailboxes and scripts, and numbers whose scripts
+//! ring them all.
 
 use std::collections::HashMap;
 use std::net::SocketAddr;

@@ -1,5 +1,5 @@
-//! Whole calls on paused time. While a test has a [`Lab`] open, its servers run in this process, its phones are on a
-//! network in memory, and time moves only when the test waits for something.
+//! Whole calls on paused time. While a test has a [`Lab`] open, its servers run in this process,
+//! its phones are on a network in memory, and time moves only when the test waits for something.
 
 use std::cell::RefCell;
 use std::io;

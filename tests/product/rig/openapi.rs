@@ -88,7 +88,8 @@ impl Description {
     }
 }
 
-/// Asks as the administrator, and fails on a request or a reply that the description does not foresee.
+/// Asks as the administrator, and fails on a request or a reply that the description does not
+/// foresee.
 pub struct StrictClient<'a> {
     server: &'a Server,
     pub description: Description,

@@ -150,7 +150,8 @@ impl Phone {
         assert_eq!(self.response("REGISTER").status(), 200);
     }
 
-    /// Sends a request, and then sends it again with the answer to its challenge. Gives that header.
+    /// Sends a request, and then sends it again with the answer to its challenge. Gives that
+    /// header.
     pub fn log_in(
         &mut self,
         server: &Server,

@@ -9,7 +9,8 @@ use tempfile::TempDir;
 use super::phone::PASSWORD;
 use super::{Server, sound};
 
-/// A site that takes calls from 127.0.0.1, and has mailbox 300 and the tones `450.wav` (10 s) and `900.wav` (1 s).
+/// A site that takes calls from 127.0.0.1, and has mailbox 300 and the tones `450.wav` (10 s) and
+/// `900.wav` (1 s).
 pub struct Site {
     folder: TempDir,
     top: String,
@@ -105,7 +106,8 @@ impl Site {
         );
     }
 
-    /// Adds a user whose phone [`super::Phone::registered`] can be. More keys may follow, as a section.
+    /// Adds a user whose phone [`super::Phone::registered`] can be. More keys may follow, as a
+    /// section.
     pub fn user(self, name: &str) -> Self {
         self.section(&format!(
             "[[user]]\nname = '{name}'\npassword = '{PASSWORD}'\ndigest = 'SHA-256'"

@@ -10,7 +10,8 @@ pub struct Web {
 }
 
 impl Web {
-    /// `answer` gets a path and a whole request, and gives a status with any headers after it, and a body.
+    /// `answer` gets a path and a whole request, and gives a status with any headers after it, and
+    /// a body.
     pub fn new(answer: impl Fn(&str, &str) -> (String, String) + Send + Sync + 'static) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let web = Self {

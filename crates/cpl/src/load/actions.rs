@@ -252,7 +252,8 @@ impl Loader<'_> {
             element,
             ["busy", "noanswer", "redirection", "failure", "default"],
         );
-        // The example of section 12.3 takes <redirection> with no `recurse`, so writing that output turns it off.
+        // The example of section 12.3 takes <redirection> with no `recurse`, so writing that output
+        // turns it off.
         let recurse = self
             .report
             .keyword(element, "recurse", &YES_OR_NO)

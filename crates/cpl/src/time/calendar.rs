@@ -51,7 +51,8 @@ impl Calendar {
         }))
     }
 
-    /// Both ends of a range are inside it, and one that runs backwards wraps round, as 2200-0600 does.
+    /// Both ends of a range are inside it, and one that runs backwards wraps round, as 2200-0600
+    /// does.
     pub fn contains(&self, at: DateTime) -> bool {
         let time = i16::from(at.hour()) * 100 + i16::from(at.minute());
         let values = [

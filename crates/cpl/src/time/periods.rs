@@ -43,7 +43,8 @@ impl Periods {
             .is_some_and(|rule| self.recurs_at(rule, now))
     }
 
-    /// Tries the latest start in each stretch of constant offset that is near enough to reach `now`.
+    /// Tries the latest start in each stretch of constant offset that is near enough to reach
+    /// `now`.
     fn recurs_at(&self, rule: &Rule, now: i64) -> bool {
         // A day's leeway covers a length in days that spans a clock change.
         let earliest = now - self.length.nominal() - if self.length.days > 0 { DAY } else { 0 };
@@ -58,10 +59,12 @@ impl Periods {
             let (lower, upper_before) = change.map_or((Local::MIN, 0), |change| {
                 let before = self.offset(change - 1);
                 if rule.frequency < Frequency::Daily {
-                    // Such a rule runs through a repeated hour twice, and through a skipped one never.
+                    // Such a rule runs through a repeated hour twice, and through a skipped one
+                    // never.
                     (change + offset, change + before - 1)
                 } else {
-                    // RFC 5545 section 3.3.5: a repeated or skipped time is read with the earlier offset.
+                    // RFC 5545 section 3.3.5: a repeated or skipped time is read with the earlier
+                    // offset.
                     (change + offset.max(before), change + offset.max(before) - 1)
                 }
             });

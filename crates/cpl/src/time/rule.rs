@@ -1,7 +1,7 @@
 //! A recurrence rule (RFC 5545 section 3.3.10), on the wall clock.
 //!
-//! Time is cut into units of the rule's frequency. The occurrences of any one unit can be worked out alone, so a
-//! question about an instant never starts from `dtstart`.
+//! Time is cut into units of the rule's frequency. The occurrences of any one unit can be worked
+//! out alone, so a question about an instant never starts from `dtstart`.
 
 use jiff::civil::Date;
 use jiff::{SignedDuration, Timestamp, tz::Offset};
@@ -10,7 +10,8 @@ use super::{DAY, Local};
 
 /// 9999-01-01, past which the calendar library ends.
 pub(super) const END_OF_TIME: Local = 253_370_764_800;
-/// The calendar repeats after 400 years, so a rule that does not occur in that time is taken to be over.
+/// The calendar repeats after 400 years, so a rule that does not occur in that time is taken to be
+/// over.
 const HORIZON: i64 = 146_097 * DAY;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -53,11 +54,13 @@ pub(super) struct Rule {
     /// Hours, minutes and seconds, each sorted.
     pub clock: [Vec<i64>; 3],
     pub positions: Vec<i64>,
-    /// Whether no step of it ever lands on a time of day that it lists. [`Rule::complete`] finds out.
+    /// Whether no step of it ever lands on a time of day that it lists. [`Rule::complete`] finds
+    /// out.
     pub is_barren: bool,
 }
 
-/// The occurrences in one unit, in order: each base with each time of the clock, or those that `bysetpos` picks.
+/// The occurrences in one unit, in order: each base with each time of the clock, or those that
+/// `bysetpos` picks.
 struct Batch<'a> {
     bases: Vec<Local>,
     clock: [&'a [i64]; 3],
@@ -311,7 +314,8 @@ impl Rule {
             && (days.weeks.is_empty() || holds(&days.weeks, self.week_number(day)))
     }
 
-    /// The number of the day's week, and how many weeks that week's year has. A week goes with its fourth day.
+    /// The number of the day's week, and how many weeks that week's year has. A week goes with its
+    /// fourth day.
     fn week_number(&self, day: i64) -> (i64, i64) {
         let fourth = date(self.week_of(day) + 3);
         let (n, of) = (

@@ -9,7 +9,9 @@ use crate::output::{Outcome, count, print};
 /// Copy all that is stored, consistently, while the server runs.
 #[derive(clap::Args)]
 #[command(
-    after_help = "The copy is a data folder. To restore it, serve from it with --data, or put it in the place of the old one.\n\nExample:\n  dialtree backup backups/monday --site office"
+    after_help = "The copy is a data folder. To restore it, serve from it with --data, or put \
+                  it in the place of the old one.\n\n\
+                  Example:\n  dialtree backup backups/monday --site office"
 )]
 pub struct Args {
     /// The folder to write, which must be new or empty

@@ -29,11 +29,12 @@ const FRAMES_A_SECOND: usize = 50;
 
 /// Place a call. The keyboard is the keypad, and q hangs up.
 ///
-/// With --play, --keys, --record or --seconds it needs no sound device, and serves as a probe: the exit status is 0
-/// only if the call is answered and something is heard.
+/// With --play, --keys, --record or --seconds it needs no sound device, and serves as a probe: the
+/// exit status is 0 only if the call is answered and something is heard.
 #[derive(clap::Args)]
 #[command(
-    after_help = "Example:\n  dialtree call sip:100@127.0.0.1:5060 --keys ,,2,,42# --record heard.wav"
+    after_help = "Example:\n  dialtree call sip:100@127.0.0.1:5060 --keys ,,2,,42# --record \
+                  heard.wav"
 )]
 pub struct Args {
     /// A sip: address

@@ -42,7 +42,10 @@ pub struct Args {
 enum Action {
     /// List calls, the newest first
     #[command(
-        after_help = "A TIME is 10:14 (today), 2027-01-04, '2027-01-04 10:14', RFC 3339, or a while ago such as 2h or 7d.\n\nExample:\n  dialtree calls list --site office --since 7d --outcome voicemail"
+        after_help = "A TIME is 10:14 (today), 2027-01-04, '2027-01-04 10:14', RFC 3339, or a \
+                      while ago such as 2h or 7d.\n\n\
+                      Example:\n  dialtree calls list --site office --since 7d --outcome \
+                      voicemail"
     )]
     List(Filter),
     /// Tell what happened in one call

@@ -6,9 +6,8 @@ use crate::output::{Outcome, print};
 
 /// Print completions for a shell.
 #[derive(clap::Args)]
-#[command(
-    after_help = "Example:\n  dialtree completions bash > ~/.local/share/bash-completion/completions/dialtree"
-)]
+#[command(after_help = "Example:\n  dialtree completions bash > \
+                  ~/.local/share/bash-completion/completions/dialtree")]
 pub struct Args {
     shell: clap_complete::Shell,
 }

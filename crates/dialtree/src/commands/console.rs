@@ -20,7 +20,8 @@ pub struct Args {
 pub struct Remote {
     #[command(flatten)]
     place: Place,
-    /// A server elsewhere. Its token comes from $DIALTREE_TOKEN [default: the server of the site's data folder]
+    /// A server elsewhere. Its token comes from $DIALTREE_TOKEN [default: the server of the site's
+    /// data folder]
     #[arg(long)]
     url: Option<String>,
 }

@@ -18,7 +18,8 @@ const BUILT_IN: &str = "builtin";
 /// Match words, or keys, against a grammar.
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  dialtree grammar pizza.grxml 'a large pizza'\n  dialtree grammar builtin:dtmf/date '2 0 2 7 0 1 3 1'"
+    after_help = "Examples:\n  dialtree grammar pizza.grxml 'a large pizza'\n  dialtree grammar \
+                  builtin:dtmf/date '2 0 2 7 0 1 3 1'"
 )]
 pub struct Args {
     /// A grammar file, perhaps with #rule, or builtin:dtmf/NAME or builtin:grammar/NAME

@@ -1,4 +1,5 @@
-//! `dialtree voicemail import`: Asterisk keeps `CONTEXT/MAILBOX/FOLDER/msgNNNN.txt`, with the audio beside it.
+//! `dialtree voicemail import`: Asterisk keeps `CONTEXT/MAILBOX/FOLDER/msgNNNN.txt`, with the audio
+//! beside it.
 
 use std::collections::HashMap;
 use std::error::Error;

@@ -7,7 +7,8 @@ use dialtree_store::Store;
 use super::stored::Place;
 use crate::output::{Outcome, count, print};
 
-/// Move all that is in the data folder into the PostgreSQL database of [store] database. Stop the server first.
+/// Move all that is in the data folder into the PostgreSQL database of [store] database. Stop the
+/// server first.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  dialtree migrate --site office")]
 pub struct Args {

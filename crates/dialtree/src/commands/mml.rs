@@ -10,7 +10,8 @@ use super::console::Remote;
 use crate::mml::{Keyboard, Session};
 use crate::output::{Outcome, status};
 
-/// Operate a running server in the CCITT man-machine language. Type ? for its commands, and END; to leave.
+/// Operate a running server in the CCITT man-machine language. Type ? for its commands, and END; to
+/// leave.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  echo 'SHOW-TRUNK;' | dialtree mml --site office")]
 pub struct Args {

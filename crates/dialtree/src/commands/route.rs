@@ -17,7 +17,8 @@ use crate::output::{Outcome, or_json, print};
 /// Show what a CPL script does with one call, and why. Nothing is sent.
 #[derive(clap::Args)]
 #[command(
-    after_help = "Example:\n  dialtree route office/main.cpl --from sip:ann@example.org --to sip:200@example.com --at 2027-01-04T10:00:00Z"
+    after_help = "Example:\n  dialtree route office/main.cpl --from sip:ann@example.org --to \
+                  sip:200@example.com --at 2027-01-04T10:00:00Z"
 )]
 pub struct Args {
     /// The CPL script
@@ -43,7 +44,8 @@ pub struct Args {
     /// A phone that the script's owner has registered
     #[arg(long, value_name = "URI")]
     registered: Vec<Uri>,
-    /// What the next <proxy> meets: busy, noanswer, failure or redirection=URI. With none left, it is answered
+    /// What the next <proxy> meets: busy, noanswer, failure or redirection=URI. With none left, it
+    /// is answered
     #[arg(long, value_name = "RESULT", value_parser = proxy_result)]
     proxy_result: Vec<ProxyResult>,
     /// Use this site's zone, country and [dial] list

@@ -16,9 +16,8 @@ use crate::output::{Outcome, log_to_terminal, print, write_file, xml_text};
 
 /// Speak a prompt into a WAV file, as a caller would hear it.
 #[derive(clap::Args)]
-#[command(
-    after_help = "Example:\n  dialtree say 'You owe <say-as interpret-as=\"currency\">12.50</say-as>.' --out owed.wav"
-)]
+#[command(after_help = "Example:\n  dialtree say 'You owe <say-as \
+                  interpret-as=\"currency\">12.50</say-as>.' --out owed.wav")]
 pub struct Args {
     /// Plain text, or what a <prompt> may hold
     text: String,

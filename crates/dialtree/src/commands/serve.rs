@@ -14,7 +14,8 @@ use crate::output::{Outcome, count, print};
 /// Take calls.
 #[derive(clap::Args)]
 #[command(
-    after_help = "SIGHUP, or saving a file, reloads the site. Ctrl-C stops it.\n\nExample:\n  dialtree serve office --sip 0.0.0.0:5060"
+    after_help = "SIGHUP, or saving a file, reloads the site. Ctrl-C stops it.\n\n\
+                  Example:\n  dialtree serve office --sip 0.0.0.0:5060"
 )]
 pub struct Args {
     /// The site's folder

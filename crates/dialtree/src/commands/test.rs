@@ -17,7 +17,8 @@ use crate::testing::{self, Failure, Reach, Verdict};
 /// Run call-flow tests: the real routing and dialogs, in virtual time and with no network.
 #[derive(clap::Args)]
 #[command(
-    after_help = "A site's tests are in tests.toml, and in the folder tests.\n\nExample:\n  dialtree test office --coverage"
+    after_help = "A site's tests are in tests.toml, and in the folder tests.\n\n\
+                  Example:\n  dialtree test office --coverage"
 )]
 pub struct Args {
     /// Sites, folders of sites, or files of tests

@@ -46,9 +46,8 @@ enum Action {
         ids: Vec<String>,
     },
     /// Take in the messages and greetings of an Asterisk spool. What is there already is left alone
-    #[command(
-        after_help = "Example:\n  dialtree voicemail import /var/spool/asterisk/voicemail/default --site office"
-    )]
+    #[command(after_help = "Example:\n  dialtree voicemail import \
+                      /var/spool/asterisk/voicemail/default --site office")]
     Import {
         /// The spool, one context, one mailbox, or one folder of it
         folder: PathBuf,

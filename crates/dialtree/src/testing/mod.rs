@@ -1,4 +1,5 @@
-//! Call-flow tests: the routing, applications and timing of a live call, with no socket and in virtual time.
+//! Call-flow tests: the routing, applications and timing of a live call, with no socket and in
+//! virtual time.
 
 pub mod file;
 mod runner;

@@ -40,8 +40,8 @@ pub struct TestRunner {
     next: usize,
     /// What has happened since the caller last did something, and that no step has taken.
     unmatched: Vec<(Expectation, String)>,
-    /// The mailbox of each message that no step has taken. A message stays, so a step may ask for it
-    /// at any later time.
+    /// The mailbox of each message that no step has taken. A message stays, so a step may ask for
+    /// it at any later time.
     messages: Vec<String>,
     transcript: Vec<String>,
     place: String,
@@ -208,7 +208,8 @@ impl TestRunner {
         }
     }
 
-    /// The next step, as an answer to `question`. After the last step, or a failure, the caller hangs up.
+    /// The next step, as an answer to `question`. After the last step, or a failure, the caller
+    /// hangs up.
     fn next_action(&mut self, question: Question<'_>) -> Result<Action, Mismatch> {
         let (verb, rest) = match self.steps.get(self.next).filter(|_| self.failure.is_none()) {
             None => return Ok(Action::Hangup),

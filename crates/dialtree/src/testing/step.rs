@@ -96,8 +96,8 @@ impl Step {
     }
 }
 
-/// Words compare with no case or punctuation, so that a test need not quote a prompt exactly. Each has a space on both
-/// sides. A number keeps its sign and its decimals.
+/// Words compare with no case or punctuation, so that a test need not quote a prompt exactly. Each
+/// has a space on both sides. A number keeps its sign and its decimals.
 pub fn plain(text: &str) -> String {
     let characters: Vec<_> = format!(" {text} ").to_lowercase().chars().collect();
 

@@ -119,7 +119,8 @@ impl<'a> Cursor<'a> {
         outcome
     }
 
-    /// `/weight/ a b | c`, where `unit` reads each part of a sequence. ABNF and JSGF share this much.
+    /// `/weight/ a b | c`, where `unit` reads each part of a sequence. ABNF and JSGF share this
+    /// much.
     pub fn alternatives(
         &mut self,
         unit: &mut dyn FnMut(&mut Self) -> Result<Expansion>,

@@ -1,4 +1,5 @@
-//! Nuance's GSL, as files of the Voxeo and Tellme era use it: `[a b]` is a choice, and `(a b)` a sequence.
+//! Nuance's GSL, as files of the Voxeo and Tellme era use it: `[a b]` is a choice, and `(a b)` a
+//! sequence.
 
 use std::fmt::Write;
 
@@ -176,7 +177,8 @@ fn variable(name: &str) -> String {
     format!("_{}", name.replace(|c: char| !c.is_alphanumeric(), "_"))
 }
 
-/// A word with a capital is a rule in GSL, but people write names with one too. Those that no rule has are words.
+/// A word with a capital is a rule in GSL, but people write names with one too. Those that no rule
+/// has are words.
 pub(super) fn settle_names(syntax: &mut Syntax) {
     fn settle(part: &mut Expansion, rules: &std::collections::HashSet<String>) {
         match part {

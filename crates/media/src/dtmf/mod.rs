@@ -23,7 +23,8 @@ pub enum DtmfMethod {
 /// Tells a press from its copy by another method.
 #[derive(Default)]
 pub(crate) struct Copies {
-    /// The latest last: each key, the methods that it has come by, and the tick at which it was last down.
+    /// The latest last: each key, the methods that it has come by, and the tick at which it was
+    /// last down.
     recent: [(char, u8, u64); 4],
 }
 

@@ -1,7 +1,7 @@
 //! Keys as tones in 8 kHz audio, to the limits of ITU-T Q.24.
 //!
-//! A cheap test of each 10 ms block names a candidate. Only then are the last 30 ms measured closely: a tone of 40 ms
-//! always fills such a window, and one of 23 ms never does.
+//! A cheap test of each 10 ms block names a candidate. Only then are the last 30 ms measured
+//! closely: a tone of 40 ms always fills such a window, and one of 23 ms never does.
 
 use std::f32::consts::TAU;
 use std::sync::{Arc, LazyLock};
@@ -73,8 +73,8 @@ impl ToneDetector {
         }
     }
 
-    /// Whether a packet must be decoded and fed. Once all that is held is too faint for a tone, more of that changes
-    /// nothing.
+    /// Whether a packet must be decoded and fed. Once all that is held is too faint for a tone,
+    /// more of that changes nothing.
     pub(crate) fn needs(&mut self, codec: Codec, payload: &[u8]) -> bool {
         // The codes up to these stand for less than the root of `QUIETEST`.
         let (mask, faintest) = if codec == Codec::Pcmu {

@@ -20,8 +20,8 @@ const LONGEST: Duration = Duration::from_secs(2 * 3600);
 pub struct Unplayable(String);
 
 impl Audio {
-    /// Decodes a file, to one channel at the narrow or the wide rate. Only a file with no header needs its `name`, or
-    /// its media type.
+    /// Decodes a file, to one channel at the narrow or the wide rate. Only a file with no header
+    /// needs its `name`, or its media type.
     pub fn decode(
         bytes: Vec<u8>,
         name: &str,

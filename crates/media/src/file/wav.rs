@@ -11,7 +11,8 @@ use crate::{Audio, Codec, NARROW};
 
 const HEADER_BYTES: u64 = 44;
 const FRAME_BYTES: usize = 320;
-/// A root mean square, lower than that of the faintest speech. To keep some noise is better than to cut a word.
+/// A root mean square, lower than that of the faintest speech. To keep some noise is better than to
+/// cut a word.
 const QUIET: f32 = 80.0;
 /// The click of a handset is shorter.
 const LEAST_LOUD_FRAMES: u32 = 5;
@@ -139,8 +140,9 @@ fn frames_until_silence(file: &mut (impl Read + Seek)) -> io::Result<u32> {
     })
 }
 
-/// Rewrites a WAV file as its format and its data alone, with true sizes, and says what it holds. Recorders that are
-/// cut off, or write to a pipe, leave the sizes wrong, and some leave out the padding after an odd chunk.
+/// Rewrites a WAV file as its format and its data alone, with true sizes, and says what it holds.
+/// Recorders that are cut off, or write to a pipe, leave the sizes wrong, and some leave out the
+/// padding after an odd chunk.
 pub(super) fn mend(bytes: &mut Vec<u8>) -> Result<String, Unplayable> {
     let damaged = |what: &str| Unplayable(format!("it is a WAV file with no {what}"));
     if bytes.get(8..12) != Some(b"WAVE") {

@@ -228,7 +228,8 @@ impl Session {
         tap
     }
 
-    /// Passes on the packets that wait for an earlier one, so that a tap which is about to close has them.
+    /// Passes on the packets that wait for an earlier one, so that a tap which is about to close
+    /// has them.
     pub fn flush_received(&mut self) {
         let Some((agreement, _)) = &self.agreed else {
             return;
@@ -253,7 +254,8 @@ impl Session {
         (self.sender.pipe, self.receiver.pipe) = (hears, speaks);
     }
 
-    /// How long a peer that should be sending has sent nothing. Hold does not count, and announced silence by a tenth.
+    /// How long a peer that should be sending has sent nothing. Hold does not count, and announced
+    /// silence by a tenth.
     pub fn dead_for(&self) -> Duration {
         let is_due = self
             .agreed

@@ -87,7 +87,8 @@ impl Receiver {
                 .filter(|wanted| *wanted != codec)
                 .map(Transcoder::new);
         }
-        // Tones are cheap to look for in G.711, where gateways send them even after agreeing on events.
+        // Tones are cheap to look for in G.711, where gateways send them even after agreeing on
+        // events.
         let needs_tones = !self.has_events && (codec.is_g711() || agreed.event_type.is_none());
         let needs_tones = needs_tones && self.tones.needs(codec, packet.payload);
         if needs_tones
@@ -127,7 +128,8 @@ impl Receiver {
         }
     }
 
-    /// The ticks of the RTP clock that are missing before a packet, and that the clock has not yet filled.
+    /// The ticks of the RTP clock that are missing before a packet, and that the clock has not yet
+    /// filled.
     fn gap_before(&mut self, packet: &Packet<'_>, codec: Codec, now: u64) -> u32 {
         let earlier = self.due.replace((
             packet.ssrc,

@@ -164,7 +164,8 @@ impl Call {
         });
         waiting.quieten();
 
-        // If the second call is still ringing there is no bridge yet, and its target is called afresh.
+        // If the second call is still ringing there is no bridge yet, and its target is called
+        // afresh.
         let replaces = target
             .uri
             .headers()

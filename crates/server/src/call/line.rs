@@ -1,4 +1,5 @@
-//! The seam between a call and its parties: real ones who hear audio, or simulated ones who read text.
+//! The seam between a call and its parties: real ones who hear audio, or simulated ones who read
+//! text.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -36,7 +37,8 @@ pub(crate) struct RingOptions {
     pub aai: Option<String>,
 }
 
-/// What an application says to one party, and hears from them. All timing of input is the application's.
+/// What an application says to one party, and hears from them. All timing of input is the
+/// application's.
 pub(crate) trait Line: Send {
     /// Plays after whatever is playing. Each part gives one [`Signal::Played`] when it ends.
     fn play(&mut self, prompt: Prompt<Sound>);

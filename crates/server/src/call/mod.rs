@@ -1,5 +1,5 @@
-//! One call, from its admission to its record, and what any application can do with it: play, collect, record, dial
-//! and bridge.
+//! One call, from its admission to its record, and what any application can do with it: play,
+//! collect, record, dial and bridge.
 
 mod app;
 mod bridge;
@@ -28,10 +28,12 @@ use crate::support::lock;
 use crate::trace::{CallTrace, Observation};
 use crate::transport::{ClearingCause, Leg, Progress, WeakLeg};
 
-/// Transfers that one call may go through, so that two dialogs cannot hand it to each other for ever.
+/// Transfers that one call may go through, so that two dialogs cannot hand it to each other for
+/// ever.
 const MAX_HANDOVERS: usize = 100;
 
-/// What all the parts of a call know. It keeps no leg alive, so that each leg hangs up when nothing needs it.
+/// What all the parts of a call know. It keeps no leg alive, so that each leg hangs up when nothing
+/// needs it.
 pub(crate) struct Call {
     pub site: Arc<Site>,
     pub trace: Arc<CallTrace>,
@@ -160,7 +162,8 @@ impl Call {
         let refusal = match refusal.status {
             // A callee's challenge is not the caller's to answer.
             401 | 407 => Refusal::new(403, ""),
-            // A callee's 503 would tell the carrier that this whole server is down (RFC 3261 section 16.7).
+            // A callee's 503 would tell the carrier that this whole server is down (RFC 3261
+            // section 16.7).
             503 if self.branches.load(Relaxed) > 0 => Refusal::new(500, ""),
             _ => refusal,
         };
@@ -184,7 +187,8 @@ impl Call {
         leg.refuse(&refusal);
     }
 
-    /// Answers, and connects `leg` to one thing after another. `depth` counts the applications that wait for this.
+    /// Answers, and connects `leg` to one thing after another. `depth` counts the applications that
+    /// wait for this.
     pub fn serve(
         self: Arc<Self>,
         mut leg: Leg,

@@ -14,7 +14,8 @@ use crate::transport::Leg;
 const RING_TIME: Duration = Duration::from_secs(60);
 
 impl Call {
-    /// Rings the call's destination, in a task of the call's own, and connects whoever answers to `app`.
+    /// Rings the call's destination, in a task of the call's own, and connects whoever answers to
+    /// `app`.
     ///
     /// `nobody` stands for the caller, and holds the call's place under the limits until it ends.
     pub fn originate(self: Arc<Self>, nobody: Leg, app: AppAddress) {

@@ -1,5 +1,5 @@
-//! Writes a recording to the store as it arrives. It is a task of its own, so that whatever becomes of the
-//! application, the file is finished and a message is delivered.
+//! Writes a recording to the store as it arrives. It is a task of its own, so that whatever becomes
+//! of the application, the file is finished and a message is delivered.
 
 use std::io;
 use std::sync::Arc;
@@ -22,7 +22,8 @@ const WAV_HEADER_BYTES: u64 = 44;
 
 /// What a recording is to become.
 pub(crate) struct Draft {
-    /// With one, the recording is delivered to its mailbox. With none, it lasts as long as the application uses it.
+    /// With one, the recording is delivered to its mailbox. With none, it lasts as long as the
+    /// application uses it.
     pub message: Option<Message>,
     /// The G.711 law to submit it in, with no header.
     pub raw: Option<Codec>,

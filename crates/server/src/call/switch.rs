@@ -1,4 +1,5 @@
-//! The switch: it admits calls under the limits, knows those under way, and keeps the record of each that ends.
+//! The switch: it admits calls under the limits, knows those under way, and keeps the record of
+//! each that ends.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
@@ -54,7 +55,8 @@ pub(crate) struct Admitted {
 }
 
 impl NoRoom {
-    /// A carrier tries another server after a 503, which is of no use where only its own account is full.
+    /// A carrier tries another server after a 503, which is of no use where only its own account is
+    /// full.
     pub fn status(&self) -> u16 {
         match self {
             Self::Cap(cap) if !cap.is_of_site() => 486,

@@ -147,7 +147,8 @@ pub(super) fn admit(
 
     let identity = authenticate(&api.logins, &site, head, peer)?;
 
-    // A browser sends its cookie unasked, so only the Origin shows that our own page wants the change.
+    // A browser sends its cookie unasked, so only the Origin shows that our own page wants the
+    // change.
     if identity.cookie.is_some() && route.method != Method::GET && origin.is_none() {
         return Err(ApiError::MissingOrigin);
     }

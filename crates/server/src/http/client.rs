@@ -53,7 +53,8 @@ impl From<reqwest::Error> for ApiFault {
 }
 
 impl ApiClient {
-    /// With no `url`, it is the server that uses the `data` folder, with the token that is kept there.
+    /// With no `url`, it is the server that uses the `data` folder, with the token that is kept
+    /// there.
     pub fn new(url: Option<&str>, data: &Path) -> Result<Self, ApiSetupError> {
         if let Some(url) = url {
             return Self::at(url, String::new());

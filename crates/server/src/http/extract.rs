@@ -1,7 +1,7 @@
 //! The arguments of handlers.
 //!
-//! These stand in for axum's extractors of the same names. They refuse with an `ApiError`, follow the rules of
-//! `fields`, and ask for no `Content-Type`, so that a plain `curl -d` works.
+//! These stand in for axum's extractors of the same names. They refuse with an `ApiError`, follow
+//! the rules of `fields`, and ask for no `Content-Type`, so that a plain `curl -d` works.
 
 use std::marker::PhantomData;
 
@@ -131,7 +131,8 @@ impl<T> Input for State<T> {
     fn declare(_: &mut Signature) {}
 }
 
-/// The server supplies this too: the `Peer` of each request, and the `Identity` on a route that needs a login.
+/// The server supplies this too: the `Peer` of each request, and the `Identity` on a route that
+/// needs a login.
 impl<T> Input for Extension<T> {
     fn declare(_: &mut Signature) {}
 }

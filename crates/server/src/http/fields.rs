@@ -1,7 +1,7 @@
 //! Reads the fields of a path, a query or a JSON body into a type.
 //!
-//! The same rules hold in all three: every value is text, an empty field that may be left out counts as none, and a
-//! refusal names its field.
+//! The same rules hold in all three: every value is text, an empty field that may be left out
+//! counts as none, and a refusal names its field.
 
 use std::collections::BTreeMap;
 use std::fmt;

@@ -60,7 +60,8 @@ impl Principal {
     }
 }
 
-/// What was logged in with. It is held against the site at each request, so that a changed secret ends the login.
+/// What was logged in with. It is held against the site at each request, so that a changed secret
+/// ends the login.
 #[derive(Clone)]
 pub(super) struct Credentials {
     name: String,
@@ -83,7 +84,8 @@ pub(crate) struct Logins {
     /// The codes of links that have not been used.
     by_code: Cache<String, Grant>,
     password_throttle: Throttle,
-    /// Behind a proxy all have one address, and a visitor who mistypes a password must not shut out a monitor.
+    /// Behind a proxy all have one address, and a visitor who mistypes a password must not shut out
+    /// a monitor.
     token_throttle: Throttle,
 }
 
@@ -143,7 +145,8 @@ impl Logins {
         (grant.issued.elapsed() < LINK_LIFE).then_some(grant.credentials)
     }
 
-    /// Checks what was typed into the login page: a mailbox's id and password, or a token with any name.
+    /// Checks what was typed into the login page: a mailbox's id and password, or a token with any
+    /// name.
     pub(super) fn check_password(
         &self,
         site: &Site,

@@ -1,7 +1,8 @@
 //! The web console, its API, and the metrics.
 //!
-//! `routes` declares each route once. `dispatch` takes a request through `access` to its handler, whose arguments
-//! come from `extract` and whose result is one of `reply`. `openapi` describes those same types.
+//! `routes` declares each route once. `dispatch` takes a request through `access` to its handler,
+//! whose arguments come from `extract` and whose result is one of `reply`. `openapi` describes
+//! those same types.
 
 mod access;
 mod audit;

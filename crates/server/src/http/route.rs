@@ -17,7 +17,8 @@ use super::signature::{Declared, Signature};
 
 type BoxedHandler = Box<dyn Fn(Request, Arc<Api>) -> BoxFuture<'static, Response> + Send + Sync>;
 
-/// All that the router, the access check, the audit and the OpenAPI description know of an operation.
+/// All that the router, the access check, the audit and the OpenAPI description know of an
+/// operation.
 pub(super) struct Route {
     pub method: Method,
     pub path: &'static str,
@@ -65,7 +66,8 @@ impl Route {
         }
     }
 
-    /// Each success is audited, with its method, its path and what `details` tells of its JSON body.
+    /// Each success is audited, with its method, its path and what `details` tells of its JSON
+    /// body.
     pub fn audited_with<T: DeserializeOwned + 'static>(self, details: fn(&T) -> String) -> Self {
         let from_body = move |body: &[u8]| Ok(details(&json_fields(body)?.parse()?));
         Self {

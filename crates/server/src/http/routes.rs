@@ -1,4 +1,5 @@
-//! Every route, with who may use it. The router, the access check, the audit and the description all come from here.
+//! Every route, with who may use it. The router, the access check, the audit and the description
+//! all come from here.
 
 use std::sync::LazyLock;
 

@@ -67,7 +67,8 @@ pub(super) trait Reply: IntoResponse {
     fn outcomes() -> Vec<Outcome>;
 }
 
-/// An async function of `Input`s that gives a `Reply`. `Arguments` is the tuple by which axum knows a handler.
+/// An async function of `Input`s that gives a `Reply`. `Arguments` is the tuple by which axum knows
+/// a handler.
 pub(super) trait Declared<Arguments> {
     fn signature() -> Signature;
 }

@@ -32,7 +32,8 @@ pub(crate) fn console_url(site: &Site, address: SocketAddr) -> String {
     }
 }
 
-/// Whether a `Host` header names this server. A name that somebody else's DNS may point here does not.
+/// Whether a `Host` header names this server. A name that somebody else's DNS may point here does
+/// not.
 pub(super) fn is_own_host(site: &Site, host: &str) -> bool {
     let Ok(url) = Url::parse(&format!("http://{host}")) else {
         return false;

@@ -56,7 +56,8 @@ impl Authenticator {
         let name = from.as_ref().and_then(|uri| uri.user()).unwrap_or_default();
         let user = site.user_index(&name);
 
-        // A phone may share its address with a trunk, while a carrier's caller may happen to share a user's name.
+        // A phone may share its address with a trunk, while a carrier's caller may happen to share
+        // a user's name.
         let is_at_home =
             source == flow.remote.ip() && self.registrar.is_registered_at(&name, flow.remote);
         let has_login = ["Authorization", "Proxy-Authorization"]
@@ -94,7 +95,8 @@ impl Authenticator {
 
         if self.throttle.is_news(source) {
             tracing::warn!(
-                "refused {method} from {source}, which is in no [[trunk]] accept_from, and is no [[user]]"
+                "refused {method} from {source}, which is in no [[trunk]] accept_from, and is \
+                 no [[user]]"
             );
         }
         Err(self.responder.response(request, flow, 403).into())
@@ -160,8 +162,8 @@ impl Authenticator {
     }
 }
 
-/// Where a proxy has seen a Via come from. The sender wrote all the rest of it, so a Via that the proxy may have read
-/// in another way tells nothing.
+/// Where a proxy has seen a Via come from. The sender wrote all the rest of it, so a Via that the
+/// proxy may have read in another way tells nothing.
 fn source_of(via: &str) -> Option<IpAddr> {
     if via.contains(['<', '"', '(']) || via.to_ascii_lowercase().matches("received").count() > 1 {
         return None;

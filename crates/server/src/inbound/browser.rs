@@ -1,4 +1,5 @@
-//! A call from an administrator's browser. Its leg is a WebRTC gateway, and from there on it is a call like any other.
+//! A call from an administrator's browser. Its leg is a WebRTC gateway, and from there on it is a
+//! call like any other.
 
 use std::collections::HashMap;
 use std::net::IpAddr;
@@ -88,13 +89,15 @@ impl BrowserCalls {
         })
     }
 
-    /// Answers the browser's offer. The number is dialled only when audio can flow, so that no first word is lost.
+    /// Answers the browser's offer. The number is dialled only when audio can flow, so that no
+    /// first word is lost.
     pub async fn connect(
         self: &Arc<Self>,
         site: Arc<Site>,
         request: BrowserCall,
     ) -> Result<BrowserAnswer, BrowserCallError> {
-        // A browser that came through NAT or a reverse proxy cannot reach the address that it was served from.
+        // A browser that came through NAT or a reverse proxy cannot reach the address that it was
+        // served from.
         let is_far =
             !dialtree_sip::is_private(request.remote) || site.settings.http.public_url.is_some();
         let public = site.settings.sip.public_address.filter(|_| is_far);

@@ -1,4 +1,5 @@
-//! How calls come in: SIP requests that belong to no call, calls from a browser, and calls that the API places.
+//! How calls come in: SIP requests that belong to no call, calls from a browser, and calls that the
+//! API places.
 
 mod admission;
 mod authenticator;

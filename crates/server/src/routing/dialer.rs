@@ -49,7 +49,8 @@ pub(crate) trait Dialer: Send + Sync {
     /// The phones that a user has registered.
     fn phones(&self, user: &str) -> Vec<Location>;
 
-    /// Whether one of those can be rung as it is. Any other is a destination like the rest, under `[dial] allow`.
+    /// Whether one of those can be rung as it is. Any other is a destination like the rest, under
+    /// `[dial] allow`.
     fn is_phone(&self, _user: &str, _contact: &Uri) -> bool {
         true
     }
@@ -62,7 +63,8 @@ pub(crate) trait Dialer: Send + Sync {
         false
     }
 
-    /// What a location leads to. The tools that try one file on its own ring every location instead.
+    /// What a location leads to. The tools that try one file on its own ring every location
+    /// instead.
     fn resolve(&self, site: &Site, location: &Location) -> Result<Target, Objection> {
         resolve_target(site, &location.uri, location.provenance)
     }

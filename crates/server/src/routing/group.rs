@@ -1,7 +1,8 @@
 //! Ring groups: what changes for a user when the call is not for that user alone.
 //!
-//! RFC 3261 takes the branches of a fork for the devices of one person, so that one 6xx speaks for all of them and any
-//! of them may send the call to voicemail. In a fork to several people, neither holds.
+//! RFC 3261 takes the branches of a fork for the devices of one person, so that one 6xx speaks for
+//! all of them and any of them may send the call to voicemail. In a fork to several people, neither
+//! holds.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicU16;
@@ -51,7 +52,8 @@ impl Member {
 }
 
 impl Audience {
-    /// Whether the refusal of a branch that began as `self`, and ended as `reached`, is that branch's alone.
+    /// Whether the refusal of a branch that began as `self`, and ended as `reached`, is that
+    /// branch's alone.
     pub fn has_own_refusal(self, reached: Self) -> bool {
         matches!(
             (self, reached),
@@ -77,8 +79,10 @@ impl Search {
         }
 
         let names_colleague = |location: &Location| {
-            self.user_of_phone(location).is_none()
-                && matches!(self.resolve(location), Ok(Target::Own(name)) if self.is_colleague(&name))
+            if self.user_of_phone(location).is_some() {
+                return false;
+            }
+            matches!(self.resolve(location), Ok(Target::Own(name)) if self.is_colleague(&name))
         };
 
         match self.audience {
@@ -88,7 +92,8 @@ impl Search {
         }
     }
 
-    /// This branch has come to one of the site's own numbers or users, which may make it a member's.
+    /// This branch has come to one of the site's own numbers or users, which may make it a
+    /// member's.
     pub(super) fn arrive_at(&mut self, name: &str) {
         let is_member = match self.audience {
             Audience::Alone | Audience::Member => false,

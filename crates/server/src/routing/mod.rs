@@ -1,6 +1,8 @@
-//! The one router: from a dialled number, through scripts, users and forks, to whatever takes the call.
+//! The one router: from a dialled number, through scripts, users and forks, to whatever takes the
+//! call.
 //!
-//! It rings nothing itself. Live calls, `test`, `route`, `run` and the console's dry run each give it a [`Dialer`].
+//! It rings nothing itself. Live calls, `test`, `route`, `run` and the console's dry run each give
+//! it a [`Dialer`].
 
 mod dialer;
 mod fork;
@@ -26,7 +28,8 @@ use crate::support::Current;
 use crate::trace::CallTrace;
 use crate::transport::Leg;
 
-/// How often one call may come to the site's own numbers and users, over all its forks and transfers.
+/// How often one call may come to the site's own numbers and users, over all its forks and
+/// transfers.
 const MAX_ENTRIES: u32 = 1024;
 
 /// What has taken a call.

@@ -139,7 +139,8 @@ impl Search {
     pub(super) fn resolve(&self, location: &Location) -> Result<Target, Objection> {
         let uri = &location.uri;
 
-        // A URI that names this server by its address, or as the calling phone knows it, is one of the site's own.
+        // A URI that names this server by its address, or as the calling phone knows it, is one of
+        // the site's own.
         let is_own = self.router.setup.is_callers_home(uri) || self.dialer.is_own_address(uri);
         match uri
             .user()
@@ -236,7 +237,8 @@ impl Search {
         self.dialer.clone().ring(ring).await.map(Winner::Leg)
     }
 
-    /// An application answers at once, so one that stands in for a member of a group would take the whole group's call.
+    /// An application answers at once, so one that stands in for a member of a group would take the
+    /// whole group's call.
     fn enter(&self, address: AppAddress) -> Routed {
         let Some(member) = &self.member else {
             return Ok(self.router.enter(address));

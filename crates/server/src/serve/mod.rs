@@ -177,7 +177,8 @@ impl Running {
             tokio::spawn(serve_http(self.api.clone(), listener));
         }
 
-        // This is for the commands that operate this server. Only a certificate needs the public name.
+        // This is for the commands that operate this server. Only a certificate needs the public
+        // name.
         let site = self.api.site.get();
         let url = match self.http {
             Some(address) if site.https.is_some() => console_url(&site, address),

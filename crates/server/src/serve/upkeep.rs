@@ -21,7 +21,8 @@ const ROUNDS_BETWEEN_MWI: u32 = 4;
 /// To keep something for longer than this is to keep it for ever.
 const MAX_DAYS: u32 = 36_500;
 
-/// Takes in what the store has from before, and starts each task that runs for as long as the server does.
+/// Takes in what the store has from before, and starts each task that runs for as long as the
+/// server does.
 pub(super) async fn start_upkeep(wiring: &Wiring) -> Result {
     let Wiring {
         site,

@@ -161,7 +161,8 @@ impl Wiring {
         })
     }
 
-    /// The site was loaded from `path`. The error is that of writing the administrator's token into `data`.
+    /// The site was loaded from `path`. The error is that of writing the administrator's token into
+    /// `data`.
     pub fn api(&self, switch: &Arc<Switch>, path: &Path, data: &Path) -> io::Result<Arc<Api>> {
         let followers = Followers {
             trunks: self.trunks.clone(),

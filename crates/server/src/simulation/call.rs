@@ -75,7 +75,8 @@ struct SimulatedTelephony {
 }
 
 impl Simulation {
-    /// Takes the call to its end. Gives the response, if it was refused or redirected before an answer.
+    /// Takes the call to its end. Gives the response, if it was refused or redirected before an
+    /// answer.
     pub fn run(self, party: Arc<Mutex<dyn Party>>) -> Result<Option<Refusal>, SimulationError> {
         let time = VirtualTime::starting_at(self.at.unwrap_or_else(Timestamp::now))?;
         time.block_on(self.conduct(party))

@@ -1,4 +1,5 @@
-//! What routing would do with a call to a running server. Nothing is sent, and no application is entered.
+//! What routing would do with a call to a running server. Nothing is sent, and no application is
+//! entered.
 
 use std::sync::{Arc, Mutex};
 

@@ -1,7 +1,7 @@
 //! Calls with no socket, for `test`, `run`, `route`, `say` and the console's dry run.
 //!
-//! They go through the router, the applications and the mailboxes of a live call. Only the ends differ: phones that
-//! are described, a caller who types, and a store in memory.
+//! They go through the router, the applications and the mailboxes of a live call. Only the ends
+//! differ: phones that are described, a caller who types, and a store in memory.
 
 mod call;
 mod caller;

@@ -51,7 +51,8 @@ pub enum Action {
 }
 
 impl Action {
-    /// Reads a line such as `press 12#`. The file of `play` is not read here, as its name is for the party to find.
+    /// Reads a line such as `press 12#`. The file of `play` is not read here, as its name is for
+    /// the party to find.
     pub fn parse(line: &str, question: Question<'_>) -> Option<Self> {
         let is_transfer = matches!(question, Question::Transfer(_));
         let (verb, rest) = line.split_once(char::is_whitespace).unwrap_or((line, ""));

@@ -16,8 +16,8 @@ use crate::site::{Controls, Site, Stages, Target, resolve_target};
 use crate::trace::{CallTrace, Observation};
 use crate::transport::{FarEnd, Leg, LegOptions, Progress};
 
-/// No phone responds at once, so an application that is rung beside it answers first. And a phone refuses sooner than
-/// a person picks up.
+/// No phone responds at once, so an application that is rung beside it answers first. And a phone
+/// refuses sooner than a person picks up.
 const REFUSAL_TIME: Duration = Duration::from_millis(1);
 const ANSWER_TIME: Duration = Duration::from_millis(50);
 
@@ -103,7 +103,8 @@ impl DescribedDialer {
         behaviour.copied().unwrap_or_default()
     }
 
-    /// What is rung for a name that a test gives: a number in any form, an extension, or a location.
+    /// What is rung for a name that a test gives: a number in any form, an extension, or a
+    /// location.
     fn phone_named(&self, name: &str) -> String {
         let site = &self.site;
         let address = site.address_of(name);

@@ -1,4 +1,5 @@
-//! What the parts of one simulated call share: the party, and what the caller and the callee are about to do.
+//! What the parts of one simulated call share: the party, and what the caller and the callee are
+//! about to do.
 
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 use std::time::Duration;
@@ -69,7 +70,8 @@ impl Scene {
         lock(&self.transfer).clone()
     }
 
-    /// A described phone has answered. Gives how long it talks, which at a bridge transfer the party can say.
+    /// A described phone has answered. Gives how long it talks, which at a bridge transfer the
+    /// party can say.
     pub fn callee_answers(&self) -> Duration {
         match self
             .transfer()

@@ -1,4 +1,5 @@
-//! The callees of a walk through one dialog. Whatever a transfer names is rung, and the party says what comes of it.
+//! The callees of a walk through one dialog. Whatever a transfer names is rung, and the party says
+//! what comes of it.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -24,7 +25,8 @@ pub(super) struct AskingDialer {
     pub trace: Arc<CallTrace>,
 }
 
-/// Takes any location for a phone. Where the site has settings, it must be one that they let a call go to.
+/// Takes any location for a phone. Where the site has settings, it must be one that they let a call
+/// go to.
 pub(super) fn as_phone(site: &Site, location: &Location) -> Result<Target, Objection> {
     if site.has_settings {
         resolve_target(site, &location.uri, location.provenance)?;
@@ -44,7 +46,8 @@ impl Dialer for AskingDialer {
                 return answered_leg(&self.trace, &ring.callee, Duration::ZERO);
             };
 
-            // The caller is with the dialog only until a consultation is answered, so it rings on while they act.
+            // The caller is with the dialog only until a consultation is answered, so it rings on
+            // while they act.
             let acts = matches!(
                 action,
                 Action::Press(_) | Action::Say(_) | Action::Play(_) | Action::Hangup

@@ -1,4 +1,5 @@
-//! The trace of one call, as it happens. It feeds the log and the console, and at the end becomes the call's CDR.
+//! The trace of one call, as it happens. It feeds the log and the console, and at the end becomes
+//! the call's CDR.
 
 mod observer;
 mod steps;
@@ -246,7 +247,8 @@ impl CallTrace {
         }
     }
 
-    /// What has become of the call so far. A message that was left is never outdone by what follows it.
+    /// What has become of the call so far. A message that was left is never outdone by what follows
+    /// it.
     pub fn set_outcome(&self, outcome: CallOutcome, mut detail: String) {
         self.clean(&mut detail);
 

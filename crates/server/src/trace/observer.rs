@@ -1,4 +1,5 @@
-//! What a simulation is told of its call. Unlike the trace it has the secrets, since it has typed them itself.
+//! What a simulation is told of its call. Unlike the trace it has the secrets, since it has typed
+//! them itself.
 
 use std::time::Duration;
 

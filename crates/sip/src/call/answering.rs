@@ -27,7 +27,8 @@ impl Reliable {
 }
 
 impl Call {
-    /// Takes an INVITE that has been through [`Message::arrive`]. One that asks for the impossible is refused.
+    /// Takes an INVITE that has been through [`Message::arrive`]. One that asks for the impossible
+    /// is refused.
     pub fn incoming(
         now: Instant,
         invite: Message,
@@ -56,7 +57,8 @@ impl Call {
         self.state == State::Offered
     }
 
-    /// The codec that an answer would have, or why there can be none. It is unknown if the caller made no offer.
+    /// The codec that an answer would have, or why there can be none. It is unknown if the caller
+    /// made no offer.
     pub fn offered_codec(&self) -> Result<Option<Codec>, String> {
         self.invite
             .as_ref()
@@ -77,7 +79,8 @@ impl Call {
         }
         let offer = invite.sdp();
         let is_reliable = status < 200 && invite.lists("Require", "100rel");
-        // With no offer there is no early media, and a reliable response would have to make the offer.
+        // With no offer there is no early media, and a reliable response would have to make the
+        // offer.
         let status = if status == 183 && offer.is_none() {
             180
         } else {

@@ -10,7 +10,8 @@ use crate::{Credentials, Dialog, Flow, Ids, MediaSetup, Message};
 const MAX_FORKS: usize = 16;
 
 impl Call {
-    /// Sends `invite`, which [`Message::request`] made with a tag in From, with an offer of media at `address`.
+    /// Sends `invite`, which [`Message::request`] made with a tag in From, with an offer of media
+    /// at `address`.
     pub fn outgoing(
         now: Instant,
         invite: Message,
@@ -94,7 +95,8 @@ impl Call {
         true
     }
 
-    /// The dialog of a response to the first INVITE. Its numbering goes on from the PRACKs before it.
+    /// The dialog of a response to the first INVITE. Its numbering goes on from the PRACKs before
+    /// it.
     fn dialog_of(&self, response: &Message, invite: &Message) -> Option<Dialog> {
         let mut dialog = Dialog::as_client(invite, response, self.flow.clone())?;
         dialog.local_sequence = dialog

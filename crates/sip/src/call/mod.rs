@@ -275,7 +275,8 @@ impl Call {
         }
     }
 
-    /// A BYE waits for the ACK of our answer (section 15), and a CANCEL for a provisional response (section 9.1).
+    /// A BYE waits for the ACK of our answer (section 15), and a CANCEL for a provisional response
+    /// (section 9.1).
     fn say_farewell(&mut self) {
         let Some(reason) = self.farewell.clone() else {
             return;

@@ -1,4 +1,5 @@
-//! Session timers (RFC 4028). This side never asks for one, and plays either part when the peer does.
+//! Session timers (RFC 4028). This side never asks for one, and plays either part when the peer
+//! does.
 
 use std::time::{Duration, Instant};
 
@@ -77,7 +78,8 @@ impl SessionTimer {
                 let refresher = response
                     .header("Session-Expires")
                     .and_then(|value| parameter(value, "refresher"));
-                // A peer with no timers says nothing, while a proxy between us may still expect the refreshes.
+                // A peer with no timers says nothing, while a proxy between us may still expect the
+                // refreshes.
                 let seconds = response
                     .number("Session-Expires")
                     .or((self.seconds > 0).then_some(self.seconds));

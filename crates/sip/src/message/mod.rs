@@ -234,7 +234,8 @@ impl Message {
             .unwrap_or_default()
     }
 
-    /// Notes in the top Via where this request came from (RFC 3581), and gives the flow that its responses take.
+    /// Notes in the top Via where this request came from (RFC 3581), and gives the flow that its
+    /// responses take.
     pub fn arrive(&mut self, mut flow: Flow) -> Flow {
         let Some(line) = self.header("Via") else {
             return flow;
@@ -273,7 +274,8 @@ impl Message {
         }
         stamped += &line[top.len()..];
         self.set("Via", &stamped);
-        // A private address that is not the source is behind NAT, where the port in Via leads nowhere.
+        // A private address that is not the source is behind NAT, where the port in Via leads
+        // nowhere.
         flow.is_pinned = ip.is_some_and(|ip| ip != source.ip() && crate::is_private(ip));
         if flow.transport == Transport::Udp && !wants_port && !flow.is_pinned {
             flow.remote = SocketAddr::new(source.ip(), port);

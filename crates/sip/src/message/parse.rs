@@ -39,7 +39,8 @@ pub struct Malformed {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Framing {
     Incomplete,
-    /// A keep-alive of this length. One of four bytes wants a line end back (RFC 5626 section 4.4.1).
+    /// A keep-alive of this length. One of four bytes wants a line end back (RFC 5626 section
+    /// 4.4.1).
     Ping(usize),
     Message(usize),
     TooLarge,

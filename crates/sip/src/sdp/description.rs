@@ -1,4 +1,5 @@
-//! The parts of a session description (RFC 4566) that matter for audio. Lines that do not are never looked at.
+//! The parts of a session description (RFC 4566) that matter for audio. Lines that do not are never
+//! looked at.
 
 use std::net::{IpAddr, SocketAddr};
 

@@ -1,4 +1,5 @@
-//! Offer and answer (RFC 3264) for one stream of audio. Every other stream is declined in its place.
+//! Offer and answer (RFC 3264) for one stream of audio. Every other stream is declined in its
+//! place.
 
 mod description;
 
@@ -151,7 +152,8 @@ impl Negotiator {
         Ok((self.describe(&taken, (they_receive, they_send)), agreement))
     }
 
-    /// RFC 6337 section 5.3: an offer is always of all that this side can do, so that a peer can come off hold.
+    /// RFC 6337 section 5.3: an offer is always of all that this side can do, so that a peer can
+    /// come off hold.
     pub fn offer(&mut self) -> String {
         let wanted = self
             .setup

@@ -22,7 +22,8 @@ impl Espeak {
     fn run(&self, sentence: &Sentence) -> io::Result<Vec<u8>> {
         let speed = WORDS_A_MINUTE * u32::from(sentence.style.rate) / 100;
         let pitch = sentence.style.pitch.saturating_sub(50).min(99);
-        // The text goes by standard input, and with no `-m`, so that it is neither an option nor markup.
+        // The text goes by standard input, and with no `-m`, so that it is neither an option nor
+        // markup.
         let mut child = Command::new(PROGRAM)
             .args([
                 "--stdin",

@@ -5,7 +5,8 @@ use dialtree_media::{Audio, WIDE};
 /// The root mean square that speech is brought to: about -19 dBm0, as is usual on a phone line.
 const LEVEL: f32 = 2600.0;
 
-/// Scales by what `gain` makes of the factor that would bring the loud parts to the level, short of clipping.
+/// Scales by what `gain` makes of the factor that would bring the loud parts to the level, short of
+/// clipping.
 fn scale(audio: &mut Audio, gain: impl FnOnce(f32) -> f32) {
     let mean_square = |samples: &[i16]| {
         samples.iter().map(|it| f32::from(*it).powi(2)).sum::<f32>() / samples.len() as f32
@@ -33,7 +34,8 @@ fn scale(audio: &mut Audio, gain: impl FnOnce(f32) -> f32) {
     }
 }
 
-/// Brings a file that is more than 7 dB from the level of speech to that distance, by 12 dB at most.
+/// Brings a file that is more than 7 dB from the level of speech to that distance, by 12 dB at
+/// most.
 pub fn level_file(mut audio: Audio) -> Audio {
     scale(&mut audio, |wanted| {
         (wanted / wanted.clamp(0.45, 2.2)).clamp(0.25, 4.0)
@@ -63,7 +65,8 @@ pub(crate) fn reshape(audio: Audio, rate: u16, pitch: u16) -> Audio {
     .at_rate(WIDE)
 }
 
-/// Changes the speed and keeps the pitch, by fading between pieces that are cut where their waves agree.
+/// Changes the speed and keeps the pitch, by fading between pieces that are cut where their waves
+/// agree.
 fn stretch(samples: &[i16], speed: f32) -> Vec<i16> {
     const HOP: usize = 240;
     const SEEK: usize = 200;

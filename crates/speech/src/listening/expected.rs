@@ -1,5 +1,5 @@
-//! Holds written text against the active grammars, a character at a time. A recogniser writes "Twelve-ounce, 2
-//! shots." where a grammar has `twelve ounce two shots`.
+//! Holds written text against the active grammars, a character at a time. A recogniser writes
+//! "Twelve-ounce, 2 shots." where a grammar has `twelve ounce two shots`.
 
 use std::cell::OnceCell;
 use std::rc::Rc;

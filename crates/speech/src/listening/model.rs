@@ -1,4 +1,5 @@
-//! The Moonshine `base-en` model: an encoder of audio, and a decoder that gives the odds of each next token.
+//! The Moonshine `base-en` model: an encoder of audio, and a decoder that gives the odds of each
+//! next token.
 
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
@@ -16,11 +17,13 @@ const LAYERS: usize = 8;
 const HEADS: usize = 8;
 const HEAD_SIZE: usize = 52;
 
-/// The model hears best at one peak level, with some quiet before and after, in samples, and never with true silence.
+/// The model hears best at one peak level, with some quiet before and after, in samples, and never
+/// with true silence.
 const PEAK: f32 = 0.7;
 const PADDING: [usize; 2] = [1600, 9600];
 const DITHER: f32 = 0.0035;
-/// Audio at this rate is passed off as 16 kHz, since a short word is heard better when it is a little slower.
+/// Audio at this rate is passed off as 16 kHz, since a short word is heard better when it is a
+/// little slower.
 const RATE: u32 = 16_800;
 /// Of the line around the speech, in frames of 20 ms.
 const MARGIN: usize = 6;
@@ -153,8 +156,9 @@ impl Model {
         }))
     }
 
-    /// Makes a text of each row and token, and gives for each the logarithms of the odds of its next token. Most of
-    /// a step goes on unpacking weights, so several texts cost little more than one.
+    /// Makes a text of each row and token, and gives for each the logarithms of the odds of its
+    /// next token. Most of a step goes on unpacking weights, so several texts cost little more than
+    /// one.
     pub(super) fn step(
         &mut self,
         decoding: &mut Decoding,

@@ -1,4 +1,5 @@
-//! Decoding: a beam over the tokens that the grammars allow, weighed against the decoder's own free choice.
+//! Decoding: a beam over the tokens that the grammars allow, weighed against the decoder's own free
+//! choice.
 
 use dialtree_media::Audio;
 
@@ -12,10 +13,11 @@ const WIDTH: usize = MAX_ROWS - 1;
 const REACH: f32 = 8.0;
 /// Of the tokens that may follow a path, the most that are tried.
 const BRANCHES: usize = 8;
-/// Words that are this much less likely than the free choice, for each of them, have a confidence of one half.
+/// Words that are this much less likely than the free choice, for each of them, have a confidence
+/// of one half.
 const DOUBT: f32 = 5.8;
-/// The model writes these, or nothing at all, for any short sound. That costs one that stands alone so much, and
-/// gives the rest so much at most.
+/// The model writes these, or nothing at all, for any short sound. That costs one that stands alone
+/// so much, and gives the rest so much at most.
 const MUTTERS: [&str; 7] = ["oh", "o", "uh", "um", "ah", "a", "i"];
 const MUTTER_COST: f32 = 4.0;
 const BLANK_CREDIT: f32 = 3.0;
@@ -60,7 +62,8 @@ impl Model {
         })
     }
 
-    /// The likeliest first. Words outside the grammars have a low confidence, or are given as they were heard.
+    /// The likeliest first. Words outside the grammars have a low confidence, or are given as they
+    /// were heard.
     pub fn recognise(&mut self, audio: &Audio, expected: &Expected) -> Result<Vec<Heard>, String> {
         let Decoded {
             free_text,
@@ -73,7 +76,8 @@ impl Model {
             .fold(f32::MIN, f32::max);
         let each = |(words, score): (String, f32)| {
             let doubt = ((free_score - score) / (words.split(' ').count() as f32).sqrt()).max(0.0);
-            // The decoder prefers common words to what sounds the same: "for" to "four", and "John" to "Jon".
+            // The decoder prefers common words to what sounds the same: "for" to "four", and "John"
+            // to "Jon".
             let alike = likeness(&self.lexicon, &free_text, &words);
             let doubt = doubt * (1.0 - alike * alike).max(0.1) + (best - score);
             Heard {

@@ -1,5 +1,5 @@
-//! Steps that were stored as a kind and a sentence. This is the one place that reads such a sentence, and the wording
-//! that it knows is that of the release which wrote them.
+//! Steps that were stored as a kind and a sentence. This is the one place that reads such a
+//! sentence, and the wording that it knows is that of the release which wrote them.
 
 use super::{CallEvent, FaultKind, InputMode, SipDirection, TraceEvent};
 

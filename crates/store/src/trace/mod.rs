@@ -103,7 +103,8 @@ pub enum CallEvent {
         status: u16,
         reason: String,
     },
-    /// An application, such as a mailbox, would have answered for one member of a ring group, and is left out.
+    /// An application, such as a mailbox, would have answered for one member of a ring group, and
+    /// is left out.
     PassedOver { member: String, app: String },
     /// The caller and another party hear each other.
     Connected { to: String },

@@ -101,7 +101,8 @@ impl Loader<'_> {
         let syntax = Syntax::inline(element, &self.base, &options, &mut report);
         let loaded = report.finish(syntax);
         for fault in &loaded.diagnostics {
-            // A faulty grammar throws when it becomes active, so the rest of the document still runs.
+            // A faulty grammar throws when it becomes active, so the rest of the document still
+            // runs.
             let note = if fault.is_error() {
                 Report::deviation
             } else {

@@ -27,7 +27,8 @@ use crate::{Document, Reference, Resource};
 pub struct Options {
     /// Refuses whatever the standard forbids.
     pub strict: bool,
-    /// Also looks for faults that only show at run time, such as the syntax of scripts, and draws the outline.
+    /// Also looks for faults that only show at run time, such as the syntax of scripts, and draws
+    /// the outline.
     pub lint: bool,
     pub limits: Limits,
 }

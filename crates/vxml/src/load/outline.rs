@@ -10,7 +10,8 @@ use crate::model::collapse;
 #[non_exhaustive]
 pub struct Outline {
     pub dialogs: Vec<Sketch>,
-    /// Each choice, option, link, handler and branch of an `<if>`, as [`crate::Platform::reach`] is told of them.
+    /// Each choice, option, link, handler and branch of an `<if>`, as [`crate::Platform::reach`] is
+    /// told of them.
     pub branches: Vec<(Position, String)>,
 }
 

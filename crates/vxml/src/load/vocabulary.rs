@@ -172,7 +172,8 @@ pub(super) fn is_executable(name: &str) -> bool {
     words(&[EXECUTABLE]).contains(&name)
 }
 
-/// Reports what does not belong in `element`, mends the case of names, and takes vendors' elements out.
+/// Reports what does not belong in `element`, mends the case of names, and takes vendors' elements
+/// out.
 pub(super) fn check(element: &mut Element, home: Option<&str>, report: &mut Report<'_>) {
     let Some((attributes, children)) = entry(&element.name) else {
         return;

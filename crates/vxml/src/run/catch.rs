@@ -10,7 +10,8 @@ use crate::model::Catch;
 use crate::{Event, Happening, Platform};
 
 impl<P: Platform> Session<'_, P> {
-    /// Handles the event in `outcome`, and any that its handler throws. Gives whether there was one.
+    /// Handles the event in `outcome`, and any that its handler throws. Gives whether there was
+    /// one.
     pub(super) fn settle(&mut self, mut outcome: Flow) -> Boxed<'_, Flow<bool>> {
         Box::pin(async move {
             let mut was_thrown = false;

@@ -84,7 +84,8 @@ impl<P: Platform> Session<'_, P> {
             .wait_for_input(Turn::new(&active, !listening.grammars.is_empty()), timeout)
             .await;
         self.stop_playing();
-        // VoiceXML 2.1 section 4: how far the prompts got is known also after silence, or a hang-up.
+        // VoiceXML 2.1 section 4: how far the prompts got is known also after silence, or a
+        // hang-up.
         if self.playback.mark.is_some() && !matches!(input, Ok(Some(_))) {
             self.publish(&[self.engine.object(&[])?], Mode::Dtmf)?;
         }

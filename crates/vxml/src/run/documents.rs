@@ -82,7 +82,8 @@ impl Context {
             .chain(self.documents().map(|document| (&document.scope, document)))
     }
 
-    /// A transition to a dialog of the current document or of the root, which fetches and resets nothing.
+    /// A transition to a dialog of the current document or of the root, which fetches and resets
+    /// nothing.
     pub fn within(&self, document: &Arc<Document>, dialog: usize) -> Transition {
         let leaf = self.leaf.clone().filter(|leaf| Arc::ptr_eq(leaf, document));
         Transition {
@@ -173,7 +174,8 @@ impl<P: Platform> Session<'_, P> {
         Ok(())
     }
 
-    /// Fetches what a `<goto>` or `<submit>` leads to. `home` holds a link or a choice that is being followed.
+    /// Fetches what a `<goto>` or `<submit>` leads to. `home` holds a link or a choice that is
+    /// being followed.
     pub(super) async fn transition(
         &mut self,
         link: &Link,

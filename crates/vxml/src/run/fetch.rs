@@ -34,7 +34,8 @@ impl<P: Platform> Session<'_, P> {
         }
     }
 
-    /// A request with its variables and its `fetchaudio`. With no `namelist`, `<submit>` sends the form's inputs.
+    /// A request with its variables and its `fetchaudio`. With no `namelist`, `<submit>` sends the
+    /// form's inputs.
     pub(super) async fn submission(
         &mut self,
         url: Url,
@@ -85,7 +86,8 @@ impl<P: Platform> Session<'_, P> {
             .or(self.properties.fetch_audio.clone())
             && let Some(audio) = self.audio_at(&src).await?
         {
-            // Section 4.1.8. A hang-up is thrown at the next wait for input, so that what is being sent still goes.
+            // Section 4.1.8. A hang-up is thrown at the next wait for input, so that what is being
+            // sent still goes.
             let line = self.line;
             let _ = self.play_out(true).await;
             self.line = line;
@@ -137,7 +139,8 @@ impl<P: Platform> Session<'_, P> {
         Ok(self.fetch_audio(&url, &Fetch::default()).await)
     }
 
-    /// Notes each fault, and each fetch from the network. A query may hold a caller's data, and is left out.
+    /// Notes each fault, and each fetch from the network. A query may hold a caller's data, and is
+    /// left out.
     pub(super) fn traced<T>(&mut self, url: &Url, fetched: Result<T, Event>) -> Result<T, Event> {
         if fetched.is_err() || url.scheme().starts_with("http") {
             let mut url = url.clone();

@@ -295,7 +295,8 @@ impl<P: Platform> Session<'_, P> {
         self.platform.keep_secret(text);
     }
 
-    /// Counts something that failed with no wait for the caller, and that a handler may try again and again.
+    /// Counts something that failed with no wait for the caller, and that a handler may try again
+    /// and again.
     fn count_failure(&mut self) {
         self.steps = self.steps.saturating_add(self.limits.steps / 100);
     }

@@ -138,7 +138,8 @@ impl<P: Platform> Session<'_, P> {
         }
     }
 
-    /// The next signal. It keeps track of what has played, and drops the input that a prompt forbids.
+    /// The next signal. It keeps track of what has played, and drops the input that a prompt
+    /// forbids.
     pub(super) async fn signal(&mut self, deadline: Option<Duration>) -> Flow<Option<Signal>> {
         loop {
             let signal = match self.typed_ahead.pop_front() {
@@ -162,7 +163,8 @@ impl<P: Platform> Session<'_, P> {
         }
     }
 
-    /// Plays the queue while no grammar listens. If input is to follow, a key cuts it short and is kept.
+    /// Plays the queue while no grammar listens. If input is to follow, a key cuts it short and is
+    /// kept.
     pub(super) async fn play_out(&mut self, input_follows: bool) -> Flow {
         if self.line != Line::Open {
             return Ok(());

@@ -91,7 +91,8 @@ impl StyleChange {
 }
 
 impl<P: Platform> Session<'_, P> {
-    /// Section 4.1.6: of the prompts whose condition holds, those with the highest count that has been reached.
+    /// Section 4.1.6: of the prompts whose condition holds, those with the highest count that has
+    /// been reached.
     pub(super) async fn queue_selected(&mut self, prompts: &[PromptSource], count: u32) -> Flow {
         let mut eligible = Vec::new();
         for prompt in prompts.iter().filter(|prompt| prompt.count <= count) {
@@ -258,7 +259,8 @@ impl<P: Platform> Session<'_, P> {
         Ok(draft.prompt.text())
     }
 
-    /// Gives false if the fallback content is needed. An `expr` that is undefined plays nothing at all.
+    /// Gives false if the fallback content is needed. An `expr` that is undefined plays nothing at
+    /// all.
     async fn render_audio(
         &mut self,
         src: &Computed,

@@ -38,7 +38,8 @@ impl Keys {
     }
 
     pub fn press(&mut self, key: char, properties: &Properties) -> Progress {
-        // A grammar that asks for the terminating key gets it, or `<choice dtmf="#">` could never be chosen.
+        // A grammar that asks for the terminating key gets it, or `<choice dtmf="#">` could never
+        // be chosen.
         if properties.term_char == Some(key) && !self.matchers.takes(key) {
             return Progress::Over;
         } else if self.is_complete {
@@ -50,7 +51,8 @@ impl Keys {
         if self.matchers.may_go_on() {
             return Progress::Wait(properties.interdigit_timeout);
         } else if !self.matchers.is_match() {
-            // The rest of a mistyped number must not spill into the next attempt; a wrong key in a menu fails at once.
+            // The rest of a mistyped number must not spill into the next attempt; a wrong key in a
+            // menu fails at once.
             let waits = was_under_way && self.pressed.len() < MAX_KEYS;
             return if waits {
                 Progress::Wait(properties.interdigit_timeout)

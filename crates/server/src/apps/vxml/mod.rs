@@ -34,7 +34,8 @@ pub(super) const APPLICATION: Application = Application {
 
 /// How long a dialog may go on after the caller has gone, to send what it has collected.
 const FINAL_PROCESSING: Duration = Duration::from_secs(120);
-/// A worker that does not come back within this, on top of the script's budget many times over, never will.
+/// A worker that does not come back within this, on top of the script's budget many times over,
+/// never will.
 const STUCK: Duration = Duration::from_secs(10);
 
 pub(super) struct VoiceXml {

@@ -185,8 +185,12 @@ impl Platform for Dialog {
                 biased;
                 signal = self.transfers.next() => return Some(signal),
                 event = self.line.next(), if !is_lent => event,
-                () = or_never(self.recorder.as_mut().map(Recorder::failed)) => return Some(Signal::RecordingFailed),
-                () = or_never(deadline.map(|deadline| sleep_until(self.began + deadline))) => return None,
+                () = or_never(self.recorder.as_mut().map(Recorder::failed)) => {
+                    return Some(Signal::RecordingFailed);
+                }
+                () = or_never(deadline.map(|deadline| sleep_until(self.began + deadline))) => {
+                    return None;
+                }
             };
 
             let signal = match event {

@@ -1,4 +1,5 @@
-//! `<transfer>`: blind, bridge and consultation (VoiceXML 2.0 section 2.3.7; VoiceXML 2.1 section 9).
+//! `<transfer>`: blind, bridge and consultation (VoiceXML 2.0 section 2.3.7; VoiceXML 2.1 section
+//! 9).
 
 use std::sync::Arc;
 
@@ -199,7 +200,8 @@ impl Transfers {
         Some(Signal::TransferEnded(TransferOutcome::Handed))
     }
 
-    /// Waits for what happens next, other than on the caller's leg. It can be cancelled at any point.
+    /// Waits for what happens next, other than on the caller's leg. It can be cancelled at any
+    /// point.
     pub async fn next(&mut self) -> Signal {
         loop {
             let Some(stage) = &mut self.stage else {

@@ -26,7 +26,11 @@ pub(super) fn session_variables(remote: &Address, setup: &CallSetup) -> Value {
         "local": { "uri": local.as_str() },
         "remote": { "uri": remote.uri.as_str() },
         "originator": { "uri": remote.uri.as_str() },
-        "protocol": { "name": "sip", "version": "2.0", "sip": { "headers": headers, "requesturi": request_uri } },
+        "protocol": {
+            "name": "sip",
+            "version": "2.0",
+            "sip": { "headers": headers, "requesturi": request_uri },
+        },
         "redirect": invite.map(redirections).unwrap_or_default(),
         "id": setup.id,
     });
@@ -38,7 +42,10 @@ pub(super) fn session_variables(remote: &Address, setup: &CallSetup) -> Value {
         }
     }
 
-    json!({ "connection": connection, "telephone": { "ani": remote.uri.user(), "dnis": local.user(), "uui": aai } })
+    json!({
+        "connection": connection,
+        "telephone": { "ani": remote.uri.user(), "dnis": local.user(), "uui": aai },
+    })
 }
 
 /// By their names in lower case. Several of one name are joined.

@@ -265,7 +265,8 @@ impl SipDialer {
         Ok(self.ringing.branch(leg))
     }
 
-    /// Takes the leg's place under the caps of everyone who pays for it. The error is a cap that is reached.
+    /// Takes the leg's place under the caps of everyone who pays for it. The error is a cap that is
+    /// reached.
     fn leg_options(&self, way: &Way<'_>, ring: &Ring) -> Result<LegOptions, Cap> {
         let site = &self.call.site;
         let limits = &site.settings.limits;

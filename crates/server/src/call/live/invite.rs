@@ -1,4 +1,5 @@
-//! The INVITE of an outgoing leg: whom it shows as the caller, and what it says of the way that the call has come.
+//! The INVITE of an outgoing leg: whom it shows as the caller, and what it says of the way that the
+//! call has come.
 
 use dialtree_address::{Address, Uri, escape_user};
 use dialtree_sip::{Flow, Message};
@@ -123,7 +124,8 @@ impl Invitation<'_> {
         invite
     }
 
-    /// The caller as the peer is told. A trunk, or a user who calls by one, may have a number of their own to show.
+    /// The caller as the peer is told. A trunk, or a user who calls by one, may have a number of
+    /// their own to show.
     fn caller_id(&self, caller: &Address) -> Address {
         let setup = &self.router.setup;
         let user = setup.origin.user(&setup.site);

@@ -1,4 +1,5 @@
-//! Feeds a leg the parts of its prompts, each as soon as it is ready, so that speech starts with its first sentence.
+//! Feeds a leg the parts of its prompts, each as soon as it is ready, so that speech starts with
+//! its first sentence.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -27,7 +28,8 @@ pub(super) struct Player {
     waiting: VecDeque<Waiting>,
     /// The work on the first that waits.
     preparing: Option<BoxFuture<'static, Arc<Clip>>>,
-    /// Marks the ends of parts. It changes when playing stops, so that a late event is not taken for a new part's.
+    /// Marks the ends of parts. It changes when playing stops, so that a late event is not taken
+    /// for a new part's.
     pub token: u64,
 }
 
@@ -42,7 +44,8 @@ impl Player {
         }
     }
 
-    /// Where the caller's offer is still to come, the leg encodes the clips again once it knows better.
+    /// Where the caller's offer is still to come, the leg encodes the clips again once it knows
+    /// better.
     pub fn codec(&self) -> Codec {
         self.leg
             .media(|session| session.codec())

@@ -102,7 +102,8 @@ fn find_number(api: &Api, NumberPath { number }: NumberPath) -> Result<Block, Ap
     }
 }
 
-/// An operator may type a name in another case, or a number in another form. An exact match goes first.
+/// An operator may type a name in another case, or a number in another form. An exact match goes
+/// first.
 fn spelling_in_site<'a>(
     site: &Site,
     known: impl Iterator<Item = &'a String>,

@@ -1,6 +1,7 @@
 //! The operations that the console, the API and MML share.
 //!
-//! The doc comments of the types that they take and give are the descriptions in the OpenAPI document.
+//! The doc comments of the types that they take and give are the descriptions in the OpenAPI
+//! document.
 
 pub(super) mod blocks;
 pub(super) mod calls;

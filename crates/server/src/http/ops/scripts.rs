@@ -106,7 +106,8 @@ struct CheckedScript {
     diagnostics: Vec<Diagnostic>,
 }
 
-/// An uploaded script is not one of the site's own files, so a location that `[dial] allow` lacks is an error.
+/// An uploaded script is not one of the site's own files, so a location that `[dial] allow` lacks
+/// is an error.
 fn check(site: &Site, file_name: String, bytes: &[u8]) -> CheckedScript {
     let source = match Source::decode(file_name, bytes, None) {
         Ok(source) => source,

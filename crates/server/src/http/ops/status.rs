@@ -27,7 +27,8 @@ use crate::support::{Alarm, Phase, ServerEvent, Traffic, clock};
 
 const MAX_MEASURED_SECONDS: u32 = 3600;
 const MAX_CHANGES: u32 = 200;
-/// A stream then ends, so that a login which has been withdrawn does not go on hearing. Clients open another.
+/// A stream then ends, so that a login which has been withdrawn does not go on hearing. Clients
+/// open another.
 const STREAM_LIFE: Duration = Duration::from_secs(300);
 
 /// What anyone may know of the server.
@@ -144,7 +145,8 @@ pub struct AlarmPath {
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct TrafficQuery {
-    /// Waits this long, and counts the calls that end meanwhile. Without it, the counts are since the start.
+    /// Waits this long, and counts the calls that end meanwhile. Without it, the counts are since
+    /// the start.
     #[schemars(range(min = 1, max = MAX_MEASURED_SECONDS))]
     seconds: Option<u32>,
 }

@@ -1,5 +1,5 @@
-//! DTMF on its way out as SIP INFO. A media thread may not wait for a leg's signalling, so it leaves
-//! each digit here for the leg's driver.
+//! DTMF on its way out as SIP INFO. A media thread may not wait for a leg's signalling, so it
+//! leaves each digit here for the leg's driver.
 
 use std::collections::VecDeque;
 use std::sync::Mutex;

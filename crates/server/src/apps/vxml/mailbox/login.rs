@@ -1,4 +1,5 @@
-//! PINs. One that is changed by phone is kept as a hash, and holds until the site's own PIN for the box changes.
+//! PINs. One that is changed by phone is kept as a hash, and holds until the site's own PIN for the
+//! box changes.
 
 use std::num::NonZeroU32;
 

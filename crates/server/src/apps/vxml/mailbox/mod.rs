@@ -1,4 +1,5 @@
-//! What one dialog does with mailboxes: the `dialtree:mailbox.*` objects, and those that any caller may use.
+//! What one dialog does with mailboxes: the `dialtree:mailbox.*` objects, and those that any caller
+//! may use.
 
 mod greetings;
 mod login;

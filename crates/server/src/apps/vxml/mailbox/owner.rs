@@ -1,4 +1,5 @@
-//! An owner who has logged in. Messages are known by id, so two logins to one box cannot confuse each other.
+//! An owner who has logged in. Messages are known by id, so two logins to one box cannot confuse
+//! each other.
 
 use std::collections::HashSet;
 use std::sync::Arc;
