@@ -99,7 +99,7 @@ class Console(unittest.TestCase):
         self.visit(page, "Calls")
         page.locator("td a").click()
         expect(page.locator(".node.lit", has_text="voicemail:300")).to_be_visible()
-        expect(page.locator(".ladder")).to_contain_text("200 OK")
+        expect(page.get_by_text("No SIP")).to_be_visible()
         self.assertEqual(page.locator(".node.lit", has_text="closed").count(), 0)
         self.look(page, "story")
         page.locator(".node", has_text="time-switch").press("Enter")
@@ -149,6 +149,9 @@ class Console(unittest.TestCase):
         self.look(page, "full-calls")
         page.get_by_label("Search").fill("copy9997")
         expect(page.locator("tbody tr")).to_have_count(1)
+        page.locator("td a").click()
+        expect(page.locator(".ladder")).to_contain_text("200 OK")
+        self.look(page, "ladder")
 
     def test_schemathesis_finds_no_server_error_and_no_undescribed_reply(self):
         """A draining server answers /healthz with 503 on purpose, and two operations take their time."""
