@@ -10,7 +10,7 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::Call;
 use super::line::RingOptions;
-use crate::routing::{Routed, Winner};
+use crate::routing::{Routed, Winner, status_of};
 use crate::support::lock;
 use crate::transport::{DialogId, Leg, LegEvent};
 
@@ -114,11 +114,7 @@ impl Call {
                 _ = other.ended() => Err(Refusal::new(487, "")),
                 routed = self.follow_referral(other, referrer.party(), &target) => routed,
             };
-            referrer.report_referral(
-                routed
-                    .as_ref()
-                    .map_or_else(|refusal| refusal.status, |_| 200),
-            );
+            referrer.report_referral(status_of(&routed));
 
             // After a transfer that has failed, the two hear each other again.
             if let Ok(winner) = routed {

@@ -22,7 +22,7 @@ pub(crate) use self::line::{Line, LineEvent, RingOptions, Telephony};
 pub(crate) use self::live::{LiveTelephony, sip_options};
 pub(crate) use self::recorder::{Draft, Finished, Recorder};
 pub(crate) use self::switch::{Admitted, NoRoom, Switch, SwitchParts};
-use crate::routing::{AppEntry, CallSetup, Routed, Router, Search, Winner};
+use crate::routing::{AppEntry, CallSetup, Routed, Router, Search, Winner, status_line};
 use crate::site::Site;
 use crate::support::lock;
 use crate::trace::{CallTrace, Observation};
@@ -168,22 +168,15 @@ impl Call {
             _ => refusal,
         };
 
-        let Refusal { status, reason, .. } = &refusal;
-        let outcome = match status {
+        let outcome = match refusal.status {
             300..400 => CallOutcome::Redirected,
             486 | 600 => CallOutcome::Busy,
             408 | 480 => CallOutcome::Unanswered,
             500..600 => CallOutcome::Failed,
             _ => CallOutcome::Rejected,
         };
-        let phrase = if reason.is_empty() {
-            dialtree_sip::reason_phrase(*status)
-        } else {
-            reason
-        };
 
-        self.trace
-            .set_outcome(outcome, format!("{status} {phrase}"));
+        self.trace.set_outcome(outcome, status_line(&refusal));
         leg.refuse(&refusal);
     }
 

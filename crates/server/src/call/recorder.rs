@@ -142,14 +142,14 @@ impl Job {
     async fn finish(self, Written { length, is_wanted }: Written) -> Outcome {
         let health = &self.mailboxes.health;
 
-        let mut held = None;
+        let mut delivered = None;
         if let Some((message, _claim)) = &self.message {
-            held = self
+            delivered = self
                 .mailboxes
                 .deliver(message, is_wanted)
                 .await
                 .map_err(|why| failure(health, why))?;
-            if held.is_some() {
+            if delivered.is_some() {
                 self.trace.message_left(&message.mailbox, &message.id);
             }
         }
@@ -159,7 +159,7 @@ impl Job {
 
         // The silence at the end of a message has been cut off.
         let duration = match self.message {
-            Some(_) => held.as_ref().map(|held| held.length),
+            Some(_) => delivered.as_ref().map(|delivered| delivered.length),
             None => Some(length).filter(|length| is_wanted && !length.is_zero()),
         };
 
@@ -172,7 +172,7 @@ impl Job {
                     duration,
                     size: WAV_HEADER_BYTES + 2 * samples,
                 },
-                message: held,
+                message: delivered,
             }
         }))
     }

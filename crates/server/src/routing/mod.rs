@@ -111,6 +111,22 @@ pub(crate) fn into_routed(attempt: Attempt<Winner>) -> Routed {
     }
 }
 
+/// A refusal as a status line has it, such as `486 Busy Here`.
+pub(crate) fn status_line(refusal: &Refusal) -> String {
+    let phrase = match refusal.reason.as_str() {
+        "" => dialtree_sip::reason_phrase(refusal.status),
+        reason => reason,
+    };
+    format!("{} {phrase}", refusal.status)
+}
+
+/// The status that tells a phone how the search that it asked for has ended.
+pub(crate) fn status_of(routed: &Routed) -> u16 {
+    routed
+        .as_ref()
+        .map_or_else(|refusal| refusal.status, |_| 200)
+}
+
 fn loop_detected() -> Refusal {
     Refusal::new(482, "")
 }

@@ -3,13 +3,11 @@
 
 use std::sync::{Arc, Mutex};
 
-use dialtree_cpl::Refusal;
-use dialtree_sip::reason_phrase;
 use dialtree_store::CallEvent;
 
 use super::phones::{DescribedDialer, DescribedPhones};
 use super::web::mock_web;
-use crate::routing::{CallSetup, Router, Search, Winner};
+use crate::routing::{CallSetup, Router, Search, Winner, status_line};
 use crate::site::Controls;
 use crate::support::{Current, lock};
 use crate::trace::{CallTrace, Observation, Observer, sentence};
@@ -92,10 +90,7 @@ pub(crate) async fn dry_run(
                     }
                 )
             }
-            Err(Refusal { status, reason, .. }) if reason.is_empty() => {
-                format!("the caller gets {status} {}", reason_phrase(status))
-            }
-            Err(Refusal { status, reason, .. }) => format!("the caller gets {status} {reason}"),
+            Err(refusal) => format!("the caller gets {}", status_line(&refusal)),
         },
     );
 

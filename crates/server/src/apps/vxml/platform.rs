@@ -234,7 +234,7 @@ impl Platform for Dialog {
         let mut longest = record.max_time;
 
         if let Some(id) = &record.mailbox {
-            let (message, longest_message) = self.mailbox.draft(id, &record.document).await?;
+            let (message, longest_message) = self.mailbox.new_message(id, &record.document).await?;
             draft.message = Some(message);
             longest = longest.min(longest_message);
         }
@@ -266,7 +266,7 @@ impl Platform for Dialog {
         };
 
         if let Some(message) = message {
-            self.mailbox.hold(message);
+            self.mailbox.keep_draft(message);
         }
         Ok(Some(recording))
     }

@@ -13,7 +13,7 @@ use tokio::time::{Instant, sleep_until};
 
 use crate::call::{Call, Next, RingOptions};
 use crate::content::{AudioSource, Sound};
-use crate::routing::{Routed, Winner};
+use crate::routing::{Routed, Winner, status_of};
 use crate::site::{Objection, Target};
 use crate::trace::{Observation, TransferRequest};
 use crate::transport::{ClearingCause, Leg, LegEvent};
@@ -248,11 +248,7 @@ impl Transfers {
                 }
                 Stage::HandedOn(callee, routing) => {
                     let routed = routing.await;
-                    callee.report_referral(
-                        routed
-                            .as_ref()
-                            .map_or_else(|refusal| refusal.status, |_| 200),
-                    );
+                    callee.report_referral(status_of(&routed));
 
                     // After a transfer that has failed, the two hear each other again.
                     let winner = routed.unwrap_or_else(|_| Winner::Leg(callee.clone()));

@@ -33,7 +33,7 @@ pub(super) struct MailboxSession {
     caller: Address,
     /// The mailbox that `*` stands for.
     opened: Option<String>,
-    held: Option<DraftMessage>,
+    draft: Option<DraftMessage>,
     owner: Option<Owner>,
 }
 
@@ -72,7 +72,7 @@ impl MailboxSession {
             mailboxes,
             caller,
             opened: None,
-            held: None,
+            draft: None,
             owner: None,
         }
     }
@@ -131,7 +131,11 @@ impl MailboxSession {
     }
 
     /// The message that a recording for the mailbox `id` will become, and how long it may be.
-    pub async fn draft(&self, id: &str, document: &Url) -> Result<(Message, Duration), Event> {
+    pub async fn new_message(
+        &self,
+        id: &str,
+        document: &Url,
+    ) -> Result<(Message, Duration), Event> {
         need_own_document(document)?;
 
         // A dialog that is walked through on its own has no settings to name its mailbox.
@@ -168,8 +172,8 @@ impl MailboxSession {
         }
     }
 
-    pub fn hold(&mut self, message: DraftMessage) {
-        self.held = Some(message);
+    pub fn keep_draft(&mut self, message: DraftMessage) {
+        self.draft = Some(message);
     }
 
     pub async fn object(
@@ -222,17 +226,18 @@ impl MailboxSession {
         Ok(reply)
     }
 
-    fn take_held(&mut self) -> Result<DraftMessage, Event> {
-        self.held
+    fn take_draft(&mut self) -> Result<DraftMessage, Event> {
+        self.draft
             .take()
             .ok_or_else(|| misuse("no message has been recorded"))
     }
 
     /// The message is in its mailbox already. Letting it go tells the owner.
     async fn send(&mut self, is_urgent: bool) -> Reply {
-        let held = self.take_held()?;
+        let draft = self.take_draft()?;
         if is_urgent {
-            held.release_after(PendingAction::MarkUrgent)
+            draft
+                .release_after(PendingAction::MarkUrgent)
                 .await
                 .map_err(|why| self.store_failed(&why))?;
         }
@@ -240,7 +245,7 @@ impl MailboxSession {
     }
 
     async fn discard(&mut self) -> Reply {
-        self.take_held()?
+        self.take_draft()?
             .release_after(PendingAction::Discard)
             .await
             .map_err(|why| self.store_failed(&why))?;
