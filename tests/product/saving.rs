@@ -21,18 +21,7 @@ fn office() -> Server {
 /// Saves the newest call, checks that its test passes, and gives that test.
 #[track_caller]
 fn saved(server: &Server) -> toml::Value {
-    server.story();
-    let id = server.ask(&["calls", "list"])[0]["id"].take();
-    let file = server.site.file("tests.toml");
-    server.ask(&[
-        "calls",
-        "show",
-        id.as_str().unwrap(),
-        "--save",
-        file.to_str().unwrap(),
-    ]);
-
-    let text = std::fs::read_to_string(file).unwrap();
+    let text = std::fs::read_to_string(server.save_newest_call()).unwrap();
     let output = dialtree(&["test", server.site.path()]);
     let said = String::from_utf8_lossy(&output.stdout);
     assert_eq!(said, "1 passed, 0 failed\n", "{text}");

@@ -157,18 +157,7 @@ fn a_walk_and_a_stored_call_become_tests_without_their_secrets() {
     let mut phone = Phone::calling(&server, "100");
     phone.press("48211");
     phone.receives("BYE");
-    server.story();
-    let (id, file) = (
-        server.ask(&["calls", "list"])[0]["id"].take(),
-        server.site.file("tests.toml"),
-    );
-    server.ask(&[
-        "calls",
-        "show",
-        id.as_str().unwrap(),
-        "--save",
-        file.to_str().unwrap(),
-    ]);
+    let file = server.save_newest_call();
     let command = |arguments: &[&str]| {
         let mut command = Command::new(env!("CARGO_BIN_EXE_dialtree"));
         command

@@ -211,6 +211,19 @@ fn a_record_in_any_dialog_goes_to_a_mailbox_and_lights_the_lamp() {
     );
 }
 
+/// A server on which a message has been left in a mailbox whose webhook is `web`.
+fn with_message_for_webhook(web: &Web) -> Server {
+    let keys = format!("{BOXES}\nwebhook = '{}'\nwebhook_secret = 'key'", web.url);
+    let server = Site::new().section(&keys).serve();
+
+    let mut phone = Phone::calling(&server, "box");
+    phone.hears_out();
+    phone.talk(1.0, 600.0);
+    phone.hang_up();
+
+    server
+}
+
 #[test]
 fn a_webhook_is_signed_and_tried_again() {
     let is_up = std::sync::atomic::AtomicBool::new(false);
@@ -225,16 +238,7 @@ fn a_webhook_is_signed_and_tried_again() {
             String::new(),
         )
     });
-    let server = Site::new()
-        .section(&format!(
-            "{BOXES}\nwebhook = '{}'\nwebhook_secret = 'key'",
-            web.url
-        ))
-        .serve();
-    let mut phone = Phone::calling(&server, "box");
-    phone.hears_out();
-    phone.talk(1.0, 600.0);
-    phone.hang_up();
+    let server = with_message_for_webhook(&web);
     let request = until("a second try", || web.requests().into_iter().nth(1));
     let header = |name: &str| {
         request
@@ -349,15 +353,6 @@ fn a_webhook_that_is_redirected_does_not_count_as_sent() {
             String::new(),
         )
     });
-    let server = Site::new()
-        .section(&format!(
-            "{BOXES}\nwebhook = '{}'\nwebhook_secret = 'key'",
-            web.url
-        ))
-        .serve();
-    let mut phone = Phone::calling(&server, "box");
-    phone.hears_out();
-    phone.talk(1.0, 600.0);
-    phone.hang_up();
+    let server = with_message_for_webhook(&web);
     server.logs("ALARM webhook");
 }

@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::net::SocketAddr;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Output};
 use std::rc::Rc;
 use std::time::Duration;
@@ -171,13 +171,31 @@ impl Server {
         serde_json::from_slice(&output.stdout).unwrap()
     }
 
-    /// Waits for the record of a call, and gives the story of the newest.
-    pub fn story(&self) -> String {
-        let id = until("a call's record", || {
+    /// Waits for the record of a call, and gives the id of the newest.
+    fn newest_call(&self) -> String {
+        until("a call's record", || {
             self.ask(&["calls", "list"])[0]["id"]
                 .as_str()
                 .map(String::from)
-        });
+        })
+    }
+
+    /// Saves the newest call as a test, and gives the site's file of tests.
+    pub fn save_newest_call(&self) -> PathBuf {
+        let file = self.site.file("tests.toml");
+        self.ask(&[
+            "calls",
+            "show",
+            &self.newest_call(),
+            "--save",
+            file.to_str().unwrap(),
+        ]);
+        file
+    }
+
+    /// The story of the newest call.
+    pub fn story(&self) -> String {
+        let id = self.newest_call();
         String::from_utf8(dialtree(&["calls", "show", &id, "--site", self.site.path()]).stdout)
             .unwrap()
     }
