@@ -63,7 +63,7 @@ class Line(unittest.TestCase):
         self.server.serve(LOCAL_TRUNK + "srtp = true\n")
         phone = Baresip(self)
         phone.dial(self.server.uri("+12025550100"))
-        phone.process.logs("488")
+        phone.process.logs("488 Not Acceptable")
         self.server.process.logs("no usable SRTP key")
 
     def test_a_call_goes_out_over_tls_only_to_a_trusted_peer(self):

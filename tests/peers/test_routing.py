@@ -7,7 +7,7 @@ from rig.baresip import Baresip
 from rig.caller import Caller
 from rig.certificates import issue
 from rig.dialtree import LOCAL_TRUNK, Dialtree
-from rig.mail import MailServer
+from rig.mail import REFUSAL, MailServer
 
 ANN = "[[user]]\nname = 'ann'\npassword = 'hush'\nroute = 'ann.cpl'\n[[mailbox]]\nid = '300'\n"
 FOLLOW = """<cpl><incoming><lookup source='registration'><success><proxy timeout='5'>
@@ -48,7 +48,7 @@ class Routing(unittest.TestCase):
         login = "security = 'starttls'\nauthorities = 'authority.pem'\nusername = 'office'\npassword = 'hush'\n"
         server.serve(LOCAL_TRUNK + mail.settings + login)
         caller = Caller(self, server.port, "100")
-        server.process.logs("451")
+        server.process.logs(REFUSAL)
         server.process.stop()
         server.start(server.folder)
         self.assertEqual((mail.first()["To"], mail.first()["Bcc"]), ("ann@example.com", None))

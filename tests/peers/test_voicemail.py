@@ -10,7 +10,7 @@ from rig.baresip import Baresip
 from rig.base import until
 from rig.caller import Caller
 from rig.dialtree import LOCAL_TRUNK, Dialtree
-from rig.mail import MailServer
+from rig.mail import REFUSAL, MailServer
 from rig.sound import Sound
 
 BOX = """[speech]\ntranscribe_messages = false
@@ -54,7 +54,7 @@ class Voicemail(unittest.TestCase):
         caller = Caller(self, self.server.port, "note")
         time.sleep(1)
         caller.hang_up()
-        self.server.process.logs("451")
+        self.server.process.logs(REFUSAL)
         self.assertEqual(len(self.server.ask("voicemail", "list")), 1)
         self.mail.refusals = 0
         until("the message to go", lambda: not self.server.ask("voicemail", "list"))

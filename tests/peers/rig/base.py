@@ -79,6 +79,7 @@ class Process:
         return self.log_file.read_text(errors="replace")
 
     def logs(self, words: str, times: int = 1, seconds: float = 30) -> None:
+        assert not words.isdigit(), "a bare number also matches a time, a port or an id"
         try:
             until(repr(words), lambda: self.log().count(words) >= times, seconds)
         except AssertionError as failure:

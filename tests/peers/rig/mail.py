@@ -12,6 +12,8 @@ from aiosmtpd.smtp import SMTP, AuthResult, Envelope, LoginPassword, Session
 
 from .base import free_port, until
 
+REFUSAL = "Try again later"
+
 
 class MailServer:
     def __init__(self, test: unittest.TestCase, refusals: int = 0, certificate: Path | None = None) -> None:
@@ -35,7 +37,7 @@ class MailServer:
     async def handle_DATA(self, _server: SMTP, _session: Session, envelope: Envelope) -> str:
         if self.refusals:
             self.refusals -= 1
-            return "451 Try again later"
+            return f"451 {REFUSAL}"
         self.taken.append(email.message_from_bytes(envelope.original_content or b"", policy=email.policy.default))
         return "250 OK"
 
