@@ -5,5 +5,5 @@ mod number;
 mod uri;
 
 pub use address::{Address, parameter, quote, split_outside_quotes, unquote};
-pub use number::{Number, Numbering};
+pub use number::{Number, NumberFormat, Numbering};
 pub use uri::{Error, Uri, escape_user};

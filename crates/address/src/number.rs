@@ -22,6 +22,33 @@ pub struct Number {
     forms: Vec<String>,
 }
 
+/// How a carrier wants a phone number written.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum NumberFormat {
+    /// `+493023125000`
+    #[default]
+    E164,
+    /// `493023125000`
+    Digits,
+    /// `03023125000` at home, and as [`Self::International`] abroad.
+    National,
+    /// `00493023125000`
+    International,
+}
+
+impl NumberFormat {
+    /// The format that the settings call `name`.
+    pub fn named(name: &str) -> Option<Self> {
+        match name.to_ascii_lowercase().as_str() {
+            "e164" => Some(Self::E164),
+            "digits" => Some(Self::Digits),
+            "national" => Some(Self::National),
+            "international" => Some(Self::International),
+            _ => None,
+        }
+    }
+}
+
 impl Numbering {
     /// For an ISO 3166 code of two letters.
     pub fn of_country(code: &str) -> Option<Self> {
@@ -40,6 +67,50 @@ impl Numbering {
         prefix
             .and_then(|prefix| prefix.find(digits))
             .is_some_and(|found| found.start() == 0)
+    }
+
+    /// What is dialled before a country code. There is none where each carrier has its own, as in
+    /// Brazil.
+    pub fn exit_code(self) -> Option<String> {
+        let home = DATABASE.by_id(self.0?.as_ref())?;
+        if let Some(preferred) = home.preferred_international_prefix() {
+            // A `~` in it stands for a wait for the dial tone.
+            return Some(preferred.replace('~', ""));
+        }
+
+        let pattern = home.international_prefix()?;
+        let fits = |code: &&str| {
+            let is_digits = code.bytes().all(|b| b.is_ascii_digit());
+            is_digits && pattern.find(code).is_some_and(|it| it.as_str() == *code)
+        };
+        let candidates = [pattern.as_str(), "00", "011", "001", "009"];
+        candidates.into_iter().find(fits).map(String::from)
+    }
+
+    /// Writes a number in `format`. One with no E.164 form, such as a service code, stays as it is.
+    /// One that needs an exit code keeps its `+` where there is none.
+    pub fn write(self, number: &Number, format: NumberFormat) -> String {
+        let Some(digits) = number.as_str().strip_prefix('+') else {
+            return number.as_str().into();
+        };
+        let international = || format!("{}{digits}", self.exit_code().unwrap_or("+".into()));
+
+        match format {
+            NumberFormat::E164 => number.as_str().into(),
+            NumberFormat::Digits => digits.into(),
+            NumberFormat::National => self.national(digits).unwrap_or_else(international),
+            NumberFormat::International => international(),
+        }
+    }
+
+    /// The national form of E.164 digits, if they have this country's code.
+    fn national(self, digits: &str) -> Option<String> {
+        let home = DATABASE.by_id(self.0?.as_ref())?;
+        let significant = digits.strip_prefix(&home.country_code().to_string())?;
+
+        // North America writes ten digits. With its prefix, they would be the same as `Digits`.
+        let prefix = home.national_prefix().filter(|prefix| *prefix != "1");
+        Some(format!("{}{significant}", prefix.unwrap_or_default()))
     }
 
     /// Reads digits and separators, with or without `+`. Gives nothing for text that is no number.

@@ -1,4 +1,4 @@
-use dialtree_address::{Address, Numbering, Uri};
+use dialtree_address::{Address, NumberFormat, Numbering, Uri};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -148,6 +148,65 @@ fn a_prefix_may_be_international_or_national() {
     }
 }
 
+const FORMATS: [NumberFormat; 4] = [
+    NumberFormat::E164,
+    NumberFormat::Digits,
+    NumberFormat::National,
+    NumberFormat::International,
+];
+
+#[test]
+fn a_number_is_written_in_each_format_of_its_country() {
+    for (country, sent, written) in [
+        (
+            "US",
+            "202-555-0142",
+            "+12025550142 12025550142 2025550142 01112025550142",
+        ),
+        (
+            "US",
+            "+442079460000",
+            "+442079460000 442079460000 011442079460000 011442079460000",
+        ),
+        (
+            "DE",
+            "030 23125000",
+            "+493023125000 493023125000 03023125000 00493023125000",
+        ),
+        (
+            "IT",
+            "+390236618300",
+            "+390236618300 390236618300 0236618300 00390236618300",
+        ),
+        (
+            "AU",
+            "+61255501234",
+            "+61255501234 61255501234 0255501234 001161255501234",
+        ),
+        (
+            "BR",
+            "+12025550142",
+            "+12025550142 12025550142 +12025550142 +12025550142",
+        ),
+        ("DE", "110", "110 110 110 110"),
+        ("US", "*97", "*97 *97 *97 *97"),
+    ] {
+        let numbering = Numbering::of_country(country).unwrap();
+        let number = numbering.number(sent).unwrap();
+
+        let forms = FORMATS.map(|format| numbering.write(&number, format));
+        assert_eq!(forms.join(" "), written, "{sent} in {country}");
+    }
+}
+
+#[test]
+fn an_exit_code_is_found_where_a_country_has_several() {
+    for (country, code) in [("RU", "810"), ("FI", "00"), ("KR", "001"), ("JP", "010")] {
+        let found = Numbering::of_country(country).unwrap().exit_code();
+        assert_eq!(found.as_deref(), Some(code), "{country}");
+    }
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
 
@@ -157,6 +216,23 @@ proptest! {
         prop_assert!(!header.contains(['\r', '\n']));
         let read: Address = header.parse().unwrap();
         prop_assert_eq!((read.name.unwrap(), read.uri), (name.replace(char::is_control, " "), uri("sip:a@h")));
+    }
+
+    #[test]
+    fn a_number_in_any_format_reads_back_as_itself(
+        country in "US|DE|GB|FR",
+        sent in "\\+(120255501[0-9]{2}|493023125[0-9]{3}|442079460[0-9]{3})",
+        format in prop::sample::select(&FORMATS[..]),
+    ) {
+        let numbering = Numbering::of_country(&country).unwrap();
+        let number = numbering.number(&sent).unwrap();
+        let written = numbering.write(&number, format);
+        let read = numbering.number(&written).unwrap();
+
+        // Digits alone do not say that a number is abroad.
+        let is_abroad = number.forms().count() == 1;
+        prop_assume!(!(is_abroad && format == NumberFormat::Digits));
+        prop_assert_eq!(read.as_str(), sent);
     }
 
     #[test]
