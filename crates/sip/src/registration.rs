@@ -8,6 +8,7 @@ use crate::{Flow, Ids, Message};
 
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(120);
 const LONGEST_EXPIRY: u32 = 86_400;
+const MAX_SERVICE_HOPS: usize = 16;
 
 pub struct Registration {
     registrar: Uri,
@@ -18,6 +19,7 @@ pub struct Registration {
     expires: u32,
     contact: Option<Address>,
     failures: u32,
+    service_route: Vec<String>,
 }
 
 /// What a response means, and how long to wait before the next request.
@@ -45,7 +47,13 @@ impl Registration {
             expires,
             contact: None,
             failures: 0,
+            service_route: Vec::new(),
         }
+    }
+
+    /// The proxies that the registrar wants calls to pass, in order (RFC 3608).
+    pub fn service_route(&self) -> &[String] {
+        &self.service_route
     }
 
     pub fn request(&mut self, flow: &Flow) -> Message {
@@ -69,11 +77,16 @@ impl Registration {
             .with("Expires", &self.expires.to_string())
     }
 
-    /// The request that ends it. The one before may have been cut off after a challenge, which took
-    /// a number.
+    /// The request that removes the binding of `flow`. A later [`Self::request`] makes a new one.
     pub fn withdrawal(&mut self, flow: &Flow) -> Message {
-        (self.sequence, self.expires) = (self.sequence + 2, 0);
-        self.request(flow)
+        // The request before may have been cut off after a challenge, which took a number. This one
+        // may be challenged too, and its response is not brought here.
+        self.sequence += 2;
+        let mut request = self.request(flow);
+        self.sequence += 2;
+
+        request.set("Expires", "0");
+        request
     }
 
     pub fn conclude(&mut self, response: &Message) -> Outcome {
@@ -101,6 +114,7 @@ impl Registration {
                     return self.fail(None);
                 }
                 self.failures = 0;
+                self.service_route = service_route_in(response).unwrap_or_default();
                 let granted = Duration::from_secs(granted.min(LONGEST_EXPIRY).into());
                 Outcome::Registered {
                     granted,
@@ -118,6 +132,7 @@ impl Registration {
     /// It never gives up: a carrier's fault passes, and a password is mended.
     pub fn fail(&mut self, retry_after: Option<u32>) -> Outcome {
         self.failures = (self.failures + 1).min(16);
+        self.service_route.clear();
         let back_off = Duration::from_secs(1 << self.failures).min(LONGEST_BACK_OFF);
         Outcome::Failed {
             wait: back_off.max(Duration::from_secs(
@@ -125,4 +140,13 @@ impl Registration {
             )),
         }
     }
+}
+
+/// A part of a route would lead somewhere else, so one that is malformed or too long is none.
+fn service_route_in(response: &Message) -> Option<Vec<String>> {
+    let is_hop = |text: &String| text.parse().is_ok_and(|hop: Address| hop.uri.is_sip());
+
+    let hops = response.list("Service-Route").take(MAX_SERVICE_HOPS + 1);
+    let hops: Vec<_> = hops.map(String::from).collect();
+    (hops.len() <= MAX_SERVICE_HOPS && hops.iter().all(is_hop)).then_some(hops)
 }

@@ -46,6 +46,9 @@ pub struct Flow {
     pub local: SocketAddr,
     /// What the peer's certificate must name.
     pub server_name: Option<Arc<str>>,
+    /// Whose certificate this side shows, if the peer asks for one. Flows that differ in this share
+    /// no connection.
+    pub client_identity: Option<Arc<str>>,
     /// Whether the peer is behind NAT, so that the addresses in its messages are of no use.
     pub is_pinned: bool,
     /// Where to connect to, once the connection to `remote` has closed.
@@ -59,6 +62,7 @@ impl Flow {
             remote,
             local,
             server_name: None,
+            client_identity: None,
             is_pinned: false,
             listens_at: None,
         }

@@ -113,6 +113,11 @@ impl Message {
         self.headers.push((name.into(), one_line(value)));
     }
 
+    /// Adds a header whose name is not known in advance. The name must be a token.
+    pub fn add_extension(&mut self, name: &str, value: &str) {
+        self.headers.push((one_line(name).into(), one_line(value)));
+    }
+
     /// Replaces the first header of this name, or adds one.
     pub fn set(&mut self, name: &'static str, value: &str) {
         match self

@@ -145,3 +145,44 @@ fn a_registration_lives_for_eight_hours_through_an_outage() {
     }
     assert!((3400..=3720).contains(&unbound.as_secs()), "{unbound:?}");
 }
+
+#[test]
+fn a_service_route_is_that_of_the_last_response_and_is_taken_whole_or_not_at_all() {
+    let mut registration = registration();
+    let endless = ["<sip:a;lr>"; 17].join(",");
+
+    for (status, lines, hops) in [
+        (
+            200,
+            &["<sip:a;lr>, <sip:b;lr>", "<sip:c;lr>"][..],
+            "<sip:a;lr> <sip:b;lr> <sip:c;lr>",
+        ),
+        (200, &[], ""),
+        (200, &["<sip:a;lr>", "<tel:1>"], ""),
+        (200, &["<sip:a;lr>, <sip:b"], ""),
+        (200, &[endless.as_str()], ""),
+        (200, &["<sip:d;lr>;x=1"], "<sip:d;lr>;x=1"),
+        (403, &["<sip:d;lr>"], ""),
+    ] {
+        let mut response = registration.request(&flow(CALLER)).response(status, "t");
+        for line in lines {
+            response.add("Service-Route", line);
+        }
+        registration.conclude(&response);
+
+        let route = registration.service_route();
+        assert_eq!(route.join(" "), hops, "{status} {lines:?}");
+    }
+}
+
+#[test]
+fn a_registration_goes_on_after_a_withdrawal_that_was_challenged() {
+    let mut registration = registration();
+
+    let withdrawal = registration.withdrawal(&flow(CALLER));
+    let next = registration.request(&flow(CALLER));
+
+    assert_eq!(withdrawal.number("Expires"), Some(0));
+    assert_eq!(next.number("Expires"), Some(60));
+    assert!(next.sequence() > withdrawal.sequence() + 1);
+}
