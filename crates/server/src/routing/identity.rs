@@ -44,6 +44,7 @@ impl Identity {
             false => None,
         };
 
+        let to = called_party(invite, &to.uri, origin, site).unwrap_or(to);
         let destination = destination_of(invite.uri()?, &to.uri, origin, site).clone();
         let diverted_from = invite
             .list("Diversion")
@@ -94,17 +95,42 @@ fn caller_of(invite: &Message, from: Address, origin: Origin, site: &Site) -> Op
     )
 }
 
+fn is_known(site: &Site, name: &str) -> bool {
+    site.numbers.find(name).is_some() || site.user(name).is_some()
+}
+
+/// P-Called-Party-ID (RFC 7315), where it has one of the site's numbers and the Request-URI and To
+/// have none. A FRITZ!Box puts the account in both of those.
+fn called_party(invite: &Message, to: &Uri, origin: Origin, site: &Site) -> Option<Address> {
+    let trunk = origin.trunk(site)?;
+    let called = invite.address("P-Called-Party-ID")?;
+
+    // A wildcard that happens to match the account does not make a number of it.
+    let has_number = |uri: &Uri| {
+        let name = dialled_in(uri);
+        if trunk.username.as_ref() == Some(&name) {
+            site.numbers.exactly(&name).is_some() || site.user(&name).is_some()
+        } else {
+            is_known(site, &name)
+        }
+    };
+
+    let request_uri = invite.uri()?;
+    let names_dialog = request_uri.parameter("voicexml").is_some();
+    let is_needed = !names_dialog && !has_number(request_uri) && !has_number(to);
+    (is_needed && has_number(&called.uri)).then_some(called)
+}
+
 /// A carrier that is registered with sends calls to the account, and has the number in To.
 fn destination_of<'a>(request_uri: &'a Uri, to: &'a Uri, origin: Origin, site: &Site) -> &'a Uri {
     let Some(trunk) = origin.trunk(site) else {
         return request_uri;
     };
 
-    let is_known = |name: &str| site.numbers.find(name).is_some() || site.user(name).is_some();
     let asked = dialled_in(request_uri);
-    let is_for_account = trunk.username.as_ref() == Some(&asked) || !is_known(&asked);
+    let is_for_account = trunk.username.as_ref() == Some(&asked) || !is_known(site, &asked);
 
-    if is_for_account && is_known(&dialled_in(to)) {
+    if is_for_account && is_known(site, &dialled_in(to)) {
         to
     } else {
         request_uri
