@@ -31,6 +31,7 @@ fn the_metrics_keep_their_names_types_and_labels() {
             "dialtree_dropped_rtp_total counter",
             "dialtree_alarm gauge",
             "dialtree_trunk_up gauge",
+            "dialtree_trunk_registered gauge",
             "dialtree_phones gauge",
             "dialtree_draining gauge",
             "dialtree_tasks gauge",

@@ -17,6 +17,7 @@ use prometheus_client::registry::Registry;
 use super::Api;
 use super::error::ApiError;
 use super::signature::{Content, Outcome, Reply};
+use crate::services::RegistrationState;
 use crate::support::Phase;
 
 /// The text that a scraper reads.
@@ -116,6 +117,22 @@ impl Collector for ServerMetrics {
             "Whether a trunk answers its probes.",
             "trunk",
             up,
+        )?;
+
+        // A node that stands by has no sample, since nothing is wrong with it.
+        let registered = site.settings.trunk.iter().filter_map(|trunk| {
+            let is_registered = match api.trunks.registration(trunk)? {
+                RegistrationState::Registered => true,
+                RegistrationState::Unregistered => false,
+                RegistrationState::Standby => return None,
+            };
+            Some((trunk.name.get_ref().as_str(), flag(is_registered)))
+        });
+        out.family(
+            "trunk_registered",
+            "Whether a trunk that this node registers has its registration.",
+            "trunk",
+            registered,
         )?;
 
         let phones = site

@@ -31,6 +31,8 @@ pub(crate) struct BrowserCall {
     /// The two ends of its HTTP connection.
     pub remote: IpAddr,
     pub local: IpAddr,
+    /// What `[sip] public_address` stands for now.
+    pub public: Option<IpAddr>,
 }
 
 /// What a browser needs in order to connect.
@@ -100,7 +102,7 @@ impl BrowserCalls {
         // served from.
         let is_far =
             !dialtree_sip::is_private(request.remote) || site.settings.http.public_url.is_some();
-        let public = site.settings.sip.public_address.filter(|_| is_far);
+        let public = request.public.filter(|_| is_far);
         let local = request.local.to_canonical();
 
         let (gateway, sdp) =

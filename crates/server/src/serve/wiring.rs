@@ -97,7 +97,7 @@ impl Wiring {
         let wiring = Self {
             tts: Tts::new(health.clone()),
             controls: ControlStore::new(site.clone(), store.clone(), health.clone()).into(),
-            trunks: Trunks::new(sip.clone(), node).into(),
+            trunks: Trunks::new(sip.clone(), health.clone(), node).into(),
             mailboxes: mailboxes
                 .with_mwi(mwi.clone())
                 .with_transcripts(asr.clone())

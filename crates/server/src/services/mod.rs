@@ -20,4 +20,4 @@ pub(crate) use self::mwi::Mwi;
 pub(crate) use self::outbox::{Courier, NoticeKind, Outbox};
 pub(crate) use self::registrar::{PhoneRoute, RegisterError, Registered, Registrar};
 pub(crate) use self::reload::{Followers, Load, Reloader};
-pub(crate) use self::trunks::{RegistrationState, Trunks};
+pub(crate) use self::trunks::{RegistrationState, TrunkPath, Trunks};

@@ -55,7 +55,7 @@ impl Dialer for DescribedDialer {
     fn ring(self: Arc<Self>, ring: Ring) -> BoxFuture<'static, Result<Leg, Refusal>> {
         Box::pin(async move {
             if let Callee::Number(number) = &ring.callee
-                && self.controls.outgoing_trunks(&self.site).is_empty()
+                && self.controls.trunks_serving(&self.site, number).is_empty()
             {
                 self.trace.no_trunk_for(number);
                 return Err(Refusal::new(503, ""));

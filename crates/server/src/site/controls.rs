@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::hash::Hash;
 use std::sync::Arc;
 
+use dialtree_address::Number;
 use dialtree_cpl::{Decision, Fork, Location, Provenance, Refusal, Script};
 
 use super::Site;
@@ -64,6 +65,13 @@ impl Controls {
             .iter()
             .filter(|trunk| trunk.host.is_some() && !self.blocks_trunk(trunk))
             .collect()
+    }
+
+    /// Those of the outgoing trunks whose `destinations` have this number.
+    pub fn trunks_serving<'a>(&self, site: &'a Site, number: &Number) -> Vec<&'a Trunk> {
+        let mut trunks = self.outgoing_trunks(site);
+        trunks.retain(|trunk| trunk.serves(number, site.numbering));
+        trunks
     }
 
     /// Whether an operator has blocked the number that has this `match`.

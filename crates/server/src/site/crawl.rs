@@ -223,6 +223,18 @@ impl<'a> Crawl<'a> {
                 let message = format!("no trunk can take a call to {uri}");
                 self.warn(&mention, message, "give a [[trunk]] a `host`");
             }
+            Ok(Target::Phone(number))
+                if !trunks
+                    .iter()
+                    .any(|trunk| trunk.serves(&number, self.site.numbering)) =>
+            {
+                let message = format!("no trunk can take a call to {uri}");
+                self.warn(
+                    &mention,
+                    message,
+                    "add it to the `destinations` of a [[trunk]]",
+                );
+            }
             Ok(_) => {}
             Err(why) => {
                 let help = "calls to it fail until dialtree.toml has it";

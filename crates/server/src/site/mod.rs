@@ -8,6 +8,7 @@ mod crawl;
 mod dial_plan;
 mod files;
 mod graph;
+mod headers;
 mod numbers;
 mod people;
 mod resources;
@@ -16,6 +17,7 @@ mod secret;
 pub(crate) mod settings;
 mod stages;
 mod toml_file;
+mod trunk;
 mod validate;
 pub(crate) mod values;
 
@@ -93,6 +95,8 @@ pub struct Site {
     pub(crate) watched: Vec<WatchedFile>,
     pub(crate) tls: Option<Arc<rustls::ServerConfig>>,
     pub(crate) https: Option<Arc<rustls::ServerConfig>>,
+    /// By the name of the trunk that shows it.
+    pub(crate) client_certificates: HashMap<String, Arc<rustls::sign::CertifiedKey>>,
 }
 
 impl Site {
@@ -129,6 +133,7 @@ impl Site {
             faults: Vec::new(),
             tls: None,
             https: None,
+            client_certificates: HashMap::new(),
             settings,
         }
     }

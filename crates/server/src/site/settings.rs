@@ -1,16 +1,17 @@
 //! `dialtree.toml`, key by key. `docs/settings.md` says what each means.
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 use std::time::Duration;
 
-use dialtree_address::{Uri, escape_user};
+use dialtree_address::NumberFormat;
 use dialtree_media::Codec;
-use dialtree_sip::{Algorithm, Credentials, Encryption, Transport};
+use dialtree_sip::{Algorithm, Encryption, Transport};
 use serde::Deserialize;
 use toml::Spanned;
 
+use super::headers::ExtraHeaders;
 use super::secret::Secret;
-use super::values::{Host, OneOrMore, Ports, Range, Source, Word};
+use super::values::{Host, OneOrMore, Ports, PublicAddress, Range, Source, Word};
 
 /// A text that knows its place in the file, so that a fault can point at it.
 pub(crate) type Text = Spanned<String>;
@@ -61,7 +62,7 @@ section!(Settings {
 
 section!(Sip {
     listen: OneOrMore<SocketAddr> = OneOrMore(vec![([127, 0, 0, 1], 5060).into()]),
-    public_address: Option<IpAddr>,
+    public_address: Option<PublicAddress>,
     domain: Option<String>,
     tls_listen: OneOrMore<SocketAddr>,
     tls_certificate: Option<Text>,
@@ -172,7 +173,10 @@ pub(crate) struct Trunk {
     #[serde(default)]
     pub accept_from: Vec<Source>,
     pub host: Option<Host>,
+    pub outbound_proxy: Option<Host>,
     pub transport: Option<Word<Transport>>,
+    pub tls_certificate: Option<Text>,
+    pub tls_key: Option<Text>,
     #[serde(default)]
     pub register: bool,
     pub username: Option<String>,
@@ -182,6 +186,13 @@ pub(crate) struct Trunk {
     pub expires: Option<u32>,
     pub probe_seconds: Option<u32>,
     pub caller_id: Option<String>,
+    pub from_user: Option<Text>,
+    pub number_format: Option<Spanned<Word<NumberFormat>>>,
+    pub dial_prefix: Option<Text>,
+    pub destinations: Option<Vec<Text>>,
+    pub codecs: Option<Spanned<Vec<Word<Codec>>>>,
+    #[serde(default)]
+    pub headers: ExtraHeaders,
     pub trust_identity: Option<bool>,
     #[serde(default)]
     pub refer: bool,
@@ -298,45 +309,6 @@ pub(crate) fn encryption(is_required: bool) -> Encryption {
         Encryption::Required
     } else {
         Encryption::Accepted
-    }
-}
-
-impl Trunk {
-    /// The transport to the carrier, which is UDP unless the settings name another.
-    pub fn transport(&self) -> Transport {
-        self.transport.map_or(Transport::Udp, |it| it.0)
-    }
-
-    /// The address of `user` at the carrier.
-    pub fn uri(&self, user: Option<&str>) -> Option<Uri> {
-        let user = user
-            .map(|user| format!("{}@", escape_user(user)))
-            .unwrap_or_default();
-        let transport = if self.transport() == Transport::Udp {
-            String::new()
-        } else {
-            format!(";transport={}", self.transport().name())
-        };
-        let host = self.domain.as_ref().or(self.host.as_ref())?;
-
-        format!("sip:{user}{host}{transport}").parse().ok()
-    }
-
-    /// Its own address, as From has it.
-    pub fn address(&self, user: &str) -> Option<Uri> {
-        let host = self.domain.as_ref().or(self.host.as_ref())?;
-        let user = escape_user(user);
-
-        format!("sip:{user}@{}", host.name).parse().ok()
-    }
-
-    /// What answers the carrier's digest challenges.
-    pub fn credentials(&self) -> Option<Credentials> {
-        let username = self.auth_username.clone().or(self.username.clone())?;
-        Some(Credentials {
-            username,
-            password: self.password.as_ref()?.expose().into(),
-        })
     }
 }
 

@@ -103,7 +103,8 @@ impl<'a> TomlFile<'a> {
         fault.help = (!help.is_empty()).then_some(help);
 
         let line = self.source.text().lines().nth(at.line as usize - 1);
-        if may_hold_a_secret(line.unwrap_or_default()) {
+        let so_far = self.source.text().lines().take(at.line as usize);
+        if may_hold_a_secret(line.unwrap_or_default()) || may_be_among_headers(so_far) {
             fault = fault.without_excerpt();
         }
         self.faults.push(fault);
@@ -227,6 +228,15 @@ fn may_hold_a_secret(line: &str) -> bool {
         || KEYS.iter().any(|word| line.contains(word))
         || key.starts_with("pass")
         || nearest(key, KEYS).is_some()
+}
+
+/// Whether the last of these lines is in a section that has come to a trunk's `headers`. Those may
+/// span lines, and nothing in such a line says that it holds a secret.
+fn may_be_among_headers<'a>(lines: impl Iterator<Item = &'a str>) -> bool {
+    lines.map(str::trim_start).fold(false, |is_among, line| {
+        let key = line.split(['=', '#']).next().unwrap_or_default();
+        key.to_lowercase().contains("header") || (is_among && !line.starts_with('['))
+    })
 }
 
 /// Removes, or renames, the key or list item that begins at `span`. Gives its key.

@@ -4,7 +4,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::net::IpAddr;
 
-use dialtree_address::Uri;
+use dialtree_address::{NumberFormat, Uri};
 use dialtree_media::Codec;
 use dialtree_sip::{Algorithm, Transport};
 use ipnet::IpNet;
@@ -22,6 +22,10 @@ pub(crate) enum ValueError {
     Host,
     #[error("\"{0}\" is no address, range such as 192.0.2.0/24, or host name")]
     Source(String),
+    #[error(
+        "give an address, a host name such as \"office.example.com\", or \"auto\", with no port"
+    )]
+    PublicAddress,
     #[error("give an address, or a range such as 192.0.2.0/24")]
     Range,
     #[error("give at least four ports, as \"10000-19999\"")]
@@ -82,6 +86,7 @@ words! {
     Codec: ["PCMU", "PCMA", "G722", "opus"];
     Transport: ["udp", "tcp", "tls"];
     Algorithm: ["MD5", "SHA-256"];
+    NumberFormat: ["e164", "digits", "national", "international"];
 }
 
 /// A name or an address, with or without a port.
@@ -154,6 +159,40 @@ impl TryFrom<String> for Source {
     }
 }
 
+/// Where peers on the internet find a server that is behind NAT.
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
+#[serde(try_from = "String")]
+pub(crate) enum PublicAddress {
+    Fixed(IpAddr),
+    /// Whatever this name stands for at the time.
+    Name(String),
+    /// Wherever the trunks say that requests come from.
+    Auto,
+}
+
+impl TryFrom<String> for PublicAddress {
+    type Error = ValueError;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        if let Ok(ip) = text.parse() {
+            return Ok(Self::Fixed(ip));
+        }
+        if text.eq_ignore_ascii_case("auto") {
+            return Ok(Self::Auto);
+        }
+
+        // Neither a mistyped address nor a mistyped "auto" may pass for a name.
+        let is_name = |host: &Host| {
+            let last_label = host.name.trim_end_matches('.').rsplit_once('.');
+            host.port.is_none()
+                && last_label.is_some_and(|it| it.1.starts_with(char::is_alphabetic))
+        };
+        let host = Host::try_from(text).ok().filter(is_name);
+        host.map(|host| Self::Name(host.name))
+            .ok_or(ValueError::PublicAddress)
+    }
+}
+
 /// An address, or a range of them.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 #[serde(try_from = "String")]
@@ -192,5 +231,44 @@ impl TryFrom<String> for Ports {
             return Err(ValueError::Ports);
         }
         Ok(Self { first, last })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_public_address_is_an_address_a_name_or_auto() {
+        let read = |text: &str| PublicAddress::try_from(text.to_owned()).ok();
+
+        assert_eq!(read("Auto"), Some(PublicAddress::Auto));
+        assert_eq!(
+            read("a.example"),
+            Some(PublicAddress::Name("a.example".into()))
+        );
+        for bad in [
+            "",
+            "atuo",
+            "203.0.113.300",
+            "203.0.113.9:5060",
+            "a.example:5060",
+            "a b.example",
+        ] {
+            assert_eq!(read(bad), None, "{bad}");
+        }
+    }
+
+    #[test]
+    fn no_text_of_digits_and_dots_passes_for_a_name() {
+        let mut random = fastrand::Rng::with_seed(1);
+
+        for _ in 0..2000 {
+            let parts = (0..random.usize(1..6)).map(|_| random.u16(..400).to_string());
+            let text = parts.collect::<Vec<_>>().join(".");
+
+            let expected = text.parse().ok().map(PublicAddress::Fixed);
+            assert_eq!(PublicAddress::try_from(text).ok(), expected);
+        }
     }
 }

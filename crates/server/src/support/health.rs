@@ -24,11 +24,15 @@ pub(crate) enum AlarmId {
     Drain,
     Mail,
     MessageMail,
+    PublicAddress,
     Recognition,
     Records,
     Reload,
     Replication,
     Store,
+    UnreachableTrunk(String),
+    UnregisteredTrunk(String),
+    UnresolvedTrunk(String),
     Voice,
     Webhook,
 }
@@ -54,11 +58,15 @@ impl AlarmId {
             Self::Drain => "drain",
             Self::Mail => "mail",
             Self::MessageMail => "message mail",
+            Self::PublicAddress => "public address",
             Self::Recognition => "recognition",
             Self::Records => "records",
             Self::Reload => "reload",
             Self::Replication => "shipping",
             Self::Store => "store",
+            Self::UnreachableTrunk(_) => "unreachable trunk",
+            Self::UnregisteredTrunk(_) => "unregistered trunk",
+            Self::UnresolvedTrunk(_) => "unresolved trunk",
             Self::Voice => "voice",
             Self::Webhook => "webhook",
         }
@@ -67,7 +75,11 @@ impl AlarmId {
     /// Its name in the log, the API and the metrics.
     pub fn name(&self) -> String {
         match self {
-            Self::BlockedNumber(subject) | Self::BlockedTrunk(subject) => {
+            Self::BlockedNumber(subject)
+            | Self::BlockedTrunk(subject)
+            | Self::UnreachableTrunk(subject)
+            | Self::UnregisteredTrunk(subject)
+            | Self::UnresolvedTrunk(subject) => {
                 format!("{} {subject}", self.kind())
             }
             _ => self.kind().into(),
@@ -129,6 +141,15 @@ impl Health {
             acknowledged: false,
         };
         alarms.insert(name, alarm);
+    }
+
+    /// Raises an alarm, or gives one that stands its present cause, whose cure may be another.
+    pub fn restate(&self, id: AlarmId, why: impl fmt::Display) {
+        if let Some(alarm) = lock(&self.alarms).get_mut(&id.name()) {
+            alarm.text = why.to_string().replace(char::is_control, " ");
+            return;
+        }
+        self.raise(id, why);
     }
 
     /// Ends an alarm, if it stands.

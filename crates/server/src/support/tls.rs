@@ -6,6 +6,7 @@ use std::sync::{Arc, LazyLock};
 use rustls::crypto::CryptoProvider;
 use rustls::pki_types::pem::{self, PemObject};
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{ClientConfig, RootCertStore, ServerConfig};
 use rustls_platform_verifier::Verifier;
 
@@ -40,12 +41,26 @@ pub(crate) fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, 
     Ok(found)
 }
 
+fn private_key(path: &Path) -> Result<PrivateKeyDer<'static>, TlsError> {
+    PrivateKeyDer::from_pem_file(path).map_err(|why| TlsError::UnreadableKey {
+        path: path.into(),
+        why,
+    })
+}
+
+/// Reads a certificate and its key, for a client to show.
+pub(crate) fn identity(certificate: &Path, key: &Path) -> Result<Arc<CertifiedKey>, TlsError> {
+    let key = private_key(key)?;
+    let chain = certificates(certificate)?;
+
+    CertifiedKey::from_der(chain, key, &PROVIDER)
+        .map(Arc::new)
+        .map_err(TlsError::Mismatch)
+}
+
 /// The settings of a server that shows this certificate, and asks its clients for none.
 pub(crate) fn server(certificate: &Path, key: &Path) -> Result<Arc<ServerConfig>, TlsError> {
-    let key = PrivateKeyDer::from_pem_file(key).map_err(|why| TlsError::UnreadableKey {
-        path: key.into(),
-        why,
-    })?;
+    let key = private_key(key)?;
     let chain = certificates(certificate)?;
 
     ServerConfig::builder_with_provider(PROVIDER.clone())
@@ -68,4 +83,9 @@ pub(crate) fn client(extra: Vec<CertificateDer<'static>>) -> ClientConfig {
         Err(_) => builder.with_root_certificates(RootCertStore::empty()),
     };
     builder.with_no_client_auth()
+}
+
+/// Has a client show `identity` to a server that asks for a certificate.
+pub(crate) fn show_identity(client: &mut ClientConfig, identity: Arc<CertifiedKey>) {
+    client.client_auth_cert_resolver = Arc::new(SingleCertAndKey::from(identity));
 }

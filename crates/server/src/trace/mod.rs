@@ -143,7 +143,8 @@ impl CallTrace {
     /// Notes that a phone number cannot be called.
     pub fn no_trunk_for(&self, number: &Number) {
         let why = format!(
-            "no [[trunk]] has a `host` that can be reached, to call {} by",
+            "no [[trunk]] has a `host` that can be reached, to call {} by; check `host` and \
+             `destinations`",
             number.as_str()
         );
         self.fault(FaultKind::Destination, why);

@@ -15,8 +15,8 @@ pub(crate) use self::leg::{
 };
 pub(crate) use self::rtp::MediaEngine;
 pub(crate) use self::sip::{
-    Listener, RequestHandler, Responder, SipEndpoint, explain, reachable, resolve_host,
-    send_request,
+    Listener, MAX_ADDRESSES, NextHop, NotSent, RequestHandler, Responder, SipEndpoint,
+    TransportChoice, explain, locate, reachable, send_request, try_request,
 };
 pub use self::socket::{Network, VirtualNetwork, VirtualSocket};
 pub use self::softphone::{PhoneEvent, Softphone};

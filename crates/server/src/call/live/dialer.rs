@@ -8,7 +8,7 @@ use dialtree_address::{Address, Number, Uri};
 use dialtree_cpl::{Location, Mail, Provenance, Refusal};
 use dialtree_sip::{Cause, Message, Transport};
 use dialtree_store::{CallEvent, FaultKind};
-use futures_util::future::{BoxFuture, join_all};
+use futures_util::future::BoxFuture;
 use tokio::time::timeout;
 
 use super::confirm::is_accepted;
@@ -143,27 +143,17 @@ impl SipDialer {
         Ok(flows.into_iter().map(way).collect())
     }
 
-    /// Trunks are tried in their order, but those that are down last.
+    /// The ways by each trunk that serves the number, in the order to try them.
     async fn ways_to_number(&self, number: &Number) -> Vec<Way<'_>> {
-        let LiveTelephony {
-            controls, trunks, ..
-        } = &*self.telephony;
+        let site = &self.call.site;
+        let usable = self.telephony.controls.get().trunks_serving(site, number);
+        let paths = self.telephony.trunks.paths(&usable).await;
 
-        let mut usable = controls.get().outgoing_trunks(&self.call.site);
-        usable.sort_by_key(|trunk| trunks.is_down(trunk));
-        let flows = join_all(usable.iter().map(|trunk| trunks.flows_of(trunk))).await;
-
-        let mut ways = Vec::new();
-        for (trunk, flows) in usable.into_iter().zip(flows) {
-            let way = |flow| {
-                Some(Way {
-                    uri: trunk.uri(Some(number.as_str()))?,
-                    flow,
-                    via: Via::Trunk(trunk),
-                })
-            };
-            ways.extend(flows.into_iter().filter_map(way));
-        }
+        let ways = paths.into_iter().filter_map(|path| {
+            let dial_string = path.trunk.dial_string(number, site.numbering);
+            Way::by_trunk(path, site.numbering, number.as_str(), &dial_string)
+        });
+        let ways: Vec<_> = ways.collect();
 
         if ways.is_empty() {
             self.call.trace.no_trunk_for(number);

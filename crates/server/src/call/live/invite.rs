@@ -1,10 +1,11 @@
 //! The INVITE of an outgoing leg: whom it shows as the caller, and what it says of the way that the
 //! call has come.
 
-use dialtree_address::{Address, Uri, escape_user};
+use dialtree_address::{Address, Numbering, Uri, escape_user};
 use dialtree_sip::{Flow, Message};
 
 use crate::routing::Router;
+use crate::services::TrunkPath;
 use crate::site::settings::{Trunk, User};
 use crate::support::{hex, new_id};
 
@@ -24,7 +25,14 @@ pub(super) enum Via<'a> {
         /// The proxies on the way to it.
         path: Vec<String>,
     },
-    Trunk(&'a Trunk),
+    Trunk {
+        trunk: &'a Trunk,
+        /// The number with no prefix, and in the site's own form.
+        callee: Uri,
+        /// The proxies on the way to the carrier.
+        route: Vec<String>,
+        numbering: Numbering,
+    },
     /// Straight to an address that `[dial] allow` lists.
     Open,
 }
@@ -40,8 +48,30 @@ pub(super) struct Invitation<'a> {
 }
 
 impl<'a> Way<'a> {
+    /// The way to `number` along a trunk's path. The carrier is sent `dial_string` for it.
+    pub fn by_trunk(
+        path: TrunkPath<'a>,
+        numbering: Numbering,
+        number: &str,
+        dial_string: &str,
+    ) -> Option<Self> {
+        let TrunkPath { trunk, flow, route } = path;
+        let callee = trunk.uri(Some(number))?.without(&["transport"]);
+
+        Some(Self {
+            uri: trunk.uri(Some(dial_string))?,
+            flow,
+            via: Via::Trunk {
+                trunk,
+                callee,
+                route,
+                numbering,
+            },
+        })
+    }
+
     pub fn trunk(&self) -> Option<&'a Trunk> {
-        if let Via::Trunk(trunk) = self.via {
+        if let Via::Trunk { trunk, .. } = self.via {
             Some(trunk)
         } else {
             None
@@ -58,6 +88,14 @@ impl<'a> Way<'a> {
 
     /// Whom it leads to, as others may be told.
     pub fn callee(&self) -> Uri {
+        match &self.via {
+            Via::Trunk { callee, .. } => callee.clone(),
+            _ => self.addressee(),
+        }
+    }
+
+    /// Whom it leads to, as the peer is told in To.
+    fn addressee(&self) -> Uri {
         let own = self
             .user()
             .and_then(|user| self.address_of(user.name.get_ref()));
@@ -66,9 +104,11 @@ impl<'a> Way<'a> {
 
     /// A name or a number on our side, as the peer at the end of this way would call it.
     fn address_of(&self, name: &str) -> Option<Uri> {
-        match self.trunk() {
-            Some(trunk) => trunk.address(name),
-            None => format!("sip:{}@{}", escape_user(name), self.flow.local)
+        match self.via {
+            Via::Trunk {
+                trunk, numbering, ..
+            } => trunk.address(&trunk.written(name, numbering)),
+            _ => format!("sip:{}@{}", escape_user(name), self.flow.local)
                 .parse()
                 .ok(),
         }
@@ -89,8 +129,12 @@ impl Invitation<'_> {
             &known
         };
 
+        let account = self.way.trunk().and_then(Trunk::account_in_from);
+        let has_account_in_from = account.is_some();
+        let shown = account.map_or(shown.clone(), |uri| Address::new(shown.name.clone(), uri));
+
         let from = format!("{shown};tag={}{}", new_id(), new_id());
-        let to = format!("<{}>", self.way.callee());
+        let to = format!("<{}>", self.way.addressee());
         let mut invite = Message::request(
             "INVITE",
             self.way.uri.clone(),
@@ -101,12 +145,13 @@ impl Invitation<'_> {
         );
         invite.set("Max-Forwards", &self.max_forwards.to_string());
 
-        if self
-            .way
-            .trunk()
-            .is_some_and(|trunk| trunk.trust_identity != Some(false))
-        {
+        let trunk = self.way.trunk();
+        let is_trusted = trunk.is_some_and(|trunk| trunk.trust_identity != Some(false));
+        if is_trusted {
             invite.add("P-Asserted-Identity", &known.to_string());
+        }
+        if has_account_in_from && (is_trusted || withheld.is_none()) {
+            invite.add("P-Preferred-Identity", &known.to_string());
         }
         if withheld.is_some() {
             invite.add("Privacy", "id");
@@ -117,8 +162,11 @@ impl Invitation<'_> {
             let bytes = &aai.as_bytes()[..aai.len().min(MAX_AAI_BYTES)];
             invite.add("User-to-User", &format!("{};encoding=hex", hex(bytes)));
         }
-        if let Via::Phone { path, .. } = &self.way.via {
-            path.iter().for_each(|hop| invite.add("Route", hop));
+        if let Via::Phone { path: hops, .. } | Via::Trunk { route: hops, .. } = &self.way.via {
+            hops.iter().for_each(|hop| invite.add("Route", hop));
+        }
+        if let Some(trunk) = trunk {
+            trunk.headers.add_to(&mut invite);
         }
 
         invite
@@ -131,19 +179,19 @@ impl Invitation<'_> {
         let user = setup.origin.user(&setup.site);
 
         let fixed = self.way.trunk().and_then(|trunk| {
-            let users_own = user.and_then(|user| user.caller_id.clone().or(trunk.username.clone()));
-            trunk.caller_id.clone().or(users_own)
+            let users_own = user.and_then(|user| user.caller_id.as_ref());
+            match trunk.caller_id.as_ref().or(users_own) {
+                Some(number) => self.way.address_of(number),
+                // An account's name may look like a number, but has no other form.
+                None => trunk.address(user.and(trunk.username.as_ref())?),
+            }
         });
-        let number = fixed.unwrap_or_else(|| {
-            setup
-                .site
-                .canonical(&caller.uri.user().unwrap_or("unknown".into()))
+        let uri = fixed.or_else(|| {
+            let name = caller.uri.user().unwrap_or("unknown".into());
+            self.way.address_of(&setup.site.canonical(&name))
         });
 
-        Address::new(
-            caller.name.clone(),
-            self.way.address_of(&number).unwrap_or(caller.uri.clone()),
-        )
+        Address::new(caller.name.clone(), uri.unwrap_or(caller.uri.clone()))
     }
 
     /// Names the number that was dialled, unless a user has dialled this callee directly.

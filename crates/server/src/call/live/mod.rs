@@ -68,13 +68,9 @@ pub(crate) fn sip_options(
     user: Option<&User>,
     preferred: Option<Codec>,
 ) -> SipOptions {
-    let mut codecs: Vec<_> = site
-        .settings
-        .media
-        .codecs
-        .iter()
-        .map(|codec| codec.0)
-        .collect();
+    let of_trunk = trunk.and_then(|trunk| trunk.codecs.as_ref());
+    let listed = of_trunk.map_or(&site.settings.media.codecs, |codecs| codecs.get_ref());
+    let mut codecs: Vec<_> = listed.iter().map(|codec| codec.0).collect();
     codecs.sort_by_key(|codec| Some(*codec) != preferred);
 
     let needs_srtp = trunk.is_some_and(|trunk| trunk.srtp) || user.is_some_and(|user| user.srtp);

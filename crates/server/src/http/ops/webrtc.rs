@@ -65,6 +65,7 @@ pub async fn connect(
         offer: offer.sdp,
         remote: peer.remote,
         local: peer.local.ip(),
+        public: api.sip.public().addresses().first().copied(),
     };
 
     let answer = api.browser_calls.connect(site, call).await?;

@@ -47,6 +47,20 @@ pub(crate) async fn send_request(
     flow: Flow,
     credentials: Option<Credentials>,
 ) -> Message {
+    let outcome = try_request(sip, request, flow, credentials).await;
+    outcome.unwrap_or_else(|NotSent(response)| *response)
+}
+
+/// A request could not leave. This has the 503 that stands for that.
+pub(crate) struct NotSent(Box<Message>);
+
+/// As [`send_request`], but tells a transport failure from a 503 of the peer's.
+pub(crate) async fn try_request(
+    sip: &Arc<SipEndpoint>,
+    request: Message,
+    flow: Flow,
+    credentials: Option<Credentials>,
+) -> Result<Message, NotSent> {
     let (sender, mut news) = mpsc::channel(16);
     let transaction = Arc::new(ClientTransaction(sender));
     let _claim = sip.claim(key(&request), transaction.clone());
@@ -64,7 +78,7 @@ pub(crate) async fn send_request(
             sip.send(transmit, Some(transaction.clone()));
         }
         if let Some(response) = exchange.take_response() {
-            return response;
+            return Ok(response);
         }
 
         let deadline = exchange
@@ -72,7 +86,12 @@ pub(crate) async fn send_request(
             .expect("a request with no response has a timer");
         match timeout_at(deadline.into(), news.recv()).await {
             Ok(Some(News::Response(response))) => exchange.receive(clock::instant(), response),
-            Ok(Some(News::TransportFailed) | None) => exchange.on_transport_error(clock::instant()),
+            Ok(Some(News::TransportFailed) | None) => {
+                exchange.on_transport_error(clock::instant());
+                if let Some(response) = exchange.take_response() {
+                    return Err(NotSent(response.into()));
+                }
+            }
             Err(_) => exchange.on_timeout(clock::instant()),
         }
     }

@@ -32,12 +32,12 @@ pub(super) fn log_message(site: &Site, direction: &str, flow: &Flow, bytes: &[u8
         })
     };
     if chosen.iter().any(is_chosen) {
-        tracing::info!("SIP {direction} {flow}:{}", masked(&message));
+        tracing::info!("SIP {direction} {flow}:{}", masked(site, &message));
     }
 }
 
 /// Each line is set in, so that none can pass for a line of the log's own.
-fn masked(message: &Message) -> String {
+fn masked(site: &Site, message: &Message) -> String {
     let mut message = message.clone();
     // A DTMF digit may be part of a PIN.
     if message.method() == "INFO" && !message.body.is_empty() {
@@ -46,9 +46,13 @@ fn masked(message: &Message) -> String {
 
     let each = |line: &str| {
         let lower = line.to_ascii_lowercase();
-        let secret = ["authorization:", "inline:"]
+        let marked = ["authorization:", "inline:"]
             .iter()
             .find_map(|mark| Some(lower.find(mark)? + mark.len()));
+
+        let is_extra = |name: &str| site.settings.trunk.iter().any(|it| it.headers.has(name));
+        let extra = line.split_once(':').filter(|(name, _)| is_extra(name));
+        let secret = extra.map(|(name, _)| name.len() + 1).or(marked);
 
         format!(
             "\n    | {}{}",

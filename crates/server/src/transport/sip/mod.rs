@@ -4,6 +4,7 @@ mod dns;
 mod exchange;
 mod listen;
 mod log;
+mod public;
 mod responder;
 mod streams;
 
@@ -15,15 +16,15 @@ use std::sync::{Arc, Mutex, OnceLock, Weak};
 use std::time::Duration;
 
 use dialtree_address::Uri;
-use dialtree_sip::{Flow, Message, Transmit, Transport, is_private};
+use dialtree_sip::{Flow, Message, Transmit, Transport};
 use moka::sync::Cache;
 use tokio::time::Instant;
 
-use self::dns::MAX_ADDRESSES;
-pub(crate) use self::dns::resolve_host;
-pub(crate) use self::exchange::send_request;
+pub(crate) use self::dns::{MAX_ADDRESSES, NextHop, TransportChoice, locate, resolve_host};
+pub(crate) use self::exchange::{NotSent, send_request, try_request};
 pub(crate) use self::listen::{Listener, explain};
 use self::log::log_message;
+use self::public::PublicIp;
 pub(crate) use self::responder::Responder;
 use self::streams::{Connections, send_on_stream};
 use crate::site::Site;
@@ -73,6 +74,7 @@ pub(crate) struct SipEndpoint {
     users: Mutex<HashMap<String, Arc<dyn TransactionUser>>>,
     connections: Connections,
     routes: Cache<IpAddr, SourceRoute>,
+    public: Arc<PublicIp>,
 }
 
 /// Brings a transaction user its messages, until this is dropped.
@@ -103,6 +105,7 @@ pub(crate) fn invite_key(request: &Message) -> String {
 impl SipEndpoint {
     pub fn new(site: Current<Site>, health: Arc<Health>, listeners: Vec<Listener>) -> Arc<Self> {
         Arc::new(Self {
+            public: PublicIp::new(site.clone(), health.clone()).into(),
             site,
             health,
             listeners,
@@ -116,6 +119,8 @@ impl SipEndpoint {
     /// Begins to read from every listener.
     pub fn start(self: &Arc<Self>, handler: Weak<dyn RequestHandler>) -> io::Result<()> {
         self.handler.get_or_init(|| handler);
+        tokio::spawn(self.public.clone().follow_name());
+
         self.listeners
             .iter()
             .try_for_each(|listener| listener.start(self))
@@ -128,6 +133,11 @@ impl SipEndpoint {
     /// The sockets that listen, of which there is at least one.
     pub fn listeners(&self) -> &[Listener] {
         &self.listeners
+    }
+
+    /// What `[sip] public_address` stands for.
+    pub fn public(&self) -> &PublicIp {
+        &self.public
     }
 
     /// Has the messages with this key go to `user`.
@@ -199,12 +209,11 @@ impl SipEndpoint {
         bound: Option<SocketAddr>,
     ) -> Option<Flow> {
         let bound = bound.or_else(|| Some(self.listener(transport, remote.ip(), None)?.address))?;
-        let public = self.site.get().settings.sip.public_address;
 
-        let ip = match public {
-            Some(ip) if !is_private(remote.ip()) && ip.is_ipv4() == remote.is_ipv4() => ip,
-            _ if bound.ip().is_unspecified() => self.source_towards(remote.ip())?,
-            _ => bound.ip(),
+        let ip = match self.public.towards(remote.ip()) {
+            Some(ip) => ip,
+            None if bound.ip().is_unspecified() => self.source_towards(remote.ip())?,
+            None => bound.ip(),
         };
 
         let local = SocketAddr::new(ip, bound.port());
@@ -240,9 +249,7 @@ impl SipEndpoint {
             .any(|it| {
                 let is_here =
                     it.address.ip().is_unspecified() && self.source_towards(ip) == Some(ip);
-                is_here
-                    || it.address.ip() == ip
-                    || self.site.get().settings.sip.public_address == Some(ip)
+                is_here || it.address.ip() == ip || self.public.addresses().contains(&ip)
             })
     }
 

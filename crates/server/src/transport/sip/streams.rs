@@ -37,10 +37,28 @@ struct Outgoing {
     user: Option<Arc<dyn TransactionUser>>,
 }
 
+/// What tells one connection from another.
+#[derive(PartialEq, Eq, Hash, Clone)]
+struct ConnectionKey {
+    transport: Transport,
+    remote: SocketAddr,
+    client_identity: Option<Arc<str>>,
+}
+
+impl ConnectionKey {
+    fn of(flow: &Flow) -> Self {
+        Self {
+            transport: flow.transport,
+            remote: flow.remote,
+            client_identity: flow.client_identity.clone(),
+        }
+    }
+}
+
 /// The connections that are open, and how many from each address are still unknown.
 #[derive(Default)]
 pub(super) struct Connections {
-    open: Mutex<HashMap<(Transport, SocketAddr), mpsc::Sender<Outgoing>>>,
+    open: Mutex<HashMap<ConnectionKey, mpsc::Sender<Outgoing>>>,
     unknown: Mutex<HashMap<IpAddr, usize>>,
 }
 
@@ -102,7 +120,7 @@ pub(super) async fn accept(sip: Arc<SipEndpoint>, listener: TcpListener, transpo
         };
 
         let (sender, queue) = mpsc::channel(MAX_QUEUED);
-        lock(&sip.connections.open).insert((transport, from), sender);
+        lock(&sip.connections.open).insert(ConnectionKey::of(&flow), sender);
 
         let opening = handshake(socket, transport, sip.site.get().tls.clone());
         tokio::spawn(carry(sip.clone(), opening, flow, queue, Some(probation)));
@@ -130,16 +148,16 @@ pub(super) fn send_on_stream(
     user: Option<Arc<dyn TransactionUser>>,
 ) {
     let mut open = lock(&sip.connections.open);
-    let current = open.get(&(flow.transport, flow.remote));
+    let current = open.get(&ConnectionKey::of(&flow));
     if current.is_none_or(mpsc::Sender::is_closed) {
         flow.remote = flow.listens_at.unwrap_or(flow.remote);
     }
-    let key = (flow.transport, flow.remote);
+    let key = ConnectionKey::of(&flow);
 
     // A bare response has nobody to go to once its connection has closed.
     if open.get(&key).is_none_or(mpsc::Sender::is_closed) && user.is_some() {
         let (sender, queue) = mpsc::channel(MAX_QUEUED);
-        open.insert(key, sender);
+        open.insert(key.clone(), sender);
 
         let opening = connect(sip.clone(), flow.clone());
         tokio::spawn(carry(sip.clone(), opening, flow, queue, None));
@@ -167,6 +185,8 @@ async fn connect(sip: Arc<SipEndpoint>, flow: Flow) -> io::Result<Box<dyn Connec
     }
 
     let site = sip.site.get();
+    let identity = flow.client_identity.as_deref();
+    let identity = identity.and_then(|name| site.client_certificates.get(name).cloned());
     let config = blocking(move || {
         let extra = match &site.settings.sip.tls_authorities {
             Some(path) => tls::certificates(&site.folder.join(path.get_ref())),
@@ -174,7 +194,12 @@ async fn connect(sip: Arc<SipEndpoint>, flow: Flow) -> io::Result<Box<dyn Connec
         };
         extra.map(tls::client)
     });
-    let connector = TlsConnector::from(Arc::new(config.await.map_err(io::Error::other)?));
+
+    let mut config = config.await.map_err(io::Error::other)?;
+    if let Some(identity) = identity {
+        tls::show_identity(&mut config, identity);
+    }
+    let connector = TlsConnector::from(Arc::new(config));
 
     let name = match flow.server_name.as_deref() {
         Some(name) => ServerName::try_from(name.to_owned()).map_err(io::Error::other)?,
@@ -197,8 +222,14 @@ async fn carry(
     let opened = timeout(TIMEOUT, opening).await;
     match opened.unwrap_or_else(|late| Err(late.into())) {
         Ok(stream) => {
-            let end = converse(&sip, stream, &flow, &mut queue, probation).await;
-            tracing::debug!("the connection with {flow} has ended: {end:?}");
+            let is_outgoing = probation.is_none();
+            match converse(&sip, stream, &flow, &mut queue, probation).await {
+                // In TLS 1.3, a server refuses a client's certificate only after the handshake.
+                Err(why) if is_outgoing && is_tls_alert(&why) => tracing::warn!(
+                    "cannot connect to {flow}: {why}; check the trunk's `tls_certificate`"
+                ),
+                end => tracing::debug!("the connection with {flow} has ended: {end:?}"),
+            }
             sip.handler()
                 .inspect(|handler| handler.connection_ended(&flow));
         }
@@ -207,7 +238,7 @@ async fn carry(
     }
 
     queue.close();
-    let key = (flow.transport, flow.remote);
+    let key = ConnectionKey::of(&flow);
     if let Entry::Occupied(entry) = lock(&sip.connections.open).entry(key)
         && entry.get().is_closed()
     {
@@ -217,6 +248,11 @@ async fn carry(
     std::iter::from_fn(|| queue.try_recv().ok())
         .filter_map(|outgoing| outgoing.user)
         .for_each(TransactionUser::transport_failed);
+}
+
+fn is_tls_alert(error: &io::Error) -> bool {
+    let cause = error.get_ref().and_then(|cause| cause.downcast_ref());
+    matches!(cause, Some(rustls::Error::AlertReceived(_)))
 }
 
 async fn converse(
@@ -269,7 +305,13 @@ async fn converse(
                 Framing::Ping(4) => write(&mut stream, b"\r\n").await.map(|()| 4)?,
                 Framing::Ping(length) => length,
                 Framing::Message(length) => {
-                    let is_known = sip.receive(&buffer[..length], flow.clone());
+                    // The public address may have been learnt since the connection was opened.
+                    let mut flow = flow.clone();
+                    if let Some(ip) = sip.public.towards(flow.remote.ip()) {
+                        flow.local.set_ip(ip);
+                    }
+
+                    let is_known = sip.receive(&buffer[..length], flow);
                     probation.take_if(|_| is_known);
                     length
                 }

@@ -1,22 +1,23 @@
 //! Faults in the settings that their types cannot show.
 
+mod trunk;
+
 use std::collections::HashSet;
 use std::ops::Range;
 use std::path::Path;
-use std::sync::Arc;
 
 use dialtree_address::Numbering;
 use dialtree_cpl::Provenance;
 use dialtree_markup::nearest;
 use jiff::tz::TimeZone;
-use rustls::ServerConfig;
 
+use self::trunk::{check_public_address, check_trunk};
 use super::Site;
 use super::dial_plan::resolve_target;
 use super::files::WatchedFile;
 use super::settings::{Engine, Mailbox, Settings, Text, Token, Trunk, User};
 use super::toml_file::TomlFile;
-use crate::support::tls;
+use crate::support::tls::{self, TlsError};
 
 /// Reports each fault to `toml`, and loads the site's certificates.
 pub(super) fn validate_site(site: &mut Site, toml: &mut TomlFile<'_>) {
@@ -42,8 +43,9 @@ pub(super) fn validate_site(site: &mut Site, toml: &mut TomlFile<'_>) {
     check_speech_servers(settings, toml);
 
     for trunk in &settings.trunk {
-        check_trunk(trunk, toml);
+        check_trunk(trunk, site.numbering, toml);
     }
+    check_public_address(settings, toml);
 
     for mailbox in &settings.mailbox {
         check_mailbox(site, mailbox, toml);
@@ -225,7 +227,11 @@ fn check_mailbox(site: &Site, mailbox: &Mailbox, toml: &mut TomlFile<'_>) {
 
 fn load_certificates(site: &mut Site, toml: &mut TomlFile<'_>) {
     let Settings {
-        sip, http, mail, ..
+        sip,
+        http,
+        mail,
+        trunk,
+        ..
     } = &site.settings;
     let folder = &site.folder;
     let identities = [
@@ -235,8 +241,16 @@ fn load_certificates(site: &mut Site, toml: &mut TomlFile<'_>) {
         &http.tls_key,
     ];
     let authorities = [&sip.tls_authorities, &mail.authorities];
+    let of_trunks = trunk
+        .iter()
+        .flat_map(|it| [&it.tls_certificate, &it.tls_key]);
 
-    for name in identities.into_iter().chain(authorities).flatten() {
+    for name in identities
+        .into_iter()
+        .chain(authorities)
+        .chain(of_trunks)
+        .flatten()
+    {
         let file = folder.join(name.get_ref());
         site.watched.push(WatchedFile::new(&file));
     }
@@ -249,20 +263,49 @@ fn load_certificates(site: &mut Site, toml: &mut TomlFile<'_>) {
     }
 
     if sip.tls_certificate.is_some() || sip.tls_key.is_some() || !sip.tls_listen.0.is_empty() {
-        site.tls = load_identity(folder, &sip.tls_certificate, &sip.tls_key, toml);
+        site.tls = load_identity(
+            folder,
+            &sip.tls_certificate,
+            &sip.tls_key,
+            tls::server,
+            toml,
+        );
     }
     if http.tls_certificate.is_some() || http.tls_key.is_some() {
-        site.https = load_identity(folder, &http.tls_certificate, &http.tls_key, toml);
+        site.https = load_identity(
+            folder,
+            &http.tls_certificate,
+            &http.tls_key,
+            tls::server,
+            toml,
+        );
+    }
+
+    for Trunk {
+        name,
+        tls_certificate,
+        tls_key,
+        ..
+    } in trunk
+    {
+        if (tls_certificate.is_some() || tls_key.is_some())
+            && let Some(loaded) =
+                load_identity(folder, tls_certificate, tls_key, tls::identity, toml)
+        {
+            site.client_certificates
+                .insert(name.get_ref().clone(), loaded);
+        }
     }
 }
 
 /// Loads a certificate and its key. It is a fault if either is not set.
-fn load_identity(
+fn load_identity<T>(
     folder: &Path,
     certificate: &Option<Text>,
     key: &Option<Text>,
+    load: fn(&Path, &Path) -> Result<T, TlsError>,
     toml: &mut TomlFile<'_>,
-) -> Option<Arc<ServerConfig>> {
+) -> Option<T> {
     let (Some(certificate), Some(key)) = (certificate, key) else {
         let given = certificate.as_ref().or(key.as_ref());
         let at = given.map_or_else(|| toml.find("tls_listen"), Text::span);
@@ -272,7 +315,7 @@ fn load_identity(
     };
 
     let path = |name: &Text| folder.join(name.get_ref());
-    tls::server(&path(certificate), &path(key))
+    load(&path(certificate), &path(key))
         .map_err(|why| {
             toml.error(
                 certificate.span(),
@@ -330,24 +373,5 @@ fn check_unique<'a>(section: &str, names: impl Iterator<Item = &'a Text>, toml: 
                 "rename one",
             );
         }
-    }
-}
-
-fn check_trunk(trunk: &Trunk, toml: &mut TomlFile<'_>) {
-    let at = trunk.name.span();
-    if trunk.register
-        && (trunk.host.is_none() || trunk.username.is_none() || trunk.password.is_none())
-    {
-        toml.error(
-            at,
-            "a trunk that registers needs `host`, `username` and `password`",
-            "add what is missing",
-        );
-    } else if trunk.accept_from.is_empty() && trunk.host.is_none() {
-        toml.warning(
-            at,
-            "no call can come from this trunk or leave by it",
-            "add `accept_from` or `host`",
-        );
     }
 }
