@@ -3,6 +3,7 @@
 
 mod answering;
 mod api;
+mod carriers;
 mod corpora;
 mod dialogs;
 mod fuzzed;
