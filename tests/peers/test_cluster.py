@@ -158,6 +158,17 @@ class Cluster(unittest.TestCase):
         self.nodes[0].process.child.kill()
         self.nodes[1].process.logs("is registered")
 
+    def test_a_dead_carrier_is_an_alarm_only_on_the_node_that_registers(self):
+        account = f"host = '127.0.0.1:{free_port()}'\nregister = true\nusername = 'acct'\npassword = 'hush'\n"
+        self.start(LOCAL_TRUNK + account + "probe_seconds = 1\n")
+        self.nodes[0].process.logs("ALARM unregistered trunk local")
+        self.nodes[0].process.logs("ALARM unreachable trunk local")
+        self.nodes[1].process.logs("trunk local is down")
+        self.assertNotIn(b"trunk local", self.nodes[1].run("mml", script=b"SHOW-ALARM;"))
+
+        self.nodes[0].process.child.kill()
+        self.nodes[1].process.logs("ALARM unregistered trunk local")
+
     def test_a_caller_records_again_while_the_database_is_away(self):
         self.start()
         caller = Baresip(self)
