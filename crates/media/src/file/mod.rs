@@ -6,7 +6,7 @@ mod wav;
 
 use std::time::Duration;
 
-pub use self::wav::{Trimmed, WavFile, trim_recording};
+pub use self::wav::{Trimmed, WavFile, cut_recording, trim_recording};
 use crate::audio::Converter;
 use crate::codec::Decoder;
 use crate::{Audio, Codec, NARROW, WIDE};

@@ -79,7 +79,7 @@ impl<F: Write + Seek> WavFile<F> {
     }
 }
 
-/// What is left of a recording without the silence at its end.
+/// What is left of a recording whose end has been cut off.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Trimmed {
     /// Zero if nothing was said.
@@ -93,7 +93,12 @@ pub struct Trimmed {
 /// It needs no more space on the disk, and it takes a file whose writer was killed.
 pub fn trim_recording(file: &mut (impl Read + Write + Seek)) -> io::Result<Trimmed> {
     let kept = frames_until_silence(file)?;
-    let size = kept * FRAME_BYTES as u32;
+    cut_recording(file, kept as usize * FRAME_BYTES / 2)
+}
+
+/// Makes the header of a recording say that it ends after so many samples.
+pub fn cut_recording(file: &mut (impl Write + Seek), samples: usize) -> io::Result<Trimmed> {
+    let size = 2 * samples as u32;
 
     let mut header = Audio::silence(Duration::ZERO).to_wav();
     header[4..8].copy_from_slice(&(size + 36).to_le_bytes());
@@ -102,7 +107,7 @@ pub fn trim_recording(file: &mut (impl Read + Write + Seek)) -> io::Result<Trimm
     file.write_all(&header)?;
 
     Ok(Trimmed {
-        duration: crate::TICK * kept,
+        duration: Duration::from_secs(samples as u64) / NARROW,
         bytes: HEADER_BYTES + u64::from(size),
     })
 }
