@@ -6,6 +6,7 @@ mod api;
 mod carriers;
 mod corpora;
 mod dialogs;
+mod disconnect_tones;
 mod fuzzed;
 mod groups;
 mod networks;

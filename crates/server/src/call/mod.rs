@@ -20,7 +20,7 @@ use futures_util::future::BoxFuture;
 pub(crate) use self::app::{App, Apps, Next, Visit};
 pub(crate) use self::line::{Line, LineEvent, RingOptions, Telephony};
 pub(crate) use self::live::{LiveTelephony, sip_options};
-pub(crate) use self::recorder::{Draft, Finished, Recorder};
+pub(crate) use self::recorder::{Draft, Finished, Interruption, Recorder};
 pub(crate) use self::switch::{Admitted, NoRoom, Switch, SwitchParts};
 use crate::routing::{AppEntry, CallSetup, Routed, Router, Search, Winner, status_line};
 use crate::site::Site;

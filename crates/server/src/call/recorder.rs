@@ -2,11 +2,13 @@
 //! of the application, the file is finished and a message is delivered.
 
 use std::io;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use dialtree_media::{Codec, NARROW, Tap, WavFile};
-use dialtree_store::{AudioFile, AudioId, Message};
+use dialtree_media::{
+    Codec, DisconnectDetector, DisconnectTone, NARROW, Tap, WavFile, cut_recording,
+};
+use dialtree_store::{AudioFile, AudioId, Error, Message, Store};
 use dialtree_vxml::{Event, Recording};
 use tokio::sync::oneshot;
 use tokio::time::timeout;
@@ -38,10 +40,21 @@ pub(crate) struct Finished {
 
 type Outcome = Result<Option<Finished>, Event>;
 
+/// Why a recording has stopped by itself.
+#[derive(Clone, Copy)]
+pub(crate) enum Interruption {
+    /// Stopping the recorder says why.
+    Failure,
+    /// The caller has hung up an analogue line, whose gateway has not noticed.
+    DisconnectTone,
+}
+
 pub(crate) struct Recorder {
     /// Takes whether to keep it. If this is dropped, it is kept.
     stop: oneshot::Sender<bool>,
     outcome: oneshot::Receiver<Outcome>,
+    /// The tone that has ended the recording, if one has.
+    tone: Arc<OnceLock<DisconnectTone>>,
 }
 
 /// The task's side of a [`Recorder`].
@@ -56,6 +69,8 @@ struct Job {
 struct Written {
     length: io::Result<Duration>,
     is_wanted: bool,
+    /// The tone that the audio ends in.
+    tone: Option<DisconnectTone>,
 }
 
 fn failure(health: &Health, why: impl std::fmt::Display) -> Event {
@@ -99,7 +114,7 @@ impl Recorder {
                 id,
                 raw,
             };
-            Ok::<_, dialtree_store::Error>((WavFile::new(file)?, recorded))
+            Ok::<_, Error>((WavFile::new(file)?, recorded))
         });
         let (file, recorded) = opened
             .await
@@ -115,17 +130,28 @@ impl Recorder {
             message: message.zip(claim),
         };
 
+        let tone = Arc::<OnceLock<_>>::default();
+        let heard = tone.clone();
         lifecycle.spawn(async move {
-            let written = write(tap, file, &mut stopped).await;
+            let written = write(tap, file, &mut stopped, &heard).await;
             // If the application has gone, a message is let go here.
             let _ = report.send(job.finish(written).await);
         });
-        Ok(Self { stop, outcome })
+        Ok(Self {
+            stop,
+            outcome,
+            tone,
+        })
     }
 
     /// Ends if the recording has stopped by itself.
-    pub async fn failed(&mut self) {
+    pub async fn interrupted(&mut self) -> Interruption {
         self.stop.closed().await;
+
+        match self.tone.get() {
+            Some(_) => Interruption::DisconnectTone,
+            None => Interruption::Failure,
+        }
     }
 
     /// Gives the recording, if `keep` is set and there is one.
@@ -139,8 +165,22 @@ impl Recorder {
 
 impl Job {
     /// What was written before a failure is delivered all the same.
-    async fn finish(self, Written { length, is_wanted }: Written) -> Outcome {
+    async fn finish(self, written: Written) -> Outcome {
+        let Written {
+            mut length,
+            is_wanted,
+            tone,
+        } = written;
         let health = &self.mailboxes.health;
+
+        if let Some(tone) = tone {
+            let id = self.recorded.id.clone();
+            let cut = self
+                .mailboxes
+                .store
+                .run(move |store| cut_off(store, &id, tone));
+            length = cut.await.map_err(io::Error::other);
+        }
 
         let mut delivered = None;
         if let Some((message, _claim)) = &self.message {
@@ -178,15 +218,28 @@ impl Job {
     }
 }
 
+/// Cuts a tone off the end of a recording, and gives what is left.
+fn cut_off(store: &Store, id: &AudioId, tone: DisconnectTone) -> Result<Duration, Error> {
+    let Some(mut file) = store.edit_audio(id)? else {
+        return Ok(Duration::ZERO);
+    };
+
+    let left = cut_recording(&mut file, tone.samples_to_keep)?;
+    file.truncate(left.bytes)?;
+    Ok(left.duration)
+}
+
 async fn write(
     tap: Tap,
     mut file: WavFile<AudioFile>,
     stopped: &mut oneshot::Receiver<bool>,
+    heard: &OnceLock<DisconnectTone>,
 ) -> Written {
     let append = |mut file: WavFile<AudioFile>, samples: Vec<i16>| {
         blocking(move || file.append(&samples).map(|()| file))
     };
     let mut count = 0;
+    let mut detector = DisconnectDetector::default();
 
     let is_wanted = loop {
         if let Ok(keep) = timeout(INTERVAL, &mut *stopped).await {
@@ -195,6 +248,8 @@ async fn write(
 
         let samples = tap.read();
         count += samples.len();
+        let tone = detector.feed(&samples);
+
         match append(file, samples).await {
             Ok(appended) => file = appended,
             Err(why) => {
@@ -202,19 +257,30 @@ async fn write(
                 return Written {
                     length: Err(why),
                     is_wanted: true,
+                    tone: None,
                 };
             }
+        }
+
+        if let Some(tone) = tone {
+            heard.get_or_init(|| tone);
+            stopped.close();
+            break true;
         }
     };
 
     let rest = tap.finish();
     count += rest.len();
+    let tone = heard.get().copied().or_else(|| detector.feed(&rest));
+    let tone = tone.or_else(|| detector.tone_at_end());
+
     let length = append(file, rest)
         .await
         .map(|_| Duration::from_secs_f64(count as f64 / f64::from(NARROW)));
 
     Written {
         is_wanted: is_wanted || length.is_err(),
+        tone: tone.filter(|_| length.is_ok()),
         length,
     }
 }

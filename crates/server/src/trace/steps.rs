@@ -35,6 +35,7 @@ pub fn sentence(event: &CallEvent) -> String {
             format!("a message was left in mailbox {mailbox}")
         }
         CallEvent::MessageDiscarded => "the caller discarded the message".into(),
+        CallEvent::DisconnectTone => "a busy or dial tone shows that the caller has gone".into(),
         CallEvent::Other => String::new(),
     }
 }
@@ -115,6 +116,7 @@ pub(super) fn each_text(event: &mut TraceEvent, mut visit: impl FnMut(&mut Strin
             | CallEvent::Replaced
             | CallEvent::MessageLeft { .. }
             | CallEvent::MessageDiscarded
+            | CallEvent::DisconnectTone
             | CallEvent::Other => {}
         },
         TraceEvent::Record { .. } | TraceEvent::Gap => {}

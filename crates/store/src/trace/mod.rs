@@ -122,6 +122,8 @@ pub enum CallEvent {
     MessageLeft { mailbox: String, message: String },
     /// The caller has taken the message back.
     MessageDiscarded,
+    /// A busy or dial tone in a recording has shown that the caller has gone.
+    DisconnectTone,
     /// A step that was stored with its sentence alone.
     Other,
 }

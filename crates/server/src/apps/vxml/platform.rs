@@ -7,6 +7,7 @@ use dialtree_grammar::Grammar;
 use dialtree_markup::{Position, Source};
 use dialtree_media::Session;
 use dialtree_script::Code;
+use dialtree_store::CallEvent;
 use dialtree_vxml::{
     Document, Event, Fields, Filler, GrammarRequest, Hypothesis, Listening, Part, Platform, Prompt,
     Record, Recording, Request, Resource, Signal, Step, Transfer,
@@ -17,12 +18,12 @@ use url::Url;
 use super::mailbox::MailboxSession;
 use super::objects::keys_to_send;
 use super::transfer::Transfers;
-use crate::call::{Call, Draft, Finished, Line, LineEvent, Next, Recorder, Visit};
+use crate::call::{Call, Draft, Finished, Interruption, Line, LineEvent, Next, Recorder, Visit};
 use crate::content::{AudioSource, Browser, Sound};
 use crate::services::Mailboxes;
 use crate::support::or_never;
 use crate::trace::Observation;
-use crate::transport::{Leg, LegEvent};
+use crate::transport::{ClearingCause, Leg, LegEvent};
 
 /// One dialog on one leg.
 pub(super) struct Dialog {
@@ -86,6 +87,18 @@ impl Dialog {
     /// Where the call goes, now that the dialog has ended.
     pub fn into_next(self) -> Next {
         self.transfers.into_next()
+    }
+
+    fn end_recording(&mut self, why: Interruption) -> Signal {
+        match why {
+            Interruption::Failure => Signal::RecordingFailed,
+            Interruption::DisconnectTone => {
+                self.call.trace.event(CallEvent::DisconnectTone);
+                self.leg
+                    .hang_up_with(ClearingCause::Normal, "Disconnect tone");
+                Signal::Hangup
+            }
+        }
     }
 
     fn signal_of(&mut self, event: LegEvent) -> Option<Signal> {
@@ -185,8 +198,8 @@ impl Platform for Dialog {
                 biased;
                 signal = self.transfers.next() => return Some(signal),
                 event = self.line.next(), if !is_lent => event,
-                () = or_never(self.recorder.as_mut().map(Recorder::failed)) => {
-                    return Some(Signal::RecordingFailed);
+                why = or_never(self.recorder.as_mut().map(Recorder::interrupted)) => {
+                    return Some(self.end_recording(why));
                 }
                 () = or_never(deadline.map(|deadline| sleep_until(self.began + deadline))) => {
                     return None;
