@@ -3,6 +3,8 @@
 import json
 import subprocess
 import unittest
+import urllib.error
+import urllib.request
 
 from rig.base import ROOT, Process, free_port, scratch, until
 from rig.dialtree import BINARY, Dialtree
@@ -47,6 +49,18 @@ class Install(unittest.TestCase):
             "fail2ban-regex", "-o", "ip", server.process.log_file, ROOT / "deploy/fail2ban/filter.d/dialtree.conf"
         )
         self.assertEqual(found.split(), ["127.0.0.1"])
+
+    def test_a_wrong_token_feeds_the_consoles_fail2ban_filter_alone(self):
+        server = Dialtree(self)
+        server.serve("")
+        url = (server.folder / "data/url").read_text()
+        guess = urllib.request.Request(f"{url}/api/v1/me", headers={"Authorization": "Bearer wrong"})
+        with self.assertRaises(urllib.error.HTTPError):
+            urllib.request.build_opener(urllib.request.ProxyHandler({})).open(guess)
+
+        for name, expected in (("dialtree-console", ["127.0.0.1"]), ("dialtree", [])):
+            rules = ROOT / f"deploy/fail2ban/filter.d/{name}.conf"
+            self.assertEqual(run("fail2ban-regex", "-o", "ip", server.process.log_file, rules).split(), expected)
 
     def test_cargo_install_from_git(self):
         """It installs the last commit. `.ci/run` builds that beforehand, with the same flags."""

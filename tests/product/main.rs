@@ -9,6 +9,7 @@ mod dialogs;
 mod disconnect_tones;
 mod fuzzed;
 mod groups;
+mod guessing;
 mod networks;
 mod operating;
 mod parity;

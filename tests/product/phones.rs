@@ -57,7 +57,7 @@ fn a_login_cannot_be_replayed_and_guessing_is_throttled() {
     );
     (0..10).for_each(|_| assert_eq!(register(&mut phone, &server, "wrong", &[]).status(), 403));
     assert_eq!(register(&mut phone, &server, "right", &[]).status(), 403);
-    server.logs("failed login from 127.0.0.2 as \"ann\"");
+    server.logs("127.0.0.2 may not log in for 5 minutes as \"ann\"");
 }
 
 #[test]

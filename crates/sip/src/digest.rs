@@ -181,7 +181,8 @@ pub struct DigestAuthenticator {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Verdict {
     Absent,
-    /// The password is right, but the nonce is old or was used before.
+    /// The password is right, but the nonce is old or was used before. Or the nonce was not given
+    /// to this source, and the password has not been looked at.
     Stale,
     Wrong(String),
     Valid(String),
@@ -254,6 +255,13 @@ impl DigestAuthenticator {
         else {
             return Verdict::Absent;
         };
+
+        // Anyone can forge a source address. Only a nonce shows that the sender is there, and so may
+        // be blamed for a wrong password.
+        if !self.has_issued(fields.get("nonce"), source) {
+            return Verdict::Stale;
+        }
+
         let name = fields.get("username").to_owned();
         let known = account(&name)
             .filter(|(_, allowed)| fields.algorithm().is_some_and(|it| allowed.contains(&it)));
@@ -274,23 +282,21 @@ impl DigestAuthenticator {
         } else {
             u32::from_str_radix(fields.get("nc"), 16)
         };
-        match self.spend(
-            now - self.epoch,
-            source,
-            fields.get("nonce"),
-            count.unwrap_or(0),
-        ) {
+        match self.spend(now - self.epoch, fields.get("nonce"), count.unwrap_or(0)) {
             Some(()) => Verdict::Valid(name),
             None => Verdict::Stale,
         }
     }
 
-    fn spend(&mut self, age: Duration, source: IpAddr, nonce: &str, count: u32) -> Option<()> {
+    fn has_issued(&self, nonce: &str, source: IpAddr) -> bool {
+        nonce
+            .get(..16)
+            .is_some_and(|stamp| self.nonce(stamp, source) == nonce)
+    }
+
+    fn spend(&mut self, age: Duration, nonce: &str, count: u32) -> Option<()> {
         let made = Duration::from_secs(u64::from_str_radix(nonce.get(..8)?, 16).ok()?);
-        if self.nonce(nonce.get(..16)?, source) != nonce
-            || age > made + NONCE_LIFE
-            || Some(made) <= self.forgotten
-        {
+        if age > made + NONCE_LIFE || Some(made) <= self.forgotten {
             return None;
         } else if self.used.len() >= MAX_NONCES
             || (self.used.len() > 1000 && self.used.len() == self.used.capacity())

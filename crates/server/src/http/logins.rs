@@ -1,6 +1,7 @@
 //! Tokens, passwords, cookies, and the links that log in once.
 
 use std::fs::File;
+use std::hash::{BuildHasher, RandomState};
 use std::io::{self, Write};
 use std::net::IpAddr;
 use std::os::unix::fs::OpenOptionsExt;
@@ -14,12 +15,16 @@ use serde::Serialize;
 
 use super::error::ApiError;
 use crate::site::{Site, settings};
-use crate::support::{Throttle, cache, hex, is_same, random};
+use crate::support::{LOCK_TIME, Throttle, cache, hex, is_same, quoted_name, random, subscriber};
 
 /// How long a cookie holds.
 pub(super) const LOGIN_LIFE: Duration = Duration::from_secs(12 * 3600);
 const LINK_LIFE: Duration = Duration::from_secs(3600);
 const MAX_LOGINS: u64 = 4096;
+/// Wrong secrets from one address, before it is locked.
+const MAX_FAILURES: u32 = 10;
+/// The same wrong secret is logged again after this long.
+const REMINDER: Duration = Duration::from_secs(3600);
 /// The name of the token that is kept in the data folder.
 const LOCAL: &str = "local";
 
@@ -83,10 +88,13 @@ pub(crate) struct Logins {
     by_cookie: Cache<String, Grant>,
     /// The codes of links that have not been used.
     by_code: Cache<String, Grant>,
-    password_throttle: Throttle,
+    password_throttle: Throttle<IpAddr>,
     /// Behind a proxy all have one address, and a visitor who mistypes a password must not shut out
     /// a monitor.
-    token_throttle: Throttle,
+    token_throttle: Throttle<IpAddr>,
+    /// The wrong secrets that have been logged, each as a keyed hash with its name and source.
+    reported: Throttle<u64>,
+    hasher: RandomState,
 }
 
 impl Logins {
@@ -100,8 +108,10 @@ impl Logins {
             cookie_name: format!("dialtree-{}", hex(&fingerprint.as_ref()[..4])),
             by_cookie: cache::lru(MAX_LOGINS),
             by_code: cache::lru(MAX_LOGINS),
-            password_throttle: Throttle::default(),
-            token_throttle: Throttle::default(),
+            password_throttle: Throttle::new(MAX_FAILURES, LOCK_TIME),
+            token_throttle: Throttle::new(MAX_FAILURES, LOCK_TIME),
+            reported: Throttle::once_in(REMINDER),
+            hasher: RandomState::new(),
         })
     }
 
@@ -158,7 +168,7 @@ impl Logins {
             name: name.into(),
             secret: password.into(),
         };
-        throttled(&self.password_throttle, source, name, || {
+        self.throttled(&self.password_throttle, source, name, password, || {
             self.identify(site, &credentials)
         })?;
         Ok(credentials)
@@ -176,7 +186,7 @@ impl Logins {
             return Ok(Principal::local());
         }
 
-        throttled(&self.token_throttle, source, "a token", || {
+        self.throttled(&self.token_throttle, source, "a token", token, || {
             self.holder_of_token(site, token)
         })
     }
@@ -203,6 +213,42 @@ impl Logins {
     /// Ends the login that has this cookie.
     pub(super) fn end(&self, cookie: &str) {
         self.by_cookie.remove(cookie);
+    }
+
+    /// Counts a wrong secret against its source. A jail counts the lines of the log, so a monitor
+    /// that repeats an old token is logged only now and then.
+    fn throttled(
+        &self,
+        throttle: &Throttle<IpAddr>,
+        source: IpAddr,
+        name: &str,
+        secret: &str,
+        attempt: impl FnOnce() -> Option<Principal>,
+    ) -> Result<Principal, ApiError> {
+        let address = subscriber(source);
+        if throttle.is_locked(&address) {
+            return Err(ApiError::TooManyLogins);
+        }
+        if let Some(principal) = attempt() {
+            return Ok(principal);
+        }
+
+        if self
+            .reported
+            .admit(self.hasher.hash_one((address, name, secret)))
+        {
+            tracing::warn!(
+                "failed console login from {source} as {}",
+                quoted_name(name)
+            );
+        }
+
+        throttle.admit(address);
+        if throttle.is_locked(&address) {
+            let minutes = LOCK_TIME.as_secs() / 60;
+            tracing::warn!("{source} may not log in to the console for {minutes} minutes");
+        }
+        Err(ApiError::WrongLogin)
     }
 
     fn identify(&self, site: &Site, credentials: &Credentials) -> Option<Principal> {
@@ -233,23 +279,6 @@ fn mailbox_owner(site: &Site, Credentials { name, secret }: &Credentials) -> Opt
     is_right.then(|| Principal {
         name: name.clone(),
         role: Role::Owner,
-    })
-}
-
-/// Counts a wrong guess against its source. `name` is for the log.
-fn throttled(
-    throttle: &Throttle,
-    source: IpAddr,
-    name: &str,
-    attempt: impl FnOnce() -> Option<Principal>,
-) -> Result<Principal, ApiError> {
-    if throttle.is_blocked(source) {
-        return Err(ApiError::TooManyLogins);
-    }
-
-    attempt().ok_or_else(|| {
-        throttle.note_failure(source, name);
-        ApiError::WrongLogin
     })
 }
 

@@ -178,7 +178,7 @@ impl Admission {
     }
 
     fn turn_away(&self, invite: &Message, flow: &Flow, status: u16, why: &str) {
-        if self.authenticator.throttle.is_news(flow.remote.ip()) {
+        if self.authenticator.is_news(flow.remote.ip()) {
             tracing::warn!("refusing calls from {flow}: {why}");
         }
 

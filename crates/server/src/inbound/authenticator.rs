@@ -3,21 +3,27 @@
 use std::hash::{BuildHasher, RandomState};
 use std::net::IpAddr;
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use dialtree_address::{Uri, parameter};
 use dialtree_sip::{DigestAuthenticator, Flow, Ids, Message, Verdict};
 
+use super::guard::{Attempt, LoginGuard, Registration};
 use crate::services::{Registrar, Trunks};
 use crate::site::{Origin, Site};
-use crate::support::{Throttle, clock, lock, random};
+use crate::support::{Throttle, clock, lock, random, subscriber};
 use crate::transport::Responder;
+
+/// One refusal of an address is logged in this time.
+const QUIET: Duration = Duration::from_secs(60);
 
 pub(super) struct Authenticator {
     registrar: Arc<Registrar>,
     trunks: Arc<Trunks>,
     responder: Arc<Responder>,
     digest: Mutex<DigestAuthenticator>,
-    pub throttle: Throttle,
+    guard: LoginGuard,
+    logged_refusals: Throttle<IpAddr>,
     hasher: RandomState,
 }
 
@@ -42,9 +48,15 @@ impl Authenticator {
             trunks,
             responder,
             digest,
-            throttle: Throttle::default(),
+            guard: LoginGuard::default(),
+            logged_refusals: Throttle::once_in(QUIET),
             hasher: RandomState::new(),
         }
+    }
+
+    /// Whether a refusal of this source is the first in a while, and so is worth logging.
+    pub fn is_news(&self, source: IpAddr) -> bool {
+        self.logged_refusals.admit(subscriber(source))
     }
 
     pub fn identify(&self, site: &Site, request: &Message, flow: &Flow) -> Result<Origin, Rebuff> {
@@ -80,7 +92,7 @@ impl Authenticator {
 
         let can_log_in =
             ["INVITE", "REGISTER", "SUBSCRIBE"].contains(&method) && !site.settings.user.is_empty();
-        if can_log_in && !self.throttle.is_blocked(source) {
+        if can_log_in {
             return self.log_in(
                 site,
                 &Claimant {
@@ -93,7 +105,7 @@ impl Authenticator {
             );
         }
 
-        if self.throttle.is_news(source) {
+        if self.is_news(source) {
             tracing::warn!(
                 "refused {method} from {source}, which is in no [[trunk]] accept_from, and is \
                  no [[user]]"
@@ -111,25 +123,58 @@ impl Authenticator {
         } = *claimant;
         let forbidden = || Box::new(self.responder.response(request, flow, 403));
 
+        // A name that is locked is treated as one that does not exist. Each is challenged and then
+        // refused, so no response tells of a password, a user or a registration.
         let account = |name: &str| {
+            let is_locked = self.guard.is_locked(&self.attempt(site, claimant, name));
             site.user(name)
+                .filter(|_| !is_locked)
                 .map(|user| (user.password.expose(), user.algorithms()))
         };
-        let verdict =
-            lock(&self.digest).verify(clock::instant(), source, site.realm(), request, account);
+
+        // The lock is held until a failure is counted, so that guesses at once cannot outrun that.
+        let mut digest = lock(&self.digest);
+        let verdict = digest.verify(clock::instant(), source, site.realm(), request, account);
+        if let Verdict::Wrong(name) = &verdict {
+            let attempt = self.attempt(site, claimant, name);
+            self.guard
+                .note_refusal(&attempt, || self.registrar.has_phones_at(source));
+        }
+        drop(digest);
 
         match &verdict {
-            Verdict::Valid(name) => site
-                .user_index(name)
-                .map(Origin::User)
-                .ok_or_else(forbidden),
-            Verdict::Wrong(name) => {
-                self.throttle.note_failure(source, name);
-                Err(forbidden())
+            Verdict::Valid(name) => {
+                self.guard.note_success(source, name);
+                site.user_index(name)
+                    .map(Origin::User)
+                    .ok_or_else(forbidden)
             }
+            Verdict::Wrong(_) => Err(forbidden()),
             Verdict::Absent | Verdict::Stale => {
                 Err(self.challenge(site, claimant, verdict == Verdict::Stale))
             }
+        }
+    }
+
+    /// `name` is that of the digest, which need not be the one in From.
+    fn attempt<'a>(&self, site: &Site, claimant: &Claimant<'_>, name: &'a str) -> Attempt<'a> {
+        let Claimant { flow, source, .. } = *claimant;
+        let bindings = self.registrar.bindings(name);
+        let phones = || bindings.iter().filter_map(|binding| binding.address);
+
+        let registration = if source == flow.remote.ip() && phones().any(|it| it == flow.remote) {
+            Registration::AtPort(flow.remote.port())
+        } else if phones().any(|it| subscriber(it.ip()) == subscriber(source)) {
+            Registration::AtAddress
+        } else {
+            Registration::None
+        };
+
+        Attempt {
+            source,
+            name,
+            is_user: site.user(name).is_some(),
+            registration,
         }
     }
 
@@ -141,7 +186,7 @@ impl Authenticator {
             name,
             user,
         } = *claimant;
-        if request.method() == "INVITE" && user.is_none() && self.throttle.is_news(source) {
+        if request.method() == "INVITE" && user.is_none() && self.is_news(source) {
             tracing::warn!("asked {source} to log in, as it is in no [[trunk]] accept_from");
         }
 

@@ -4,6 +4,7 @@
 mod admission;
 mod authenticator;
 mod browser;
+mod guard;
 mod originate;
 mod register;
 

@@ -1,7 +1,7 @@
 //! Where users' phones are (RFC 3261 section 10.3).
 
 use std::collections::HashMap;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::sync::{Arc, Mutex};
 
 use dialtree_address::{Address, Uri};
@@ -11,7 +11,7 @@ use dialtree_store::Binding;
 use jiff::{SignedDuration, Timestamp};
 
 use crate::site::Site;
-use crate::support::{AsyncStore, Health, clock, lock};
+use crate::support::{AsyncStore, Health, clock, lock, subscriber};
 use crate::transport::SipEndpoint;
 
 /// Past this many phones for one user, the one that would expire first is dropped.
@@ -126,6 +126,17 @@ impl Registrar {
         self.bindings(user)
             .iter()
             .any(|binding| binding.address == Some(address))
+    }
+
+    /// Whether any user's phone is reached at this address.
+    pub fn has_phones_at(&self, ip: IpAddr) -> bool {
+        let now = clock::now();
+        let bindings = lock(&self.bindings);
+        let current = bindings.values().flatten().filter(|it| it.expires > now);
+
+        current
+            .filter_map(|binding| binding.address)
+            .any(|address| subscriber(address.ip()) == subscriber(ip))
     }
 
     /// Sends a packet to each phone behind NAT, whose way in would otherwise close.

@@ -24,7 +24,7 @@ pub(crate) use self::health::{Alarm, AlarmId, Health, Traffic};
 pub(crate) use self::lifecycle::{Lifecycle, Phase};
 pub(crate) use self::store::AsyncStore;
 pub(crate) use self::tasks::{blocking, or_never};
-pub(crate) use self::throttle::Throttle;
+pub(crate) use self::throttle::{LOCK_TIME, Throttle, quoted_name, subscriber};
 pub use self::times::{ParseTimeError, parse_time};
 pub(crate) use self::workers::Workers;
 

@@ -1,4 +1,4 @@
-//! Slows down the guessing of passwords, and keeps strangers from filling the log.
+//! What slows down the guessing of passwords, and keeps strangers from filling the log.
 
 use std::net::IpAddr;
 use std::time::Duration;
@@ -6,86 +6,82 @@ use std::time::Duration;
 use moka::sync::Cache;
 use tokio::time::Instant;
 
-use super::cache;
+use super::cache::{self, CacheKey};
 
-const MAX_SOURCES: u64 = 65_536;
-const MAX_FAILURES: u32 = 10;
-/// Failures count, and a block lasts, until this long after the last one.
-const MEMORY: Duration = Duration::from_secs(300);
-const QUIET: Duration = Duration::from_secs(60);
+/// Failures are counted for this long, and a lock lasts as long.
+pub(crate) const LOCK_TIME: Duration = Duration::from_secs(300);
+const MAX_KEYS: u64 = 65_536;
+
+/// The address that a source counts under. One IPv6 subscriber has a whole /64.
+pub(crate) fn subscriber(ip: IpAddr) -> IpAddr {
+    match ip.to_canonical() {
+        IpAddr::V6(ip) => IpAddr::V6((ip.to_bits() >> 64 << 64).into()),
+        ip => ip,
+    }
+}
+
+/// A name that a stranger has given, for the log. It is quoted, and belongs at the end of its line,
+/// so that it cannot make fail2ban ban another address.
+pub(crate) fn quoted_name(name: &str) -> String {
+    format!("{:?}", name.chars().take(64).collect::<String>())
+}
 
 #[derive(Clone, Copy)]
-struct Failures {
+struct Tally {
     count: u32,
-    last: Instant,
+    since: Instant,
 }
 
-/// Counts the failed logins of each source address.
-pub(crate) struct Throttle {
-    failures: Cache<IpAddr, Failures>,
-    /// When a refusal of each source was last logged.
-    logged: Cache<IpAddr, Instant>,
+/// Counts events by key. A key that reaches the limit within a period is locked for one period.
+pub(crate) struct Throttle<K> {
+    limit: u32,
+    period: Duration,
+    tallies: Cache<K, Tally>,
 }
 
-impl Default for Throttle {
-    fn default() -> Self {
+impl<K: CacheKey> Throttle<K> {
+    pub fn new(limit: u32, period: Duration) -> Self {
         Self {
-            failures: cache::lru(MAX_SOURCES),
-            logged: cache::lru(MAX_SOURCES),
-        }
-    }
-}
-
-/// One IPv6 subscriber has a whole /64.
-fn subscriber(ip: IpAddr) -> IpAddr {
-    if let IpAddr::V6(ip) = ip {
-        IpAddr::V6((ip.to_bits() >> 64 << 64).into())
-    } else {
-        ip
-    }
-}
-
-impl Throttle {
-    fn failures(&self, source: IpAddr) -> u32 {
-        self.failures
-            .get(&subscriber(source))
-            .filter(|it| it.last.elapsed() < MEMORY)
-            .map_or(0, |it| it.count)
-    }
-
-    /// Whether a source has failed too often to be let try again yet.
-    pub fn is_blocked(&self, source: IpAddr) -> bool {
-        self.failures(source) >= MAX_FAILURES
-    }
-
-    /// Counts and logs a failed login. The name comes last and is quoted, so that it cannot make
-    /// fail2ban ban another address.
-    pub fn note_failure(&self, source: IpAddr, name: &str) {
-        let failures = Failures {
-            count: self.failures(source) + 1,
-            last: Instant::now(),
-        };
-        self.failures.insert(subscriber(source), failures);
-
-        let name: String = name.chars().take(64).collect();
-        tracing::warn!("failed login from {source} as {name:?}");
-        if self.is_blocked(source) {
-            tracing::warn!(
-                "{source} may not log in for {} minutes",
-                MEMORY.as_secs() / 60
-            );
+            limit,
+            period,
+            tallies: cache::lru(MAX_KEYS),
         }
     }
 
-    /// Whether a refusal of this source is the first in a minute.
-    pub fn is_news(&self, source: IpAddr) -> bool {
-        let is_news = self
-            .logged
-            .get(&subscriber(source))
-            .is_none_or(|at| at.elapsed() > QUIET);
-        if is_news {
-            self.logged.insert(subscriber(source), Instant::now());
-        }
-        is_news
+    /// For what is to be logged once in a period.
+    pub fn once_in(period: Duration) -> Self {
+        Self::new(1, period)
+    }
+
+    fn is_current(&self, tally: &Tally) -> bool {
+        tally.since.elapsed() < self.period
+    }
+
+    /// The events of a key in its current period.
+    pub fn count(&self, key: &K) -> u32 {
+        let tally = self.tallies.get(key).filter(|it| self.is_current(it));
+        tally.map_or(0, |tally| tally.count)
+    }
+
+    pub fn is_locked(&self, key: &K) -> bool {
+        self.count(key) >= self.limit
+    }
+
+    /// Counts an event, and gives whether it was within the limit. One that is not leaves the lock
+    /// as it is, so that a client that keeps trying is let in when the lock ends.
+    pub fn admit(&self, key: K) -> bool {
+        let entry = self.tallies.entry(key).and_upsert_with(|known| {
+            let known = known.map(|entry| entry.into_value());
+            let known = known.filter(|tally| self.is_current(tally));
+            let count = known.map_or(1, |tally| tally.count.saturating_add(1));
+
+            let since = known.filter(|_| count != self.limit).map(|it| it.since);
+            Tally {
+                count,
+                since: since.unwrap_or_else(Instant::now),
+            }
+        });
+
+        entry.into_value().count <= self.limit
     }
 }
