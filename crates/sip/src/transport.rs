@@ -108,7 +108,7 @@ impl Flow {
                 ..self.clone()
             },
             listens_at => Self {
-                listens_at,
+                listens_at: listens_at.or(self.listens_at),
                 ..self.clone()
             },
         }

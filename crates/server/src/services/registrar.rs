@@ -70,7 +70,7 @@ impl Reach {
 pub(crate) struct Registrar {
     sip: Arc<SipEndpoint>,
     store: AsyncStore,
-    health: Arc<Health>,
+    pub(super) health: Arc<Health>,
     bindings: Mutex<ByUser>,
     /// Changes reach the store in the order that they were made. It holds the users whose last
     /// change has not, each with the bindings from before.
@@ -167,6 +167,31 @@ impl Registrar {
             .bindings(user)
             .into_iter()
             .find(|binding| binding.contact == contact.as_str())?;
+        self.route_of(binding, contact)
+    }
+
+    /// The latest connection over which a phone of `user` has registered, if the phone once had
+    /// `contact` and `old`. Its ports change when it connects again, and its hosts do not.
+    pub fn newest_connection(&self, user: &str, contact: &Uri, old: &Flow) -> Option<Flow> {
+        let of_same_phone = |binding: Binding| {
+            let current: Uri = binding.contact.parse().ok()?;
+            let expires = binding.expires;
+            let PhoneRoute { flow, path } = self.route_of(binding, &current)?;
+
+            let is_same = path.is_empty()
+                && current.host() == contact.host()
+                && flow.transport == old.transport
+                && flow.remote.ip() == old.remote.ip();
+            is_same.then_some((expires, flow))
+        };
+
+        let connections = self.bindings(user).into_iter().filter_map(of_same_phone);
+        connections
+            .max_by_key(|(expires, _)| *expires)
+            .map(|(_, flow)| flow)
+    }
+
+    fn route_of(&self, binding: Binding, contact: &Uri) -> Option<PhoneRoute> {
         let transport = Transport::named(&binding.transport)?;
         let address = binding.address?;
 
@@ -180,6 +205,7 @@ impl Registrar {
         Some(PhoneRoute {
             flow: Flow {
                 is_pinned: binding.is_behind_nat,
+                listens_at: listening_address(contact, &flow).filter(|_| binding.path.is_empty()),
                 ..flow
             },
             path: binding.path,
@@ -247,6 +273,17 @@ impl Registrar {
             now,
         })
     }
+}
+
+/// Where a phone takes a new connection, once the one that it registered over has closed.
+///
+/// That must be on the host that has registered, or a user could have the server connect anywhere.
+fn listening_address(contact: &Uri, flow: &Flow) -> Option<SocketAddr> {
+    let ip = contact.ip().filter(|ip| *ip == flow.remote.ip())?;
+    let port = contact.port().unwrap_or(flow.transport.default_port());
+    let is_same_transport = Transport::of(contact).is_none_or(|named| named == flow.transport);
+
+    (flow.transport != Transport::Udp && is_same_transport).then_some((ip, port).into())
 }
 
 /// Where a contact is reached, and whether that is through NAT.
