@@ -16,6 +16,7 @@ mod migrate;
 mod outbox;
 mod postgres;
 mod sql;
+mod subscriptions;
 mod trace;
 
 use std::collections::HashMap;
@@ -39,6 +40,7 @@ pub use mailboxes::{Greeting, Login};
 pub use messages::{Counts, Message};
 pub use outbox::Entry;
 use rusqlite::Connection;
+pub use subscriptions::{Subscriber, Subscription};
 pub use trace::{CallEvent, FaultKind, InputMode, SipDirection, TraceEntry, TraceEvent};
 
 const DATABASE: &str = "dialtree.db";

@@ -1,6 +1,8 @@
 use std::os::unix::fs::PermissionsExt;
 
-use dialtree_store::{Binding, CallFilter, CallRecord, Error, Login, Message, Store};
+use dialtree_store::{
+    Binding, CallFilter, CallRecord, Error, Login, Message, Store, Subscriber, Subscription,
+};
 use jiff::{Timestamp, ToSpan};
 use tempfile::TempDir;
 
@@ -48,18 +50,18 @@ fn local() -> (TempDir, Store) {
 
 #[test]
 fn a_kept_store_of_each_format_opens_whole() {
-    assert_eq!(opens_whole(include_str!("format-1.sql")), (0, 0));
-    assert_eq!(
-        opens_whole(concat!(
-            include_str!("format-1.sql"),
-            include_str!("format-2.sql")
-        )),
-        (1, 1)
-    );
+    let formats = [
+        include_str!("format-1.sql"),
+        include_str!("format-2.sql"),
+        include_str!("format-3.sql"),
+    ];
+
+    let found = [1, 2, 3].map(|format| opens_whole(&formats[..format].concat()));
+    assert_eq!(found, [(0, 0, 0), (1, 1, 0), (1, 1, 1)]);
 }
 
-/// Gives how many controls and changes it has.
-fn opens_whole(kept: &str) -> (usize, usize) {
+/// Gives how many controls, changes and subscriptions it has.
+fn opens_whole(kept: &str) -> (usize, usize, usize) {
     let folder = TempDir::new().unwrap();
     let database = rusqlite::Connection::open(folder.path().join("dialtree.db")).unwrap();
     database.execute_batch(kept).unwrap();
@@ -93,6 +95,7 @@ fn opens_whole(kept: &str) -> (usize, usize) {
     (
         store.controls().unwrap().len(),
         store.changes(9).unwrap().len(),
+        store.resume_subscriptions(at(0), 1).unwrap().len(),
     )
 }
 
@@ -350,4 +353,40 @@ fn a_lease_has_one_holder_until_it_runs_out() {
     let held = [("a", 60), ("b", 60), ("a", 0), ("b", 60)]
         .map(|(holder, seconds)| store.lease("work", holder, seconds).unwrap());
     assert_eq!(held, [true, !store.is_shared(), true, true]);
+}
+
+#[test]
+fn a_subscription_resumes_with_unused_numbers_until_it_expires_or_is_removed() {
+    let (_folder, store) = fresh();
+    let subscription = |tag: &str, expires, sequence| Subscription {
+        tag: tag.into(),
+        expires: at(expires),
+        sequence,
+        subscriber: Subscriber::User("ann".into()),
+        mailbox: "300".into(),
+        event: "message-summary;id=1".into(),
+        call_id: "s1".into(),
+        from: "<sip:ann@example.org>;tag=a".into(),
+        to: "<sip:ann@example.org>;tag=phone".into(),
+        target: "sip:ann@192.0.2.1".into(),
+        routes: vec!["<sip:192.0.2.3;lr>".into()],
+        transport: "tcp".into(),
+        address: "192.0.2.1:5060".parse().unwrap(),
+        local: "192.0.2.2:5060".parse().unwrap(),
+        is_behind_nat: true,
+    };
+    for (tag, expires) in [("a", 5), ("a", 60), ("b", 10), ("c", 60)] {
+        store
+            .save_subscription(&subscription(tag, expires, 7))
+            .unwrap();
+    }
+    store.remove_subscription("c").unwrap();
+
+    // Another node must not take it up.
+    assert_eq!(store.replicate().unwrap(), 0);
+
+    for sequence in [107, 207] {
+        let resumed = store.resume_subscriptions(at(10), 100).unwrap();
+        assert_eq!(resumed, [subscription("a", 60, sequence)]);
+    }
 }
