@@ -8,6 +8,7 @@ mod dialer;
 mod fork;
 mod group;
 mod identity;
+mod messages_key;
 mod script;
 mod search;
 mod setup;

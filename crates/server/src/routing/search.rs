@@ -101,6 +101,9 @@ impl Search {
         if let Some(decided) = self.run_outgoing(script, destination).await {
             return decided;
         }
+        if let Some(mailbox) = self.own_mailbox(user, destination) {
+            return self.enter(mailbox);
+        }
         self.reach(
             Location::new(destination.clone(), 1.0, Provenance::Elsewhere),
             true,

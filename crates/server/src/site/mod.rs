@@ -9,6 +9,7 @@ mod dial_plan;
 mod files;
 mod graph;
 mod headers;
+mod message_account;
 mod numbers;
 mod people;
 mod resources;

@@ -58,6 +58,10 @@ impl MailboxSession {
     pub(super) async fn log_in(&mut self, id: &str, pin: String) -> Reply {
         let mailbox = self.call.site.mailbox(id);
         let Some(site_pin) = mailbox.and_then(|mailbox| mailbox.pin.clone()) else {
+            if mailbox.is_some() {
+                let why = format!("mailbox {id} has no `pin`, so nobody can listen to it by phone");
+                self.call.trace.fault(FaultKind::Login, why);
+            }
             return Verdict::Wrong.into_reply();
         };
 
