@@ -17,7 +17,48 @@ pub struct Dialog {
     pub(crate) remote_sequence: Option<u32>,
 }
 
+/// What it takes to go on sending requests in a dialog, after a restart or by another flow.
+#[derive(Clone, Debug)]
+pub struct DialogParts {
+    pub call_id: String,
+    /// From and To values, with their tags.
+    pub local: String,
+    pub remote: String,
+    pub target: Uri,
+    pub routes: Vec<String>,
+    pub flow: Flow,
+    /// The CSeq of the last request that was sent.
+    pub local_sequence: u32,
+}
+
+impl From<DialogParts> for Dialog {
+    fn from(parts: DialogParts) -> Self {
+        Self {
+            call_id: parts.call_id,
+            local: parts.local,
+            remote: parts.remote,
+            target: parts.target,
+            routes: parts.routes,
+            flow: parts.flow,
+            local_sequence: parts.local_sequence,
+            remote_sequence: None,
+        }
+    }
+}
+
 impl Dialog {
+    pub fn parts(&self) -> DialogParts {
+        DialogParts {
+            call_id: self.call_id.clone(),
+            local: self.local.clone(),
+            remote: self.remote.clone(),
+            target: self.target.clone(),
+            routes: self.routes.clone(),
+            flow: self.flow.clone(),
+            local_sequence: self.local_sequence,
+        }
+    }
+
     /// The dialog that answering `request` with `tag` makes.
     pub fn as_server(request: &Message, tag: &str, flow: Flow) -> Option<Self> {
         Some(Self {

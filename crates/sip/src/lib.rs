@@ -15,7 +15,7 @@ mod transaction;
 mod transport;
 
 pub use call::{Call, Cause, Event};
-pub use dialog::Dialog;
+pub use dialog::{Dialog, DialogParts};
 pub use digest::{Algorithm, Credentials, DigestAuthenticator, Verdict};
 pub use exchange::Exchange;
 pub use ids::Ids;

@@ -10,6 +10,7 @@ mod phone;
 mod server;
 mod site;
 pub mod sound;
+mod tcp_phone;
 mod walk;
 mod web;
 
@@ -23,6 +24,7 @@ pub use openapi::{Description, StrictClient};
 pub use phone::Phone;
 pub use server::{Server, dialtree};
 pub use site::Site;
+pub use tcp_phone::TcpPhone;
 pub use walk::walk;
 pub use web::{Web, page};
 

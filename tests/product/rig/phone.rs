@@ -32,6 +32,35 @@ fn sha256(text: &str) -> String {
         .collect()
 }
 
+/// The header that answers a challenge.
+pub(super) fn authorization(
+    challenge: &Message,
+    method: &str,
+    user: &str,
+    password: &str,
+) -> String {
+    let field = |name: &str| {
+        let rest = challenge
+            .header("WWW-Authenticate")
+            .split(&format!("{name}=\""))
+            .nth(1)
+            .unwrap_or_default();
+        rest.split('"').next().unwrap_or_default()
+    };
+    let realm = field("realm");
+    let nonce = field("nonce");
+
+    let secret = sha256(&format!("{user}:{realm}:{password}"));
+    let response = sha256(&format!(
+        "{secret}:{nonce}:00000001:c:auth:{}",
+        sha256(&format!("{method}:sip:x"))
+    ));
+    format!(
+        "Authorization: Digest username=\"{user}\", realm=\"{realm}\", nonce=\"{nonce}\", uri=\"sip:x\", \
+         algorithm=SHA-256, qop=auth, nc=00000001, cnonce=\"c\", response=\"{response}\""
+    )
+}
+
 impl Phone {
     pub fn new() -> Self {
         Self::on("127.0.0.1", 0)
@@ -82,6 +111,13 @@ impl Phone {
         self.peer = Some(server.sip);
         self.target = format!("sip:{number}@{}", server.sip);
         self.remote = format!("<{}>", self.target);
+    }
+
+    /// Points the next requests into the dialog of a request that has come from the server.
+    pub fn aim_within(&mut self, server: &Server, request: &Message) {
+        self.peer = Some(server.sip);
+        self.target = request.contact().into();
+        self.remote = request.header("From").into();
     }
 
     pub fn add_to_target(&mut self, parameter: &str) {
@@ -169,27 +205,8 @@ impl Phone {
         self.request(method, headers, &body);
 
         let challenge = self.response(method);
-        let field = |name: &str| {
-            let rest = challenge
-                .header("WWW-Authenticate")
-                .split(&format!("{name}=\""))
-                .nth(1)
-                .unwrap_or_default();
-            rest.split('"').next().unwrap_or_default()
-        };
-        let realm = field("realm");
-        let nonce = field("nonce");
         let user = self.local.split([':', '@']).nth(1).unwrap();
-
-        let secret = sha256(&format!("{user}:{realm}:{password}"));
-        let response = sha256(&format!(
-            "{secret}:{nonce}:00000001:c:auth:{}",
-            sha256(&format!("{method}:sip:x"))
-        ));
-        let login = format!(
-            "Authorization: Digest username=\"{user}\", realm=\"{realm}\", nonce=\"{nonce}\", uri=\"sip:x\", \
-             algorithm=SHA-256, qop=auth, nc=00000001, cnonce=\"c\", response=\"{response}\""
-        );
+        let login = authorization(&challenge, method, user, password);
 
         self.request(method, &[headers, &[&login]].concat(), &body);
         login

@@ -56,6 +56,7 @@ pub(super) async fn start_upkeep(wiring: &Wiring) -> Result {
     }
 
     mailboxes.recover_drafts().await;
+    mwi.resume().await;
     wiring.trunks.supervise(&site.get());
 
     for kind in NoticeKind::ALL {

@@ -1,21 +1,26 @@
 //! MWI, which lights the message lamp of phones (RFC 3842), by subscription and unsolicited.
 
+mod subscription;
+
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use dialtree_sip::{Dialog, Flow, Message};
-use dialtree_store::Counts;
+use dialtree_store::{Counts, Subscriber};
 use tokio::sync::{mpsc, watch};
-use tokio::time::Instant;
+use tokio::time::sleep;
 
+use self::subscription::{Notifier, RESERVED_SEQUENCES, Refresh};
 use super::registrar::{PhoneRoute, Registrar};
-use crate::site::{Origin, Site};
-use crate::support::{AsyncStore, Current, lock, new_id};
+use crate::site::{Account, Origin, Site};
+use crate::support::{AsyncStore, Current, clock, lock, new_id};
 use crate::transport::{Responder, SipEndpoint, send_request};
 
 const MAX_SUBSCRIPTIONS: usize = 10_000;
 const LONGEST_EXPIRY: u32 = 3600;
+/// Between the first NOTIFYs after a start, so that their responses do not all come at once.
+const RESUME_INTERVAL: Duration = Duration::from_millis(2);
 const EVENT: &str = "message-summary";
 
 /// Message waiting indication (MWI): tells phones what their mailboxes hold.
@@ -33,12 +38,6 @@ pub(crate) struct Mwi {
     counts: Mutex<HashMap<String, watch::Sender<Option<Counts>>>>,
 }
 
-/// A SUBSCRIBE within a subscription, and the way that it came by.
-struct Refresh {
-    request: Message,
-    flow: Flow,
-}
-
 fn expiry(subscribe: &Message) -> u32 {
     subscribe
         .number("Expires")
@@ -46,7 +45,8 @@ fn expiry(subscribe: &Message) -> u32 {
         .min(LONGEST_EXPIRY)
 }
 
-fn with_summary(notify: Message, counts: Counts, mailbox: &str, flow: &Flow) -> Message {
+/// `account` is the name that the phone's messages key is to dial.
+fn with_summary(notify: Message, counts: Counts, account: &str, flow: &Flow) -> Message {
     let Counts {
         new,
         saved,
@@ -55,7 +55,7 @@ fn with_summary(notify: Message, counts: Counts, mailbox: &str, flow: &Flow) -> 
     } = counts;
 
     let waiting = if new > 0 { "yes" } else { "no" };
-    let account = dialtree_address::escape_user(mailbox);
+    let account = dialtree_address::escape_user(account);
     let body = format!(
         "Messages-Waiting: {waiting}\r\n\
          Message-Account: sip:{account}@{}\r\n\
@@ -63,9 +63,7 @@ fn with_summary(notify: Message, counts: Counts, mailbox: &str, flow: &Flow) -> 
         flow.local
     );
 
-    notify
-        .with("Contact", &flow.contact("dialtree"))
-        .with_body("application/simple-message-summary", body)
+    notify.with_body("application/simple-message-summary", body)
 }
 
 impl Mwi {
@@ -104,26 +102,67 @@ impl Mwi {
             .map(|it| it.id.get_ref().clone());
         let event = request.header("Event").and_then(|it| it.split(';').next());
 
+        let subscriber = match origin.account(site) {
+            Account::User(name) => Some(Subscriber::User(name)),
+            Account::Trunk(name) => Some(Subscriber::Trunk(name)),
+            Account::Console => None,
+        };
+
         let tag = new_id();
-        let mut subscriptions = lock(&self.subscriptions);
-        let status = match mailbox.zip(Dialog::as_server(request, &tag, flow.clone())) {
+        let dialog = Dialog::as_server(request, &tag, flow.clone());
+        let status = match (subscriber, mailbox, dialog) {
             _ if event.map(str::trim) != Some(EVENT) => 489,
-            _ if subscriptions.len() >= MAX_SUBSCRIPTIONS => 503,
-            None => 404,
-            Some((mailbox, dialog)) => {
-                let (sender, refreshes) = mpsc::channel(4);
-                subscriptions.insert(tag.clone(), sender);
+            _ if lock(&self.subscriptions).len() >= MAX_SUBSCRIPTIONS => 503,
+            (Some(subscriber), Some(mailbox), Some(dialog)) => {
+                let refreshes = self.take_refreshes(&tag);
                 self.grant(request, &tag, flow);
 
-                let this = self.clone();
-                let first = request.clone();
-                tokio::spawn(this.notify_subscriber(tag, mailbox, dialog, first, refreshes));
+                let notifier = Notifier::new(tag, subscriber, mailbox, dialog, request);
+                tokio::spawn(notifier.run(self.clone(), refreshes));
                 return;
             }
+            _ => 404,
         };
 
         let response = request.response(status, &tag).with("Allow-Events", EVENT);
         self.responder.conclude(request, &response, flow);
+    }
+
+    /// Goes on with the subscriptions from before the start, and tells each what its mailbox holds.
+    pub async fn resume(self: &Arc<Self>) {
+        let stored = self
+            .store
+            .run(|store| store.resume_subscriptions(clock::now(), RESERVED_SEQUENCES));
+        let stored = stored.await.unwrap_or_else(|why| {
+            self.store_failed(
+                "lamps stay as they are until their phones subscribe again",
+                &why,
+            );
+            Vec::new()
+        });
+
+        let notifiers = stored
+            .into_iter()
+            .filter_map(|it| Notifier::resume(it, &self.sip));
+        for (notifier, place) in notifiers.zip(0..) {
+            let refreshes = self.take_refreshes(&notifier.tag);
+            let this = self.clone();
+
+            tokio::spawn(async move {
+                sleep(RESUME_INTERVAL * place).await;
+                notifier.run(this, refreshes).await;
+            });
+        }
+    }
+
+    fn take_refreshes(&self, tag: &str) -> mpsc::Receiver<Refresh> {
+        let (sender, refreshes) = mpsc::channel(4);
+        lock(&self.subscriptions).insert(tag.into(), sender);
+        refreshes
+    }
+
+    fn store_failed(&self, consequence: &str, why: &dialtree_store::Error) {
+        self.registrar.health.store_failed(consequence, why);
     }
 
     fn grant(self: &Arc<Self>, request: &Message, tag: &str, flow: &Flow) {
@@ -154,54 +193,6 @@ impl Mwi {
         });
 
         true
-    }
-
-    async fn notify_subscriber(
-        self: Arc<Self>,
-        tag: String,
-        mailbox: String,
-        mut dialog: Dialog,
-        first: Message,
-        mut refreshes: mpsc::Receiver<Refresh>,
-    ) {
-        let mut counts = lock(&self.counts)
-            .entry(mailbox.clone())
-            .or_default()
-            .subscribe();
-        let lasts =
-            |subscribe: &Message| Instant::now() + Duration::from_secs(expiry(subscribe).into());
-        let mut ends = lasts(&first);
-        self.update(&mailbox).await;
-
-        loop {
-            let left = ends.saturating_duration_since(Instant::now());
-            let state = if left.is_zero() {
-                "terminated;reason=timeout".into()
-            } else {
-                format!("active;expires={}", left.as_secs().max(1))
-            };
-            let (notify, flow) = dialog.request("NOTIFY");
-            let notify = notify
-                .with("Event", first.header("Event").unwrap_or(EVENT))
-                .with("Subscription-State", &state);
-            let latest = counts.borrow_and_update().unwrap_or_default();
-            let notify = with_summary(notify, latest, &mailbox, &flow);
-
-            let response = send_request(&self.sip, notify, flow, None).await;
-            if response.status() >= 300 || left.is_zero() {
-                break;
-            }
-            tokio::select! {
-                _ = counts.changed() => {}
-                () = tokio::time::sleep_until(ends) => {}
-                Some(Refresh { request, flow }) = refreshes.recv() => {
-                    dialog.refresh_target(&request, Some(&flow));
-                    ends = lasts(&request);
-                }
-            }
-        }
-
-        lock(&self.subscriptions).remove(&tag);
     }
 
     /// Tells the phones that watch a mailbox, if its counts have changed.
@@ -268,8 +259,9 @@ impl Mwi {
             path.iter().for_each(|hop| notify.add("Route", hop));
             let notify = notify
                 .with("Event", EVENT)
-                .with("Subscription-State", "active");
-            let notify = with_summary(notify, counts, &mailbox, &flow);
+                .with("Subscription-State", "active")
+                .with("Contact", &flow.contact("dialtree"));
+            let notify = with_summary(notify, counts, &site.message_account(&mailbox), &flow);
 
             let sip = self.sip.clone();
             tokio::spawn(async move { send_request(&sip, notify, flow, None).await });
