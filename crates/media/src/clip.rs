@@ -33,16 +33,6 @@ impl Clip {
         BEEP.clone()
     }
 
-    /// One cycle of the North American ringing tone.
-    pub fn ringback() -> Arc<Self> {
-        static RINGBACK: LazyLock<Arc<Clip>> = LazyLock::new(|| {
-            let mut audio = Audio::tone(Duration::from_secs(2), &[440.0, 480.0], 2600.0);
-            audio.append(&Audio::silence(Duration::from_secs(4)));
-            Clip::new(audio)
-        });
-        RINGBACK.clone()
-    }
-
     pub fn audio(&self) -> &Audio {
         &self.audio
     }

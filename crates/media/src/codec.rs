@@ -1,5 +1,7 @@
 //! The codecs. All but Opus take one byte for each tick of an 8 kHz RTP clock.
 
+use std::sync::LazyLock;
+
 use audio_codec::{CodecType, create_decoder, create_encoder};
 use opus_rs::{Application, OpusDecoder, OpusEncoder};
 
@@ -44,6 +46,19 @@ impl Codec {
         matches!(self, Self::Pcmu | Self::Pcma)
     }
 
+    /// Whether it is G.711 that is too faint for a tone or for speech, which shows with no decoding.
+    pub(crate) fn is_faint(self, payload: &[u8]) -> bool {
+        // The codes up to these stand for less than the quietest DTMF tones have.
+        let (mask, faintest) = match self {
+            Self::Pcmu => (0xff, 0x12),
+            Self::Pcma => (0x55, 0x0a),
+            _ => return false,
+        };
+
+        let magnitudes = payload.iter().map(|byte| (byte ^ mask) & 0x7f);
+        magnitudes.fold(0, u8::max) <= faintest
+    }
+
     pub(crate) fn samples_in_tick(self) -> usize {
         self.sample_rate() as usize / 50
     }
@@ -73,6 +88,31 @@ impl Codec {
             .get(self as usize)
             .copied()
     }
+}
+
+/// Changes G.711 from one law to the other, in place. It leaves any other payload as it is.
+pub(crate) fn convert_law(payload: &mut [u8], from: Codec, to: Codec) {
+    static TO_ALAW: LazyLock<Vec<u8>> = LazyLock::new(|| law_table(Codec::Pcmu, Codec::Pcma));
+    static TO_ULAW: LazyLock<Vec<u8>> = LazyLock::new(|| law_table(Codec::Pcma, Codec::Pcmu));
+
+    let table: &[u8] = match (from, to) {
+        (Codec::Pcmu, Codec::Pcma) => &TO_ALAW,
+        (Codec::Pcma, Codec::Pcmu) => &TO_ULAW,
+        _ => return,
+    };
+    for code in payload {
+        *code = table[usize::from(*code)];
+    }
+}
+
+fn law_table(from: Codec, to: Codec) -> Vec<u8> {
+    let codes: Vec<u8> = (0..=255).collect();
+    let mut samples = Vec::new();
+    Decoder::new(from).decode(&codes, &mut samples);
+
+    let mut table = Vec::new();
+    Encoder::new(to).encode(&samples, &mut table);
+    table
 }
 
 pub(crate) enum Decoder {

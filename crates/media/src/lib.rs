@@ -11,6 +11,8 @@ mod disconnect;
 mod dtmf;
 mod feed;
 mod file;
+mod music;
+mod progress;
 mod rtp;
 mod session;
 mod tap;
@@ -23,11 +25,13 @@ pub use bridge::Pipe;
 pub use clip::Clip;
 pub use codec::Codec;
 pub use disconnect::{DisconnectDetector, DisconnectTone};
-pub use dtmf::{DtmfMethod, ToneDetector};
+pub use dtmf::{DtmfMethod, ToneDetector, USUAL_KEY_LENGTH};
 pub use feed::Feed;
 pub use file::{Trimmed, Unplayable, WavFile, cut_recording, trim_recording};
+pub use music::HoldMusic;
+pub use progress::ProgressTones;
 pub use rtp::{Protection, Quality, Suite};
-pub use session::{Event, NegotiatedMedia, Session, TICK};
+pub use session::{Attachments, Event, NegotiatedMedia, Session, TICK};
 pub use tap::{Tap, TapWriter};
 
 /// A panic on one side of a pipe, a tap or a feed must not take the other side with it.

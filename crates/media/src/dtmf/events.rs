@@ -13,6 +13,16 @@ struct Press {
     sequence: u16,
     duration: u16,
     has_ended: bool,
+    /// The duration of the segments before the newest.
+    earlier: u32,
+}
+
+/// How the latest press stands.
+pub(crate) struct Latest {
+    pub key: char,
+    /// In ticks of the RTP clock.
+    pub duration: u32,
+    pub has_ended: bool,
 }
 
 /// Finds the first packet of each press, whichever of its packets that is.
@@ -39,6 +49,7 @@ impl EventReceiver {
             sequence,
             duration,
             has_ended,
+            earlier: 0,
         };
         // A packet of an earlier press that the next one has overtaken.
         let has_stamp = |press: &Press| {
@@ -61,7 +72,10 @@ impl EventReceiver {
             let is_late = press.ssrc == ssrc && (-64..=0).contains(&ahead);
             if press.holds(&seen, packet.marker, is_late, n == 0, tick) {
                 if !is_late {
+                    let is_next_segment = duration < press.duration && timestamp != press.timestamp;
+                    let finished = if is_next_segment { press.duration } else { 0 };
                     *press = Press {
+                        earlier: press.earlier.saturating_add(finished.into()),
                         first_timestamp: press.first_timestamp,
                         has_ended: has_ended || press.has_ended,
                         ..seen
@@ -73,6 +87,14 @@ impl EventReceiver {
         self.presses.rotate_right(1);
         self.presses[0] = Some(seen);
         Some(key)
+    }
+
+    pub fn latest(&self) -> Option<Latest> {
+        self.presses[0].map(|press| Latest {
+            key: KEYS[usize::from(press.code)].into(),
+            duration: press.earlier.saturating_add(press.duration.into()),
+            has_ended: press.has_ended,
+        })
     }
 }
 
@@ -104,37 +126,5 @@ impl Press {
         } else {
             is_latest && ((goes_on && overlaps) || is_next_segment)
         }
-    }
-}
-
-/// Sends one press: 100 ms down, three end packets, and a pause.
-pub(crate) struct EventSender {
-    code: u8,
-    ticks: u32,
-    pub timestamp: u32,
-}
-
-impl EventSender {
-    const DOWN: u32 = 5;
-    const ENDED: u32 = Self::DOWN + 3;
-
-    pub fn new(key: char, timestamp: u32) -> Option<Self> {
-        Some(Self {
-            code: KEYS.iter().position(|known| char::from(*known) == key)? as u8,
-            ticks: 0,
-            timestamp,
-        })
-    }
-
-    /// The payload for this tick, and whether it is the first.
-    pub fn next(&mut self, tick: u32) -> Option<([u8; 4], bool)> {
-        self.ticks += 1;
-        let [high, low] = ((self.ticks.min(Self::DOWN) * tick) as u16).to_be_bytes();
-        let flags = 10 | u8::from(self.ticks > Self::DOWN) << 7;
-        (self.ticks <= Self::ENDED).then_some(([self.code, flags, high, low], self.ticks == 1))
-    }
-
-    pub fn is_done(&self) -> bool {
-        self.ticks > Self::ENDED + 1
     }
 }

@@ -1,11 +1,13 @@
 //! Key presses, by each way that they are sent. Each counts once.
 
 mod events;
+mod sender;
 mod tones;
 
-pub(crate) use self::events::{EventReceiver, EventSender};
+pub(crate) use self::events::EventReceiver;
+pub use self::sender::USUAL_KEY_LENGTH;
+pub(crate) use self::sender::{DtmfSender, Signal};
 pub use self::tones::ToneDetector;
-pub(crate) use self::tones::tone_of;
 
 /// In the order of their RFC 4733 event codes.
 const KEYS: &[u8; 16] = b"0123456789*#ABCD";

@@ -4,7 +4,7 @@
 //! closely: a tone of 40 ms always fills such a window, and one of 23 ms never does.
 
 use std::f32::consts::TAU;
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 use std::time::Duration;
 
 use crate::{Audio, Clip, Codec, NARROW};
@@ -76,17 +76,7 @@ impl ToneDetector {
     /// Whether a packet must be decoded and fed. Once all that is held is too faint for a tone,
     /// more of that changes nothing.
     pub(crate) fn needs(&mut self, codec: Codec, payload: &[u8]) -> bool {
-        // The codes up to these stand for less than the root of `QUIETEST`.
-        let (mask, faintest) = if codec == Codec::Pcmu {
-            (0xff, 0x12)
-        } else {
-            (0x55, 0x0a)
-        };
-        let is_faint = codec.is_g711()
-            && payload
-                .iter()
-                .fold(0, |peak, byte| peak.max((byte ^ mask) & 0x7f))
-                <= faintest;
+        let is_faint = codec.is_faint(payload);
         let is_settled = self.faint >= WINDOW + BLOCK;
         self.faint = if is_faint {
             self.faint.saturating_add(payload.len())
@@ -202,22 +192,19 @@ fn is_voiced(window: &[f32], key: usize, tones: f32) -> bool {
     strongest(&below).1 > HARMONIC * tones
 }
 
-/// The sound of a key, and the pause after it.
-pub(crate) fn tone_of(key: char) -> Option<Arc<Clip>> {
-    static TONES: LazyLock<[Arc<Clip>; 16]> = LazyLock::new(|| {
-        std::array::from_fn(|n| {
-            let mut audio = Audio::tone(
-                Duration::from_millis(100),
-                &[HERTZ[n / 4], HERTZ[4 + n % 4]],
-                7000.0,
-            );
-            audio.append(&Audio::silence(Duration::from_millis(60)));
-            Clip::new(audio)
-        })
-    });
-    PAD.iter()
-        .position(|known| char::from(*known) == key)
-        .map(|n| TONES[n].clone())
+/// The `n`th frame of a key's tone, however long that is held.
+pub(super) fn tone_frame(key: char, codec: Codec, n: usize) -> Option<&'static [u8]> {
+    static TONES: [OnceLock<Arc<Clip>>; 16] = [const { OnceLock::new() }; 16];
+
+    // Each frequency is a whole number, so one second of it repeats with no seam.
+    let place = PAD.iter().position(|known| char::from(*known) == key)?;
+    let pair = [HERTZ[place / 4], HERTZ[4 + place % 4]];
+    let tone =
+        TONES[place].get_or_init(|| Clip::new(Audio::tone(Duration::from_secs(1), &pair, 7000.0)));
+
+    // It is short, and is encoded once in the life of the process.
+    tone.prepare(codec);
+    tone.frame(codec, n % tone.frames())
 }
 
 #[cfg(test)]

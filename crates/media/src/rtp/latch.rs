@@ -2,10 +2,16 @@
 
 use std::net::{IpAddr, SocketAddr};
 
+use super::Packet;
+
 /// Packets in sequence that an address must send, if signalling never named it.
 const PROBATION: u8 = 4;
 /// After a new offer, packets from the old address may be under way for this long.
 const STALE_TICKS: u64 = 50;
+/// A source that has missed this many ticks may have moved to another port.
+const SILENT_TICKS: u64 = 2;
+/// How many packets a stream may lose while it moves.
+const MAX_DROPOUT: u16 = 3000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Origin {
@@ -23,7 +29,16 @@ enum Trust {
     Announced,
 }
 
+/// The last packet from the address that is locked onto.
+#[derive(Clone, Copy)]
+struct LastPacket {
+    ssrc: u32,
+    sequence: u16,
+    tick: u64,
+}
+
 pub(crate) struct Latch {
+    last: Option<LastPacket>,
     announced: SocketAddr,
     signalling: IpAddr,
     locked: Option<(SocketAddr, Trust)>,
@@ -47,6 +62,7 @@ impl Latch {
             .map(|earlier| (earlier.destination(), now + STALE_TICKS));
         let assumed = earlier.filter(is_same).map_or(announced, Self::destination);
         Self {
+            last: None,
             announced,
             signalling,
             locked: None,
@@ -61,10 +77,44 @@ impl Latch {
     }
 
     /// Takes a packet that has an agreed payload type. Keys alone do not say where audio should go.
-    pub fn admit(&mut self, from: SocketAddr, sequence: u16, is_audio: bool, now: u64) -> Origin {
+    pub fn admit(
+        &mut self,
+        from: SocketAddr,
+        packet: &Packet<'_>,
+        is_audio: bool,
+        now: u64,
+    ) -> Origin {
+        if is_audio && self.has_moved(from, packet, now) {
+            self.locked = self.locked.map(|(_, trust)| (from, trust));
+        }
+
+        let origin = self.origin_of(from, packet.sequence, is_audio, now);
+        if origin == Origin::Peer {
+            self.last = Some(LastPacket {
+                ssrc: packet.ssrc,
+                sequence: packet.sequence,
+                tick: now,
+            });
+        }
+        origin
+    }
+
+    /// Whether the peer's stream goes on from another port, as when its NAT has forgotten it.
+    fn has_moved(&self, from: SocketAddr, packet: &Packet<'_>, now: u64) -> bool {
+        let Some(((address, _), last)) = self.locked.zip(self.last) else {
+            return false;
+        };
+
+        let ahead = packet.sequence.wrapping_sub(last.sequence);
+        let goes_on = packet.ssrc == last.ssrc && (1..=MAX_DROPOUT).contains(&ahead);
+        address.ip() == from.ip() && goes_on && now - last.tick >= SILENT_TICKS
+    }
+
+    fn origin_of(&mut self, from: SocketAddr, sequence: u16, is_audio: bool, now: u64) -> Origin {
         if self.locked.is_some_and(|(address, _)| address == from) {
             return Origin::Peer;
         }
+
         let trust = match from.ip() {
             _ if from == self.announced => Trust::Announced,
             ip if [self.announced.ip(), self.signalling, self.assumed.ip()].contains(&ip) => {

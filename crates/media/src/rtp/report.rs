@@ -39,7 +39,7 @@ struct Source {
 #[derive(Default)]
 pub(crate) struct Statistics {
     pub totals: Quality,
-    pub bytes_sent: u64,
+    bytes_sent: u64,
     source: Option<Source>,
     /// In ticks of the RTP clock.
     jitter: f32,
@@ -86,6 +86,12 @@ impl Statistics {
             self.jitter +=
                 ((transit.wrapping_sub(earlier) as i32).unsigned_abs() as f32 - self.jitter) / 16.0;
         }
+    }
+
+    pub fn note_sent(&mut self, packet: &[u8]) {
+        const HEADER_BYTES: u64 = 12;
+        self.totals.sent += 1;
+        self.bytes_sent += packet.len() as u64 - HEADER_BYTES;
     }
 
     pub fn quality(&self, clock_rate: u32) -> Quality {

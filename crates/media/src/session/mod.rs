@@ -1,5 +1,6 @@
 //! The media of one leg.
 
+mod outgoing;
 mod receiver;
 mod sender;
 
@@ -8,14 +9,17 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
-use self::receiver::Receiver;
-use self::sender::Sender;
+pub(crate) use self::outgoing::Outgoing;
+use self::receiver::{Receiver, Sinks};
+use self::sender::{Queued, Sender, Sources};
 use crate::rtp::{Cipher, JitterBuffer, Latch, Origin, Packet, Statistics};
 use crate::vad::Vad;
-use crate::{Clip, Codec, DtmfMethod, Feed, Pipe, Protection, Quality, Tap};
+use crate::{Clip, Codec, Feed, HoldMusic, Pipe, Protection, Quality, Tap, USUAL_KEY_LENGTH};
 
 pub const TICK: Duration = Duration::from_millis(20);
 const COMFORT_NOISE: u8 = 13;
+/// When a holding peer's own music has stopped for this long, ours begins again.
+const MUSIC_PAUSE: Duration = Duration::from_secs(5);
 
 /// What offer and answer settled.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -47,8 +51,14 @@ pub enum Event {
     SpeechBegan,
     /// The caller fell silent this long ago.
     SpeechPaused(Duration),
-    /// A key has crossed the bridge, and must go on as SIP INFO.
-    SendInfo(char),
+    /// A key of this length has crossed the bridge, and must go on as SIP INFO.
+    SendInfo(char, Duration),
+}
+
+/// All that a call has attached to a session: clips, a feed, a bridge, taps and a speech detector.
+pub struct Attachments {
+    sources: Sources,
+    sinks: Sinks,
 }
 
 pub struct Session {
@@ -64,6 +74,9 @@ pub struct Session {
     /// Whether the peer has said that it sends nothing while it is silent.
     suppresses_silence: bool,
     reports_from: Option<SocketAddr>,
+    /// Whether what the peer sends while it holds the call is kept from the held party.
+    is_private_on_hold: bool,
+    watches_sound: bool,
 }
 
 impl Session {
@@ -81,6 +94,8 @@ impl Session {
             last_heard: 0,
             suppresses_silence: false,
             reports_from: None,
+            is_private_on_hold: false,
+            watches_sound: false,
         }
     }
 
@@ -94,8 +109,15 @@ impl Session {
         );
         self.sender.configure(&agreement);
         self.receiver.has_events = false;
-        (self.last_heard, self.reports_from) = (self.ticks, None);
+        self.last_heard = self.ticks;
+        self.reports_from = None;
+
+        let was_holding = self.is_holding();
         self.agreed = Some((agreement, latch));
+        if self.is_holding() && !was_holding {
+            self.receiver.last_sound = None;
+        }
+        self.update_hold();
     }
 
     pub fn codec(&self) -> Option<Codec> {
@@ -126,26 +148,36 @@ impl Session {
         if kind.is_none() && packet.payload_type != COMFORT_NOISE && from != latch.destination() {
             return None;
         }
-        let origin = latch.admit(from, packet.sequence, kind != Some(None), self.ticks);
-        let tick = agreement.codec.clock_rate() / 50;
-        if origin == Origin::Stranger {
+
+        let is_event = kind == Some(None);
+        let origin = latch.admit(from, packet, !is_event, self.ticks);
+        if origin == Origin::Stranger || (origin == Origin::OtherPort && !is_event) {
             return None;
-        } else if kind == Some(None) {
-            self.receiver
-                .take_event(packet, tick, self.ticks, &mut self.events);
         }
-        self.last_heard = self.ticks;
+
+        let Self {
+            receiver,
+            events,
+            ticks: now,
+            ..
+        } = self;
+        let clock_rate = agreement.codec.clock_rate();
+        self.last_heard = *now;
+        self.sender.held_back = 0;
+
+        if is_event {
+            receiver.take_event(packet, clock_rate, *now, events);
+        }
         if origin == Origin::Peer {
+            let codec = kind.flatten();
+            let arrival = codec.map(|_| (*now as u32).wrapping_mul(clock_rate / 50));
             self.suppresses_silence = packet.payload_type == COMFORT_NOISE;
-            self.statistics.note(
-                packet,
-                kind.flatten()
-                    .map(|_| (self.ticks as u32).wrapping_mul(tick)),
-            );
-            let (receiver, events, now) = (&mut self.receiver, &mut self.events, self.ticks);
+            self.statistics.note(packet, arrival);
+
             self.order.push(packet, &mut |packet, after_loss| {
-                receiver.take_audio(packet, agreement, after_loss, now, events)
+                receiver.take_audio(packet, agreement, after_loss, *now, events)
             });
+            receiver.pass_on(packet, codec);
         }
         Some(())
     }
@@ -153,25 +185,45 @@ impl Session {
     /// Moves on by 20 ms, and gives `send` the packets that are due.
     pub fn tick(&mut self, mut send: impl FnMut(&[u8], SocketAddr)) {
         self.ticks += 1;
+        if self.is_holding() {
+            self.update_hold();
+        }
+
+        let Self {
+            agreed: Some((agreement, latch)),
+            sender,
+            receiver,
+            events,
+            statistics,
+            ticks: now,
+            ..
+        } = self
+        else {
+            return;
+        };
+
+        self.order.tick(&mut |packet, after_loss| {
+            receiver.take_audio(packet, agreement, after_loss, *now, events)
+        });
+        let echo = sender.echo_level(receiver.sinks.speech.is_some());
+        receiver.tick(*now, echo, events);
+
+        sender.tick(agreement, events, &mut |packet| {
+            statistics.note_sent(packet);
+            send(packet, latch.destination());
+        });
+    }
+
+    /// Gives `send` what has come over the bridge, with no wait for the next tick.
+    pub fn relay(&mut self, mut send: impl FnMut(&[u8], SocketAddr)) {
         let Some((agreement, latch)) = &self.agreed else {
             return;
         };
-        let (receiver, events, now) = (&mut self.receiver, &mut self.events, self.ticks);
-        self.order.tick(&mut |packet, after_loss| {
-            receiver.take_audio(packet, agreement, after_loss, now, events)
+
+        self.sender.relay(agreement, &mut |packet| {
+            self.statistics.note_sent(packet);
+            send(packet, latch.destination());
         });
-        receiver.tick(
-            now,
-            self.sender.echo_level(receiver.speech.is_some()),
-            events,
-        );
-        let statistics = &mut self.statistics;
-        self.sender
-            .tick(agreement, receiver.has_info, events, &mut |packet| {
-                statistics.totals.sent += 1;
-                statistics.bytes_sent += packet.len() as u64 - 12;
-                send(packet, latch.destination());
-            });
     }
 
     pub fn poll_event(&mut self) -> Option<Event> {
@@ -180,41 +232,53 @@ impl Session {
 
     /// Plays after the clips before it. One that `repeats` plays until it is stopped.
     pub fn play(&mut self, clip: Arc<Clip>, token: u64, repeats: bool) {
-        self.sender.queue.push_back((clip, token, repeats));
+        self.sender.sources.queue.push_back(Queued {
+            clip,
+            token,
+            repeats,
+        });
     }
 
     pub fn stop_playing(&mut self) {
-        self.sender.queue.clear();
-        self.sender.position = 0;
+        self.sender.sources.queue.clear();
+        self.sender.sources.position = 0;
     }
 
-    pub fn queued(&self) -> Vec<Arc<Clip>> {
-        self.sender
-            .queue
-            .iter()
-            .map(|(clip, ..)| clip.clone())
-            .collect()
+    /// Has clips wait until the peer's first packet, or at most this long. Zero ends the wait.
+    pub fn hold_clips_back(&mut self, longest: Duration) {
+        self.sender.held_back = longest.div_duration_f32(TICK) as u32;
+    }
+
+    pub fn queued(&self) -> impl Iterator<Item = &Arc<Clip>> {
+        self.sender.sources.queue.iter().map(|queued| &queued.clip)
+    }
+
+    /// The music that it is to play, if the far side of its bridge holds it.
+    pub fn hold_music(&self) -> Option<Arc<HoldMusic>> {
+        self.sender.sources.pipe.as_ref()?.lock().music_now()
     }
 
     pub fn send_key(&mut self, key: char) {
-        self.sender.keys.push_back(key);
+        self.sender.dtmf.press(key);
+        self.sender.dtmf.release(key, USUAL_KEY_LENGTH);
     }
 
     /// Takes a key that came by SIP INFO.
-    pub fn take_info_key(&mut self, key: char) {
-        self.receiver.has_info = true;
+    pub fn take_info_key(&mut self, key: char, length: Duration) {
+        self.sender.peer_uses_info = true;
         self.receiver
-            .press(key, DtmfMethod::Info, self.ticks, &mut self.events);
+            .take_info(key, length, self.ticks, &mut self.events);
     }
 
     /// Reports speech, with a sensitivity from 0 to 1, or with `None` stops.
     pub fn detect_speech(&mut self, sensitivity: Option<f32>) {
-        self.receiver.speech = sensitivity.map(Vad::new);
+        self.receiver.sinks.speech = sensitivity.map(Vad::new);
     }
 
     /// The 8 kHz audio of the speech that was reported this long ago.
     pub fn utterance(&self, ago: Duration) -> Vec<i16> {
         self.receiver
+            .sinks
             .speech
             .as_ref()
             .map(|speech| speech.utterance(ago))
@@ -224,7 +288,7 @@ impl Session {
     /// Opens a tap on what arrives from now on.
     pub fn tap(&mut self) -> Tap {
         let tap = Tap::default();
-        self.receiver.taps.push(tap.writer());
+        self.receiver.sinks.taps.push(tap.writer());
         tap
     }
 
@@ -245,28 +309,84 @@ impl Session {
     /// Opens a feed that holds up to `capacity` of audio, in place of any other.
     pub fn feed(&mut self, capacity: Duration) -> Feed {
         let (feed, reader) = Feed::new(capacity);
-        self.sender.feed = Some(Box::new(reader));
+        self.sender.sources.feed = Some(Box::new(reader));
         feed
     }
 
     /// Sends what comes out of `hears`, and puts what arrives into `speaks`.
     pub fn bridge(&mut self, hears: Option<Pipe>, speaks: Option<Pipe>) {
-        (self.sender.pipe, self.receiver.pipe) = (hears, speaks);
+        if let Some(pipe) = &speaks {
+            pipe.lock().change_speaker();
+        }
+
+        self.sender.hear(hears);
+        self.receiver.sinks.pipe = speaks;
+        self.update_hold();
     }
 
-    /// How long a peer that should be sending has sent nothing. Hold does not count, and announced
-    /// silence by a tenth.
-    pub fn dead_for(&self) -> Duration {
-        let is_due = self
-            .agreed
-            .as_ref()
-            .is_some_and(|(it, _)| it.sends && it.receives);
-        if is_due {
-            TICK * ((self.ticks - self.last_heard) / if self.suppresses_silence { 10 } else { 1 })
-                as u32
-        } else {
-            Duration::ZERO
+    /// Takes away all that is attached, for another session to go on with.
+    pub fn detach(&mut self) -> Attachments {
+        Attachments {
+            sources: std::mem::take(&mut self.sender.sources),
+            sinks: std::mem::take(&mut self.receiver.sinks),
         }
+    }
+
+    /// Goes on where another session has left off, in place of whatever was attached.
+    pub fn attach(&mut self, attachments: Attachments) {
+        let Attachments { sources, sinks } = attachments;
+        let hears = sources.pipe.clone();
+        let speaks = sinks.pipe.clone();
+
+        self.sender.sources = sources;
+        self.receiver.sinks = sinks;
+        self.bridge(hears, speaks);
+    }
+
+    /// Whether the peer has said that it does not listen, which is how a phone puts a call on hold.
+    pub fn is_holding(&self) -> bool {
+        self.agreed.as_ref().is_some_and(|(it, _)| !it.sends)
+    }
+
+    /// Keeps what the peer sends from a party whom it holds. A carrier or a PBX may send music of
+    /// its own, but a phone might send what is said in the room.
+    pub fn keep_private_on_hold(&mut self) {
+        self.is_private_on_hold = true;
+    }
+
+    fn update_hold(&mut self) {
+        let may_send_music = self.is_holding() && !self.is_private_on_hold;
+        self.receiver.minds_sound = self.watches_sound || may_send_music;
+
+        let sends_music = may_send_music && self.silent_for().is_some_and(|it| it < MUSIC_PAUSE);
+        if let Some(pipe) = &self.receiver.sinks.pipe {
+            pipe.lock().is_on_hold = self.is_holding() && !sends_music;
+        }
+    }
+
+    /// Begins or ends the watch that [`Self::silent_for`] needs.
+    pub fn watch_sound(&mut self, watches: bool) {
+        self.watches_sound = watches;
+        self.update_hold();
+    }
+
+    /// How long ago the peer last sent more than silence, if it ever has.
+    pub fn silent_for(&self) -> Option<Duration> {
+        let last = self.receiver.last_sound?;
+        Some(TICK * (self.ticks - last) as u32)
+    }
+
+    /// Whether the peer should be sending, and so shows by that whether it is alive.
+    pub fn is_media_due(&self) -> bool {
+        let agreement = self.agreed.as_ref().map(|(agreement, _)| agreement);
+        agreement.is_some_and(|it| it.sends && it.receives)
+    }
+
+    /// How long the peer has sent neither RTP nor RTCP. Announced silence counts by a tenth.
+    pub fn unheard_for(&self) -> Duration {
+        let ticks = self.ticks - self.last_heard;
+        let weight = if self.suppresses_silence { 10 } else { 1 };
+        TICK * (ticks / weight) as u32
     }
 
     pub fn quality(&self) -> Quality {
@@ -283,8 +403,8 @@ impl Session {
         let assumed = SocketAddr::new(latch.destination().ip(), agreement.remote_reports.port());
         let report = self
             .statistics
-            .report(self.sender.ssrc, self.sender.timestamp, now);
-        let report = match &mut self.sender.sealer {
+            .report(self.sender.out.ssrc, self.sender.out.timestamp, now);
+        let report = match &mut self.sender.out.sealer {
             Some(sealer) => sealer.seal(&report, true)?.to_vec(),
             None => report,
         };
@@ -307,7 +427,10 @@ impl Session {
         let clear = opened
             .as_ref()
             .map_or(Some(datagram), |opened| opened.as_deref());
-        if clear.is_some_and(|report| self.statistics.read_report(report, self.sender.ssrc, now)) {
+        if clear.is_some_and(|report| {
+            self.statistics
+                .read_report(report, self.sender.out.ssrc, now)
+        }) {
             self.reports_from.get_or_insert(from);
             self.last_heard = self.ticks;
         }

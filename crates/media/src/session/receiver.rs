@@ -1,35 +1,45 @@
 //! What a leg does with the packets that arrive. It decodes them only when something listens.
 
 use std::collections::VecDeque;
+use std::time::Duration;
 
 use crate::audio::Resampler;
-use crate::bridge::Transcoder;
+use crate::bridge::{Content, KeyChange};
 use crate::codec::Decoder;
 use crate::dtmf::{Copies, EventReceiver};
 use crate::rtp::Packet;
 use crate::vad::Vad;
-use crate::{
-    Clip, Codec, DtmfMethod, Event, NARROW, NegotiatedMedia, Pipe, TapWriter, ToneDetector,
-};
+use crate::{Codec, DtmfMethod, Event, NARROW, NegotiatedMedia, Pipe, TapWriter, ToneDetector};
 
 /// After this long with no audio, listeners hear silence on the clock.
 const SILENT_TICKS: u64 = 10;
 /// Lost audio is hidden by repeating what came before it, fading out over this many milliseconds.
 const CONCEALED: usize = 60;
+/// A frame that has a sample above this, about -36 dBm0, is more than the hiss of a line.
+const AUDIBLE: u16 = 350;
+
+/// Who takes what a leg receives. It goes to another session when that takes the leg's place.
+#[derive(Default)]
+pub(super) struct Sinks {
+    pub speech: Option<Vad>,
+    pub taps: Vec<TapWriter>,
+    pub pipe: Option<Pipe>,
+}
 
 #[derive(Default)]
 pub(super) struct Receiver {
     events: EventReceiver,
     tones: ToneDetector,
+    /// The key whose tone is sounding, and for how long it has.
+    tone: Option<(char, Duration)>,
     copies: Copies,
     /// Once a peer has sent a key as an event, a tone from it is an echo or a leak.
     pub has_events: bool,
-    pub has_info: bool,
-    pub speech: Option<Vad>,
-    pub taps: Vec<TapWriter>,
-    pub pipe: Option<Pipe>,
+    pub sinks: Sinks,
+    /// Whether audio is decoded to find the tick of the last that was more than silence.
+    pub minds_sound: bool,
+    pub last_sound: Option<u64>,
     decoder: Option<(Codec, Decoder)>,
-    transcoder: Option<Transcoder>,
     narrowing: Resampler,
     /// The last frame, and a made-up one.
     samples: Vec<i16>,
@@ -44,24 +54,70 @@ impl Receiver {
     pub fn take_event(
         &mut self,
         packet: &Packet<'_>,
-        tick: u32,
+        clock_rate: u32,
         now: u64,
         events: &mut VecDeque<Event>,
     ) {
-        if let Some(key) = self.events.receive(packet, tick) {
+        if let Some(key) = self.events.receive(packet, clock_rate / 50) {
             self.has_events = true;
             self.press(key, DtmfMethod::Event, now, events);
         }
         self.copies.still_down(now);
+
+        if let Some(latest) = self.events.latest() {
+            let length = Duration::from_secs(latest.duration.into()) / clock_rate;
+            self.pass_key_on(if latest.has_ended {
+                KeyChange::Up(latest.key, length)
+            } else {
+                KeyChange::Held(latest.key, length)
+            });
+        }
     }
 
-    pub fn press(&mut self, key: char, method: DtmfMethod, now: u64, events: &mut VecDeque<Event>) {
-        if self.copies.is_new(key, method, now) {
-            events.push_back(Event::Key(key));
-            self.pipe
-                .iter()
-                .for_each(|pipe| pipe.lock().press(key, method));
+    pub fn take_info(
+        &mut self,
+        key: char,
+        length: Duration,
+        now: u64,
+        events: &mut VecDeque<Event>,
+    ) {
+        if self.press(key, DtmfMethod::Info, now, events) {
+            self.pass_key_on(KeyChange::Up(key, length));
         }
+    }
+
+    /// Gives whether it is a press of its own, and no copy of one by another method.
+    fn press(
+        &mut self,
+        key: char,
+        method: DtmfMethod,
+        now: u64,
+        events: &mut VecDeque<Event>,
+    ) -> bool {
+        let is_new = self.copies.is_new(key, method, now);
+        if is_new {
+            events.push_back(Event::Key(key));
+            self.pass_key_on(KeyChange::Down(key, method));
+        }
+        is_new
+    }
+
+    fn pass_key_on(&self, change: KeyChange) {
+        if let Some(pipe) = &self.sinks.pipe {
+            pipe.lock().push_key(change);
+        }
+    }
+
+    /// Puts a packet into the bridge as it comes. It has a `codec` if it is audio.
+    pub fn pass_on(&self, packet: &Packet<'_>, codec: Option<Codec>) {
+        let Some(pipe) = &self.sinks.pipe else { return };
+
+        let content = match codec {
+            Some(codec) if self.tones.is_down() => Content::Tone(codec),
+            Some(codec) => Content::Audio(codec),
+            None => Content::Other,
+        };
+        pipe.lock().push(packet, content);
     }
 
     /// Takes packets in order.
@@ -76,56 +132,37 @@ impl Receiver {
         let Some(Some(codec)) = agreed.kind_of(packet.payload_type) else {
             return;
         };
-        let gap = self.gap_before(packet, codec, now);
-        let wanted = self
-            .pipe
-            .as_ref()
-            .and_then(|pipe| pipe.lock().wanted)
-            .map(|(codec, _)| codec);
-        if wanted.filter(|wanted| *wanted != codec) != self.transcoder.as_ref().map(|it| it.codec) {
-            self.transcoder = wanted
-                .filter(|wanted| *wanted != codec)
-                .map(Transcoder::new);
-        }
+        let gap = self.gap_before(packet, codec, now) as usize;
+
         // Tones are cheap to look for in G.711, where gateways send them even after agreeing on
         // events.
-        let needs_tones = !self.has_events && (codec.is_g711() || agreed.event_type.is_none());
-        let needs_tones = needs_tones && self.tones.needs(codec, packet.payload);
-        if needs_tones
-            || self.speech.is_some()
-            || !self.taps.is_empty()
-            || self.transcoder.is_some()
-        {
-            self.fill(
-                gap as usize * codec.sample_rate() as usize / codec.clock_rate() as usize,
-                codec,
-                after_loss,
-                now,
-                events,
-            );
-            self.decoder.take_if(|(known, _)| *known != codec);
-            let mut samples = std::mem::take(&mut self.samples);
-            self.decoder
-                .get_or_insert_with(|| (codec, Decoder::new(codec)))
-                .1
-                .decode(packet.payload, &mut samples);
-            self.hear(&samples, codec.sample_rate(), now, events);
-            self.samples = samples;
-        } else if self.tones.is_down() {
-            self.tones = ToneDetector::default();
+        let may_have_tones = !self.has_events && (codec.is_g711() || agreed.event_type.is_none());
+        let needs_tones = may_have_tones && self.tones.needs(codec, packet.payload);
+        let has_listener = self.sinks.speech.is_some() || !self.sinks.taps.is_empty();
+        if !needs_tones && !has_listener && !self.minds_sound {
+            if self.tones.is_down() {
+                self.tones = ToneDetector::default();
+                self.follow_tone(0);
+            }
+            return;
         }
-        if let Some(pipe) = self.pipe.as_ref().filter(|_| wanted == Some(codec)) {
-            let mut pipe = pipe.lock();
-            let is_muted = self.tones.is_down() && pipe.takes_tones_out() && codec.is_g711();
-            let quiet = [Clip::quiet(codec)[0]; 1500];
-            pipe.push(
-                quiet
-                    .get(..packet.payload.len())
-                    .filter(|_| is_muted)
-                    .unwrap_or(packet.payload),
-                gap,
-            );
+
+        let rate = codec.sample_rate();
+        let missing = gap * rate as usize / codec.clock_rate() as usize;
+        self.fill(missing, codec, after_loss, now, events);
+
+        self.decoder.take_if(|(known, _)| *known != codec);
+        let (_, decoder) = self
+            .decoder
+            .get_or_insert_with(|| (codec, Decoder::new(codec)));
+        let mut samples = std::mem::take(&mut self.samples);
+        decoder.decode(packet.payload, &mut samples);
+
+        if self.minds_sound && samples.iter().any(|it| it.unsigned_abs() > AUDIBLE) {
+            self.last_sound = Some(now);
         }
+        self.hear(&samples, rate, now, events);
+        self.samples = samples;
     }
 
     /// The ticks of the RTP clock that are missing before a packet, and that the clock has not yet
@@ -191,38 +228,47 @@ impl Receiver {
         self.find_tones(narrow, now, events);
         self.listen(narrow, events);
         self.narrowing = narrowing;
-        if let Some((transcoder, pipe)) = self.transcoder.as_mut().zip(self.pipe.as_ref()) {
-            let mut pipe = pipe.lock();
-            let is_muted = self.tones.is_down() && pipe.takes_tones_out();
-            transcoder.feed(
-                [0; 4096]
-                    .get(..samples.len())
-                    .filter(|_| is_muted)
-                    .unwrap_or(samples),
-                rate,
-                &mut pipe,
-            );
-        }
     }
 
     fn find_tones(&mut self, narrow: &[i16], now: u64, events: &mut VecDeque<Event>) {
         for piece in narrow.chunks(160) {
             let mut pressed = None;
             self.tones.feed(piece, |key| pressed = Some(key));
+
             if let Some(key) = pressed.filter(|_| !self.has_events) {
                 self.press(key, DtmfMethod::Tone, now, events);
+                self.tone = Some((key, Duration::ZERO));
             }
+            self.follow_tone(piece.len());
         }
+
         if self.tones.is_down() {
             self.copies.still_down(now);
         }
     }
 
+    /// Tells the bridge how long a tone is. Its end is found about as late as its start was.
+    fn follow_tone(&mut self, samples: usize) {
+        let Some((key, length)) = self.tone.take().filter(|_| !self.has_events) else {
+            return;
+        };
+
+        if self.tones.is_down() {
+            let length = length + Duration::from_secs(samples as u64) / NARROW;
+            self.tone = Some((key, length));
+            self.pass_key_on(KeyChange::Held(key, length));
+        } else {
+            self.pass_key_on(KeyChange::Up(key, length));
+        }
+    }
+
     fn listen(&mut self, narrow: &[i16], events: &mut VecDeque<Event>) {
         let has_tone = self.tones.is_down();
-        self.taps.retain(TapWriter::is_open);
-        self.taps.iter().for_each(|tap| tap.write(narrow, has_tone));
-        if let Some(speech) = self.speech.as_mut().filter(|_| !has_tone) {
+        let Sinks { speech, taps, .. } = &mut self.sinks;
+
+        taps.retain(TapWriter::is_open);
+        taps.iter().for_each(|tap| tap.write(narrow, has_tone));
+        if let Some(speech) = speech.as_mut().filter(|_| !has_tone) {
             speech.feed(narrow, self.echo, events);
         }
     }

@@ -1,36 +1,57 @@
-//! What a leg sends on each tick: a key, a clip, the far side of a bridge, or silence.
+//! What a leg sends: a key, a clip, a feed, hold music, the far side of a bridge, or silence.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use crate::dtmf::{EventSender, tone_of};
+use super::outgoing::Outgoing;
+use crate::bridge::{Content, KeyChange, Relay};
+use crate::dtmf::{DtmfSender, Signal};
 use crate::feed::FeedReader;
-use crate::rtp::{Cipher, Packet};
+use crate::music::Playhead;
+use crate::rtp::Cipher;
 use crate::{Clip, Codec, DtmfMethod, Event, NegotiatedMedia, Pipe};
 
-/// A bridge that brings nothing for this long is filled with silence.
-const STARVED_TICKS: u32 = 6;
+/// A bridge that brings nothing for this long is filled with silence, as carriers and NAT end a
+/// stream that has stopped.
+const STARVED_TICKS: u32 = 50;
+/// While a bridge brings nothing, the clock stays this far behind. The audio that comes next then
+/// follows that silence with its own timestamps, even if it is a little late.
+const LAG_TICKS: u32 = 4;
 /// Lines return a prompt at least 12 dB down, within 300 ms.
 const ECHO_SHARE: f32 = 0.25;
 const ECHO_DECAY: f32 = 0.95;
 
-pub(super) struct Sender {
-    pub ssrc: u32,
-    sequence: u16,
-    pub timestamp: u32,
-    /// Whether the next packet follows a break.
-    marks: bool,
-    pub sealer: Option<Cipher>,
-    /// Each with its token, and whether it repeats.
-    pub queue: VecDeque<(Arc<Clip>, u64, bool)>,
+pub(super) struct Queued {
+    pub clip: Arc<Clip>,
+    pub token: u64,
+    pub repeats: bool,
+}
+
+/// What a leg has been asked to send. It goes to another session when that takes the leg's place.
+#[derive(Default)]
+pub(super) struct Sources {
+    pub queue: VecDeque<Queued>,
+    /// The frame of the first clip that is next.
     pub position: usize,
-    pub keys: VecDeque<char>,
-    event: Option<EventSender>,
-    tone: Option<(Arc<Clip>, usize)>,
     pub feed: Option<Box<FeedReader>>,
     pub pipe: Option<Pipe>,
+}
+
+pub(super) struct Sender {
+    pub out: Outgoing,
+    pub sources: Sources,
+    pub dtmf: DtmfSender,
+    /// Whether the peer has sent keys as SIP INFO.
+    pub peer_uses_info: bool,
+    /// For how many more ticks clips wait for the peer to be listening.
+    pub held_back: u32,
+    pub playhead: Playhead,
+    relay: Relay,
+    /// The ticks since a packet was relayed.
     starved: u32,
-    relayed: Vec<u8>,
+    /// Whether the last tick has sent audio of the leg's own.
+    is_playing: bool,
+    fed: Vec<u8>,
     /// Audio that does not yet fill a packet.
     pending: Vec<u8>,
     quiet: &'static [u8],
@@ -40,21 +61,16 @@ pub(super) struct Sender {
 impl Sender {
     pub fn new(seed: u128) -> Self {
         Self {
-            ssrc: seed as u32,
-            // Low, so that an SRTP peer sees a packet before the first wrap (RFC 4568 section 6.4).
-            sequence: (seed >> 32) as u16 & 0x7fff,
-            timestamp: (seed >> 64) as u32,
-            marks: true,
-            sealer: None,
-            queue: VecDeque::new(),
-            position: 0,
-            keys: VecDeque::new(),
-            event: None,
-            tone: None,
-            feed: None,
-            pipe: None,
+            out: Outgoing::new(seed),
+            sources: Sources::default(),
+            dtmf: DtmfSender::default(),
+            peer_uses_info: false,
+            held_back: 0,
+            playhead: Playhead::at_piece((seed >> 96) as usize),
+            relay: Relay::default(),
             starved: STARVED_TICKS,
-            relayed: Vec::new(),
+            is_playing: false,
+            fed: Vec::new(),
             pending: Vec::new(),
             quiet: &[],
             echo: 0.0,
@@ -62,122 +78,158 @@ impl Sender {
     }
 
     pub fn configure(&mut self, agreement: &NegotiatedMedia) {
-        Cipher::update(
-            &mut self.sealer,
-            agreement.srtp.as_ref().map(|(ours, _)| ours),
-        );
+        let ours = agreement.srtp.as_ref().map(|(ours, _)| ours);
+        Cipher::update(&mut self.out.sealer, ours);
+
         self.quiet = Clip::quiet(agreement.codec);
         self.pending.clear();
+        self.relay = Relay::default();
+    }
+
+    /// Sends what comes out of `pipe` from now on.
+    pub fn hear(&mut self, pipe: Option<Pipe>) {
+        self.sources.pipe = pipe;
+        self.relay = Relay::default();
+        self.starved = STARVED_TICKS;
+        self.is_playing = false;
     }
 
     /// How loud the echo of the prompt may now be.
     pub fn echo_level(&mut self, is_wanted: bool) -> f32 {
         self.echo *= ECHO_DECAY;
-        if let Some((clip, ..)) = self.queue.front().filter(|_| is_wanted) {
-            let (samples, length) = (&clip.audio().samples, clip.audio().rate as usize / 50);
-            let frame = samples
-                .iter()
-                .skip(self.position * length)
-                .take(length)
-                .step_by(4);
-            let level = (frame.map(|sample| f32::from(*sample).powi(2)).sum::<f32>() * 4.0
-                / length as f32)
-                .sqrt();
+
+        if let Some(Queued { clip, .. }) = self.sources.queue.front().filter(|_| is_wanted) {
+            let audio = clip.audio();
+            let length = audio.rate as usize / 50;
+            let frame = audio.samples.iter().skip(self.sources.position * length);
+
+            let squares = frame.take(length).step_by(4);
+            let energy: f32 = squares.map(|sample| f32::from(*sample).powi(2)).sum();
+            let level = (energy * 4.0 / length as f32).sqrt();
             self.echo = self.echo.max(level * ECHO_SHARE);
         }
         self.echo
     }
 
+    fn dtmf_method(&self, agreed: &NegotiatedMedia) -> DtmfMethod {
+        match agreed.event_type {
+            _ if agreed.dtmf_info => DtmfMethod::Info,
+            Some(_) => DtmfMethod::Event,
+            None if self.peer_uses_info => DtmfMethod::Info,
+            None => DtmfMethod::Tone,
+        }
+    }
+
     pub fn tick(
         &mut self,
         agreed: &NegotiatedMedia,
-        peer_uses_info: bool,
         events: &mut VecDeque<Event>,
         send: &mut impl FnMut(&[u8]),
     ) {
-        let method = match agreed.event_type {
-            _ if agreed.dtmf_info => DtmfMethod::Info,
-            Some(_) => DtmfMethod::Event,
-            None if peer_uses_info => DtmfMethod::Info,
-            None => DtmfMethod::Tone,
-        };
-        if let Some(pipe) = &self.pipe {
-            let mut pipe = pipe.lock();
-            pipe.want(agreed.codec, method);
-            if self.keys.is_empty() {
-                self.keys.extend(pipe.keys.pop_front());
-            }
-        }
-        self.begin_key(method, agreed.codec, events);
-        self.send_event(agreed, send);
-        if self.play_tone(agreed, send)
+        self.held_back = self.held_back.saturating_sub(1);
+        self.take_keys(agreed);
+
+        self.is_playing = self.send_key(agreed, events, send)
             || self.play_clip(agreed, events, send)
             || self.play_feed(agreed, send)
-        {
-            // What the far side says meanwhile is dropped, or it would be heard late.
-            while self
-                .pipe
-                .as_ref()
-                .is_some_and(|pipe| pipe.lock().pop(&mut self.relayed).is_some())
-            {}
-        } else if !self.relay(agreed, send) {
-            self.send_audio(self.quiet, agreed, send);
-        }
-    }
+            || self.play_music(agreed, send);
+        self.relay(agreed, send);
 
-    fn begin_key(&mut self, method: DtmfMethod, codec: Codec, events: &mut VecDeque<Event>) {
-        self.event.take_if(|event| event.is_done());
-        if self.event.is_some() || self.tone.is_some() {
-            return;
-        }
-        let Some(key) = self.keys.pop_front() else {
-            return;
-        };
-        match method {
-            DtmfMethod::Event => self.event = EventSender::new(key, self.timestamp),
-            DtmfMethod::Info => events.push_back(Event::SendInfo(key)),
-            // A tone is short, and is encoded once in the life of the process.
-            DtmfMethod::Tone => {
-                self.tone = tone_of(key)
-                    .inspect(|tone| tone.prepare(codec))
-                    .map(|tone| (tone, 0))
+        if self.is_playing {
+            self.starved = STARVED_TICKS;
+        } else if self.starved >= STARVED_TICKS {
+            self.send_frame(self.quiet, agreed, send);
+        } else {
+            self.starved += 1;
+            if self.starved > LAG_TICKS {
+                let tick = agreed.codec.clock_rate() / 50;
+                self.out.timestamp = self.out.timestamp.wrapping_add(tick);
             }
         }
     }
 
-    fn send_event(&mut self, agreed: &NegotiatedMedia, send: &mut impl FnMut(&[u8])) {
-        let Some(event) = &mut self.event else { return };
-        if let Some(((payload, marker), payload_type)) = event
-            .next(agreed.codec.clock_rate() / 50)
-            .zip(agreed.event_type)
-        {
-            let timestamp = event.timestamp;
-            self.emit(
-                Packet {
-                    payload_type,
-                    marker,
-                    sequence: 0,
-                    timestamp,
-                    ssrc: 0,
-                    payload: &payload,
-                },
-                agreed,
-                send,
-            );
+    /// Sends on what waits in the pipe. What is said while the leg plays something is dropped, or
+    /// it would be heard late.
+    pub fn relay(&mut self, agreed: &NegotiatedMedia, send: &mut impl FnMut(&[u8])) {
+        let Some(pipe) = &self.sources.pipe else {
+            return;
+        };
+        let is_dropped = self.is_playing || !agreed.sends;
+        let keeps_tones = self.dtmf_method(agreed) == DtmfMethod::Tone;
+
+        let mut used = None;
+        loop {
+            // The pipe is not locked while a packet is sent.
+            let next = pipe.lock().next(used);
+            let Some(mut arrival) = next else { return };
+
+            match arrival.content {
+                Content::Tone(codec) if keeps_tones => arrival.content = Content::Audio(codec),
+                _ => {}
+            }
+            if arrival.content != Content::Other && !is_dropped {
+                self.starved = 0;
+                self.pending.clear();
+            }
+
+            self.relay
+                .take(&mut arrival, is_dropped, agreed, &mut self.out, send);
+            used = Some(arrival);
         }
     }
 
-    fn play_tone(&mut self, agreed: &NegotiatedMedia, send: &mut impl FnMut(&[u8])) -> bool {
-        let Some((tone, n)) = self.tone.take().filter(|(tone, n)| *n < tone.frames()) else {
-            return false;
+    fn take_keys(&mut self, agreed: &NegotiatedMedia) {
+        let Some(pipe) = &self.sources.pipe else {
+            return;
         };
-        self.send_audio(
-            tone.frame(agreed.codec, n).unwrap_or(self.quiet),
-            agreed,
-            send,
-        );
-        self.tone = Some((tone, n + 1));
-        true
+        let method = self.dtmf_method(agreed);
+
+        let mut pipe = pipe.lock();
+        while let Some(change) = pipe.next_key() {
+            match change {
+                // A tone that goes on as a tone is already in the audio.
+                KeyChange::Down(_, DtmfMethod::Tone) if method == DtmfMethod::Tone => {}
+                KeyChange::Down(key, _) => self.dtmf.press(key),
+                KeyChange::Held(key, length) => self.dtmf.hold(key, length),
+                KeyChange::Up(key, length) => self.dtmf.release(key, length),
+            }
+        }
+    }
+
+    /// Gives whether the key has taken the place of this tick's audio.
+    fn send_key(
+        &mut self,
+        agreed: &NegotiatedMedia,
+        events: &mut VecDeque<Event>,
+        send: &mut impl FnMut(&[u8]),
+    ) -> bool {
+        let method = self.dtmf_method(agreed);
+
+        match self.dtmf.tick(method, agreed.codec, self.out.timestamp) {
+            Some(Signal::Event(event)) => {
+                if let Some(kind) = agreed.event_type {
+                    let out = &mut self.out;
+                    out.send_next(
+                        kind,
+                        event.is_first,
+                        event.timestamp,
+                        &event.payload,
+                        agreed,
+                        send,
+                    );
+                }
+                false
+            }
+            Some(Signal::Info(key, length)) => {
+                events.push_back(Event::SendInfo(key, length));
+                false
+            }
+            Some(Signal::Tone(frame)) => {
+                self.send_frame(frame, agreed, send);
+                true
+            }
+            None => false,
+        }
     }
 
     fn play_clip(
@@ -186,127 +238,63 @@ impl Sender {
         events: &mut VecDeque<Event>,
         send: &mut impl FnMut(&[u8]),
     ) -> bool {
-        let Some((clip, token, repeats)) = self.queue.pop_front() else {
+        if self.held_back > 0 {
+            return false;
+        }
+        let Some(queued) = self.sources.queue.pop_front() else {
             return false;
         };
-        self.send_audio(
-            clip.frame(agreed.codec, self.position)
-                .unwrap_or(self.quiet),
-            agreed,
-            send,
-        );
-        self.position = (self.position + 1) % clip.frames().max(1);
-        if self.position == 0 && !repeats {
-            events.push_back(Event::Played(token));
+
+        let position = self.sources.position;
+        let frame = queued.clip.frame(agreed.codec, position);
+        self.send_frame(frame.unwrap_or(self.quiet), agreed, send);
+
+        self.sources.position = (position + 1) % queued.clip.frames().max(1);
+        if self.sources.position == 0 && !queued.repeats {
+            events.push_back(Event::Played(queued.token));
         } else {
-            self.queue.push_front((clip, token, repeats));
+            self.sources.queue.push_front(queued);
         }
         true
     }
 
     fn play_feed(&mut self, agreed: &NegotiatedMedia, send: &mut impl FnMut(&[u8])) -> bool {
-        let Some(feed) = &mut self.feed else {
+        let Some(feed) = &mut self.sources.feed else {
             return false;
         };
 
-        let mut payload = std::mem::take(&mut self.relayed);
+        let mut payload = std::mem::take(&mut self.fed);
         let has_frame = feed.next_frame(agreed.codec, &mut payload);
         if has_frame {
-            self.send_audio(&payload, agreed, send);
+            self.send_frame(&payload, agreed, send);
         }
-        self.relayed = payload;
+        self.fed = payload;
 
         has_frame
     }
 
-    /// Passes frames on as they come, since the far phone has a jitter buffer of its own.
-    fn relay(&mut self, agreed: &NegotiatedMedia, send: &mut impl FnMut(&[u8])) -> bool {
-        let mut payload = std::mem::take(&mut self.relayed);
-        self.starved = self.starved.saturating_add(1);
-        while let Some(skipped) = self
-            .pipe
-            .as_ref()
-            .and_then(|pipe| pipe.lock().pop(&mut payload))
-        {
-            if self.starved < STARVED_TICKS {
-                self.skip(skipped);
-            }
-            self.send_audio(&payload, agreed, send);
-            self.starved = 0;
-        }
-        self.relayed = payload;
-        if self.starved == STARVED_TICKS {
-            self.skip((STARVED_TICKS - 1) * agreed.codec.clock_rate() / 50);
-        }
-        self.starved < STARVED_TICKS
+    fn play_music(&mut self, agreed: &NegotiatedMedia, send: &mut impl FnMut(&[u8])) -> bool {
+        let pipe = self.sources.pipe.as_ref();
+        let Some(music) = pipe.and_then(|pipe| pipe.lock().music_now()) else {
+            return false;
+        };
+
+        let frame = music.next_frame(agreed.codec, &mut self.playhead);
+        self.send_frame(frame.unwrap_or(self.quiet), agreed, send);
+        true
     }
 
-    fn skip(&mut self, ticks: u32) {
-        self.timestamp = self.timestamp.wrapping_add(ticks);
-    }
-
-    fn send_audio(
-        &mut self,
-        payload: &[u8],
-        agreed: &NegotiatedMedia,
-        send: &mut impl FnMut(&[u8]),
-    ) {
+    /// Sends 20 ms of the leg's own audio, in packets of the length that the peer has asked for.
+    fn send_frame(&mut self, frame: &[u8], agreed: &NegotiatedMedia, send: &mut impl FnMut(&[u8])) {
         let size = agreed.packet_time as usize * 8;
-        if agreed.codec == Codec::Opus || (self.pending.is_empty() && payload.len() == size) {
-            return self.send_packet(payload, agreed, send);
+        if agreed.codec == Codec::Opus || (self.pending.is_empty() && frame.len() == size) {
+            return self.out.send_audio(frame, agreed, send);
         }
-        let mut pending = std::mem::take(&mut self.pending);
-        pending.extend_from_slice(payload);
-        pending
-            .chunks_exact(size)
-            .for_each(|payload| self.send_packet(payload, agreed, send));
-        pending.drain(..pending.len() / size * size);
-        self.pending = pending;
-    }
 
-    fn send_packet(
-        &mut self,
-        payload: &[u8],
-        agreed: &NegotiatedMedia,
-        send: &mut impl FnMut(&[u8]),
-    ) {
-        let (payload_type, marker) = (
-            agreed.payload_type,
-            std::mem::replace(&mut self.marks, !agreed.sends),
-        );
-        self.emit(
-            Packet {
-                payload_type,
-                marker,
-                sequence: 0,
-                timestamp: self.timestamp,
-                ssrc: 0,
-                payload,
-            },
-            agreed,
-            send,
-        );
-        self.skip(agreed.codec.span(payload));
-    }
-
-    /// Gives the packet its source and its place in the sequence.
-    fn emit(&mut self, packet: Packet<'_>, agreed: &NegotiatedMedia, send: &mut impl FnMut(&[u8])) {
-        let mut buffer = [0; 1500];
-        let packet = Packet {
-            sequence: self.sequence,
-            ssrc: self.ssrc,
-            ..packet
-        };
-        let Some(bytes) = packet.write(&mut buffer).filter(|_| agreed.sends) else {
-            return;
-        };
-        self.sequence = self.sequence.wrapping_add(1);
-        match &mut self.sealer {
-            Some(sealer) => sealer
-                .seal(bytes, false)
-                .iter()
-                .for_each(|sealed| send(sealed)),
-            None => send(bytes),
+        self.pending.extend_from_slice(frame);
+        for payload in self.pending.chunks_exact(size) {
+            self.out.send_audio(payload, agreed, send);
         }
+        self.pending.drain(..self.pending.len() / size * size);
     }
 }

@@ -97,10 +97,10 @@ fn a_peer_that_sends_nothing_is_silent_on_the_clock() {
     (0..50).for_each(|_| session.tick(|_, _| {}));
     assert_eq!(session.poll_event(), Some(Event::SpeechBegan));
     assert!(matches!(session.poll_event(), Some(Event::SpeechPaused(_))));
-    assert!(session.dead_for() >= Duration::from_secs(1));
+    assert!(session.unheard_for() >= Duration::from_secs(1));
     feed(&mut session, &[packet(13, 20, 3200, 1, &[70])]);
     (0..50).for_each(|_| session.tick(|_, _| {}));
-    assert!(session.dead_for() < Duration::from_millis(300));
+    assert!(session.unheard_for() < Duration::from_millis(300));
 }
 
 #[test]
@@ -151,6 +151,30 @@ fn media_locks_onto_its_source_until_a_new_offer() {
     );
     session.configure(behind_nat);
     session.receive(moved, &said[1]);
+    assert_eq!(destination(&mut session), moved);
+}
+
+#[test]
+fn only_the_peers_own_stream_is_followed_to_a_new_port_and_only_once_the_old_is_silent() {
+    let moved: SocketAddr = (peer().ip(), 50_002).into();
+    let stranger = ([198, 51, 100, 9], 4000).into();
+    let said = packets(&tone(2000, &[600.0]));
+    let mut session = session(agreement(Codec::Pcmu));
+
+    for pair in said[..20].chunks(2) {
+        session.receive(peer(), &pair[0]);
+        session.receive(moved, &pair[1]);
+        assert_eq!(destination(&mut session), peer());
+    }
+
+    for (n, own) in said[20..70].iter().enumerate() {
+        session.receive(stranger, own);
+        session.receive(moved, &packet(0, n as u16 + 20, 0, 2, &[0; 160]));
+        assert_eq!(destination(&mut session), peer());
+    }
+    assert!(session.unheard_for() >= Duration::from_secs(1));
+
+    session.receive(moved, &said[70]);
     assert_eq!(destination(&mut session), moved);
 }
 

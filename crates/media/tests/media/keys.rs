@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use dialtree_media::{Audio, Codec, Event, NegotiatedMedia, Pipe, ToneDetector};
+use dialtree_media::{Audio, Codec, Event, NegotiatedMedia, Pipe, ToneDetector, USUAL_KEY_LENGTH};
 
 use crate::line::{
     EVENTS, agreement, carry, feed, frames_of, keys, packet, packets, recorded, session, tone,
@@ -98,9 +98,9 @@ fn a_press_by_every_method_at_once_counts_once() {
     let mut session = session(agreement(Codec::Pcmu));
     feed(&mut session, &packets(&tone(100, &[770.0, 1336.0])));
     feed(&mut session, &press(5, 5, 0));
-    session.take_info_key('5');
+    session.take_info_key('5', USUAL_KEY_LENGTH);
     assert_eq!(keys(&mut session), "5");
-    session.take_info_key('5');
+    session.take_info_key('5', USUAL_KEY_LENGTH);
     assert_eq!(keys(&mut session), "5");
 }
 
@@ -230,8 +230,8 @@ fn keys_cross_a_bridge_between_any_two_methods() {
             for (sender, receiver) in [(&mut far, &mut callee), (&mut caller, &mut near)] {
                 carry(sender, receiver);
                 receiver.tick(|_, _| {});
-                while let Some(Event::SendInfo(key)) = sender.poll_event() {
-                    receiver.take_info_key(key);
+                while let Some(Event::SendInfo(key, length)) = sender.poll_event() {
+                    receiver.take_info_key(key, length);
                 }
             }
         }
