@@ -2,7 +2,7 @@
 
 use dialtree_address::{Address, Uri, parameter};
 
-use crate::{Flow, Message};
+use crate::{Flow, Message, Replaces};
 
 #[derive(Clone, Debug)]
 pub struct Dialog {
@@ -96,6 +96,14 @@ impl Dialog {
 
     pub(crate) fn remote_tag(&self) -> Option<std::borrow::Cow<'_, str>> {
         parameter(&self.remote, "tag")
+    }
+
+    /// Whether it has the Call-ID and the remote tag. A peer with no tag is named by a tag of zero
+    /// (RFC 3891 section 6.1).
+    pub(crate) fn is_named_by(&self, replaces: &Replaces) -> bool {
+        let remote_tag = self.remote_tag();
+        replaces.call_id == self.call_id
+            && replaces.from_tag == remote_tag.as_deref().unwrap_or("0")
     }
 
     /// Takes the Contact of a target refresh. A peer that has moved, or reconnected, is followed.

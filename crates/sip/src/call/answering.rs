@@ -6,7 +6,7 @@ use dialtree_media::Codec;
 
 use super::{Call, Cause, Event, SDP, State};
 use crate::transaction::Repeater;
-use crate::{Dialog, Flow, Ids, LIFETIME, MediaSetup, Message};
+use crate::{Dialog, Flow, Ids, LIFETIME, MediaSetup, Message, Reason};
 
 /// Reliable provisional responses, of which one is under way at a time.
 #[derive(Default)]
@@ -144,7 +144,7 @@ impl Call {
     ) {
         self.now = now;
         let Some(invite) = self.invite.take_if(|_| self.state == State::Offered) else {
-            return self.end_with_bye(Cause::Local, format!("SIP;cause={status}"));
+            return self.end_with_bye(Cause::Local, Reason::sip(status, ""));
         };
         let mut response = invite.response(status, &self.tag).with_reason(reason);
         headers

@@ -3,11 +3,8 @@
 use std::net::SocketAddr;
 use std::time::Instant;
 
-use super::{Call, Cause, Event, SDP, State};
-use crate::{Credentials, Dialog, Flow, Ids, MediaSetup, Message};
-
-/// Of a forking proxy's branches, this many are kept track of.
-const MAX_FORKS: usize = 16;
+use super::{Call, Cause, Event, MAX_FORKS, SDP, State};
+use crate::{Credentials, Dialog, Flow, Ids, MediaSetup, Message, Reason};
 
 impl Call {
     /// Sends `invite`, which [`Message::request`] made with a tag in From, with an offer of media
@@ -28,7 +25,9 @@ impl Call {
         call
     }
 
-    pub(super) fn on_response(&mut self, response: &Message, request: &Message) {
+    /// With `is_made_up`, the peer has not sent the response: it stands for a timeout, or for a
+    /// transport that has failed.
+    pub(super) fn on_response(&mut self, response: &Message, request: &Message, is_made_up: bool) {
         let (status, is_first) = (response.status(), request.to_tag().is_none());
         if request.method() == "CANCEL" || self.try_again(response, request) {
             return;
@@ -41,18 +40,18 @@ impl Call {
                 (self.invite, self.farewell) = (None, None);
                 self.end(Cause::Refused(response.clone().into()));
             }
-            ("INVITE" | "UPDATE", 408 | 481) => {
+            ("INVITE" | "UPDATE", _)
+                if matches!(status, 408 | 481) || (is_made_up && self.timer.is_probing()) =>
+            {
                 self.is_offering = false;
-                self.end_with_bye(Cause::Lost, "SIP;cause=408".into());
+                self.end_with_bye(Cause::Lost, Reason::sip(408, ""));
             }
             ("INVITE" | "UPDATE", _) => {
                 self.is_offering = false;
                 self.timer
                     .conclude(self.now, response, self.ids.bytes::<1>()[0]);
             }
-            ("REFER", 300..) if std::mem::take(&mut self.is_referring) => {
-                self.events.push_back(Event::ReferralEnded(status))
-            }
+            ("REFER", 300..) => self.conclude_own_referral(status),
             _ => {}
         }
     }
@@ -90,51 +89,11 @@ impl Call {
         again.set("CSeq", &format!("{next} {}", request.method()));
         let sent = self.send(again, flow);
         if is_first {
-            (self.invite, self.dialog, self.has_provisional) = (Some(sent), None, false);
+            self.invite = Some(sent);
+            self.has_provisional = false;
+            self.early.clear();
         }
         true
-    }
-
-    /// The dialog of a response to the first INVITE. Its numbering goes on from the PRACKs before
-    /// it.
-    fn dialog_of(&self, response: &Message, invite: &Message) -> Option<Dialog> {
-        let mut dialog = Dialog::as_client(invite, response, self.flow.clone())?;
-        dialog.local_sequence = dialog
-            .local_sequence
-            .max(self.dialog.as_ref().map_or(0, |early| early.local_sequence));
-        Some(dialog)
-    }
-
-    fn on_provisional(&mut self, response: &Message, invite: &Message) {
-        self.has_provisional = true;
-        if let Some(tag) = response.to_tag().filter(|_| response.status() > 100) {
-            self.dialog = self.dialog_of(response, invite);
-            if let Some(number) = response
-                .number("RSeq")
-                .filter(|_| response.lists("Require", "100rel"))
-            {
-                match self.early.iter().position(|(known, _)| *known == tag) {
-                    Some(n) if Some(number) != self.early[n].1.checked_add(1) => return,
-                    Some(n) => self.early[n].1 = number,
-                    None if self.early.len() == MAX_FORKS => return,
-                    None => self.early.push((tag.into(), number)),
-                }
-                self.request("PRACK", |prack| {
-                    prack.with("RAck", &format!("{number} {} INVITE", invite.sequence()))
-                });
-            }
-        }
-        if self.state != State::Calling {
-            return;
-        } else if let Some(answer) = response
-            .sdp()
-            .filter(|answer| self.answer.as_ref() != Some(answer))
-            && let Ok(agreement) = self.media.take_answer(&answer, self.flow.remote.ip())
-        {
-            self.answer = Some(answer);
-            self.events.push_back(Event::Media(agreement.into()));
-        }
-        self.events.push_back(Event::Progress(response.status()));
     }
 
     fn on_accepted(&mut self, response: &Message, invite: &Message) {
@@ -145,49 +104,92 @@ impl Call {
         if let Some((_, ack)) = self.acks.iter().find(|(known, _)| *known == key) {
             return self.transactions.outbox.push_back(ack.clone());
         }
-        let is_first = invite.to_tag().is_none();
-        let dialog = if is_first {
-            self.dialog_of(response, invite)
-        } else {
-            self.dialog.clone()
+
+        if invite.to_tag().is_none() {
+            return self.on_answered(response, invite, key);
+        }
+
+        let Some(mut dialog) = self.dialog.take() else {
+            return;
         };
-        let Some(mut dialog) = dialog else { return };
         dialog.refresh_target(response, None);
-        let (mut ack, flow) = dialog.request_numbered("ACK", response.sequence());
-        ack.set("Via", &flow.via(&self.ids.token()));
-        for name in ["Authorization", "Proxy-Authorization"] {
-            invite
-                .header(name)
-                .into_iter()
-                .for_each(|login| ack.add(name, login));
+        self.acknowledge(&dialog, invite, key);
+        self.dialog = Some(dialog);
+
+        self.is_offering = false;
+        self.timer.conclude(self.now, response, 0);
+        if self.state == State::Confirmed && response.sdp().is_some() {
+            self.take_answer(response);
         }
-        if self.acks.len() == MAX_FORKS {
-            self.acks.remove(0);
+    }
+
+    /// Takes a 2xx to the first INVITE.
+    fn on_answered(&mut self, response: &Message, invite: &Message, key: (String, u32)) {
+        let Some(mut dialog) = Dialog::as_client(invite, response, self.flow.clone()) else {
+            return;
+        };
+        let early = self.early_dialog(response.to_tag().as_deref());
+        let early = early.map(|n| self.early.remove(n));
+
+        // The numbering goes on from the PRACKs and UPDATEs before it.
+        if let Some(early) = &early {
+            dialog.local_sequence = early.dialog.local_sequence;
+            dialog.remote_sequence = early.dialog.remote_sequence;
         }
-        self.acks.push((key, self.transactions.send(&ack, &flow)));
-        if is_first && self.state != State::Calling {
+        self.acknowledge(&dialog, invite, key);
+
+        if self.state != State::Calling {
             // It crossed our CANCEL, or is a second answer to a forked INVITE.
             if self.invite.take().is_some() {
                 self.farewell = None;
             }
             let (bye, flow) = dialog.request("BYE");
-            self.send(bye.with("Reason", "Q.850;cause=26"), flow);
+            self.send(bye.with("Reason", &Reason::q850(26, "").to_string()), flow);
             return;
         }
-        (self.dialog, self.is_offering) = (Some(dialog), false);
+
+        self.state = State::Confirmed;
+        self.invite = None;
+        self.dialog = Some(dialog);
         self.timer.conclude(self.now, response, 0);
-        if is_first {
-            (self.state, self.invite) = (State::Confirmed, None);
+
+        let has_untagged_answer = self.answer.take().is_some();
+        let early_agreement = early.and_then(|early| {
+            self.media = early.negotiator;
+            early.agreement
+        });
+
+        // An answer that came in a provisional response need not come again. A peer that has given
+        // its 2xx another tag by mistake has only one answer that it can mean.
+        let only_other = match &self.early[..] {
+            [only] => only.agreement.clone(),
+            _ => None,
+        };
+        match early_agreement.or(only_other) {
+            _ if response.sdp().is_some() => self.take_answer(response),
+            Some(agreement) => self.events.push_back(Event::Media(agreement)),
+            None if has_untagged_answer => {}
+            None => self.take_answer(response),
         }
-        // An answer that came in a reliable provisional response need not come again.
-        let early_answer = self.answer.take();
-        if self.state == State::Confirmed
-            && (response.sdp().is_some() || (is_first && early_answer.is_none()))
-        {
-            self.take_answer(response);
-        }
-        if is_first && self.state == State::Confirmed {
+
+        if self.state == State::Confirmed {
             self.events.push_back(Event::Answered);
         }
+    }
+
+    /// Sends the ACK of a 2xx, and keeps it under `key` for when that comes again.
+    fn acknowledge(&mut self, dialog: &Dialog, invite: &Message, key: (String, u32)) {
+        let (mut ack, flow) = dialog.request_numbered("ACK", invite.sequence());
+        ack.set("Via", &flow.via(&self.ids.token()));
+        for name in ["Authorization", "Proxy-Authorization"] {
+            if let Some(login) = invite.header(name) {
+                ack.add(name, login);
+            }
+        }
+
+        if self.acks.len() == MAX_FORKS {
+            self.acks.remove(0);
+        }
+        self.acks.push((key, self.transactions.send(&ack, &flow)));
     }
 }

@@ -2,26 +2,32 @@
 
 mod answering;
 mod calling;
+mod early;
+mod refer;
 mod requests;
 mod timer;
 
 use std::collections::VecDeque;
 use std::fmt;
 use std::net::SocketAddr;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use dialtree_address::{Address, quote};
 use dialtree_media::NegotiatedMedia;
 
 use self::answering::Reliable;
+use self::early::EarlyDialog;
+pub use self::refer::Referral;
+use self::refer::Referrals;
 use self::timer::SessionTimer;
 use crate::sdp::Negotiator;
 use crate::transaction::{Delivery, Transactions};
-use crate::{Credentials, Dialog, Flow, Ids, MediaSetup, Message, Transmit};
+use crate::{Credentials, Dialog, Flow, Ids, MediaSetup, Message, Reason, Replaces, Transmit};
 
 const ALLOW: &str = "INVITE, ACK, CANCEL, BYE, OPTIONS, INFO, UPDATE, PRACK, REFER, NOTIFY";
 const SUPPORTED: &str = "100rel, timer, replaces";
 const SDP: &str = "application/sdp";
+/// Of a forking proxy's branches, this many are kept track of.
+const MAX_FORKS: usize = 16;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Event {
@@ -30,9 +36,12 @@ pub enum Event {
     /// Offer and answer have settled the media, for the first time or anew.
     Media(Box<NegotiatedMedia>),
     Answered,
-    Key(char),
-    /// The peer asks to be replaced by this target. [`Call::report_referral`] says how that went.
-    Referred(Box<Address>),
+    /// The ACK of a 2xx of ours has come.
+    Acknowledged,
+    /// A key by INFO, and for how long it was down.
+    Key(char, Duration),
+    /// The peer asks for a transfer. [`Call::report_referral`] says how that went.
+    Referred(Box<Referral>),
     /// How our own REFER ended, as a status.
     ReferralEnded(u16),
     Ended(Cause),
@@ -109,13 +118,14 @@ pub struct Call {
     is_offering: bool,
     /// Each ACK that we sent for a 2xx, by its tag and number.
     acks: Vec<((String, u32), Transmit)>,
-    /// The last reliable provisional response of each early dialog.
-    early: Vec<(String, u32)>,
+    /// Until an INVITE of ours is answered, there are these and no `dialog`.
+    early: Vec<EarlyDialog>,
     has_provisional: bool,
     /// A BYE or CANCEL that cannot be sent yet, with its Reason.
-    farewell: Option<String>,
-    is_referring: bool,
-    is_referred: bool,
+    farewell: Option<Reason>,
+    /// The Reason of the peer's CANCEL or BYE.
+    peers_reason: Option<Box<Reason>>,
+    referrals: Referrals,
 }
 
 impl Call {
@@ -148,8 +158,8 @@ impl Call {
             early: Vec::new(),
             has_provisional: false,
             farewell: None,
-            is_referring: false,
-            is_referred: false,
+            peers_reason: None,
+            referrals: Referrals::default(),
         }
     }
 
@@ -164,6 +174,22 @@ impl Call {
     /// Our tag, which every message of the dialog carries.
     pub fn tag(&self) -> &str {
         &self.tag
+    }
+
+    /// Whether a Replaces header names this call's dialog, or one of its early dialogs.
+    pub fn is_named_by(&self, replaces: &Replaces) -> bool {
+        let is_named = |dialog: &Dialog| dialog.is_named_by(replaces);
+
+        replaces.to_tag == self.tag
+            && match &self.dialog {
+                Some(dialog) => is_named(dialog),
+                None => self.early.iter().any(|early| is_named(&early.dialog)),
+            }
+    }
+
+    /// Why the peer has cancelled or hung up, if it has said.
+    pub fn peers_reason(&self) -> Option<&Reason> {
+        self.peers_reason.as_deref()
     }
 
     /// Sets where this side takes RTP. It is needed before early media or an answer.
@@ -199,15 +225,30 @@ impl Call {
 
     fn deliver(&mut self, deliveries: impl IntoIterator<Item = Delivery>, flow: Option<&Flow>) {
         for delivery in deliveries {
-            match delivery {
-                Delivery::Request(request) => self.on_request(&request, flow),
-                Delivery::Response(pair) => self.on_response(&pair.0, &pair.1),
-                Delivery::NoAck => {
-                    self.awaited_ack = None;
-                    self.end_with_bye(Cause::NoAck, "SIP;cause=408;text=\"No ACK\"".into());
-                }
+            let remote_tag = match &delivery {
+                Delivery::Request(request) => request.from_tag(),
+                Delivery::Response(pair) => pair.1.to_tag(),
+                Delivery::NoAck => None,
+            };
+
+            // Once one early dialog is confirmed, the others can change nothing.
+            let early = self.early_dialog(remote_tag.as_deref());
+            match early.filter(|_| self.dialog.is_none()) {
+                Some(n) => self.within_early(n, |call| call.take(delivery, flow)),
+                None => self.take(delivery, flow),
             }
             self.say_farewell();
+        }
+    }
+
+    fn take(&mut self, delivery: Delivery, flow: Option<&Flow>) {
+        match delivery {
+            Delivery::Request(request) => self.on_request(&request, flow),
+            Delivery::Response(pair) => self.on_response(&pair.0, &pair.1, flow.is_none()),
+            Delivery::NoAck => {
+                self.awaited_ack = None;
+                self.end_with_bye(Cause::NoAck, Reason::sip(408, "No ACK"));
+            }
         }
     }
 
@@ -244,23 +285,16 @@ impl Call {
         self.state == State::Terminated && self.transactions.is_empty()
     }
 
-    /// Ends the call in the way that its state needs. `cause` is of Q.850: 16 is normal clearing.
-    pub fn hang_up(&mut self, now: Instant, cause: u8, text: &str) {
+    /// Ends the call in the way that its state needs.
+    pub fn hang_up(&mut self, now: Instant, reason: Reason) {
         self.now = now;
         match self.state {
             State::Offered => self.refuse(now, 480, "", &[]),
-            // RFC 3326: with this, a phone lists no missed call.
-            _ if cause == 26 => {
-                self.end_with_bye(Cause::Local, format!("SIP;cause=200;text={}", quote(text)))
-            }
-            _ => self.end_with_bye(
-                Cause::Local,
-                format!("Q.850;cause={cause};text={}", quote(text)),
-            ),
+            _ => self.end_with_bye(Cause::Local, reason),
         }
     }
 
-    fn end_with_bye(&mut self, cause: Cause, reason: String) {
+    fn end_with_bye(&mut self, cause: Cause, reason: Reason) {
         if self.state != State::Terminated {
             self.farewell = Some(reason);
             self.end(cause);
@@ -278,7 +312,7 @@ impl Call {
     /// A BYE waits for the ACK of our answer (section 15), and a CANCEL for a provisional response
     /// (section 9.1).
     fn say_farewell(&mut self) {
-        let Some(reason) = self.farewell.clone() else {
+        let Some(reason) = self.farewell.as_ref().map(Reason::to_string) else {
             return;
         };
         match &self.invite {
@@ -332,10 +366,7 @@ impl Call {
             .ok_or_else(|| "the peer's answer has no session description".to_owned());
         match answer.and_then(|answer| self.media.take_answer(&answer, self.flow.remote.ip())) {
             Ok(agreement) => self.events.push_back(Event::Media(agreement.into())),
-            Err(why) => self.end_with_bye(
-                Cause::NoMedia(why),
-                "SIP;cause=488;text=\"No usable media\"".into(),
-            ),
+            Err(why) => self.end_with_bye(Cause::NoMedia(why), Reason::sip(488, "No usable media")),
         }
     }
 }

@@ -1,12 +1,10 @@
-//! Requests within a call: new offers, keys by INFO, and REFER (RFC 3515).
+//! Requests within a call: new offers, keys by INFO, and the end.
 
-use std::time::Instant;
-
-use dialtree_address::Uri;
+use std::time::{Duration, Instant};
 
 use super::timer::LEAST_INTERVAL;
 use super::{ALLOW, Call, Cause, Event, SDP, SUPPORTED, State};
-use crate::{Flow, Message, reason_phrase};
+use crate::{Flow, Message, Reason};
 
 impl Call {
     /// The refusal of a request that requires what this side cannot do.
@@ -70,12 +68,14 @@ impl Call {
                     self.conclude_invite(487);
                 }
                 self.farewell.take_if(|_| self.invite.is_none());
+                self.peers_reason = Reason::of(request).map(Box::new);
                 self.end(Cause::Bye);
             }
             "INVITE" | "UPDATE" => self.on_offer(request, flow),
             "PRACK" => self.on_prack(request),
             "INFO" => {
-                self.events.extend(request.key().map(Event::Key));
+                let key = request.key().map(|(key, length)| Event::Key(key, length));
+                self.events.extend(key);
                 self.respond(request, 200);
             }
             "OPTIONS" => drop(
@@ -95,8 +95,12 @@ impl Call {
         let awaited = self
             .awaited_ack
             .take_if(|(sequence, _)| *sequence == ack.sequence());
-        if awaited.is_some_and(|(_, brings_answer)| brings_answer) && self.state == State::Confirmed
-        {
+        let Some((_, brings_answer)) = awaited.filter(|_| self.state == State::Confirmed) else {
+            return;
+        };
+
+        self.events.push_back(Event::Acknowledged);
+        if brings_answer {
             self.take_answer(ack);
         }
     }
@@ -112,6 +116,7 @@ impl Call {
                 .is_some_and(|it| it.branch() == cancel.branch())
         {
             self.conclude_invite(487);
+            self.peers_reason = Reason::of(cancel).map(Box::new);
             self.end(Cause::Cancelled);
         }
     }
@@ -162,92 +167,21 @@ impl Call {
         self.transactions.respond(self.now, &response);
     }
 
-    pub fn send_key(&mut self, now: Instant, key: char) {
+    /// Sends a key as INFO, which an early dialog takes too once it has media.
+    pub fn send_key(&mut self, now: Instant, key: char, length: Duration) {
         self.now = now;
-        if self.state == State::Confirmed {
-            self.request("INFO", |info| {
-                info.with_body(
-                    "application/dtmf-relay",
-                    format!("Signal={key}\r\nDuration=100\r\n"),
-                )
+        let body = format!("Signal={key}\r\nDuration={}\r\n", length.as_millis());
+        let send = |call: &mut Self| {
+            call.request("INFO", |info| {
+                info.with_body("application/dtmf-relay", body)
             });
-        }
-    }
-
-    /// Asks the peer to call `target` in our place.
-    pub fn refer(&mut self, now: Instant, target: &Uri) {
-        (self.now, self.is_referring) = (now, true);
-        let contact = self.flow.contact("dialtree");
-        self.request("REFER", |refer| {
-            refer
-                .with("Refer-To", &format!("<{target}>"))
-                .with("Referred-By", &contact)
-                .with("Contact", &contact)
-        });
-    }
-
-    fn on_notify(&mut self, notify: &Message) {
-        if !notify
-            .header("Event")
-            .is_some_and(|event| event.starts_with("refer"))
-        {
-            return self.respond(notify, 489);
-        }
-        self.respond(notify, 200);
-        let status = String::from_utf8_lossy(&notify.body)
-            .split_whitespace()
-            .nth(1)
-            .and_then(|status| status.parse().ok());
-        let is_last = notify
-            .header("Subscription-State")
-            .is_some_and(|state| state.starts_with("terminated"));
-        // A peer that stops reporting before the outcome has taken the call over.
-        if let Some(status) = status
-            .filter(|status| *status >= 200)
-            .or(is_last.then_some(200))
-            && std::mem::take(&mut self.is_referring)
-        {
-            self.events.push_back(Event::ReferralEnded(status));
-        }
-    }
-
-    fn on_refer(&mut self, refer: &Message) {
-        match refer.address("Refer-To") {
-            None => self.respond(refer, 400),
-            Some(_) if self.is_referred || self.state != State::Confirmed => {
-                self.respond(refer, 491)
-            }
-            Some(target) => {
-                let accepted = self.introduce(refer.response(202, &self.tag));
-                self.transactions.respond(self.now, &accepted);
-                self.is_referred = true;
-                self.report_referral(self.now, 100);
-                self.events.push_back(Event::Referred(target.into()));
-            }
-        }
-    }
-
-    /// Tells the peer how the call that its REFER asked for is going.
-    pub fn report_referral(&mut self, now: Instant, status: u16) {
-        if !self.is_referred {
-            return;
-        }
-        (self.now, self.is_referred) = (now, status < 200);
-        let state = if self.is_referred {
-            "active;expires=300"
-        } else {
-            "terminated;reason=noresource"
         };
-        let (contact, fragment) = (
-            self.flow.contact("dialtree"),
-            format!("SIP/2.0 {status} {}\r\n", reason_phrase(status)),
-        );
-        self.request("NOTIFY", |notify| {
-            notify
-                .with("Event", "refer")
-                .with("Subscription-State", state)
-                .with("Contact", &contact)
-                .with_body("message/sipfrag", fragment)
-        });
+
+        match (self.state, self.heard_dialog()) {
+            (State::Confirmed, _) => send(self),
+            (State::Offered, _) if self.answer.is_some() => send(self),
+            (State::Calling, Some(n)) => self.within_early(n, send),
+            _ => {}
+        }
     }
 }

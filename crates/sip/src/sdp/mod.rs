@@ -36,6 +36,7 @@ pub struct MediaSetup {
     pub dtmf_info: bool,
 }
 
+#[derive(Clone)]
 pub(crate) struct Negotiator {
     setup: MediaSetup,
     pub local: Option<SocketAddr>,

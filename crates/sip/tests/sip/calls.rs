@@ -1,10 +1,11 @@
 use std::time::{Duration, Instant};
 
 use dialtree_media::{Codec, NegotiatedMedia};
-use dialtree_sip::{Call, Cause, Event, Ids, Message};
+use dialtree_sip::{Call, Cause, Event, Ids, Message, Reason};
 
 use crate::network::{CALLEE, CALLER, Network, address, flow, invite, setup};
 
+const LENGTH: Duration = Duration::from_millis(240);
 const HOUR: u64 = 3_600_000;
 
 #[test]
@@ -21,7 +22,9 @@ fn a_thousand_calls_over_a_bad_network_all_end_and_leave_nothing() {
             let pause = network.random.u64(0..1500);
             network.pass(pause);
             if network.random.u8(0..10) == 0 {
-                network.act(CALLER, |call, now| call.hang_up(now, 16, "bored"));
+                network.act(CALLER, |call, now| {
+                    call.hang_up(now, Reason::q850(16, "bored"))
+                });
             }
             network.act(CALLEE, |call, now| match status {
                 486 => call.refuse(now, status, "", &[]),
@@ -30,10 +33,14 @@ fn a_thousand_calls_over_a_bad_network_all_end_and_leave_nothing() {
         }
         network.pass(3000);
         let side = network.random.usize(0..2);
-        network.act(side, |call, now| call.hang_up(now, 16, "done"));
+        network.act(side, |call, now| {
+            call.hang_up(now, Reason::q850(16, "done"))
+        });
         network.pass(120_000);
         // An INVITE that came late has had no hang-up yet.
-        network.act(side, |call, now| call.hang_up(now, 16, "done"));
+        network.act(side, |call, now| {
+            call.hang_up(now, Reason::q850(16, "done"))
+        });
         network.pass(120_000);
         for side in [CALLER, CALLEE] {
             assert_eq!(
@@ -66,12 +73,12 @@ fn each_key_by_info_counts_once_whatever_the_network_does() {
         let mut network = answered(invite());
         (network.loss, network.random) = (0.1, fastrand::Rng::with_seed(seed));
         for _ in 0..10 {
-            network.act(CALLER, |call, now| call.send_key(now, '5'));
+            network.act(CALLER, |call, now| call.send_key(now, '5', LENGTH));
             network.pass(200);
         }
         network.pass(40_000);
         assert_eq!(
-            network.count(CALLEE, |event| *event == Event::Key('5')),
+            network.count(CALLEE, |event| *event == Event::Key('5', LENGTH)),
             10,
             "seed {seed}"
         );
@@ -130,7 +137,9 @@ fn a_session_interval_that_is_too_short_is_raised() {
 fn a_cancel_that_crosses_the_answer_ends_in_bye() {
     let mut network = Network::new(1, 0.0, invite());
     network.pass(100);
-    network.act(CALLER, |call, now| call.hang_up(now, 16, "bored"));
+    network.act(CALLER, |call, now| {
+        call.hang_up(now, Reason::q850(16, "bored"))
+    });
     network.act(CALLEE, |call, now| call.proceed(now, 200));
     network.pass(100);
     let requests: Vec<_> = network
@@ -154,7 +163,7 @@ fn a_refer_is_reported_to_its_sender() {
     });
     network.pass(100);
     assert!(
-        matches!(network.events[CALLEE].last(), Some(Event::Referred(to)) if to.uri.as_str() == "sip:c@example.org")
+        matches!(network.events[CALLEE].last(), Some(Event::Referred(to)) if to.target.uri.as_str() == "sip:c@example.org")
     );
     network.act(CALLEE, |call, now| call.report_referral(now, 486));
     network.pass(100);
@@ -162,6 +171,39 @@ fn a_refer_is_reported_to_its_sender() {
         network.events[CALLER].last(),
         Some(&Event::ReferralEnded(486))
     );
+}
+
+#[test]
+fn a_probe_keeps_a_call_whose_peer_is_there_and_ends_one_whose_peer_is_not() {
+    let mut network = answered(invite());
+    for _ in 0..3 {
+        network.act(CALLEE, Call::probe);
+        network.pass(HOUR);
+    }
+    let is_probe = |message: &&Message| message.is_request() && message.method() == "UPDATE";
+    assert_eq!(network.sent.iter().filter(is_probe).count(), 3);
+    assert_eq!(network.count(CALLEE, |it| matches!(it, Event::Ended(_))), 0);
+
+    network.loss = 1.0;
+    network.act(CALLEE, Call::probe);
+    network.pass(33_000);
+    assert_eq!(
+        network.events[CALLEE].last(),
+        Some(&Event::Ended(Cause::Lost))
+    );
+}
+
+#[test]
+fn the_reason_of_a_cancel_is_kept() {
+    let mut network = Network::new(1, 0.0, invite());
+    network.pass(100);
+    network.act(CALLER, |call, now| {
+        call.hang_up(now, Reason::completed_elsewhere())
+    });
+    network.pass(100);
+
+    let callee = network.calls[CALLEE].as_ref().unwrap();
+    assert_eq!(callee.peers_reason(), Some(&Reason::completed_elsewhere()));
 }
 
 /// An answered call, whose peer is the test.
@@ -343,7 +385,7 @@ fn a_bye_follows_the_route_set_and_gives_a_reason() {
         PCMU,
     );
     peer.send("ACK", "");
-    peer.call.hang_up(peer.now, 16, "done");
+    peer.call.hang_up(peer.now, Reason::q850(16, "done"));
     let sent = peer.call.poll_transmit().unwrap();
     let bye = Message::parse(&sent.bytes).unwrap();
     assert_eq!(sent.flow.remote.to_string(), "192.0.2.7:5070");
