@@ -11,32 +11,32 @@ const DATAGRAM_BYTES: usize = 2048;
 const ROUNDS: usize = 4;
 
 /// The buffers that datagrams are read into.
-pub(super) struct Batch(Box<[[u8; DATAGRAM_BYTES]; DATAGRAMS]>);
+pub(super) struct Batch {
+    buffers: Box<[[u8; DATAGRAM_BYTES]; DATAGRAMS]>,
+    /// It is woken when more comes to a virtual socket that has been drained.
+    pub waker: Waker,
+}
 
 impl Default for Batch {
     fn default() -> Self {
-        Self(Box::new([[0; DATAGRAM_BYTES]; DATAGRAMS]))
+        Self {
+            buffers: Box::new([[0; DATAGRAM_BYTES]; DATAGRAMS]),
+            waker: Waker::noop().clone(),
+        }
     }
 }
 
 impl Batch {
-    /// Gives `take` each datagram that waits.
-    pub fn drain(&mut self, socket: &Socket, mut take: impl FnMut(SocketAddr, &[u8])) {
-        let socket = match socket {
-            Socket::Host(socket) => socket,
+    /// Gives `take` the datagrams that wait, and then whether those were all.
+    pub fn drain(&mut self, socket: &Socket, mut take: impl FnMut(SocketAddr, &[u8])) -> bool {
+        match socket {
+            Socket::Host(socket) => (0..ROUNDS).any(|_| self.read(socket, &mut take) < DATAGRAMS),
             Socket::Virtual(socket) => {
-                while let Poll::Ready((datagram, from)) =
-                    socket.poll_receive(&mut Context::from_waker(Waker::noop()))
-                {
+                let context = &mut Context::from_waker(&self.waker);
+                while let Poll::Ready((datagram, from)) = socket.poll_receive(context) {
                     take(from, &datagram);
                 }
-                return;
-            }
-        };
-
-        for _ in 0..ROUNDS {
-            if self.read(socket, &mut take) < DATAGRAMS {
-                return;
+                true
             }
         }
     }
@@ -49,7 +49,7 @@ impl Batch {
                 .ok()
                 .map(|(size, from)| take(from, &buffer[..size]))
         };
-        self.0.iter_mut().map_while(each).count()
+        self.buffers.iter_mut().map_while(each).count()
     }
 
     #[cfg(target_os = "linux")]
@@ -60,7 +60,7 @@ impl Batch {
         let mut headers: [libc::mmsghdr; DATAGRAMS] = unsafe { std::mem::zeroed() };
         // SAFETY: so are these.
         let mut names: [libc::sockaddr_in6; DATAGRAMS] = unsafe { std::mem::zeroed() };
-        let mut vectors = self.0.each_mut().map(|buffer| libc::iovec {
+        let mut vectors = self.buffers.each_mut().map(|buffer| libc::iovec {
             iov_base: buffer.as_mut_ptr().cast(),
             iov_len: buffer.len(),
         });
@@ -85,7 +85,12 @@ impl Batch {
         };
         let count = usize::try_from(count).unwrap_or(0);
 
-        for ((header, name), buffer) in headers.iter().zip(&names).zip(self.0.iter()).take(count) {
+        for ((header, name), buffer) in headers
+            .iter()
+            .zip(&names)
+            .zip(self.buffers.iter())
+            .take(count)
+        {
             // An IPv4 name has its port in the same place, and its address where IPv6 has the flow
             // label.
             let ip = match i32::from(name.sin6_family) {

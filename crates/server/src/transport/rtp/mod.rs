@@ -2,6 +2,7 @@
 //! anything else.
 
 mod batch;
+mod relay;
 mod stream;
 
 use std::cmp::Reverse;
@@ -10,12 +11,14 @@ use std::net::IpAddr;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU32, AtomicUsize};
 use std::sync::{Arc, OnceLock, mpsc};
+use std::task::Poll;
 use std::time::Instant;
 
 use dialtree_media::TICK;
-use tokio::time::sleep;
+use tokio::time::timeout;
 
 use self::batch::Batch;
+use self::relay::Relay;
 pub(crate) use self::stream::Stream;
 use super::socket::{Network, Socket};
 use crate::site::values::Ports;
@@ -37,6 +40,7 @@ const VOICE_CLASS: u32 = 46 << 2;
 struct Shard {
     streams: Arc<AtomicUsize>,
     intake: OnceLock<mpsc::Sender<Arc<Stream>>>,
+    relay: Arc<Relay>,
 }
 
 /// Gives streams their ports, and their ticks.
@@ -88,11 +92,12 @@ impl MediaEngine {
                 let _ = socket2::SockRef::from(socket).set_tos_v4(VOICE_CLASS);
             }
 
-            stream.attach(rtp);
+            let shard = self.shard_with_room();
+            stream.attach(rtp, shard.relay.clone());
             if clock::is_virtual() {
                 tokio::spawn(tick_in_virtual_time(stream.clone()));
             } else {
-                self.add_to_thread(stream.clone());
+                shard.add(stream.clone());
             }
             return Ok(OpenPorts { rtp_port, rtcp });
         }
@@ -100,19 +105,22 @@ impl MediaEngine {
         Err(io::Error::other("every port of [media] ports is in use"))
     }
 
-    fn add_to_thread(&self, stream: Arc<Stream>) {
+    fn shard_with_room(&self) -> &Shard {
         let load = |shard: &&Shard| shard.streams.load(Relaxed);
-        let shard = self
-            .shards
-            .iter()
-            .find(|it| load(it) < STREAMS_A_THREAD)
-            .or_else(|| self.shards.iter().min_by_key(load));
-        let shard = shard.expect("there is at least one core");
-        shard.streams.fetch_add(1, Relaxed);
+        let with_room = self.shards.iter().find(|it| load(it) < STREAMS_A_THREAD);
 
-        let intake = shard.intake.get_or_init(|| {
+        let shard = with_room.or_else(|| self.shards.iter().min_by_key(load));
+        shard.expect("there is at least one core")
+    }
+}
+
+impl Shard {
+    fn add(&self, stream: Arc<Stream>) {
+        self.streams.fetch_add(1, Relaxed);
+
+        let intake = self.intake.get_or_init(|| {
             let (intake, arrivals) = mpsc::channel();
-            let count = shard.streams.clone();
+            let count = self.streams.clone();
             std::thread::Builder::new()
                 .name("media".into())
                 .spawn(move || run(&arrivals, &count))
@@ -125,24 +133,34 @@ impl MediaEngine {
     }
 }
 
+/// Does the work of a media thread and of its relay thread, for one stream.
 async fn tick_in_virtual_time(stream: Arc<Stream>) {
     let mut batch = Batch::default();
+
     while stream.tick(&mut batch) {
-        sleep(TICK).await;
+        let relaying = std::future::poll_fn(|context| {
+            batch.waker.clone_from(context.waker());
+            stream.relay(&mut batch);
+            Poll::<()>::Pending
+        });
+        let _ = timeout(TICK, relaying).await;
     }
 }
 
-fn run(arrivals: &mpsc::Receiver<Arc<Stream>>, count: &AtomicUsize) {
-    let mut slots = <[Vec<Arc<Stream>>; SLOTS]>::default();
-    let mut batch = Batch::default();
-
-    // Audio goes before the setting up of calls, where the system allows that. A priority is per
-    // thread on Linux.
+/// Audio goes before the setting up of calls, where the system allows that. A priority is per
+/// thread on Linux.
+fn raise_priority() {
     #[cfg(target_os = "linux")]
     // SAFETY: the call takes a number alone.
     unsafe {
         libc::nice(-10)
     };
+}
+
+fn run(arrivals: &mpsc::Receiver<Arc<Stream>>, count: &AtomicUsize) {
+    let mut slots = <[Vec<Arc<Stream>>; SLOTS]>::default();
+    let mut batch = Batch::default();
+    raise_priority();
 
     let mut due = Instant::now();
     for slot in (0..SLOTS).cycle() {
