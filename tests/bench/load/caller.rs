@@ -189,7 +189,8 @@ impl Caller {
     pub fn tick(&mut self, sip: &UdpSocket, tally: &mut Tally) -> bool {
         let now = Instant::now();
         if self.hangs_up_at == Some(self.frame) {
-            self.call.hang_up(now, 16, "Done");
+            self.call
+                .hang_up(now, dialtree_sip::Reason::q850(16, "Done"));
         } else if self.key_at == self.frame {
             self.session.send_key('1');
             self.pressed = SystemTime::UNIX_EPOCH

@@ -10,8 +10,8 @@ mod webrtc;
 
 pub(crate) use self::capacity::{Cap, Capacity, Counted, Permit};
 pub(crate) use self::leg::{
-    ClearingCause, DialogId, FarEnd, Handset, Leg, LegEvent, LegOptions, Progress, SipLegs,
-    SipOptions, WeakLeg,
+    ClearingCause, FarEnd, Handset, Leg, LegEvent, LegOptions, Loan, Progress, SipLegs, SipOptions,
+    WeakLeg,
 };
 pub(crate) use self::rtp::MediaEngine;
 pub(crate) use self::sip::{

@@ -13,7 +13,7 @@ use dialtree_sip::{
 use tokio::net::UdpSocket;
 use tokio::time::{Interval, MissedTickBehavior};
 
-use super::leg::ClearingCause;
+use super::leg::normal_clearing;
 use super::sip::{resolve_host, source_towards};
 use crate::site::values::Host;
 use crate::support::{new_id, random};
@@ -144,11 +144,7 @@ impl Softphone {
 
     /// Hangs up, and waits a moment for the peer to take that in.
     pub async fn close(mut self) {
-        self.call.hang_up(
-            Instant::now(),
-            ClearingCause::Normal as u8,
-            "Normal call clearing",
-        );
+        self.call.hang_up(Instant::now(), normal_clearing());
 
         let ends = Instant::now() + HANG_UP_TIMEOUT;
         self.flush();
@@ -194,8 +190,8 @@ impl Softphone {
 
     fn flush(&mut self) {
         while let Some(event) = self.session.poll_event() {
-            if let dialtree_media::Event::SendInfo(digit) = event {
-                self.call.send_key(Instant::now(), digit);
+            if let dialtree_media::Event::SendInfo(digit, length) = event {
+                self.call.send_key(Instant::now(), digit, length);
             }
         }
 

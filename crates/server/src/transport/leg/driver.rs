@@ -6,10 +6,10 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, LazyLock, Mutex};
 use std::time::{Duration, Instant};
 
-use dialtree_address::Uri;
+use dialtree_address::{Address, Uri, escape_user};
 use dialtree_cpl::{Location, Refusal};
-use dialtree_media::Codec;
-use dialtree_sip::{Call, Cause, Event, Flow, Message};
+use dialtree_media::{Codec, Session};
+use dialtree_sip::{Call, Cause, Event, Flow, Message, Reason, Replaces};
 use dialtree_store::{Direction, FaultKind, LegRecord, SipDirection};
 use tokio::sync::Notify;
 use tokio::task::AbortHandle;
@@ -18,12 +18,16 @@ use tokio::time::sleep_until;
 use super::inbox::LegEvent;
 use super::rtcp::exchange_reports;
 use super::sip::{SipLegs, SipOptions};
-use super::{ClearingCause, Core, DialogId, Leg, LegOptions, Progress, Signalling, UnusableOffer};
+use super::{ClearingCause, Core, Leg, LegOptions, Progress, Signalling, UnusableOffer};
 use crate::site::settings::seconds;
 use crate::support::{clock, lock};
 use crate::transport::capacity::Permit;
 use crate::transport::sip::{Claim, TransactionUser, invite_key};
 use crate::transport::socket::Socket;
+
+/// How long prompts wait for a sign that the caller has our answer. A carrier passes no audio until
+/// then, and this outlasts two lost copies of the 200.
+const LONGEST_WAIT_FOR_ACK: Duration = Duration::from_secs(2);
 
 /// The INVITE that a leg begins with.
 pub(super) struct Opening<'a> {
@@ -36,6 +40,8 @@ struct State {
     call: Call,
     record: LegRecord,
     is_answered: bool,
+    /// Whom the peer takes itself to be connected to.
+    shown: Option<Box<Address>>,
     /// These three go when the leg ends.
     permit: Option<Permit>,
     must_end: Option<Instant>,
@@ -51,6 +57,7 @@ pub(super) struct Driver {
     pub flow: Flow,
     takes_refer: bool,
     may_refer: bool,
+    user: Option<String>,
     state: Mutex<State>,
     timer: Notify,
 }
@@ -96,6 +103,7 @@ impl Driver {
             call,
             record,
             is_answered: false,
+            shown: None,
             permit: options.permit,
             must_end: Some(clock::instant() + options.longest),
             rtcp: None,
@@ -108,9 +116,13 @@ impl Driver {
             flow,
             takes_refer: sip.takes_refer,
             may_refer: sip.may_refer,
+            user: sip.user.clone(),
             state: state.into(),
             timer: Notify::new(),
         });
+        if sip.user.is_some() {
+            core.stream.with(Session::keep_private_on_hold);
+        }
         let claims = keys.map(|key| key.map(|key| legs.sip.claim(key, driver.clone())));
 
         // An incoming call that may yet be answered keeps its 100 back, until its owner first
@@ -126,6 +138,11 @@ impl Driver {
     /// Starts the RTCP of an outgoing leg, which has its ports from the first.
     pub fn attach_rtcp(self: &Arc<Self>, socket: Socket) -> io::Result<()> {
         self.start_rtcp(&mut lock(&self.state), socket)
+    }
+
+    /// Asks the peer whether it is still there. The leg ends if it is not.
+    pub fn probe(self: &Arc<Self>) {
+        self.drive(Call::probe);
     }
 
     fn drive(self: &Arc<Self>, work: impl FnOnce(&mut Call, Instant)) {
@@ -169,17 +186,23 @@ impl Driver {
                 state.record.encrypted = negotiated.srtp.is_some();
                 stream.with(|session| session.configure(*negotiated));
                 stream.prepare_clips();
+                // The far party may now be on hold.
+                stream.far().inspect(|far| far.prepare_clips());
             }
-            Event::Key(digit) => stream.with(|session| session.take_info_key(digit)),
+            Event::Key(digit, length) => stream.with(|it| it.take_info_key(digit, length)),
             Event::Answered => {
                 state.is_answered = true;
+                if state.record.direction == Direction::In {
+                    stream.with(|session| session.hold_clips_back(LONGEST_WAIT_FOR_ACK));
+                }
                 inbox.push(LegEvent::Answered);
             }
+            Event::Acknowledged => stream.with(|session| session.hold_clips_back(Duration::ZERO)),
             Event::Progress(status) => inbox.push(LegEvent::Progress(status)),
             Event::Referred(_) if !self.may_refer => {
                 state.call.report_referral(clock::instant(), 403)
             }
-            Event::Referred(target) => inbox.push(LegEvent::Referred(target)),
+            Event::Referred(referral) => inbox.push(LegEvent::Referred(referral)),
             Event::ReferralEnded(status) => inbox.push(LegEvent::ReferralEnded(status)),
             Event::Ended(cause) => {
                 self.close(&cause, state);
@@ -218,8 +241,8 @@ impl Driver {
             tokio::select! {
                 biased;
                 () = self.timer.notified() => continue,
-                digit = self.core.info.next() => {
-                    self.drive(|call, now| call.send_key(now, digit));
+                (digit, length) = self.core.info.next() => {
+                    self.drive(|call, now| call.send_key(now, digit, length));
                     continue;
                 }
                 () = sleep_until(wakes.into()) => {}
@@ -228,7 +251,7 @@ impl Driver {
             let is_over = lock(&self.state).must_end == Some(wakes);
             if is_over {
                 self.core.note_length_limit();
-                self.hang_up(ClearingCause::TimerExpired, "Call length limit");
+                self.hang_up(ClearingCause::TimerExpired.because("Call length limit"));
             }
             self.drive(Call::on_timeout);
         }
@@ -307,8 +330,8 @@ impl Signalling for Arc<Driver> {
         self.drive(|call, now| call.refuse(now, refusal.status, &refusal.reason, &contacts));
     }
 
-    fn hang_up(&self, cause: ClearingCause, text: &str) {
-        self.drive(|call, now| call.hang_up(now, cause as u8, text));
+    fn hang_up(&self, reason: Reason) {
+        self.drive(|call, now| call.hang_up(now, reason));
     }
 
     fn is_answered(&self) -> bool {
@@ -326,12 +349,37 @@ impl Signalling for Arc<Driver> {
             .map_err(UnusableOffer)
     }
 
-    fn dialog_id(&self) -> Option<DialogId> {
-        let state = lock(&self.state);
-        Some(DialogId {
-            call_id: state.record.sip_call_id.clone(),
-            our_tag: state.call.tag().into(),
-        })
+    fn is_named_by(&self, replaces: &Replaces) -> bool {
+        lock(&self.state).call.is_named_by(replaces)
+    }
+
+    fn is_incoming(&self) -> bool {
+        lock(&self.state).record.direction == Direction::In
+    }
+
+    fn user(&self) -> Option<&str> {
+        self.user.as_deref()
+    }
+
+    fn peers_reason(&self) -> Option<Reason> {
+        lock(&self.state).call.peers_reason().cloned()
+    }
+
+    fn introduce(&self, party: &Address) {
+        if self.user.is_none() {
+            return;
+        }
+        let earlier = lock(&self.state).shown.replace(party.clone().into());
+        if earlier.is_none_or(|earlier| *earlier == *party) {
+            return;
+        }
+
+        // The phone can call this address back, as it can the From of an INVITE.
+        let name = self.legs.site.get().name_of(party);
+        if let Ok(uri) = format!("sip:{}@{}", escape_user(&name), self.flow.local).parse() {
+            let party = Address::new(party.name.clone(), uri);
+            self.drive(|call, now| call.show_connected_party(now, &party));
+        }
     }
 
     fn takes_refer(&self) -> bool {

@@ -80,6 +80,9 @@ impl Handset {
             self.session.tick(|packet, _| leg.receive(PEER, packet));
             leg.tick(|packet, _| self.session.receive(PEER, packet));
         });
+        if let Some(far) = self.far_end.stream().far() {
+            far.send_relayed();
+        }
 
         // The party has no use for the DTMF of whoever it is bridged to.
         while self.session.poll_event().is_some() {}

@@ -3,9 +3,8 @@
 use std::collections::VecDeque;
 use std::sync::Mutex;
 
-use dialtree_address::Address;
 use dialtree_media::Event;
-use dialtree_sip::Cause;
+use dialtree_sip::{Cause, Referral};
 use tokio::sync::Notify;
 
 use crate::support::lock;
@@ -19,7 +18,7 @@ pub(crate) enum LegEvent {
     Media(Event),
     Progress(u16),
     Answered,
-    Referred(Box<Address>),
+    Referred(Box<Referral>),
     ReferralEnded(u16),
     /// Comes last, and again whenever it is asked for.
     Ended(Cause),
@@ -71,6 +70,15 @@ impl Inbox {
                 None => arrived.await,
             }
         }
+    }
+
+    /// Gives `other` the media events that nobody has taken.
+    pub fn pass_media_to(&self, other: &Self) {
+        let events = std::mem::take(&mut lock(&self.state).events);
+        let media = events
+            .into_iter()
+            .filter(|it| matches!(it, LegEvent::Media(_)));
+        media.for_each(|event| other.push(event));
     }
 
     /// Why the leg has ended, if it has.

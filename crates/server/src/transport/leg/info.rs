@@ -3,6 +3,7 @@
 
 use std::collections::VecDeque;
 use std::sync::Mutex;
+use std::time::Duration;
 
 use tokio::sync::Notify;
 
@@ -13,21 +14,22 @@ const MAX_WAITING: usize = 256;
 
 #[derive(Default)]
 pub(super) struct InfoQueue {
-    digits: Mutex<VecDeque<char>>,
+    /// Each with its length.
+    digits: Mutex<VecDeque<(char, Duration)>>,
     arrived: Notify,
 }
 
 impl InfoQueue {
-    pub fn push(&self, digit: char) {
+    pub fn push(&self, digit: char, length: Duration) {
         let mut digits = lock(&self.digits);
         if digits.len() < MAX_WAITING {
-            digits.push_back(digit);
+            digits.push_back((digit, length));
             self.arrived.notify_one();
         }
     }
 
     /// It can be cancelled without losing a digit.
-    pub async fn next(&self) -> char {
+    pub async fn next(&self) -> (char, Duration) {
         loop {
             if let Some(digit) = lock(&self.digits).pop_front() {
                 return digit;

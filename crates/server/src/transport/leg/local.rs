@@ -4,12 +4,12 @@
 use std::sync::{Arc, Mutex};
 
 use dialtree_cpl::Refusal;
-use dialtree_sip::Cause;
+use dialtree_sip::{Cause, Reason};
 use dialtree_store::LegRecord;
 use tokio::time::timeout;
 
 use super::inbox::LegEvent;
-use super::{ClearingCause, Core, Leg, LegOptions, Progress, Signalling};
+use super::{Core, Leg, LegOptions, Progress, Signalling};
 use crate::support::lock;
 use crate::transport::capacity::Permit;
 use crate::transport::rtp::Stream;
@@ -114,7 +114,7 @@ impl Signalling for Arc<FarEnd> {
         self.close(Cause::Local);
     }
 
-    fn hang_up(&self, _: ClearingCause, _: &str) {
+    fn hang_up(&self, _: Reason) {
         self.close(Cause::Local);
     }
 

@@ -1,40 +1,50 @@
 //! One party of a call: its signalling and its media. It may be a SIP peer, a browser or a
 //! simulated caller.
 
+mod connection;
 mod driver;
 mod handset;
 mod inbox;
 mod info;
 mod local;
+mod replace;
 mod rtcp;
 mod sip;
 
-use std::hash::Hash;
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, Weak};
 use std::time::Duration;
 
 use dialtree_address::{Address, Uri};
 use dialtree_cpl::Refusal;
-use dialtree_media::{Clip, Codec, Event, Pipe, Session};
-use dialtree_sip::Cause;
-use dialtree_store::{FaultKind, LegRecord};
+use dialtree_media::{Clip, Codec, HoldMusic, Pipe, Session};
+use dialtree_sip::{Cause, Reason};
+use tokio::sync::{Notify, oneshot};
 
+use self::connection::{Connection, Core, Signalling};
 pub(crate) use self::handset::Handset;
-use self::inbox::Inbox;
 pub(crate) use self::inbox::LegEvent;
-use self::info::InfoQueue;
 pub(crate) use self::local::FarEnd;
+pub(crate) use self::replace::Loan;
 pub(crate) use self::sip::{SipLegs, SipOptions};
 use super::capacity::Permit;
-use super::rtp::Stream;
+use crate::support::lock;
 use crate::trace::CallTrace;
 
 /// Why we hang up, as Q.850 numbers it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum ClearingCause {
     Normal = 16,
-    AnsweredElsewhere = 26,
     TimerExpired = 102,
+}
+
+impl ClearingCause {
+    pub fn because(self, text: &str) -> Reason {
+        Reason::q850(self as u16, text)
+    }
+}
+
+pub(super) fn normal_clearing() -> Reason {
+    ClearingCause::Normal.because("Normal call clearing")
 }
 
 /// What a caller can be told while their call goes on.
@@ -43,13 +53,6 @@ pub(crate) enum Progress {
     Ringing = 180,
     EarlyMedia = 183,
     Answer = 200,
-}
-
-/// How a Replaces header names a leg.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct DialogId {
-    pub call_id: String,
-    pub our_tag: String,
 }
 
 /// Why no answer can be made to a peer's SDP offer, in the words of the negotiation.
@@ -68,115 +71,41 @@ pub(crate) struct LegOptions {
     pub permit: Option<Permit>,
 }
 
-/// What differs between the kinds of leg. What only SIP can do is nothing by default.
-trait Signalling: Send + Sync {
-    fn proceed(&self, progress: Progress);
-
-    fn refuse(&self, refusal: &Refusal);
-
-    fn hang_up(&self, cause: ClearingCause, text: &str);
-
-    fn is_answered(&self) -> bool;
-
-    fn acknowledge(&self) {}
-
-    /// The codec that an answer would have, or why there can be none.
-    fn offered_codec(&self) -> Result<Option<Codec>, UnusableOffer> {
-        Ok(None)
-    }
-
-    fn dialog_id(&self) -> Option<DialogId> {
-        None
-    }
-
-    fn takes_refer(&self) -> bool {
-        false
-    }
-
-    fn refer(&self, _target: &Uri) {}
-
-    fn report_referral(&self, _status: u16) {}
-}
-
-/// The parts that every kind of leg has.
-#[derive(Clone)]
-struct Core {
-    trace: Arc<CallTrace>,
-    inbox: Arc<Inbox>,
-    info: Arc<InfoQueue>,
-    stream: Arc<Stream>,
-}
-
-impl Core {
-    fn new(trace: Arc<CallTrace>) -> Self {
-        let inbox = Arc::<Inbox>::default();
-        let info = Arc::<InfoQueue>::default();
-
-        let events = inbox.clone();
-        let digits = info.clone();
-        let stream = Stream::new(move |event| match event {
-            Event::SendInfo(digit) => digits.push(digit),
-            event => events.push(LegEvent::Media(event)),
-        });
-
-        Self {
-            trace,
-            inbox,
-            info,
-            stream,
-        }
-    }
-
-    fn note_length_limit(&self) {
-        let why =
-            "the call has reached its longest length ([limits] call_seconds, outgoing_seconds)";
-        self.trace.fault(FaultKind::Limit, why);
-    }
-
-    /// Puts a leg that has ended into its call's record, with the quality of its media.
-    fn record_end(&self, record: LegRecord, cause: &Cause, was_answered: bool) {
-        let quality = self.stream.with(|session| session.quality());
-        let record = LegRecord {
-            end: cause.to_string(),
-            packets_sent: quality.sent,
-            packets_received: quality.received,
-            packets_lost: quality.lost,
-            packets_dropped: quality.dropped,
-            packets_lost_by_peer: quality.lost_by_peer,
-            jitter_ms: quality.jitter.as_millis() as u64,
-            round_trip_ms: quality.round_trip.map(|it| it.as_millis() as u64),
-            ..record
-        };
-
-        let hung_up = (was_answered && *cause == Cause::Bye) || *cause == Cause::Cancelled;
-        self.trace.add_leg(record, hung_up);
-    }
-}
-
-/// A handle on one party. The last clone to be dropped hangs up.
+/// A party's place in a call. The last clone to be dropped hangs up.
+///
+/// A transfer can put another party in that place, and whatever has the leg then goes on with them.
 #[derive(Clone)]
 pub(crate) struct Leg(Arc<Handle>);
 
 /// A handle that does not keep a leg from hanging up.
+#[derive(Clone, Default)]
 pub(crate) struct WeakLeg(Weak<Handle>);
 
 struct Handle {
-    party: Address,
-    core: Core,
-    signalling: Box<dyn Signalling>,
+    seat: Mutex<Seat>,
+    replaced: Notify,
 }
 
-impl Drop for Handle {
-    fn drop(&mut self) {
-        self.signalling
-            .hang_up(ClearingCause::Normal, NORMAL_CLEARING);
-        // A SIP leg stays for half a minute, to answer retransmissions, and needs no media for
-        // that.
-        self.core.stream.with(|session| *session = Session::new(0));
+struct Seat {
+    connection: Arc<Connection>,
+    /// The leg that it is bridged to.
+    partner: WeakLeg,
+    /// The leg of another call, which has this party for now.
+    lent_to: Option<WeakLeg>,
+    /// If the party is borrowed, dropping this gives them back.
+    borrowing: Option<oneshot::Sender<()>>,
+}
+
+impl Seat {
+    fn new(connection: Arc<Connection>) -> Self {
+        Self {
+            connection,
+            partner: WeakLeg::default(),
+            lent_to: None,
+            borrowing: None,
+        }
     }
 }
-
-const NORMAL_CLEARING: &str = "Normal call clearing";
 
 impl WeakLeg {
     /// The leg, unless its last handle has been dropped.
@@ -187,11 +116,24 @@ impl WeakLeg {
 
 impl Leg {
     fn new(party: Address, core: Core, signalling: impl Signalling + 'static) -> Self {
-        Self(Arc::new(Handle {
+        let connection = Connection {
             party,
             core,
             signalling: Box::new(signalling),
+        };
+
+        Self(Arc::new(Handle {
+            seat: Seat::new(connection.into()).into(),
+            replaced: Notify::new(),
         }))
+    }
+
+    fn seat(&self) -> MutexGuard<'_, Seat> {
+        lock(&self.0.seat)
+    }
+
+    fn connection(&self) -> Arc<Connection> {
+        self.seat().connection.clone()
     }
 
     /// A handle that does not keep the leg from hanging up.
@@ -200,119 +142,193 @@ impl Leg {
     }
 
     /// Whom it leads to, as others may be told.
-    pub fn party(&self) -> &Address {
-        &self.0.party
+    pub fn party(&self) -> Address {
+        self.connection().party.clone()
+    }
+
+    /// The user whose phone it is. Unlike the party's name, this has been proved by a password.
+    pub fn user(&self) -> Option<String> {
+        self.connection().signalling.user().map(String::from)
     }
 
     /// Sends 100, unless there has been a better response (RFC 3261 section 17.2.1).
     pub fn acknowledge(&self) {
-        self.0.signalling.acknowledge();
+        self.connection().signalling.acknowledge();
     }
 
     /// Tells the caller of ringing, early media or the answer. It does nothing once the call is
     /// answered.
     pub fn proceed(&self, progress: Progress) {
-        self.0.signalling.proceed(progress);
+        self.connection().signalling.proceed(progress);
     }
 
     /// Ends a call that has not been answered, perhaps with where to go instead.
     pub fn refuse(&self, refusal: &Refusal) {
-        self.0.signalling.refuse(refusal);
+        self.connection().signalling.refuse(refusal);
     }
 
     /// Hangs up, with normal call clearing.
     pub fn hang_up(&self) {
-        self.hang_up_with(ClearingCause::Normal, NORMAL_CLEARING);
+        self.hang_up_with(normal_clearing());
     }
 
     /// Hangs up, and tells the peer why.
-    pub fn hang_up_with(&self, cause: ClearingCause, text: &str) {
-        self.0.signalling.hang_up(cause, text);
+    pub fn hang_up_with(&self, reason: Reason) {
+        self.connection().signalling.hang_up(reason);
+    }
+
+    /// Why the peer has cancelled or hung up, if it has said.
+    pub fn peers_reason(&self) -> Option<Reason> {
+        self.connection().signalling.peers_reason()
     }
 
     /// Whether the leg has been answered, even if it has ended since.
     pub fn is_answered(&self) -> bool {
-        self.0.signalling.is_answered()
+        self.connection().signalling.is_answered()
     }
 
-    /// How a Replaces header names it. Only a SIP leg has such a name.
-    pub fn dialog_id(&self) -> Option<DialogId> {
-        self.0.signalling.dialog_id()
+    /// Whether the peer has called us, by SIP.
+    pub fn is_incoming(&self) -> bool {
+        self.connection().signalling.is_incoming()
+    }
+
+    /// Notes whom the party is connected to. A user's phone is told when that changes.
+    pub fn introduce(&self, party: &Address) {
+        self.connection().signalling.introduce(party);
     }
 
     /// Whether the peer makes a transfer itself, when it is asked to.
     pub fn takes_refer(&self) -> bool {
-        self.0.signalling.takes_refer()
+        self.connection().signalling.takes_refer()
     }
 
     /// Asks the peer to transfer itself to `target`, with a REFER.
     pub fn refer(&self, target: &Uri) {
-        self.0.signalling.refer(target);
+        self.connection().signalling.refer(target);
     }
 
     /// Tells the peer how the transfer went that it asked for.
     pub fn report_referral(&self, status: u16) {
-        self.0.signalling.report_referral(status);
+        self.connection().signalling.report_referral(status);
     }
 
     /// The codec in use, or that an answer would have; or why there can be none.
     pub fn codec(&self) -> Result<Option<Codec>, UnusableOffer> {
         match self.media(|session| session.codec()) {
-            None => self.0.signalling.offered_codec(),
+            None => self.connection().signalling.offered_codec(),
             in_use => Ok(in_use),
         }
     }
 
     /// Works on the leg's media session, which is where a tap or a feed is opened.
     pub fn media<T>(&self, work: impl FnOnce(&mut Session) -> T) -> T {
-        self.0.core.stream.with(work)
+        self.seat().connection.core.stream.with(work)
     }
 
-    /// Plays `clip` over and over, in place of whatever is playing.
+    /// Plays `clip` over and over, in place of whatever else is playing.
     pub fn repeat(&self, clip: Arc<Clip>) {
-        self.media(|session| {
-            session.stop_playing();
-            session.play(clip, 0, true);
+        let is_new = self.media(|session| {
+            let is_new = !session.queued().any(|it| Arc::ptr_eq(it, &clip));
+            if is_new {
+                session.stop_playing();
+                session.play(clip, 0, true);
+            }
+            is_new
         });
-        self.0.core.stream.prepare_clips();
+
+        if is_new {
+            self.connection().core.stream.prepare_clips();
+        }
     }
 
-    /// Bridges two legs, so that each hears the other, and nothing else.
-    pub fn join(&self, other: &Self) {
-        let towards_self = Pipe::default();
-        let towards_other = Pipe::default();
+    /// Bridges two legs, so that each hears the other, or `music` while the other holds them.
+    pub fn join(&self, other: &Self, music: &Arc<HoldMusic>) {
+        let pipes = [(); 2].map(|()| Pipe::with_hold_music(music.clone()));
+        self.connect(other, pipes);
 
-        for (leg, hears, speaks) in [
-            (self, &towards_self, &towards_other),
-            (other, &towards_other, &towards_self),
-        ] {
-            leg.media(|session| {
-                session.stop_playing();
-                session.bridge(Some(hears.clone()), Some(speaks.clone()));
-            });
+        for (leg, partner) in [(self, other), (other, self)] {
+            leg.media(Session::stop_playing);
+            leg.introduce(&partner.party());
         }
+    }
+
+    /// Bridges two legs before an answer. A peer that only sends is then making an announcement, and
+    /// holds nobody.
+    pub fn join_early(&self, other: &Self) {
+        self.connect(other, Default::default());
+    }
+
+    fn connect(&self, other: &Self, [towards_self, towards_other]: [Pipe; 2]) {
+        let ends = [
+            (self, other, &towards_self, &towards_other),
+            (other, self, &towards_other, &towards_self),
+        ];
+
+        for (leg, partner, hears, speaks) in ends {
+            leg.seat().partner = partner.downgrade();
+            leg.media(|session| session.bridge(Some(hears.clone()), Some(speaks.clone())));
+        }
+        self.link_streams(other);
+    }
+
+    fn link_streams(&self, other: &Self) {
+        let [near, far] = [self, other].map(|leg| leg.connection().core.stream.clone());
+
+        for (stream, partner) in [(&near, &far), (&far, &near)] {
+            stream.link(Some(partner));
+            stream.prepare_clips();
+        }
+    }
+
+    /// Takes the leg out of its bridge.
+    pub fn part(&self) {
+        self.seat().partner = WeakLeg::default();
+        self.media(|session| session.bridge(None, None));
+        self.connection().core.stream.link(None);
     }
 
     /// Ends a bridge, and whatever is playing.
     pub fn quieten(&self) {
-        self.media(|session| {
-            session.stop_playing();
-            session.bridge(None, None);
-        });
+        self.part();
+        self.media(Session::stop_playing);
     }
 
     /// Waits for what next happens on the leg. It can be cancelled without losing an event.
     pub async fn next_event(&self) -> LegEvent {
-        self.0.core.inbox.next().await
+        loop {
+            let replaced = self.0.replaced.notified();
+            let inbox = self.connection().core.inbox.clone();
+
+            let event = tokio::select! {
+                biased;
+                () = replaced => continue,
+                event = inbox.next() => event,
+            };
+            // The hang-up of a party who has just been replaced is not the leg's end.
+            if !matches!(event, LegEvent::Ended(_)) || self.end().is_some() {
+                return event;
+            }
+        }
     }
 
     /// Why it has ended, if it has.
     pub fn end(&self) -> Option<Cause> {
-        self.0.core.inbox.end()
+        self.connection().core.inbox.end()
     }
 
     /// Waits until the leg has ended, and gives why.
     pub async fn ended(&self) -> Cause {
-        self.0.core.inbox.ended().await
+        loop {
+            let replaced = self.0.replaced.notified();
+            if let Some(cause) = self.end() {
+                return cause;
+            }
+
+            let inbox = self.connection().core.inbox.clone();
+            tokio::select! {
+                () = replaced => {}
+                _ = inbox.ended() => {}
+            }
+        }
     }
 }

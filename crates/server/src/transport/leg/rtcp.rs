@@ -14,6 +14,8 @@ use crate::transport::rtp::Stream;
 use crate::transport::socket::AsyncSocket;
 
 const REPORT_INTERVAL: Duration = Duration::from_secs(5);
+/// A peer that holds the call, and has been silent for this long, is asked whether it is there.
+const PROBE_INTERVAL: Duration = Duration::from_secs(30);
 
 /// RTCP counts from 1970.
 fn wall_time() -> Duration {
@@ -31,6 +33,12 @@ pub(super) async fn exchange_reports(driver: Arc<Driver>, socket: AsyncSocket, l
     } else {
         REPORT_INTERVAL.min(limit)
     };
+    let probe_interval = if limit.is_zero() {
+        PROBE_INTERVAL
+    } else {
+        PROBE_INTERVAL.min(limit)
+    };
+    let mut probed = Instant::now();
     let mut has_warned = false;
 
     loop {
@@ -47,8 +55,17 @@ pub(super) async fn exchange_reports(driver: Arc<Driver>, socket: AsyncSocket, l
             socket.send_to(&report, to);
         }
 
-        let dead_for = stream.with(|session| session.dead_for());
+        let dead_for = stream.with(|session| session.unheard_for());
         if dead_for.is_zero() || !driver.is_answered() {
+            continue;
+        }
+
+        // No media is due on hold, so only the signalling can show that a phone has died.
+        if !stream.with(|session| session.is_media_due()) {
+            if dead_for.min(probed.elapsed()) >= probe_interval {
+                probed = Instant::now();
+                driver.probe();
+            }
             continue;
         }
 
@@ -57,7 +74,7 @@ pub(super) async fn exchange_reports(driver: Arc<Driver>, socket: AsyncSocket, l
             let why =
                 format!("no media has come from {peer} for {limit:?} ([media] timeout_seconds)");
             trace.fault(FaultKind::Media, why);
-            driver.hang_up(ClearingCause::TimerExpired, "Media timeout");
+            driver.hang_up(ClearingCause::TimerExpired.because("Media timeout"));
         } else if has_never_come
             && dead_for > interval / 2
             && !std::mem::replace(&mut has_warned, true)

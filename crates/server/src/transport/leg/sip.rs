@@ -22,6 +22,8 @@ pub(crate) struct SipOptions {
     pub takes_refer: bool,
     /// Whether it may send one.
     pub may_refer: bool,
+    /// The user whose phone it is.
+    pub user: Option<String>,
 }
 
 /// Makes SIP legs.
