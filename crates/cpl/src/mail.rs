@@ -19,6 +19,17 @@ pub struct Mail {
 }
 
 impl Mail {
+    /// A mail that no script has asked for.
+    pub fn new(to: String, subject: String, body: String) -> Self {
+        Self {
+            to: vec![to],
+            cc: Vec::new(),
+            reply_to: None,
+            subject,
+            body,
+        }
+    }
+
     pub(crate) fn compose(url: &Uri, comment: Option<&str>, call: &Call, zone: &TimeZone) -> Self {
         let header = |name: &str| {
             url.headers()

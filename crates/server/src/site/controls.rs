@@ -74,6 +74,16 @@ impl Controls {
         trunks
     }
 
+    /// Every trunk that has a `host`. Those whose `destinations` have this number come first, and
+    /// those that are blocked last.
+    pub fn emergency_trunks<'a>(&self, site: &'a Site, number: &Number) -> Vec<&'a Trunk> {
+        let trunks = site.settings.trunk.iter();
+        let mut trunks: Vec<_> = trunks.filter(|trunk| trunk.host.is_some()).collect();
+
+        trunks.sort_by_key(|it| (self.blocks_trunk(it), !it.serves(number, site.numbering)));
+        trunks
+    }
+
     /// Whether an operator has blocked the number that has this `match`.
     pub fn blocks_number(&self, pattern: &str) -> bool {
         !self.blocks.is_empty() && self.blocks.contains(&Block::Number(pattern.into()))

@@ -6,9 +6,11 @@ mod controls;
 mod coverage;
 mod crawl;
 mod dial_plan;
+mod emergency;
 mod files;
 mod graph;
 mod headers;
+mod hold_music;
 mod message_account;
 mod numbers;
 mod people;
@@ -29,6 +31,7 @@ use std::sync::Arc;
 use dialtree_address::{Address, Numbering, Uri, escape_user};
 use dialtree_cpl::Script;
 use dialtree_markup::{Diagnostic, Severity, Source};
+use dialtree_media::{HoldMusic, ProgressTones};
 use dialtree_speech::Languages;
 use jiff::tz::TimeZone;
 use url::Url;
@@ -42,10 +45,12 @@ use self::dial_plan::OWN_HOST;
 pub(crate) use self::dial_plan::{
     Objection, Target, is_open_to_others, resolve_app, resolve_target,
 };
+use self::emergency::emergency_numbers;
 pub use self::files::VOICEMAIL_DIALOGS;
 use self::files::display_name;
 pub(crate) use self::files::{BUILT_IN_DIALOGS, WatchedFile, file_key, load_file, locate_file};
 pub(crate) use self::graph::{Graph, Node};
+use self::hold_music::load_hold_music;
 use self::numbers::Numbers;
 pub(crate) use self::numbers::Pattern;
 pub(crate) use self::people::leads_to_user;
@@ -79,7 +84,10 @@ pub struct Site {
     pub(crate) numbering: Numbering,
     pub(crate) languages: Languages,
     pub(crate) numbers: Numbers,
+    pub(crate) tones: &'static ProgressTones,
+    pub(crate) hold_music: Arc<HoldMusic>,
     allowed: Vec<Pattern>,
+    emergency: Vec<String>,
     users: HashMap<String, usize>,
     mailboxes: HashMap<String, usize>,
     /// By the path that the settings give.
@@ -124,7 +132,10 @@ impl Site {
             numbering,
             languages: Languages::default(),
             numbers,
+            tones: ProgressTones::of_country(country.map(String::as_str)),
+            hold_music: HoldMusic::built_in(),
             allowed,
+            emergency: emergency_numbers(&settings),
             users: index_by_name(settings.user.iter().map(|user| &user.name)),
             mailboxes: index_by_name(settings.mailbox.iter().map(|mailbox| &mailbox.id)),
             scripts: HashMap::new(),
@@ -189,6 +200,7 @@ impl Site {
         site.has_settings = true;
         site.watched.push(watched);
         validate_site(&mut site, &mut toml);
+        load_hold_music(&mut site, &mut toml);
 
         let mut crawl = Crawl::new(&mut site, options);
         crawl.site(&mut toml);

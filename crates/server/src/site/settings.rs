@@ -77,6 +77,7 @@ section!(Media {
     codecs: Vec<Word<Codec>> = Codec::ALL.map(Word).into(),
     ports: Ports = Ports { first: 10_000, last: 19_999 },
     timeout_seconds: u32 = 60,
+    hold_music: Option<Text>,
 });
 
 section!(Http {
@@ -116,7 +117,11 @@ section!(Speech {
     level_files: bool = true,
 });
 
-section!(Dial { allow: Vec<String>, });
+section!(Dial {
+    allow: Vec<String>,
+    emergency: Option<Vec<Text>>,
+    emergency_email: Option<Text>,
+});
 
 section!(Fetch {
     allow_hosts: Option<Vec<String>>,
@@ -342,6 +347,16 @@ impl User {
 }
 
 impl Limits {
+    /// How long a leg may last. A short limit does not cut an emergency call off.
+    pub fn longest_call(&self, is_emergency: bool) -> Duration {
+        let least = if is_emergency {
+            Self::default().call_seconds
+        } else {
+            0
+        };
+        seconds(self.call_seconds.max(least))
+    }
+
     /// The limits for parsing XML.
     pub fn markup(&self) -> dialtree_markup::Limits {
         let mut limits = dialtree_markup::Limits::default();

@@ -115,11 +115,16 @@ impl CallTrace {
     pub fn event(&self, event: CallEvent) {
         self.observe(Observation::Call(&event));
 
+        let is_emergency = matches!(event, CallEvent::Emergency { .. });
         let mut text = sentence(&event);
         let mut event = TraceEvent::Call(event);
         self.clean_step(&mut event, &mut text);
 
-        log!(self, debug, "{text}");
+        if is_emergency {
+            log!(self, warn, "{text}");
+        } else {
+            log!(self, debug, "{text}");
+        }
         self.add(event, None, text);
     }
 

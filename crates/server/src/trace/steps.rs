@@ -30,6 +30,10 @@ pub fn sentence(event: &CallEvent) -> String {
             format!("the transfer gave {status} {reason}")
         }
         CallEvent::Replaced => "another call has taken this one over".into(),
+        CallEvent::HandedOver { call } => format!("the party goes on in call {call}"),
+        CallEvent::Emergency { user, number } => {
+            format!("emergency call: {user} has dialled {number}")
+        }
         CallEvent::Released { who } => format!("{who} has hung the call up"),
         CallEvent::MessageLeft { mailbox, .. } => {
             format!("a message was left in mailbox {mailbox}")
@@ -105,6 +109,7 @@ pub(super) fn each_text(event: &mut TraceEvent, mut visit: impl FnMut(&mut Strin
             CallEvent::Refused { to, reason, .. } => [to, reason].into_iter().for_each(visit),
             CallEvent::Calling { to, callee, .. } => [to, callee].into_iter().for_each(visit),
             CallEvent::PassedOver { member, app } => [member, app].into_iter().for_each(visit),
+            CallEvent::Emergency { user, number } => [user, number].into_iter().for_each(visit),
             CallEvent::Placed { who: text, .. }
             | CallEvent::Released { who: text }
             | CallEvent::Answered { callee: text }
@@ -114,6 +119,7 @@ pub(super) fn each_text(event: &mut TraceEvent, mut visit: impl FnMut(&mut Strin
             | CallEvent::TransferFailed { reason: text, .. } => visit(text),
             CallEvent::ReferRefused { .. }
             | CallEvent::Replaced
+            | CallEvent::HandedOver { .. }
             | CallEvent::MessageLeft { .. }
             | CallEvent::MessageDiscarded
             | CallEvent::DisconnectTone

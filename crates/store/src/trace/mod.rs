@@ -114,8 +114,12 @@ pub enum CallEvent {
     ReferRefused { status: u16 },
     /// A blind transfer has reached nobody.
     TransferFailed { status: u16, reason: String },
-    /// Another call has taken this one's party over.
+    /// A party of another call has taken the place of one of this call's.
     Replaced,
+    /// A party of this call has taken somebody's place in the call that has this id.
+    HandedOver { call: String },
+    /// A user calls the emergency services.
+    Emergency { user: String, number: String },
     /// An administrator has hung the call up.
     Released { who: String },
     /// A message is safe in a mailbox.

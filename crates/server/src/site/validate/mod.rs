@@ -14,6 +14,7 @@ use jiff::tz::TimeZone;
 use self::trunk::{check_public_address, check_trunk};
 use super::Site;
 use super::dial_plan::resolve_target;
+use super::emergency::check_emergency_numbers;
 use super::files::WatchedFile;
 use super::settings::{Engine, Mailbox, Settings, Text, Token, Trunk, User};
 use super::toml_file::TomlFile;
@@ -53,6 +54,11 @@ pub(super) fn validate_site(site: &mut Site, toml: &mut TomlFile<'_>) {
 
     if let Some(from) = &settings.mail.from {
         check_email(from, toml);
+    }
+
+    check_emergency_numbers(site, toml);
+    if let Some(email) = &settings.dial.emergency_email {
+        check_recipient(site, email, toml);
     }
 
     for n in 0..settings.number.len() {
@@ -177,14 +183,7 @@ fn check_mailbox(site: &Site, mailbox: &Mailbox, toml: &mut TomlFile<'_>) {
     }
 
     if let Some(email) = &mailbox.email {
-        check_email(email, toml);
-        if site.settings.mail.server.is_none() {
-            toml.warning(
-                email.span(),
-                "no mail is sent, as there is no mail server",
-                "set [mail] server",
-            );
-        }
+        check_recipient(site, email, toml);
     } else if mailbox.delete_after_mailing {
         toml.error(
             at,
@@ -346,6 +345,15 @@ fn check_zone(zone: &Text, toml: &mut TomlFile<'_>) {
             format!("there is no time zone \"{zone}\""),
             mend,
         );
+    }
+}
+
+fn check_recipient(site: &Site, address: &Text, toml: &mut TomlFile<'_>) {
+    check_email(address, toml);
+
+    if site.settings.mail.server.is_none() {
+        let message = "no mail is sent, as there is no mail server";
+        toml.warning(address.span(), message, "set [mail] server");
     }
 }
 
