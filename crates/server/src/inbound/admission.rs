@@ -57,6 +57,11 @@ impl RequestHandler for Admission {
     }
 }
 
+fn dials_emergency_number(site: &Site, invite: &Message) -> bool {
+    let dialled = invite.uri().and_then(|uri| uri.user());
+    dialled.is_some_and(|name| site.emergency_number(&name).is_some())
+}
+
 impl Admission {
     pub fn new(parts: AdmissionParts) -> Arc<Self> {
         let authenticator = Authenticator::new(
@@ -125,7 +130,19 @@ impl Admission {
             return self.respond(&request, &flow, 503);
         }
 
-        match (request.method(), origin.user(&site)) {
+        let user = origin.user(&site);
+        if let Some(user) = user
+            && let Some(own) = request.address("From")
+        {
+            let names = &self.parts.switch.server_names;
+            names.learn(user.name.get_ref(), &own);
+        }
+
+        match (request.method(), user) {
+            // A phone may have no other server to try, though this one is being drained.
+            ("INVITE", Some(_)) if dials_emergency_number(&site, &request) => {
+                self.begin_call(site, origin, request, flow)
+            }
             ("INVITE" | "OPTIONS", _) if !self.takes_calls(&site, origin) => {
                 self.respond(&request, &flow, 503)
             }

@@ -6,7 +6,8 @@ use dialtree_address::{Number, Uri};
 use dialtree_cpl::{Location, Mail, Refusal};
 use futures_util::future::BoxFuture;
 
-use crate::site::{Objection, Site, Target, resolve_target};
+use crate::site::settings::Trunk;
+use crate::site::{Controls, Objection, Site, Target, resolve_target};
 use crate::transport::Leg;
 
 /// A place that can be rung.
@@ -19,6 +20,8 @@ pub(crate) enum Callee {
     /// A phone number, which is reached by a trunk.
     Number(Number),
     Address(Uri),
+    /// A number that leaves as it was dialled, by any trunk, and under no cap.
+    Emergency(Number),
 }
 
 impl Callee {
@@ -26,8 +29,21 @@ impl Callee {
     pub fn name(&self) -> &str {
         match self {
             Self::Phone { user, .. } => user,
-            Self::Number(number) => number.as_str(),
+            Self::Number(number) | Self::Emergency(number) => number.as_str(),
             Self::Address(uri) => uri.bare(),
+        }
+    }
+
+    pub fn is_emergency(&self) -> bool {
+        matches!(self, Self::Emergency(_))
+    }
+
+    /// The trunks that it can be reached by, in the order of choice.
+    pub fn trunks<'a>(&self, controls: &Controls, site: &'a Site) -> Vec<&'a Trunk> {
+        match self {
+            Self::Number(number) => controls.trunks_serving(site, number),
+            Self::Emergency(number) => controls.emergency_trunks(site, number),
+            Self::Phone { .. } | Self::Address(_) => Vec::new(),
         }
     }
 }
@@ -39,6 +55,8 @@ pub(crate) struct Ring {
     pub owner: Option<String>,
     /// Whether whoever answers must press 1 to take the call.
     pub confirms: bool,
+    /// The user or the number that the call was meant for, if it has been diverted.
+    pub diverted_from: Option<String>,
 }
 
 /// Rings places for one search, and knows what only the outside world knows.
@@ -60,6 +78,11 @@ pub(crate) trait Dialer: Send + Sync {
 
     /// Whether a URI names this server by one of its addresses.
     fn is_own_address(&self, _uri: &Uri) -> bool {
+        false
+    }
+
+    /// Whether a URI has a host by which the phones of `user` have been seen to know this server.
+    fn is_home_of(&self, _user: &str, _uri: &Uri) -> bool {
         false
     }
 

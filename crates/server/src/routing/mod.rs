@@ -5,6 +5,7 @@
 //! it a [`Dialer`].
 
 mod dialer;
+mod diversion;
 mod fork;
 mod group;
 mod identity;
@@ -12,17 +13,19 @@ mod messages_key;
 mod script;
 mod search;
 mod setup;
+mod users_call;
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU32};
+use std::sync::{Arc, Mutex};
 
 use dialtree_cpl::{Attempt, Refusal};
 
 pub(crate) use self::dialer::{Callee, Dialer, Ring};
 pub(crate) use self::identity::Identity;
 pub(crate) use self::search::Search;
-pub(crate) use self::setup::CallSetup;
+pub(crate) use self::setup::{CallSetup, is_at_host};
+use self::users_call::Dialled;
 use crate::content::Web;
 use crate::site::{AppAddress, Controls};
 use crate::support::Current;
@@ -58,6 +61,8 @@ pub(crate) struct Router {
     controls: Current<Controls>,
     entries: AtomicU32,
     was_busy: AtomicBool,
+    /// Where users' phones have sent the call, the latest last.
+    dialled: Mutex<Vec<Dialled>>,
 }
 
 impl Router {
@@ -74,6 +79,7 @@ impl Router {
             controls,
             entries: 0.into(),
             was_busy: false.into(),
+            dialled: Mutex::default(),
         })
     }
 
@@ -119,13 +125,6 @@ pub(crate) fn status_line(refusal: &Refusal) -> String {
         reason => reason,
     };
     format!("{} {phrase}", refusal.status)
-}
-
-/// The status that tells a phone how the search that it asked for has ended.
-pub(crate) fn status_of(routed: &Routed) -> u16 {
-    routed
-        .as_ref()
-        .map_or_else(|refusal| refusal.status, |_| 200)
 }
 
 fn loop_detected() -> Refusal {

@@ -34,13 +34,10 @@ impl Search {
     pub(super) async fn run_outgoing(
         &self,
         script: Option<NamedScript>,
-        destination: &Uri,
+        mut facts: dialtree_cpl::Call,
     ) -> Option<Routed> {
-        let script = script?;
-        let mut facts = self.facts(destination);
         facts.outgoing = true;
-
-        self.run_script(&script, &facts).await
+        self.run_script(&script?, &facts).await
     }
 
     /// Has a script decide on the call that `facts` describes. Gives nothing if it decides nothing.
@@ -59,7 +56,7 @@ impl Search {
         .await
     }
 
-    fn facts(&self, destination: &Uri) -> dialtree_cpl::Call {
+    pub(super) fn facts(&self, destination: &Uri) -> dialtree_cpl::Call {
         let setup = &self.router.setup;
 
         let mut facts =

@@ -9,7 +9,9 @@ use dialtree_store::{CallEvent, FaultKind};
 use futures_util::future::BoxFuture;
 
 use super::dialer::{Callee, Dialer, Ring};
+use super::diversion::Addressees;
 use super::group::{Audience, Member, soften};
+use super::users_call::Dialled;
 use super::{Routed, Router, Winner, into_routed, loop_detected};
 use crate::site::settings::User;
 use crate::site::{AppAddress, Objection, Pattern, Site, Stages, Target};
@@ -40,6 +42,12 @@ pub(crate) struct Search {
     pub(super) audience: Audience,
     /// The member of a ring group on whose behalf this branch goes on.
     pub(super) member: Option<Arc<Member>>,
+    /// The user whose phone has transferred or forwarded the call, and so whose names for this
+    /// server count.
+    pub(super) knows_server_as: Option<String>,
+    /// The last such address for which that user's script has been run.
+    pub(super) dialled: Option<Dialled>,
+    pub(super) addressees: Addressees,
     visited: Vec<Place>,
     /// Whether whoever answers must press 1.
     confirms: bool,
@@ -54,12 +62,15 @@ impl Search {
             owner: None,
             audience: Audience::Alone,
             member: None,
+            knows_server_as: None,
+            dialled: None,
+            addressees: Addressees::default(),
             visited: Vec::new(),
             confirms: false,
         }
     }
 
-    /// Makes it a search on behalf of a user, such as one whose phone transfers a call.
+    /// Makes it a search on behalf of a user, whose phones a script's lookup then finds.
     pub fn on_behalf_of(self, owner: Option<String>) -> Self {
         Self { owner, ..self }
     }
@@ -77,8 +88,13 @@ impl Search {
         is_new
     }
 
+    /// Whether this branch has been to one of the site's numbers or users, or has been redirected.
+    pub(super) fn has_come_by_anything(&self) -> bool {
+        !self.visited.is_empty()
+    }
+
     /// Routes a call that has just come in.
-    pub async fn first(mut self) -> Routed {
+    pub async fn first(self) -> Routed {
         let router = self.router.clone();
         let identity = &router.setup.identity;
         let destination = &identity.destination;
@@ -92,23 +108,11 @@ impl Search {
         {
             return self.announced_dialog(&dialog);
         }
-        let Some(user) = router.setup.origin.user(&router.setup.site) else {
-            return self.reach_own(identity.dialled.clone()).await;
-        };
 
-        self.owner = Some(user.name.get_ref().clone());
-        let script = router.controls.get().script_of(self.site(), user);
-        if let Some(decided) = self.run_outgoing(script, destination).await {
-            return decided;
+        match router.setup.origin.user(&router.setup.site) {
+            Some(user) => self.dial(user, destination).await,
+            None => self.reach_own(identity.dialled.clone()).await,
         }
-        if let Some(mailbox) = self.own_mailbox(user, destination) {
-            return self.enter(mailbox);
-        }
-        self.reach(
-            Location::new(destination.clone(), 1.0, Provenance::Elsewhere),
-            true,
-        )
-        .await
     }
 
     /// RFC 5552: a PBX names the dialog itself.
@@ -144,7 +148,10 @@ impl Search {
 
         // A URI that names this server by its address, or as the calling phone knows it, is one of
         // the site's own.
-        let is_own = self.router.setup.is_callers_home(uri) || self.dialer.is_own_address(uri);
+        let is_users_home = |user: &String| self.dialer.is_home_of(user, uri);
+        let is_own = self.router.setup.is_callers_home(uri)
+            || self.dialer.is_own_address(uri)
+            || self.knows_server_as.as_ref().is_some_and(is_users_home);
         match uri
             .user()
             .filter(|_| is_own)
@@ -196,12 +203,10 @@ impl Search {
 
     async fn try_location(&mut self, location: &Location) -> Routed {
         if let Some(user) = self.user_of_phone(location) {
-            return self
-                .ring(Callee::Phone {
-                    user: user.into(),
-                    contact: location.uri.clone(),
-                })
-                .await;
+            return self.ring_phone(user, &location.uri).await;
+        }
+        if let Some(decided) = Box::pin(self.take_as_users_call(location)).await {
+            return decided;
         }
 
         match self
@@ -231,8 +236,22 @@ impl Search {
         into_routed(self.fork(&Fork::new(moved.locations)).await)
     }
 
-    async fn ring(&self, callee: Callee) -> Routed {
+    async fn ring_phone(&self, user: &str, contact: &Uri) -> Routed {
+        let callee = Callee::Phone {
+            user: user.into(),
+            contact: contact.clone(),
+        };
+
+        self.ring(callee).await.inspect_err(|refusal| {
+            for forwarded_to in &refusal.locations {
+                self.router.note_dialled(user, forwarded_to);
+            }
+        })
+    }
+
+    pub(super) async fn ring(&self, callee: Callee) -> Routed {
         let ring = Ring {
+            diverted_from: self.diverted_from(&callee),
             callee,
             owner: self.owner.clone(),
             confirms: self.confirms,
@@ -242,7 +261,7 @@ impl Search {
 
     /// An application answers at once, so one that stands in for a member of a group would take the
     /// whole group's call.
-    fn enter(&self, address: AppAddress) -> Routed {
+    pub(super) fn enter(&self, address: AppAddress) -> Routed {
         let Some(member) = &self.member else {
             return Ok(self.router.enter(address));
         };
@@ -275,6 +294,10 @@ impl Search {
             }
 
             self.owner = stages.user.map(|user| user.name.get_ref().clone());
+            if let Some(user) = &self.owner {
+                self.addressees.add(user);
+            }
+
             let script = stages.script.and_then(|path| site.script(path.get_ref()));
             if let Some(decided) = self.run_incoming(script, &destination).await {
                 return decided;

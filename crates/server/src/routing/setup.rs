@@ -100,8 +100,19 @@ impl CallSetup {
             return false;
         };
 
-        // The same address with another port may well be another server.
-        let has_own_port = uri.ip().is_some() && uri.port().is_some();
-        uri.is_sip() && !has_own_port && from.uri.host().is_some_and(|host| uri.has_host(host))
+        from.uri.host().is_some_and(|host| is_at_host(uri, host))
     }
+
+    /// Whether a user has dialled an emergency number, so that no limit may turn the call away.
+    pub fn is_emergency(&self) -> bool {
+        let number = self.site.emergency_number(&self.identity.dialled);
+        number.is_some() && matches!(self.origin, Origin::User(_))
+    }
+}
+
+/// Whether `uri` means the server that a phone knows as `host`.
+pub(crate) fn is_at_host(uri: &Uri, host: &str) -> bool {
+    // The same address with another port may well be another server.
+    let has_own_port = uri.ip().is_some() && uri.port().is_some();
+    uri.is_sip() && !has_own_port && uri.has_host(host)
 }

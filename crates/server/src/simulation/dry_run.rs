@@ -86,7 +86,7 @@ pub(crate) async fn dry_run(
                     if is_outside {
                         party.uri.bare().into()
                     } else {
-                        site.name_of(party)
+                        site.name_of(&party)
                     }
                 )
             }

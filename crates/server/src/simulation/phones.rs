@@ -54,8 +54,8 @@ pub(super) struct DescribedDialer {
 impl Dialer for DescribedDialer {
     fn ring(self: Arc<Self>, ring: Ring) -> BoxFuture<'static, Result<Leg, Refusal>> {
         Box::pin(async move {
-            if let Callee::Number(number) = &ring.callee
-                && self.controls.trunks_serving(&self.site, number).is_empty()
+            if let Callee::Number(number) | Callee::Emergency(number) = &ring.callee
+                && ring.callee.trunks(&self.controls, &self.site).is_empty()
             {
                 self.trace.no_trunk_for(number);
                 return Err(Refusal::new(503, ""));
@@ -139,7 +139,7 @@ pub(super) fn answered_leg(
 ) -> Result<Leg, Refusal> {
     let uri: Uri = match callee {
         Callee::Phone { contact: uri, .. } | Callee::Address(uri) => uri.clone(),
-        Callee::Number(number) => format!("tel:{}", number.as_str())
+        Callee::Number(number) | Callee::Emergency(number) => format!("tel:{}", number.as_str())
             .parse()
             .map_err(|_| Refusal::new(484, ""))?,
     };
