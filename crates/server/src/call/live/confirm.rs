@@ -4,10 +4,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dialtree_media::Event;
-use dialtree_vxml::Part;
 use tokio::time::timeout;
 
-use crate::content::{Tts, pieces, system_phrase};
+use super::announce::say;
+use crate::content::Tts;
 use crate::site::Site;
 use crate::transport::{Leg, LegEvent};
 
@@ -17,16 +17,9 @@ const ANSWER_TIME: Duration = Duration::from_secs(7);
 
 /// Gives whether the callee has accepted the call.
 pub(super) async fn is_accepted(callee: &Leg, site: &Site, tts: &Arc<Tts>) -> bool {
-    let (Some(question), Ok(Some(codec))) =
-        (system_phrase(site, "confirm", None, &[]), callee.codec())
-    else {
-        return false;
-    };
-
     for _ in 0..ASKINGS {
-        for piece in pieces(site, Part::Audio(question.clone(), None)) {
-            let clip = tts.clone().prepare(piece, codec).await;
-            callee.media(|session| session.play(clip, 0, false));
+        if say(callee, "confirm", site, tts).await.is_none() {
+            return false;
         }
 
         if let Ok(key) = timeout(ANSWER_TIME, next_key(callee)).await {

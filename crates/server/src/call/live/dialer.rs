@@ -6,14 +6,14 @@ use std::time::Duration;
 
 use dialtree_address::{Address, Number, Uri};
 use dialtree_cpl::{Location, Mail, Provenance, Refusal};
-use dialtree_sip::{Cause, Message, Transport};
+use dialtree_sip::{Cause, Message, Replaces, Transport};
 use dialtree_store::{CallEvent, FaultKind};
 use futures_util::future::BoxFuture;
 use tokio::time::timeout;
 
 use super::confirm::is_accepted;
 use super::invite::{Invitation, Via, Way};
-use super::ringing::{Branch, Ringing};
+use super::ringing::{Branch, BranchKind, Ringing};
 use super::{LiveTelephony, sip_options};
 use crate::call::Call;
 use crate::call::line::RingOptions;
@@ -35,6 +35,7 @@ pub(super) struct SipDialer {
     call: Arc<Call>,
     ringing: Arc<Ringing>,
     aai: Option<String>,
+    replaces: Option<Replaces>,
 }
 
 /// Why one way to a callee has not been answered.
@@ -53,12 +54,19 @@ impl Unanswered {
 impl Dialer for SipDialer {
     fn ring(self: Arc<Self>, ring: Ring) -> BoxFuture<'static, Result<Leg, Refusal>> {
         Box::pin(async move {
+            // The caller would otherwise hear nothing while a name is looked up.
+            if self.ringing.leg.is_answered() {
+                self.ringing.ring();
+            }
+
             let ways = match &ring.callee {
                 Callee::Phone { user, contact } => vec![
                     self.way_to_phone(user, contact)
                         .ok_or(Refusal::new(480, ""))?,
                 ],
-                Callee::Number(number) => self.ways_to_number(number).await,
+                Callee::Number(number) | Callee::Emergency(number) => {
+                    self.ways_to_number(&ring.callee, number).await
+                }
                 Callee::Address(uri) => self.ways_to_address(uri).await?,
             };
             let leg = self.dial(&ways, &ring).await?;
@@ -85,6 +93,10 @@ impl Dialer for SipDialer {
         self.telephony.sip.is_own_address(uri)
     }
 
+    fn is_home_of(&self, user: &str, uri: &Uri) -> bool {
+        self.call.switch.server_names.is_home_of(user, uri)
+    }
+
     fn branch_has_won(&self) {
         self.ringing.note_answer();
     }
@@ -99,9 +111,10 @@ impl SipDialer {
     ) -> Self {
         Self {
             telephony,
+            ringing: Ringing::new(waiting, options.audio, call.site.tones),
             call,
-            ringing: Ringing::new(waiting, options.audio),
             aai: options.aai,
+            replaces: options.replaces,
         }
     }
 
@@ -144,13 +157,16 @@ impl SipDialer {
     }
 
     /// The ways by each trunk that serves the number, in the order to try them.
-    async fn ways_to_number(&self, number: &Number) -> Vec<Way<'_>> {
+    async fn ways_to_number(&self, callee: &Callee, number: &Number) -> Vec<Way<'_>> {
         let site = &self.call.site;
-        let usable = self.telephony.controls.get().trunks_serving(site, number);
+        let usable = callee.trunks(&self.telephony.controls.get(), site);
         let paths = self.telephony.trunks.paths(&usable).await;
 
         let ways = paths.into_iter().filter_map(|path| {
-            let dial_string = path.trunk.dial_string(number, site.numbering);
+            let dial_string = match callee {
+                Callee::Emergency(_) => number.as_str().into(),
+                _ => path.trunk.dial_string(number, site.numbering),
+            };
             Way::by_trunk(path, site.numbering, number.as_str(), &dial_string)
         });
         let ways: Vec<_> = ways.collect();
@@ -190,7 +206,8 @@ impl SipDialer {
                 reason: reason.clone(),
             });
 
-            if !unanswered.is_failure_of_way() {
+            // One carrier's refusal of an emergency number says nothing of the next.
+            if !unanswered.is_failure_of_way() && !ring.callee.is_emergency() {
                 return Err(unanswered.refusal);
             }
             last = unanswered.refusal;
@@ -235,9 +252,12 @@ impl SipDialer {
         let invitation = Invitation {
             router: &call.router,
             way,
-            caller: waiting.party(),
+            caller: &waiting.party(),
             max_forwards,
             aai: self.aai.as_deref(),
+            diverted_from: ring.diverted_from.as_deref(),
+            // A phone of the site's has no dialogs but those with this server.
+            replaces: self.replaces.as_ref().filter(|_| way.user().is_none()),
         };
 
         call.trace.event(CallEvent::Calling {
@@ -252,7 +272,14 @@ impl SipDialer {
         let leg = leg.map_err(|why| refuse(503, &why))?;
 
         call.track(&leg);
-        Ok(self.ringing.branch(leg))
+        leg.introduce(invitation.caller);
+
+        let kind = match way.user() {
+            _ if ring.confirms => BranchKind::Confirming,
+            Some(_) => BranchKind::OwnPhone,
+            None => BranchKind::Outside,
+        };
+        Ok(self.ringing.branch(leg, kind))
     }
 
     /// Takes the leg's place under the caps of everyone who pays for it. The error is a cap that is
@@ -263,12 +290,12 @@ impl SipDialer {
         let mut options = LegOptions {
             trace: self.call.trace.clone(),
             party: way.callee().into(),
-            longest: seconds(limits.call_seconds),
+            longest: limits.longest_call(ring.callee.is_emergency()),
             permit: None,
         };
 
-        // Ringing the site's own phones costs nothing, and is not capped.
-        if way.user().is_some() {
+        // Ringing the site's own phones costs nothing, and no cap stops an emergency call.
+        if way.user().is_some() || ring.callee.is_emergency() {
             return Ok(options);
         }
 
@@ -321,14 +348,14 @@ impl SipDialer {
             has_rung |= matches!(event, LegEvent::Progress(180 | 183));
 
             match event {
-                LegEvent::Progress(100) => {}
-                LegEvent::Progress(_) if ring.confirms => self.ringing.ring(),
-                LegEvent::Progress(status) => branch.relay_early_media(status),
                 LegEvent::Answered if ring.confirms && !self.confirm(&branch.leg).await => {
                     break Refusal::new(480, "Not Accepted");
                 }
                 LegEvent::Answered => return Ok(branch.leg.clone()),
-                LegEvent::Ended(Cause::Refused(response)) => break refusal_in(&response),
+                LegEvent::Ended(Cause::Refused(response)) => {
+                    self.learn_server_name(&branch.leg, &response);
+                    break refusal_in(&response);
+                }
                 LegEvent::Ended(Cause::NoMedia(_)) => break Refusal::new(488, ""),
                 LegEvent::Ended(_) => break Refusal::new(480, ""),
                 _ => {}
@@ -336,6 +363,13 @@ impl SipDialer {
         };
 
         Err(Unanswered { refusal, has_rung })
+    }
+
+    /// A phone that forwards a call may give its own address, as it was set up.
+    fn learn_server_name(&self, callee: &Leg, response: &Message) {
+        if let Some((user, own)) = callee.user().zip(response.address("Diversion")) {
+            self.call.switch.server_names.learn(&user, &own);
+        }
     }
 
     /// The waiting party goes on hearing ringback while the callee is asked.

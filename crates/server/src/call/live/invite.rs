@@ -2,7 +2,7 @@
 //! call has come.
 
 use dialtree_address::{Address, Numbering, Uri, escape_user};
-use dialtree_sip::{Flow, Message};
+use dialtree_sip::{Flow, Message, Replaces};
 
 use crate::routing::Router;
 use crate::services::TrunkPath;
@@ -45,6 +45,8 @@ pub(super) struct Invitation<'a> {
     pub caller: &'a Address,
     pub max_forwards: u32,
     pub aai: Option<&'a str>,
+    pub diverted_from: Option<&'a str>,
+    pub replaces: Option<&'a Replaces>,
 }
 
 impl<'a> Way<'a> {
@@ -158,6 +160,9 @@ impl Invitation<'_> {
         }
         self.add_diversion(&mut invite);
 
+        if let Some(replaces) = self.replaces {
+            invite.add("Replaces", &replaces.to_string());
+        }
         if let Some(aai) = self.aai {
             let bytes = &aai.as_bytes()[..aai.len().min(MAX_AAI_BYTES)];
             invite.add("User-to-User", &format!("{};encoding=hex", hex(bytes)));
@@ -194,41 +199,24 @@ impl Invitation<'_> {
         Address::new(caller.name.clone(), uri.unwrap_or(caller.uri.clone()))
     }
 
-    /// Names the number that was dialled, unless a user has dialled this callee directly.
+    /// Says by whom the call has been diverted, here and before it came.
     fn add_diversion(&self, invite: &mut Message) {
         let setup = &self.router.setup;
-        let dialled = setup.site.canonical(&setup.identity.dialled);
 
-        let is_from_user = setup.origin.user(&setup.site).is_some();
-        let is_as_dialled = self
-            .way
-            .callee()
-            .user()
-            .is_some_and(|name| setup.site.canonical(&name) == dialled);
-        let Some(dialled) = self
-            .way
-            .address_of(&dialled)
-            .filter(|_| !(is_from_user && is_as_dialled))
-        else {
-            return;
-        };
+        if let Some(uri) = self.diverted_from.and_then(|it| self.way.address_of(it)) {
+            let reason = if self.router.was_busy() {
+                "user-busy"
+            } else {
+                "unconditional"
+            };
+            invite.add("Diversion", &format!("<{uri}>;reason={reason};counter=1"));
+        }
 
-        let reason = if self.router.was_busy() {
-            "user-busy"
-        } else {
-            "unconditional"
-        };
-        invite.add(
-            "Diversion",
-            &format!("<{dialled}>;reason={reason};counter=1"),
-        );
-
-        let earlier = setup
-            .invite
-            .iter()
-            .flat_map(|first| first.list("Diversion"));
-        earlier
-            .take(MAX_EARLIER_DIVERSIONS)
-            .for_each(|diversion| invite.add("Diversion", diversion));
+        let is_first_caller = *self.caller == setup.identity.caller;
+        let first = setup.invite.iter().filter(|_| is_first_caller);
+        let earlier = first.flat_map(|first| first.list("Diversion"));
+        for diversion in earlier.take(MAX_EARLIER_DIVERSIONS) {
+            invite.add("Diversion", diversion);
+        }
     }
 }

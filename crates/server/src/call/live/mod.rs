@@ -1,5 +1,6 @@
 //! The telephony of a server: SIP legs to ring, and audio to play and hear.
 
+mod announce;
 mod confirm;
 mod dialer;
 mod invite;
@@ -11,7 +12,9 @@ use std::sync::Arc;
 
 use dialtree_media::Codec;
 use dialtree_sip::MediaSetup;
+use futures_util::future::BoxFuture;
 
+use self::announce::announce_failure;
 use self::dialer::SipDialer;
 use self::line::AudioLine;
 use super::Call;
@@ -59,6 +62,16 @@ impl Telephony for LiveTelephony {
     fn web(&self) -> Web {
         Web::Internet
     }
+
+    fn announce_failure(
+        self: Arc<Self>,
+        call: &Call,
+        leg: Leg,
+        is_busy: bool,
+    ) -> BoxFuture<'static, ()> {
+        let site = call.site.clone();
+        Box::pin(async move { announce_failure(&leg, is_busy, &site, &self.tts).await })
+    }
 }
 
 /// What a leg is told of its peer: a trunk, a user's phone, or with neither some other address.
@@ -87,5 +100,6 @@ pub(crate) fn sip_options(
         takes_refer: trunk.is_some_and(|trunk| trunk.refer),
         // Or any outside caller could have this site dial for them.
         may_refer: trunk.is_none_or(|trunk| trunk.refer),
+        user: user.map(|user| user.name.get_ref().clone()),
     }
 }
