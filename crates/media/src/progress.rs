@@ -51,7 +51,7 @@ const NANP: &str = "AG AI AS BB BM BS CA DM DO GD GU JM KN KY LC MP MS PR SX TC 
 
 /// Each country that has neither of those.
 #[rustfmt::skip]
-static NATIONAL: [(&str, ProgressTones); 27] = [
+static NATIONAL: [(&str, ProgressTones); 28] = [
     ("AT", tones(tone(&[420.0], &[1000, 5000]), tone(&[420.0], &[400, 400]))),
     ("AU", tones(tone(&[413.0, 438.0], DOUBLE_RING), tone(&[425.0], &[375, 375]))),
     ("BE", tones(tone(&[425.0], &[1000, 3000]), tone(&[425.0], &[500, 500]))),
@@ -77,6 +77,7 @@ static NATIONAL: [(&str, ProgressTones); 27] = [
     ("RU", tones(tone(&[425.0], &[1000, 4000]), tone(&[425.0], &[350, 350]))),
     ("SE", tones(tone(&[425.0], &[1000, 5000]), tone(&[425.0], &[250, 250]))),
     ("SG", tones(tone(&[401.0, 425.0, 449.0], DOUBLE_RING), tone(&[425.0], &[750, 750]))),
+    ("TH", tones(tone(&[420.0], &[1000, 5000]), tone(&[400.0], &[500, 500]))),
     ("TW", tones(tone(&[440.0, 480.0], &[1000, 2000]), tone(&[480.0, 620.0], &[500, 500]))),
     ("ZA", tones(tone(&[367.0, 400.0, 433.0], DOUBLE_RING), tone(&[400.0], &[500, 500]))),
 ];

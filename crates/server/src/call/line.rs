@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dialtree_media::{Clip, Tap};
+use dialtree_sip::Replaces;
 use dialtree_vxml::{Event, Hypothesis, Listening, Prompt, Recording, Signal};
 use futures_util::future::BoxFuture;
 
@@ -26,6 +27,17 @@ pub(crate) trait Telephony: Send + Sync {
     fn line(self: Arc<Self>, call: &Arc<Call>, leg: &Leg) -> Box<dyn Line>;
 
     fn web(&self) -> Web;
+
+    /// Tells a party that their transfer has reached nobody. A simulated one has that in the call's
+    /// story.
+    fn announce_failure(
+        self: Arc<Self>,
+        _call: &Call,
+        _leg: Leg,
+        _is_busy: bool,
+    ) -> BoxFuture<'static, ()> {
+        Box::pin(async {})
+    }
 }
 
 /// What an application can ask of the ringing.
@@ -35,6 +47,8 @@ pub(crate) struct RingOptions {
     pub audio: Option<Arc<Clip>>,
     /// Data for the callee: application-to-application information, in VoiceXML's words.
     pub aai: Option<String>,
+    /// A dialog of the callee's, whose place the new call is to take.
+    pub replaces: Option<Replaces>,
 }
 
 /// What an application says to one party, and hears from them. All timing of input is the

@@ -7,14 +7,16 @@ mod line;
 mod live;
 mod originate;
 mod recorder;
+mod server_names;
 mod switch;
+mod transfer;
 
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock, Weak};
 
 use dialtree_cpl::Refusal;
-use dialtree_store::{CallEvent, CallOutcome, FaultKind};
+use dialtree_store::{CallOutcome, FaultKind};
 use futures_util::future::BoxFuture;
 
 pub(crate) use self::app::{App, Apps, Next, Visit};
@@ -22,7 +24,8 @@ pub(crate) use self::line::{Line, LineEvent, RingOptions, Telephony};
 pub(crate) use self::live::{LiveTelephony, sip_options};
 pub(crate) use self::recorder::{Draft, Finished, Interruption, Recorder};
 pub(crate) use self::switch::{Admitted, NoRoom, Switch, SwitchParts};
-use crate::routing::{AppEntry, CallSetup, Routed, Router, Search, Winner, status_line};
+pub(crate) use self::transfer::{FailedTransfer, Handover};
+use crate::routing::{AppEntry, CallSetup, Router, Search, Winner, status_line};
 use crate::site::Site;
 use crate::support::lock;
 use crate::trace::{CallTrace, Observation};
@@ -42,9 +45,10 @@ pub(crate) struct Call {
     legs: Mutex<Vec<WeakLeg>>,
     /// The outgoing legs that it has tried.
     branches: AtomicU32,
+    finish: OnceLock<Weak<Finish>>,
 }
 
-/// Writes a call's record when its task ends, even by a panic.
+/// Writes a call's record when its last task ends, even by a panic.
 struct Finish(Arc<Call>);
 
 impl Drop for Finish {
@@ -62,6 +66,7 @@ impl Call {
             switch,
             legs: Mutex::default(),
             branches: 0.into(),
+            finish: OnceLock::new(),
         })
     }
 
@@ -78,16 +83,20 @@ impl Call {
     /// Connects the caller on `leg` to `winner`, with no routing.
     pub fn start_at(self: Arc<Self>, leg: Leg, winner: Winner) {
         self.track(&leg);
-        self.clone().spawn(self.serve(leg, winner, 0));
+        self.spawn(self.clone().serve(leg, winner, 0));
     }
 
-    fn spawn(self: Arc<Self>, life: impl Future<Output = ()> + Send + 'static) {
-        let lifecycle = self.switch.lifecycle().clone();
-        let finish = Finish(self);
+    /// Runs a task of the call's own. The call is over when all of those are.
+    pub fn spawn(self: &Arc<Self>, life: impl Future<Output = ()> + Send + 'static) {
+        let mut first = None;
+        let shared = self
+            .finish
+            .get_or_init(|| Arc::downgrade(first.insert(Arc::new(Finish(self.clone())))));
+        let finish = first.or_else(|| shared.upgrade());
 
         // A future that is moved into another takes its room twice, unless it is boxed.
         let life = Box::pin(life);
-        lifecycle.spawn(async move {
+        self.switch.lifecycle().spawn(async move {
             let _finish = finish;
             life.await;
         });
@@ -100,18 +109,20 @@ impl Call {
 
     /// Hangs up on every party, and tells them why.
     pub fn release(&self, why: &str) {
-        let legs: Vec<_> = lock(&self.legs)
-            .iter()
-            .filter_map(WeakLeg::upgrade)
-            .collect();
-        legs.iter()
-            .for_each(|leg| leg.hang_up_with(ClearingCause::Normal, why));
+        for leg in self.legs() {
+            leg.hang_up_with(ClearingCause::Normal.because(why));
+        }
+    }
+
+    fn legs(&self) -> Vec<Leg> {
+        let legs = lock(&self.legs);
+        legs.iter().filter_map(WeakLeg::upgrade).collect()
     }
 
     /// Begins to look for someone to take the party on `waiting`.
     pub fn search(self: &Arc<Self>, waiting: &Leg, options: RingOptions) -> Search {
         let dialer = self.switch.telephony().dialer(self, waiting, options);
-        Search::new(self.router.clone(), dialer, waiting.party().clone())
+        Search::new(self.router.clone(), dialer, waiting.party())
     }
 
     /// Opens the line on which an application talks with the party on `leg`.
@@ -125,14 +136,11 @@ impl Call {
                 .trace
                 .set_outcome(CallOutcome::Rejected, cause.to_string());
         }
-        if let Some(replaces) = self
-            .setup()
-            .invite
-            .as_ref()
-            .and_then(|invite| invite.header("Replaces"))
+        if let Some(invite) = &self.setup().invite
+            && invite.header("Replaces").is_some()
         {
             leg.acknowledge();
-            return self.replace(replaces, leg).await;
+            return Box::pin(self.replace(invite, leg)).await;
         }
 
         // A call that is decided at once needs no 100 before its final response.
@@ -149,6 +157,11 @@ impl Call {
 
         match routed {
             Ok(winner) => self.clone().serve(leg, winner, 0).await,
+            // The caller has transferred somebody into their own place, while it rang.
+            Err(refusal) if leg.is_answered() => {
+                self.note_failed_transfer(&refusal);
+                self.announce_failure(leg, &refusal).await;
+            }
             Err(refusal) => self.refuse(&leg, refusal),
         }
     }
@@ -253,22 +266,13 @@ impl Call {
                     _ = leg.ended() => return None,
                     routed = search.reach(location, true) => routed,
                 };
-                self.conclude_transfer(routed)
+
+                if let Err(refusal) = &routed {
+                    self.note_failed_transfer(refusal);
+                    self.announce_failure(leg.clone(), refusal).await;
+                }
+                routed.ok()
             }
         }
-    }
-
-    fn conclude_transfer(&self, routed: Routed) -> Option<Winner> {
-        if let Err(Refusal { status, reason, .. }) = &routed {
-            self.trace.event(CallEvent::TransferFailed {
-                status: *status,
-                reason: reason.clone(),
-            });
-            self.trace.set_outcome(
-                CallOutcome::Unanswered,
-                format!("the transfer gave {status} {reason}"),
-            );
-        }
-        routed.ok()
     }
 }

@@ -8,11 +8,10 @@ use dialtree_store::CallRecord;
 
 use super::Call;
 use super::app::{App, Apps};
-use super::bridge::Bridges;
 use super::line::Telephony;
+use super::server_names::ServerNames;
 use crate::routing::{CallSetup, Router};
 use crate::services::CdrQueue;
-use crate::site::settings::seconds;
 use crate::site::{AppAddress, Controls};
 use crate::support::{Current, Health, Lifecycle, lock};
 use crate::trace::{CallTrace, Observation, Observer};
@@ -35,7 +34,7 @@ pub(crate) struct Switch {
     parts: SwitchParts,
     /// The calls under way, by id.
     calls: Mutex<HashMap<String, Arc<Call>>>,
-    pub(super) bridges: Bridges,
+    pub server_names: ServerNames,
 }
 
 /// Why a call is turned away before it has begun.
@@ -70,7 +69,7 @@ impl Switch {
         Arc::new(Self {
             parts,
             calls: Mutex::default(),
-            bridges: Bridges::default(),
+            server_names: ServerNames::default(),
         })
     }
 
@@ -93,7 +92,11 @@ impl Switch {
         let leg_options = LegOptions {
             trace: trace.clone(),
             party: setup.identity.caller.clone(),
-            longest: seconds(setup.site.settings.limits.call_seconds),
+            longest: setup
+                .site
+                .settings
+                .limits
+                .longest_call(setup.is_emergency()),
             permit: Some(permit),
         };
 
@@ -111,6 +114,14 @@ impl Switch {
         let limits = &setup.site.settings.limits;
         let account = setup.origin.account(&setup.site);
         let caps = setup.origin.caps(&setup.site);
+
+        if setup.is_emergency() {
+            let counted = [
+                Cap::of_account(Counted::Calls, account, None),
+                Cap::of_site(Counted::Calls, u32::MAX),
+            ];
+            return capacity.take(counted).map_err(NoRoom::Cap);
+        }
 
         let is_within_own_rate = caps
             .calls_per_second

@@ -90,7 +90,7 @@ impl VoiceXml {
         let leg = visit.leg.clone();
         let limits = call.site.dialog_limits();
 
-        let mut variables = session_variables(leg.party(), call.setup());
+        let mut variables = session_variables(&leg.party(), call.setup());
         variables["voicemail"] = start.voicemail;
 
         let mut dialog = Dialog::new(visit, self.resources.mailboxes.clone());
@@ -117,7 +117,7 @@ impl VoiceXml {
             );
             call.trace
                 .set_outcome(CallOutcome::Failed, "the dialog was stopped".into());
-            leg.hang_up_with(ClearingCause::Normal, "Application failure");
+            leg.hang_up_with(ClearingCause::Normal.because("Application failure"));
             return Next::End;
         };
 

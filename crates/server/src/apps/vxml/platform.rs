@@ -77,7 +77,7 @@ impl Dialog {
             began: Instant::now(),
             browser: Browser::new(call.site.clone(), call.router.web.clone()),
             recorder: None,
-            mailbox: MailboxSession::new(call.clone(), mailboxes, leg.party().clone()),
+            mailbox: MailboxSession::new(call.clone(), mailboxes, leg.clone()),
             transfers: Transfers::new(call.clone(), leg.clone(), depth),
             call,
             leg,
@@ -95,7 +95,7 @@ impl Dialog {
             Interruption::DisconnectTone => {
                 self.call.trace.event(CallEvent::DisconnectTone);
                 self.leg
-                    .hang_up_with(ClearingCause::Normal, "Disconnect tone");
+                    .hang_up_with(ClearingCause::Normal.because("Disconnect tone"));
                 Signal::Hangup
             }
         }
@@ -109,8 +109,8 @@ impl Dialog {
                 .transfers
                 .conclude_referral(200)
                 .or(Some(Signal::Hangup)),
-            LegEvent::Referred(_) => {
-                self.leg.report_referral(603);
+            LegEvent::Referred(referral) => {
+                self.transfers.follow_callers_referral(referral);
                 None
             }
             _ => None,

@@ -3,17 +3,18 @@
 
 use std::sync::Arc;
 
-use dialtree_address::{Address, Uri};
+use dialtree_address::Uri;
 use dialtree_cpl::{Attempt, Fork, Location, Provenance, Refusal};
-use dialtree_sip::Cause;
+use dialtree_sip::{Cause, Referral};
 use dialtree_store::{CallEvent, CallOutcome};
 use dialtree_vxml::{Event, Signal, Transfer, TransferKind, TransferOutcome};
 use futures_util::future::BoxFuture;
+use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep_until};
 
-use crate::call::{Call, Next, RingOptions};
+use crate::call::{Call, FailedTransfer, Handover, Next, RingOptions};
 use crate::content::{AudioSource, Sound};
-use crate::routing::{Routed, Winner, status_of};
+use crate::routing::Winner;
 use crate::site::{Objection, Target};
 use crate::trace::{Observation, TransferRequest};
 use crate::transport::{ClearingCause, Leg, LegEvent};
@@ -27,6 +28,8 @@ pub(super) struct Transfers {
     caller: Leg,
     depth: u8,
     stage: Option<Stage>,
+    /// The last try of either party to hand the other on, if it has failed.
+    failed: Option<FailedTransfer>,
     /// Where the call goes once the dialog has ended.
     next: Next,
 }
@@ -40,8 +43,10 @@ enum Stage {
     },
     Bridged(Leg),
     /// The callee is handing the caller on.
-    HandedOn(Leg, BoxFuture<'static, Routed>),
-    /// Another application has the caller, and takes the leg's events.
+    HandedOn(Leg, BoxFuture<'static, Result<Handover, FailedTransfer>>),
+    /// The caller is handing the callee on.
+    Parted(oneshot::Receiver<FailedTransfer>),
+    /// Another application or another call has the caller, and takes the leg's events.
     Lent(BoxFuture<'static, ()>),
     Over(TransferOutcome),
 }
@@ -53,6 +58,7 @@ impl Transfers {
             caller,
             depth,
             stage: None,
+            failed: None,
             next: Next::End,
         }
     }
@@ -71,10 +77,34 @@ impl Transfers {
 
     /// Gives up the callee, and takes the caller back.
     pub fn stop(&mut self) {
-        self.stage = None;
+        if let Some(Stage::Parted(mut failure)) = self.stage.take() {
+            failure.close();
+            self.failed = failure.try_recv().ok();
+        }
+        if let Some(announcement) = self.take_announcement() {
+            self.call.spawn(announcement);
+        }
+
         if matches!(self.next, Next::End) {
             self.caller.quieten();
         }
+    }
+
+    /// What tells one party that the other's transfer has left them alone, if it has.
+    fn take_announcement(&mut self) -> Option<BoxFuture<'static, ()>> {
+        self.failed.take()?.into_announcement()
+    }
+
+    /// Takes a REFER from the caller, who can hand on nobody but a callee.
+    pub fn follow_callers_referral(&mut self, referral: Box<Referral>) {
+        let Some(Stage::Bridged(callee)) = &self.stage else {
+            return self.caller.report_referral(603);
+        };
+
+        let call = &self.call;
+        let failure = call.follow_referral_apart(self.caller.clone(), callee.clone(), referral);
+        self.failed = None;
+        self.stage = Some(Stage::Parted(failure));
     }
 
     fn first_stage(&mut self, transfer: Transfer<Sound>) -> Result<Stage, TransferOutcome> {
@@ -126,6 +156,7 @@ impl Transfers {
             RingOptions {
                 audio,
                 aai: aai.clone(),
+                replaces: None,
             },
         );
         let target = search
@@ -192,7 +223,7 @@ impl Transfers {
                 .trace
                 .set_outcome(CallOutcome::Connected, "transferred by REFER".into());
             self.caller
-                .hang_up_with(ClearingCause::Normal, "Transferred");
+                .hang_up_with(ClearingCause::Normal.because("Transferred"));
         } else {
             self.call.trace.event(CallEvent::ReferRefused { status });
             self.next = otherwise;
@@ -232,28 +263,29 @@ impl Transfers {
                 Stage::Referred { deadline, .. } => {
                     sleep_until(*deadline).await;
                     self.caller
-                        .hang_up_with(ClearingCause::Normal, "Transferred");
+                        .hang_up_with(ClearingCause::Normal.because("Transferred"));
                     Stage::Over(TransferOutcome::Handed)
                 }
                 Stage::Bridged(callee) => {
                     let callee = callee.clone();
                     match callee.next_event().await {
-                        LegEvent::Ended(Cause::Bye) => {
-                            Stage::Over(TransferOutcome::FarEndDisconnect)
-                        }
-                        LegEvent::Ended(_) => Stage::Over(TransferOutcome::NetworkDisconnect),
-                        LegEvent::Referred(target) => self.hand_on(callee, target),
+                        LegEvent::Ended(cause) => self.lose_callee(&cause),
+                        LegEvent::Referred(referral) => self.hand_on(callee, referral),
                         _ => continue,
                     }
                 }
-                Stage::HandedOn(callee, routing) => {
-                    let routed = routing.await;
-                    callee.report_referral(status_of(&routed));
-
-                    // After a transfer that has failed, the two hear each other again.
-                    let winner = routed.unwrap_or_else(|_| Winner::Leg(callee.clone()));
-                    self.connect(winner)
-                }
+                Stage::HandedOn(callee, referral) => match referral.await {
+                    Ok(Handover::To(winner)) => self.connect(winner),
+                    Ok(Handover::Lent(loan)) => Stage::Lent(Box::pin(loan.ended())),
+                    Err(failed) => {
+                        let callee = callee.clone();
+                        self.rejoin(callee, failed)
+                    }
+                },
+                Stage::Parted(failure) => match failure.await {
+                    Ok(failed) => self.rejoin(failed.transferee().clone(), failed),
+                    Err(_) => Stage::Over(TransferOutcome::FarEndDisconnect),
+                },
                 Stage::Lent(app) => {
                     app.await;
                     Stage::Over(TransferOutcome::FarEndDisconnect)
@@ -272,7 +304,7 @@ impl Transfers {
     /// The two hear each other at once, while the dialog takes its leave.
     fn hand_over(&mut self, winner: Winner) -> Stage {
         if let Winner::Leg(callee) = &winner {
-            self.caller.join(callee);
+            self.call.join(&self.caller, callee);
         }
 
         self.next = Next::Answered(winner);
@@ -285,7 +317,7 @@ impl Transfers {
                 self.call
                     .trace
                     .set_outcome(CallOutcome::Connected, callee.party().uri.bare().into());
-                self.caller.join(&callee);
+                self.call.join(&self.caller, &callee);
                 Stage::Bridged(callee)
             }
             Winner::App(_) if self.depth >= MAX_DEPTH => {
@@ -299,16 +331,28 @@ impl Transfers {
         }
     }
 
-    fn hand_on(&self, callee: Leg, target: Box<Address>) -> Stage {
+    fn hand_on(&mut self, callee: Leg, referral: Box<Referral>) -> Stage {
         let call = self.call.clone();
         let caller = self.caller.clone();
-        let referrer = callee.party().clone();
+        let transferor = callee.clone();
 
-        callee.quieten();
-        Stage::HandedOn(
-            callee,
-            Box::pin(async move { call.follow_referral(&caller, &referrer, &target).await }),
-        )
+        self.failed = None;
+        let following = async move { call.follow_referral(&transferor, &caller, &referral).await };
+        Stage::HandedOn(callee, Box::pin(following))
+    }
+
+    /// After a transfer that has failed, the two hear each other again.
+    fn rejoin(&mut self, callee: Leg, failed: FailedTransfer) -> Stage {
+        self.failed = Some(failed);
+        self.connect(Winner::Leg(callee))
+    }
+
+    fn lose_callee(&mut self, cause: &Cause) -> Stage {
+        match (self.take_announcement(), cause) {
+            (Some(announcement), _) => Stage::Lent(announcement),
+            (None, Cause::Bye) => Stage::Over(TransferOutcome::FarEndDisconnect),
+            (None, _) => Stage::Over(TransferOutcome::NetworkDisconnect),
+        }
     }
 }
 

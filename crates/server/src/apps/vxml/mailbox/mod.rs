@@ -8,7 +8,6 @@ mod owner;
 use std::sync::Arc;
 use std::time::Duration;
 
-use dialtree_address::Address;
 use dialtree_store::{Error, Message, Store};
 use dialtree_vxml::{Datum, Event, Fields, Recording};
 use serde_json::{Value, json};
@@ -21,6 +20,7 @@ use crate::content::{AudioSource, Recorded, Sound};
 use crate::services::{DraftMessage, Mailboxes, PendingAction};
 use crate::site::settings::{Mailbox, seconds};
 use crate::support::{clock, new_id};
+use crate::transport::Leg;
 
 const MAX_MESSAGES: u32 = 1000;
 const MAX_SECONDS: u32 = 600;
@@ -30,7 +30,8 @@ type Reply = Result<Fields<Sound>, Event>;
 pub(super) struct MailboxSession {
     call: Arc<Call>,
     mailboxes: Arc<Mailboxes>,
-    caller: Address,
+    /// A transfer may put somebody else on it.
+    caller: Leg,
     /// The mailbox that `*` stands for.
     opened: Option<String>,
     draft: Option<DraftMessage>,
@@ -66,7 +67,7 @@ fn need_own_document(document: &Url) -> Result<(), Event> {
 }
 
 impl MailboxSession {
-    pub fn new(call: Arc<Call>, mailboxes: Arc<Mailboxes>, caller: Address) -> Self {
+    pub fn new(call: Arc<Call>, mailboxes: Arc<Mailboxes>, caller: Leg) -> Self {
         Self {
             call,
             mailboxes,
@@ -160,12 +161,14 @@ impl MailboxSession {
     }
 
     fn message_for(&self, mailbox: &str) -> Message {
+        let caller = self.caller.party();
+
         Message {
             id: new_id(),
             mailbox: mailbox.into(),
-            caller: self.call.site.name_of(&self.caller),
-            caller_name: self.caller.name.clone(),
-            caller_uri: Some(self.caller.uri.bare().into()),
+            caller: self.call.site.name_of(&caller),
+            caller_name: caller.name.clone(),
+            caller_uri: Some(caller.uri.bare().into()),
             call: Some(self.call.trace.id.clone()),
             received: clock::now(),
             ..Message::default()
