@@ -5,6 +5,7 @@ mod answering;
 mod api;
 mod carriers;
 mod corpora;
+mod desk;
 mod dialogs;
 mod disconnect_tones;
 mod fuzzed;

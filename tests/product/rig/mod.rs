@@ -21,7 +21,7 @@ pub use lab::Lab;
 pub use message::Message;
 pub use network::Conditions;
 pub use openapi::{Description, StrictClient};
-pub use phone::Phone;
+pub use phone::{PASSWORD, Phone};
 pub use server::{Server, dialtree};
 pub use site::Site;
 pub use tcp_phone::TcpPhone;

@@ -213,7 +213,11 @@ impl Phone {
     }
 
     pub fn cancel(&self) {
-        self.send("CANCEL", "", &[], "");
+        self.cancel_with(&[]);
+    }
+
+    pub fn cancel_with(&self, headers: &[&str]) {
+        self.send("CANCEL", "", headers, "");
     }
 
     #[track_caller]
@@ -403,6 +407,19 @@ impl Phone {
         });
     }
 
+    /// The same, for two frequencies at once.
+    #[track_caller]
+    pub fn hears_pair(&self, hertz: [f64; 2]) {
+        self.hears_frames(&format!("{hertz:?} Hz"), 10, |frame| {
+            sound::is_pair(frame, hertz)
+        });
+    }
+
+    /// Takes all that has been heard and not yet waited for.
+    pub fn heard(&self) -> Vec<i16> {
+        std::mem::take(&mut self.handset.state().heard).concat()
+    }
+
     #[track_caller]
     pub fn hears_sound(&self) {
         self.hears_frames("sound", 5, sound::is_loud);
@@ -412,6 +429,11 @@ impl Phone {
     #[track_caller]
     pub fn hears_out(&self) {
         self.hears_sound();
+        self.hears_silence();
+    }
+
+    #[track_caller]
+    pub fn hears_silence(&self) {
         self.hears_frames("silence", 50, |frame| !sound::is_loud(frame));
     }
 

@@ -17,6 +17,16 @@ pub fn is_loud(frame: &[i16]) -> bool {
 }
 
 pub fn is_tone(frame: &[i16], hertz: f64) -> bool {
+    is_loud(frame) && share_of(frame, hertz) > 0.9
+}
+
+pub fn is_pair(frame: &[i16], hertz: [f64; 2]) -> bool {
+    let shares = hertz.map(|hertz| share_of(frame, hertz));
+    is_loud(frame) && shares.iter().all(|share| *share > 0.25) && shares[0] + shares[1] > 0.7
+}
+
+/// How much of a frame's energy is at one frequency.
+fn share_of(frame: &[i16], hertz: f64) -> f64 {
     let (mut re, mut im, mut energy) = (0.0, 0.0, 0.0);
     for (n, sample) in frame.iter().map(|sample| f64::from(*sample)).enumerate() {
         let (sin, cos) = (TAU * hertz * n as f64 / RATE as f64).sin_cos();
@@ -26,7 +36,7 @@ pub fn is_tone(frame: &[i16], hertz: f64) -> bool {
             energy + sample * sample,
         );
     }
-    is_loud(frame) && 2.0 * (re * re + im * im) / frame.len() as f64 > 0.9 * energy
+    2.0 * (re * re + im * im) / frame.len() as f64 / energy
 }
 
 pub fn seconds_of_tone(samples: &[i16], hertz: f64) -> f64 {
