@@ -3,6 +3,7 @@
 
 import argparse
 import json
+import os
 import shutil
 import sqlite3
 import subprocess
@@ -10,6 +11,7 @@ import sys
 import time
 import unittest
 from pathlib import Path
+from typing import Any
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "peers"))
 
@@ -24,39 +26,56 @@ TEST = """[[test]]\nname = "{0}"\nto = "200"\nat = "2027-01-04 10:00"
 steps = ["hear Thank you", "press 2", "press {0}#", "hear You typed {0}", "press 3", "silence", "say Hi", "message"]\n"""
 
 
+def caveats(result: dict[str, Any]) -> str:
+    """What makes a row's figures doubtful."""
+    behind = "" if result["kept_pace"] else " (the load fell behind)"
+    stolen = f" ({result['stolen_percent']:.0f}% of the time stolen)" if result["stolen_percent"] >= 1 else ""
+    return behind + stolen
+
+
 def row(name, result):
     failed = sum(count for end, count in result["ends"].items() if end != "well")
     is_heard = result["key_ms_99"] is not None
     failed += result["ends"].get("well", 0) - result["keys_answered"] if is_heard else 0
     timing = f"{result['on_time_percent']:.2f}% | {result['key_ms_99']:.0f} ms" if is_heard else " | "
-    name += "" if result["kept_pace"] else " (the load fell behind)"
-    name += f" ({result['stolen_percent']:.0f}% of the time stolen)" if result["stolen_percent"] >= 1 else ""
+    name += caveats(result)
     print(
         f"| {name} | {result['calls']:.0f} | {result['cpu_ms']:.2f} ms | {result['kib']:.0f} KiB | {timing} | {failed} |"
     )
 
 
 def dialtree(case, name, calls, settings="", number="menu", media="plain", pinned=False):
-    server, far = Dialtree(case), Dialtree(case) if number == "bridge" else None
-    if far:
-        load.serve(far)
+    server = Dialtree(case)
     cores = [["taskset", "-c", core] if pinned else [] for core in "01"]
-    load.serve(server, settings, cores[0], far)
+    load.serve(server, settings, cores[0])
     row(name, load.menu_calls(server.process.child.pid, server.port, calls, number, media, cores[1]))
     case.doCleanups()
 
 
-def asterisk(case, root):
+def has_asterisk(root: Path) -> bool:
+    return (root / "usr/sbin/asterisk").exists()
+
+
+def start_asterisk(case: unittest.TestCase, root: Path, callee_port: int) -> tuple[int, int]:
+    """Gives its process id and SIP port. It has the numbers `menu` and `bridge`."""
     folder, port = scratch(case, root / "tmp"), free_port()
     inside = Path("/", folder.relative_to(root))
     load.write_prompts(folder)
     for name in ("first", "second"):
         subprocess.run(["sox", f"{name}.wav", "-t", "ul", f"{name}.ulaw"], cwd=folder, check=True)
+
     for file in (HERE / "asterisk").iterdir():
-        (folder / file.name).write_text(file.read_text().replace("FOLDER", str(inside)).replace("PORT", str(port)))
+        text = file.read_text().replace("FOLDER", str(inside)).replace("PORT", str(port))
+        (folder / file.name).write_text(text.replace("CALLEE", f"127.0.0.1:{callee_port}"))
+
     process = Process(case, ["chroot", root, "asterisk", "-f", "-C", inside / "asterisk.conf"], folder / "log")
     process.logs("Asterisk Ready")
-    row("Asterisk", load.menu_calls(process.child.pid, port, 300))
+    return process.child.pid, port
+
+
+def asterisk(case, root):
+    pid, port = start_asterisk(case, root, free_port())
+    row("Asterisk", load.menu_calls(pid, port, 300))
     case.doCleanups()
 
 
@@ -89,7 +108,7 @@ def calls(case, options):
     floor = json.loads(subprocess.run([load.LOAD, "floor", "300"], capture_output=True, check=True).stdout)
     print(f"| Bare sockets | 300 | {floor['cpu_ms']:.2f} ms | | | | |")
     dialtree(case, "dialtree", 300)
-    if (options.asterisk / "usr/sbin/asterisk").exists():
+    if has_asterisk(options.asterisk):
         asterisk(case, options.asterisk)
     else:
         print("| Asterisk is not installed | | | | | | |")
@@ -103,10 +122,40 @@ def variants(case, _):
         numbers = "".join(f"[[number]]\nmatch = '+1202{n:07}'\napp = 'menu.vxml'\n" for n in range(count))
         dialtree(case, f"With {count:,} numbers", 300, numbers)
     dialtree(case, "With no call records", 300, "[store]\nrecord_calls = false\n")
-    dialtree(case, "Bridged", 300, number="bridge")
     dialtree(case, "Recorded", 300, number="note", media="talk")
     dialtree(case, "SRTP", 300, media="srtp")
     dialtree(case, "Opus", 300, media="opus")
+
+
+def bridge_row(name: str, codecs: str, result: dict[str, Any]) -> None:
+    delays = [result["delay_ms_50"], result["delay_ms_99"]]
+    cells = [name + caveats(result), codecs, str(result["calls"])]
+    cells += ["" if delay is None else f"{delay:.2f} ms" for delay in delays]
+    cells += [f"{result['cpu_ms']:.2f} ms", f"{result['lost']:,} of {result['sent']:,}", str(result["failed"])]
+    print(f"| {' | '.join(cells)} |")
+
+
+def bridges(case: unittest.TestCase, options: argparse.Namespace) -> None:
+    print("\n| Bridge | Codecs | Calls | Added delay, median | 99% | CPU a call-second | Packets lost | Failed |")
+    print("|---" * 8 + "|")
+
+    callee_port, many = free_port(), options.bridged_calls
+    for count, codec in [(10, "PCMU"), (many, "PCMU"), (many, "PCMA")]:
+        codecs = f"PCMU to {codec}"
+
+        server = Dialtree(case)
+        load.serve_bridge(server, callee_port)
+        pid = server.process.child.pid
+        bridge_row("dialtree", codecs, load.bridged_calls(pid, server.port, count, callee_port, codec))
+        case.doCleanups()
+
+        if has_asterisk(options.asterisk):
+            pid, port = start_asterisk(case, options.asterisk, callee_port)
+            bridge_row("Asterisk", codecs, load.bridged_calls(pid, port, count, callee_port, codec))
+            case.doCleanups()
+
+    if not has_asterisk(options.asterisk):
+        print("| Asterisk is not installed | | | | | | | |")
 
 
 def routing(case, options):
@@ -146,15 +195,17 @@ def voices(case, options):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (calls, variants, routing, tests, voices)}
+    parts = {part.__name__: part for part in (calls, variants, bridges, routing, tests, voices)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=parts, help=f"any of: {', '.join(parts)}")
     parser.add_argument("--asterisk", type=Path, default=Path("/"), help="the root of a system that has Asterisk")
+    parser.add_argument("--bridged-calls", type=int, default=300, metavar="N", help="in the busy rows of `bridges`")
     parser.add_argument("--cpl-dtd", type=Path, help="cpl-06.dtd, from the source of Kamailio's cplc module")
     parser.add_argument("--wyoming", metavar="HOST:PORT", help="a speech server, such as Piper")
     arguments = parser.parse_args()
     sys.stdout.reconfigure(line_buffering=True)
-    subprocess.run(["cargo", "build", "--quiet", "--release", "--bins", "--examples"], cwd=ROOT, check=True)
+    if "DIALTREE" not in os.environ:
+        subprocess.run(["cargo", "build", "--quiet", "--release", "--bins", "--examples"], cwd=ROOT, check=True)
     owner = unittest.TestCase()
     try:
         for wanted in arguments.parts:

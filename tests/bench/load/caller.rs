@@ -2,13 +2,14 @@
 
 use std::collections::BTreeMap;
 use std::net::UdpSocket;
-use std::os::fd::AsRawFd;
 use std::sync::{Arc, LazyLock};
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
 use dialtree_media::{Audio, Clip, Codec, Session};
 use dialtree_sip::{Call, Cause, Encryption, Event, Flow, Ids, MediaSetup, Message};
 use serde_json::{Value, json};
+
+use crate::arrivals;
 
 /// A call that lasts longer has lost its key, or its server.
 const OVERDUE: Duration = Duration::from_secs(15);
@@ -72,18 +73,7 @@ impl Caller {
         flow: &Flow,
         sip: &UdpSocket,
     ) -> std::io::Result<Self> {
-        let rtp = UdpSocket::bind((flow.local.ip(), 0))?;
-        rtp.set_nonblocking(true)?;
-        // SAFETY: the call reads one integer, which lives through it.
-        unsafe {
-            libc::setsockopt(
-                rtp.as_raw_fd(),
-                libc::SOL_SOCKET,
-                libc::SO_TIMESTAMP,
-                std::ptr::from_ref(&1_i32).cast(),
-                4,
-            )
-        };
+        let rtp = arrivals::bind(flow.local.ip())?;
         let (uri, id) = (
             format!("sip:{}@{}", plan.number, flow.remote),
             format!("{serial}@{}", flow.local.port()),
@@ -193,10 +183,7 @@ impl Caller {
                 .hang_up(now, dialtree_sip::Reason::q850(16, "Done"));
         } else if self.key_at == self.frame {
             self.session.send_key('1');
-            self.pressed = SystemTime::UNIX_EPOCH
-                .elapsed()
-                .ok()
-                .map(|time| time.as_micros() as i64);
+            self.pressed = Some(arrivals::now());
         }
         if self.call.deadline().is_some_and(|at| at <= now) {
             self.call.on_timeout(now);
@@ -244,7 +231,7 @@ impl Caller {
     /// The second prompt is much softer than the first.
     fn listen(&mut self) {
         let mut packet = [0; 512];
-        while let Some((size, arrival)) = receive(&self.rtp, &mut packet) {
+        while let Some((size, arrival)) = arrivals::receive(&self.rtp, &mut packet) {
             if !self.can_listen || size <= 12 {
                 continue;
             }
@@ -267,29 +254,5 @@ impl Caller {
                 Some(_) => {}
             }
         }
-    }
-}
-
-/// A datagram's size, and when it came, in microseconds since 1970.
-fn receive(socket: &UdpSocket, buffer: &mut [u8]) -> Option<(usize, i64)> {
-    let (mut vector, mut control) = (
-        libc::iovec {
-            iov_base: buffer.as_mut_ptr().cast(),
-            iov_len: buffer.len(),
-        },
-        [0_u64; 8],
-    );
-    // SAFETY: all zeros is a valid header. It points at two buffers of the sizes that it gives,
-    // which outlive the call, and the one control message that the socket asks for holds a timeval.
-    unsafe {
-        let mut header: libc::msghdr = std::mem::zeroed();
-        (header.msg_iov, header.msg_iovlen) = (&raw mut vector, 1);
-        (header.msg_control, header.msg_controllen) =
-            (control.as_mut_ptr().cast(), size_of_val(&control));
-        let size = usize::try_from(libc::recvmsg(socket.as_raw_fd(), &mut header, 0)).ok()?;
-        let time = libc::CMSG_DATA(libc::CMSG_FIRSTHDR(&header).as_ref()?)
-            .cast::<libc::timeval>()
-            .read_unaligned();
-        Some((size, time.tv_sec * 1_000_000 + time.tv_usec))
     }
 }

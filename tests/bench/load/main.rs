@@ -1,8 +1,12 @@
 //! Places calls on one thread, for the benchmark and the soak. It prints JSON lines.
 //!
-//! `load menu ADDRESS NUMBER CALLS MEDIA`, `load soak ADDRESS NUMBERS CALLS RATE`, or `load floor
-//! CALLS`.
+//! - `load menu ADDRESS NUMBER CALLS MEDIA`
+//! - `load soak ADDRESS NUMBERS CALLS RATE`
+//! - `load bridges ADDRESS NUMBER CALLS CALLEE_PORT CALLEE_CODEC`
+//! - `load floor CALLS`
 
+mod arrivals;
+mod bridges;
 mod caller;
 mod floor;
 
@@ -11,7 +15,7 @@ use std::error::Error;
 use std::net::{SocketAddr, UdpSocket};
 use std::time::{Duration, Instant};
 
-use dialtree_media::TICK;
+use dialtree_media::{Codec, TICK};
 use dialtree_sip::{Flow, Message, Transport};
 use serde_json::json;
 
@@ -27,6 +31,18 @@ fn main() -> Result<(), Box<dyn Error>> {
     let arguments: Vec<_> = std::env::args().skip(1).collect();
     match &arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["floor", calls] => floor::run(calls.parse()?)?,
+        ["bridges", address, number, calls, callee_port, callee_codec] => {
+            let callee_codec = Codec::named(callee_codec)
+                .filter(|codec| matches!(codec, Codec::Pcmu | Codec::Pcma))
+                .ok_or("the callee's codec is PCMU or PCMA")?;
+            bridges::run(&bridges::Plan {
+                server: address.parse()?,
+                number,
+                calls: calls.parse()?,
+                callee_port: callee_port.parse()?,
+                callee_codec,
+            })?;
+        }
         ["menu", address, number, calls, media] => {
             let plan = || Plan {
                 number,

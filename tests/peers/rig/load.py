@@ -1,5 +1,6 @@
 """Runs the load generator of tests/bench/load, and measures the process that it calls."""
 
+import ctypes
 import json
 import os
 import re
@@ -19,6 +20,7 @@ MENU = """<var name='presses' expr='0'/>
 <filled><if cond="++presses == 1 &amp;&amp; choice == '1'"><audio src='second.wav'/></if></filled></field></form>"""
 NOTE = "<form><record maxtime='12.6s' dtmfterm='false'><property name='dialtree.mailbox' value='300'/></record></form>"
 SETTINGS = "[speech]\nlevel_files = false\ntranscribe_messages = false\n[[mailbox]]\nid = '300'\nmax_messages = 99999\n"
+DIAL_LOOPBACK = "[dial]\nallow = ['sip:*@127.0.0.1:*']\n[limits]\noutgoing_calls = 2000\n"
 
 resource.setrlimit(resource.RLIMIT_NOFILE, (min(65536, resource.getrlimit(resource.RLIMIT_NOFILE)[1]),) * 2)
 
@@ -35,8 +37,21 @@ def serve(server: Dialtree, settings: str = "", inside: Sequence[str] = (), far:
     server.dialog("note", NOTE)
     if far:
         server.script("bridge", f"<location url='{far.uri('menu')}'/>")
-        settings += "[dial]\nallow = ['sip:*@127.0.0.1:*']\n[limits]\noutgoing_calls = 2000\n"
+        settings += DIAL_LOOPBACK
     server.serve(LOCAL_TRUNK + SETTINGS + settings, inside=inside)
+
+
+def serve_bridge(server: Dialtree, callee_port: int) -> None:
+    """A site whose number `bridge` leads back to the load generator."""
+    server.script("bridge", f"<location url='sip:callee@127.0.0.1:{callee_port}'/>")
+    server.serve(LOCAL_TRUNK + DIAL_LOOPBACK)
+
+
+def cpu_seconds(pid: int) -> float:
+    """Of all its threads. The hundredths in /proc are too coarse for a few calls."""
+    clock = ctypes.c_int()
+    assert ctypes.CDLL(None).clock_getcpuclockid(pid, ctypes.byref(clock)) == 0, "the server has gone"
+    return time.clock_gettime(clock.value)
 
 
 def usage(pid: int) -> tuple[float, int]:
@@ -53,6 +68,10 @@ def stolen() -> float:
     return int(Path("/proc/stat").read_text().split()[8]) / 100
 
 
+def stolen_percent(stolen_before: float, began: float) -> float:
+    return 100 * (stolen() - stolen_before) / (time.monotonic() - began) / (os.cpu_count() or 1)
+
+
 def menu_calls(
     pid: int, port: int, calls: int, number: str = "menu", media: str = "plain", inside: Sequence[str] = ()
 ) -> dict[str, Any]:
@@ -65,5 +84,20 @@ def menu_calls(
         ]
     seconds = max(1, last["call_seconds"] - first["call_seconds"])
     cost = {"cpu_ms": 1000 * (cpu - cpu_before) / seconds, "kib": 10 * (memory - idle) / seconds}
-    cost["stolen_percent"] = 100 * (stolen() - stolen_before) / (time.monotonic() - began) / (os.cpu_count() or 1)
+    cost["stolen_percent"] = stolen_percent(stolen_before, began)
     return {**result, **cost, "calls": seconds / 10, "kept_pace": last["kept_pace"]}
+
+
+def bridged_calls(pid: int, port: int, calls: int, callee_port: int, callee_codec: str) -> dict[str, Any]:
+    """The generator prints a line at each end of its window, and then its findings."""
+    command = [str(LOAD), "bridges", f"127.0.0.1:{port}", "bridge", str(calls), str(callee_port), callee_codec]
+    began, stolen_before = time.monotonic(), stolen()
+
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as load:
+        assert load.stdout
+        lines = [(json.loads(line), cpu_seconds(pid)) for line in load.stdout]
+    assert load.returncode == 0, "the load generator has failed"
+
+    (_, cpu_before), (window, cpu_after), (result, _) = lines
+    cpu_ms = 1000 * (cpu_after - cpu_before) / max(1, window["call_seconds"])
+    return {**result, **window, "cpu_ms": cpu_ms, "stolen_percent": stolen_percent(stolen_before, began)}
