@@ -2,10 +2,12 @@
 
 import contextlib
 import json
+import re
 import time
 import unittest
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from urllib.parse import quote
 
 from .base import Process, free_port, scratch, socket_in, until
 from .network import within
@@ -27,8 +29,10 @@ class Baresip:
         settings: Sequence[str] = (),
         host: str = "127.0.0.1",
         namespace: str | None = None,
+        logs_sip: bool = False,
     ) -> None:
         """`voice` is the pitch that it says, in hertz, or a WAV file."""
+        self.voice = voice
         self.folder, self.port, control = scratch(test), free_port(), free_port()
         rate, channels = CODECS[codec]
         source = voice if isinstance(voice, Path) else self.folder / "voice.wav"
@@ -52,7 +56,7 @@ class Baresip:
         ]
         (self.folder / "config").write_text("\n".join(config) + "\n")
         (self.folder / "accounts").touch()
-        command = ["stdbuf", "-oL", "baresip", "-4", "-f", self.folder, "-t", 300]
+        command = ["stdbuf", "-oL", "baresip", "-4", "-f", self.folder, "-t", 300, *(["-s"] if logs_sip else [])]
         inside = within(namespace) if namespace else []
         self.process = Process(test, [*inside, *command], self.folder / "log")
         self.process.logs("baresip is ready")
@@ -61,6 +65,7 @@ class Baresip:
         self.control.setblocking(False)
         self.events = b""
         self.heard_out = 0
+        self.forgotten_samples: dict[Path, int] = {}
         # The account comes after the start. If baresip 1.0 is registered within a millisecond of loading its mwi
         # module, that module's timer subscribes in an endless loop.
         self.command("uanew", f"{account};audio_codecs={codec}/{rate}/{channels}")
@@ -93,6 +98,7 @@ class Baresip:
         for earlier in self.folder.glob("*-dec.wav"):
             earlier.unlink()
         self.heard_out = 0
+        self.forgotten_samples = {}
         self.command("dial", uri)
 
     def call(self, uri: str) -> None:
@@ -103,6 +109,37 @@ class Baresip:
         self.command("hangup")
         self.awaits("CALL_CLOSED")
 
+    def hold(self) -> None:
+        """baresip 1.0 writes no more of this call to its file, even once resumed. See `echo`."""
+        self.command("hold")
+        self.awaits("CALL_REMOTE_SDP")
+
+    def resume(self) -> None:
+        self.command("resume")
+        self.awaits("CALL_REMOTE_SDP")
+
+    def echo(self) -> None:
+        """Say what it hears instead of its voice, so that the far phone can tell what that is."""
+        self.command("ausrc", "aubridge,speaker")
+
+    def transfer(self, uri: str) -> None:
+        self.command("transfer", uri)
+
+    def transfer_attended(self, uri: str) -> None:
+        """Join the party of the first call to that of the second, which was dialled at `uri`.
+
+        baresip 1.0 has no command for this, but sends any Refer-To that it is given. The second
+        call's tags are only in its log, so this needs `logs_sip`.
+        """
+        acks = re.findall(r"^ACK sip:.*?\n\n", self.process.log(), re.MULTILINE | re.DOTALL)
+        ack = [ack for ack in acks if f"\nTo: <{uri}>" in ack][-1]
+        (call_id,) = re.findall(r"^Call-ID: (\S+)", ack, re.MULTILINE)
+        tags = dict(re.findall(r"^(To|From): .*;tag=([^;\s]+)", ack, re.MULTILINE))
+        replaces = f"{call_id};to-tag={tags['To']};from-tag={tags['From']}"
+
+        self.command("line", "1")
+        self.transfer(f"<{uri}?Replaces={quote(replaces)}>")
+
     def press(self, keys: str) -> None:
         for key in keys:
             self.command("sndcode", key)
@@ -110,7 +147,17 @@ class Baresip:
 
     def heard(self) -> Sound:
         files = sorted(self.folder.glob("*-dec.wav"))
-        return Sound.parse(files[-1].read_bytes() if files else b"")
+        if not files:
+            return Sound.parse(b"")
+
+        sound = Sound.parse(files[-1].read_bytes())
+        return Sound(sound.samples[self.forgotten_samples.get(files[-1], 0) :], sound.rate)
+
+    def forget_heard(self) -> None:
+        """Only what it hears from now on counts."""
+        files = self.folder.glob("*-dec.wav")
+        self.forgotten_samples = {file: len(Sound.parse(file.read_bytes()).samples) for file in files}
+        self.heard_out = 0
 
     def hears(self, hertz: int, seconds: float = 1) -> None:
         self.waits(f"{hertz} Hz", lambda: self.heard().seconds_of_tone(hertz) >= seconds)

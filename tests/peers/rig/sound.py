@@ -32,6 +32,9 @@ class Sound:
         body = data[data.index(b"data") + 8 :]
         return cls(array("h", body[: len(body) // 2 * 2])[::channels], rate)
 
+    def last(self, seconds: int) -> "Sound":
+        return Sound(self.samples[-seconds * self.rate :], self.rate)
+
     def frames(self) -> list["array[int]"]:
         size = self.rate // 50
         return [self.samples[start : start + size] for start in range(0, len(self.samples) - size + 1, size)]
