@@ -86,3 +86,22 @@ impl fmt::Display for Reason {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_text_stays_within_its_quotes_and_reads_back() {
+        const PIECES: [&str; 8] = ["a", "é", "\"", "\\", ";cause=1", ",", " ", "\r\n"];
+        let mut random = fastrand::Rng::with_seed(1);
+
+        for _ in 0..2000 {
+            let pieces = (0..random.usize(..8)).map(|_| PIECES[random.usize(..PIECES.len())]);
+            let written = Reason::q850(16, &pieces.collect::<String>()).to_string();
+
+            assert!(!written.contains(char::is_control), "{written:?}");
+            assert_eq!(Reason::parse(&written).unwrap().to_string(), written);
+        }
+    }
+}

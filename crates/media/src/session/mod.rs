@@ -1,7 +1,9 @@
 //! The media of one leg.
 
+mod hold;
 mod outgoing;
 mod receiver;
+mod reports;
 mod sender;
 
 use std::collections::VecDeque;
@@ -14,12 +16,10 @@ use self::receiver::{Receiver, Sinks};
 use self::sender::{Queued, Sender, Sources};
 use crate::rtp::{Cipher, JitterBuffer, Latch, Origin, Packet, Statistics};
 use crate::vad::Vad;
-use crate::{Clip, Codec, Feed, HoldMusic, Pipe, Protection, Quality, Tap, USUAL_KEY_LENGTH};
+use crate::{Clip, Codec, Feed, Pipe, Protection, Tap, USUAL_KEY_LENGTH};
 
 pub const TICK: Duration = Duration::from_millis(20);
 const COMFORT_NOISE: u8 = 13;
-/// When a holding peer's own music has stopped for this long, ours begins again.
-const MUSIC_PAUSE: Duration = Duration::from_secs(5);
 
 /// What offer and answer settled.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -249,13 +249,14 @@ impl Session {
         self.sender.held_back = longest.div_duration_f32(TICK) as u32;
     }
 
-    pub fn queued(&self) -> impl Iterator<Item = &Arc<Clip>> {
-        self.sender.sources.queue.iter().map(|queued| &queued.clip)
+    /// Whether it plays this clip over and over.
+    pub fn repeats(&self, clip: &Arc<Clip>) -> bool {
+        let first = self.sender.sources.queue.front();
+        first.is_some_and(|queued| queued.repeats && Arc::ptr_eq(&queued.clip, clip))
     }
 
-    /// The music that it is to play, if the far side of its bridge holds it.
-    pub fn hold_music(&self) -> Option<Arc<HoldMusic>> {
-        self.sender.sources.pipe.as_ref()?.lock().music_now()
+    pub fn queued(&self) -> impl Iterator<Item = &Arc<Clip>> {
+        self.sender.sources.queue.iter().map(|queued| &queued.clip)
     }
 
     pub fn send_key(&mut self, key: char) {
@@ -343,39 +344,6 @@ impl Session {
         self.bridge(hears, speaks);
     }
 
-    /// Whether the peer has said that it does not listen, which is how a phone puts a call on hold.
-    pub fn is_holding(&self) -> bool {
-        self.agreed.as_ref().is_some_and(|(it, _)| !it.sends)
-    }
-
-    /// Keeps what the peer sends from a party whom it holds. A carrier or a PBX may send music of
-    /// its own, but a phone might send what is said in the room.
-    pub fn keep_private_on_hold(&mut self) {
-        self.is_private_on_hold = true;
-    }
-
-    fn update_hold(&mut self) {
-        let may_send_music = self.is_holding() && !self.is_private_on_hold;
-        self.receiver.minds_sound = self.watches_sound || may_send_music;
-
-        let sends_music = may_send_music && self.silent_for().is_some_and(|it| it < MUSIC_PAUSE);
-        if let Some(pipe) = &self.receiver.sinks.pipe {
-            pipe.lock().is_on_hold = self.is_holding() && !sends_music;
-        }
-    }
-
-    /// Begins or ends the watch that [`Self::silent_for`] needs.
-    pub fn watch_sound(&mut self, watches: bool) {
-        self.watches_sound = watches;
-        self.update_hold();
-    }
-
-    /// How long ago the peer last sent more than silence, if it ever has.
-    pub fn silent_for(&self) -> Option<Duration> {
-        let last = self.receiver.last_sound?;
-        Some(TICK * (self.ticks - last) as u32)
-    }
-
     /// Whether the peer should be sending, and so shows by that whether it is alive.
     pub fn is_media_due(&self) -> bool {
         let agreement = self.agreed.as_ref().map(|(agreement, _)| agreement);
@@ -387,53 +355,6 @@ impl Session {
         let ticks = self.ticks - self.last_heard;
         let weight = if self.suppresses_silence { 10 } else { 1 };
         TICK * (ticks / weight) as u32
-    }
-
-    pub fn quality(&self) -> Quality {
-        self.statistics
-            .quality(self.codec().map_or(crate::NARROW, Codec::clock_rate))
-    }
-
-    /// An RTCP report, and where it goes. `now` counts from 1970.
-    pub fn report(&mut self, now: Duration) -> Option<(Vec<u8>, SocketAddr)> {
-        let (agreement, latch) = self
-            .agreed
-            .as_ref()
-            .filter(|(it, _)| !it.remote.ip().is_unspecified())?;
-        let assumed = SocketAddr::new(latch.destination().ip(), agreement.remote_reports.port());
-        let report = self
-            .statistics
-            .report(self.sender.out.ssrc, self.sender.out.timestamp, now);
-        let report = match &mut self.sender.out.sealer {
-            Some(sealer) => sealer.seal(&report, true)?.to_vec(),
-            None => report,
-        };
-        Some((report, self.reports_from.unwrap_or(assumed)))
-    }
-
-    /// Takes a datagram from the RTCP port.
-    pub fn receive_report(&mut self, from: SocketAddr, datagram: &[u8], now: Duration) {
-        if self
-            .agreed
-            .as_ref()
-            .is_none_or(|(_, latch)| latch.destination().ip() != from.ip())
-        {
-            return;
-        }
-        let opened = self
-            .opener
-            .as_mut()
-            .map(|opener| opener.open(datagram, true));
-        let clear = opened
-            .as_ref()
-            .map_or(Some(datagram), |opened| opened.as_deref());
-        if clear.is_some_and(|report| {
-            self.statistics
-                .read_report(report, self.sender.out.ssrc, now)
-        }) {
-            self.reports_from.get_or_insert(from);
-            self.last_heard = self.ticks;
-        }
     }
 }
 

@@ -272,6 +272,41 @@ fn a_key_that_outgrows_its_duration_field_is_still_one_press() {
 }
 
 #[test]
+fn keys_of_any_length_and_pace_cross_once_each_whichever_packets_are_lost() {
+    for seed in 0..200 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut bridge = Bridge::to(agreement(Codec::Pcmu));
+        let mut input = Vec::new();
+        let mut pressed = String::new();
+        let mut sequence = 0_u16;
+
+        for _ in 0..12 {
+            let code = random.u8(..3);
+            let start = u32::from(sequence) * 160;
+            let press = key(code, 20 * random.u16(2..20));
+            let kept = random.usize(..press.len());
+            pressed.push(char::from(b'0' + code));
+
+            for (n, mut packet) in press.into_iter().enumerate() {
+                packet[2..4].copy_from_slice(&sequence.to_be_bytes());
+                packet[4..8].copy_from_slice(&start.to_be_bytes());
+                sequence += 1;
+                input.extend((n == kept || random.u8(..4) > 0).then_some(packet));
+            }
+        }
+        bridge.carry(&input);
+        (0..200).for_each(|_| bridge.tick());
+
+        let mut phone = session(agreement(Codec::Pcmu));
+        for sent in bridge.sent.iter().filter(|sent| sent.kind == EVENTS) {
+            let bytes = packet(EVENTS, sent.sequence, sent.timestamp, 1, &sent.payload);
+            phone.receive(peer(), &bytes);
+        }
+        assert_eq!(crate::line::keys(&mut phone), pressed, "seed {seed}");
+    }
+}
+
+#[test]
 fn a_key_whose_end_is_lost_comes_up() {
     let mut bridge = Bridge::to(agreement(Codec::Pcmu));
     bridge.carry(&key(1, 200)[..6]);

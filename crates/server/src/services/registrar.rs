@@ -199,7 +199,8 @@ impl Registrar {
         let flow = if self.store.is_shared() {
             self.sip.flow(transport, address, None)?
         } else {
-            Flow::new(transport, address, binding.local)
+            let flow = Flow::new(transport, address, binding.local);
+            self.sip.with_public_address(flow)
         };
 
         Some(PhoneRoute {

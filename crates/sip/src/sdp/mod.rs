@@ -106,7 +106,7 @@ impl Negotiator {
                     let ours: Vec<_> = self.setup.codecs.iter().map(|codec| codec.name()).collect();
                     let theirs = section.formats.join(" ");
                     format!(
-                        "no codec in common: the peer has payload types {theirs:?}, and [media] codecs has {}",
+                        "no codec in common: the peer has payload types {theirs:?}, and `codecs` has {}",
                         ours.join(", ")
                     )
                 }

@@ -228,7 +228,7 @@ impl Leg {
     /// Plays `clip` over and over, in place of whatever else is playing.
     pub fn repeat(&self, clip: Arc<Clip>) {
         let is_new = self.media(|session| {
-            let is_new = !session.queued().any(|it| Arc::ptr_eq(it, &clip));
+            let is_new = !session.repeats(&clip);
             if is_new {
                 session.stop_playing();
                 session.play(clip, 0, true);

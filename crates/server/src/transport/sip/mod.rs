@@ -220,6 +220,14 @@ impl SipEndpoint {
         Some(Flow::new(transport, remote, local))
     }
 
+    /// A flow that was made some time ago, with the public address as that is now.
+    pub fn with_public_address(&self, mut flow: Flow) -> Flow {
+        if let Some(ip) = self.public.towards(flow.remote.ip()) {
+            flow.local.set_ip(ip);
+        }
+        flow
+    }
+
     /// The ways to a host, in the order to try them.
     pub async fn flows_to(&self, host: &Host, transport: Transport) -> Vec<Flow> {
         let addresses = resolve_host(host, transport).await;

@@ -1,27 +1,27 @@
 //! Outgoing SIP legs: to a registered phone, to an address, and by a trunk to a phone number.
 
+mod ways;
+
 use std::fmt::Display;
 use std::sync::Arc;
 use std::time::Duration;
 
-use dialtree_address::{Address, Number, Uri};
+use dialtree_address::{Address, Uri};
 use dialtree_cpl::{Location, Mail, Provenance, Refusal};
-use dialtree_sip::{Cause, Message, Replaces, Transport};
+use dialtree_sip::{Cause, Message, Replaces};
 use dialtree_store::{CallEvent, FaultKind};
 use futures_util::future::BoxFuture;
 use tokio::time::timeout;
 
 use super::confirm::is_accepted;
-use super::invite::{Invitation, Via, Way};
+use super::invite::{Invitation, Way};
 use super::ringing::{Branch, BranchKind, Ringing};
 use super::{LiveTelephony, sip_options};
 use crate::call::Call;
 use crate::call::line::RingOptions;
-use crate::routing::{Callee, Dialer, Ring};
-use crate::services::PhoneRoute;
+use crate::routing::{Dialer, Ring};
 use crate::site::Origin;
 use crate::site::settings::seconds;
-use crate::site::values::Host;
 use crate::transport::{Cap, Counted, Leg, LegEvent, LegOptions};
 
 /// Of one call, over all its forks, redirects and transfers.
@@ -59,16 +59,7 @@ impl Dialer for SipDialer {
                 self.ringing.ring();
             }
 
-            let ways = match &ring.callee {
-                Callee::Phone { user, contact } => vec![
-                    self.way_to_phone(user, contact)
-                        .ok_or(Refusal::new(480, ""))?,
-                ],
-                Callee::Number(number) | Callee::Emergency(number) => {
-                    self.ways_to_number(&ring.callee, number).await
-                }
-                Callee::Address(uri) => self.ways_to_address(uri).await?,
-            };
+            let ways = self.ways_to(&ring.callee).await?;
             let leg = self.dial(&ways, &ring).await?;
 
             let callee = ring.callee.name().into();
@@ -120,61 +111,6 @@ impl SipDialer {
 
     fn fault(&self, why: impl Display) {
         self.call.trace.fault(FaultKind::Destination, why);
-    }
-
-    fn way_to_phone(&self, user: &str, contact: &Uri) -> Option<Way<'_>> {
-        let PhoneRoute { flow, path } = self.telephony.registrar.route_to(user, contact)?;
-        Some(Way {
-            uri: contact.without(&[]),
-            flow,
-            via: Via::Phone {
-                user: self.call.site.user(user)?,
-                path,
-            },
-        })
-    }
-
-    async fn ways_to_address(&self, uri: &Uri) -> Result<Vec<Way<'_>>, Refusal> {
-        let host = Host::of(uri).ok_or(Refusal::new(404, ""))?;
-
-        let flows = self
-            .telephony
-            .sip
-            .flows_to(&host, Transport::of(uri).unwrap_or(Transport::Udp))
-            .await;
-        if flows.is_empty() {
-            self.fault(format_args!(
-                "{host} has no address that [sip] listen can reach"
-            ));
-        }
-
-        let way = |flow| Way {
-            uri: uri.without(&["confirm", "maddr"]),
-            flow,
-            via: Via::Open,
-        };
-        Ok(flows.into_iter().map(way).collect())
-    }
-
-    /// The ways by each trunk that serves the number, in the order to try them.
-    async fn ways_to_number(&self, callee: &Callee, number: &Number) -> Vec<Way<'_>> {
-        let site = &self.call.site;
-        let usable = callee.trunks(&self.telephony.controls.get(), site);
-        let paths = self.telephony.trunks.paths(&usable).await;
-
-        let ways = paths.into_iter().filter_map(|path| {
-            let dial_string = match callee {
-                Callee::Emergency(_) => number.as_str().into(),
-                _ => path.trunk.dial_string(number, site.numbering),
-            };
-            Way::by_trunk(path, site.numbering, number.as_str(), &dial_string)
-        });
-        let ways: Vec<_> = ways.collect();
-
-        if ways.is_empty() {
-            self.call.trace.no_trunk_for(number);
-        }
-        ways
     }
 
     /// Tries each way until one gives an answer that speaks for the callee.
