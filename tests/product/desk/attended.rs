@@ -191,6 +191,23 @@ fn an_invite_takes_over_a_menu_call_only_as_rfc_3891_allows() {
 }
 
 #[test]
+fn nobody_is_transferred_into_a_mailbox_whose_pin_has_been_given() {
+    let _lab = Lab::open();
+    let office = Office::with(|site| site.section("[[mailbox]]\nid = 'ann'\npin = '4821'"));
+    let (caller, mut ann) = office.talking("ann");
+
+    let mut line = office.dials("ann", "*97");
+    let answer = line.outcome();
+    line.hears_sound();
+    line.press("4821#21");
+    line.hears(1000.0);
+
+    refer(&mut ann, "dialtree", Some(&dialog_of(&answer)));
+    assert_eq!(transfer_outcome(&mut ann), 403);
+    hear_each_other(&caller, &ann);
+}
+
+#[test]
 fn a_call_cannot_be_transferred_into_itself() {
     let _lab = Lab::open();
     let office = Office::open();

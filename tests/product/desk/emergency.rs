@@ -71,6 +71,21 @@ fn a_user_may_transfer_somebody_there_but_nobody_else_gets_there() {
     );
 }
 
+#[test]
+fn a_call_with_a_wrong_password_does_not_leave_and_is_logged() {
+    let _lab = Lab::open();
+    let mut office = Office::open();
+
+    let mut ann = crate::phones::ann();
+    ann.log_in(&office.server, "INVITE", "911", "old", &[]);
+    assert_eq!(ann.outcome().status(), 403);
+
+    office
+        .server
+        .logs("an emergency call of ann from 127.0.0.2 is refused");
+    assert!(!office.carrier.has_got("INVITE"));
+}
+
 /// Runs a test of a user's call in a site that has a trunk, and gives whether it has passed.
 fn passes(top: &str, sections: &str, test: &str) -> bool {
     let site = Site::new()

@@ -155,5 +155,6 @@ fn shown(phone: &mut Phone) -> String {
 fn is_told_of_failure(office: &Office, phone: &mut Phone) {
     phone.hears_pair([480.0, 620.0]);
     phone.receives("BYE");
+    office.server.logs("a transfer has reached nobody");
     office.server.logs("unanswered (the transfer gave");
 }

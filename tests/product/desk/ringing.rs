@@ -129,6 +129,18 @@ fn the_reason_of_a_cancel_is_passed_on() {
     );
 }
 
+#[test]
+fn a_phone_that_refuses_the_audio_is_logged_with_the_cure() {
+    let _lab = Lab::open();
+    let office = Office::open();
+    let mut ann = office.desk("ann");
+
+    let _caller = office.outsider("ann", &[]);
+    let invite = ann.receives("INVITE");
+    ann.reply(&invite, 488, &[], "");
+    office.server.logs("srtp = true");
+}
+
 fn diverters(invite: &Message) -> Vec<&str> {
     let names = invite.headers("Diversion").into_iter();
     names

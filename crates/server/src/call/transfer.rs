@@ -273,6 +273,6 @@ impl Named {
     /// The tags of a dialog are proof enough within the site. No carrier is ever shown those of a
     /// user's phone.
     fn may_be_replaced(&self, is_by_user: bool) -> bool {
-        is_by_user || self.leg.user().is_none()
+        !self.leg.is_personal() && (is_by_user || self.leg.user().is_none())
     }
 }

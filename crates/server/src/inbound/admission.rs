@@ -1,6 +1,7 @@
 //! What becomes of a SIP request that no call has claimed.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use dialtree_sip::{Call, Flow, Message};
 
@@ -11,7 +12,7 @@ use crate::routing::{CallSetup, Identity};
 use crate::services::{Mwi, Registrar, Trunks};
 use crate::site::settings::User;
 use crate::site::{Controls, Origin, Site};
-use crate::support::{Current, Phase};
+use crate::support::{Current, Phase, Throttle};
 use crate::transport::{RequestHandler, Responder, SipLegs};
 
 /// What admission works with.
@@ -31,6 +32,8 @@ pub(crate) struct AdmissionParts {
 pub(crate) struct Admission {
     parts: AdmissionParts,
     authenticator: Authenticator,
+    /// The users whose refused emergency call has just been logged.
+    unheard: Throttle<usize>,
 }
 
 impl RequestHandler for Admission {
@@ -46,6 +49,9 @@ impl RequestHandler for Admission {
                 true
             }
             Err(rebuff) => {
+                if rebuff.status() == 403 {
+                    self.note_refused_emergency_call(&site, &request, &flow);
+                }
                 self.parts.responder.send(&rebuff, &flow);
                 false
             }
@@ -72,7 +78,26 @@ impl Admission {
         Arc::new(Self {
             parts,
             authenticator,
+            unheard: Throttle::once_in(Duration::from_secs(10)),
         })
+    }
+
+    /// Anybody can claim a user's name, so the call cannot go through. Somebody may need help all
+    /// the same.
+    fn note_refused_emergency_call(&self, site: &Site, request: &Message, flow: &Flow) {
+        if request.method() != "INVITE" || !dials_emergency_number(site, request) {
+            return;
+        }
+
+        if let Some(from) = request.address("From")
+            && let Some(name) = from.uri.user()
+            && site
+                .user_index(&name)
+                .is_some_and(|n| self.unheard.admit(n))
+        {
+            let peer = flow.remote.ip();
+            tracing::error!("an emergency call of {name} from {peer} is refused: its login fails");
+        }
     }
 
     fn respond(&self, request: &Message, flow: &Flow, status: u16) {

@@ -12,6 +12,7 @@ use std::sync::Arc;
 
 use dialtree_media::Codec;
 use dialtree_sip::MediaSetup;
+use dialtree_store::FaultKind;
 use futures_util::future::BoxFuture;
 
 use self::announce::announce_failure;
@@ -69,6 +70,10 @@ impl Telephony for LiveTelephony {
         leg: Leg,
         is_busy: bool,
     ) -> BoxFuture<'static, ()> {
+        let party = call.site.name_of(&leg.party());
+        let why = format!("a transfer has reached nobody, so {party} is told to call again");
+        call.trace.fault(FaultKind::Destination, why);
+
         let site = call.site.clone();
         Box::pin(async move { announce_failure(&leg, is_busy, &site, &self.tts).await })
     }

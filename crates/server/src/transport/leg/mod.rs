@@ -94,6 +94,8 @@ struct Seat {
     lent_to: Option<WeakLeg>,
     /// If the party is borrowed, dropping this gives them back.
     borrowing: Option<oneshot::Sender<()>>,
+    /// Whether nobody else may take this place.
+    is_personal: bool,
 }
 
 impl Seat {
@@ -103,6 +105,7 @@ impl Seat {
             partner: WeakLeg::default(),
             lent_to: None,
             borrowing: None,
+            is_personal: false,
         }
     }
 }

@@ -26,6 +26,15 @@ impl Leg {
         !is_lent && self.connection().signalling.is_named_by(replaces)
     }
 
+    /// Keeps others out of this leg's place, since its party has logged in to something of their own.
+    pub fn make_personal(&self) {
+        self.seat().is_personal = true;
+    }
+
+    pub fn is_personal(&self) -> bool {
+        self.seat().is_personal
+    }
+
     /// Puts the party on `newcomer` in this leg's place, and hangs up on the party who had it. Gives
     /// nothing if that party has already gone.
     pub fn replace_with(&self, newcomer: &Self) -> Option<Loan> {

@@ -90,6 +90,7 @@ impl MailboxSession {
         self.store(move |store| store.login_succeeded(&mailbox))
             .await?;
         self.owner = Some(Owner::new(self.mailboxes.clone(), id));
+        self.caller.make_personal();
 
         Verdict::Right.into_reply()
     }

@@ -142,6 +142,15 @@ impl SipDialer {
                 reason: reason.clone(),
             });
 
+            if matches!(status, 488 | 606) {
+                let why = format!(
+                    "{} does not take the audio that it is offered; if it requires encryption, give \
+                     its [[user]] or [[trunk]] srtp = true, and else look at `codecs`",
+                    way.uri.bare()
+                );
+                self.call.trace.fault(FaultKind::Media, why);
+            }
+
             // One carrier's refusal of an emergency number says nothing of the next.
             if !unanswered.is_failure_of_way() && !ring.callee.is_emergency() {
                 return Err(unanswered.refusal);
