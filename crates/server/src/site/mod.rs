@@ -7,6 +7,7 @@ mod coverage;
 mod crawl;
 mod dial_plan;
 mod emergency;
+mod fetch_settings;
 mod files;
 mod graph;
 mod headers;

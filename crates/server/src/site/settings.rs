@@ -9,6 +9,7 @@ use dialtree_sip::{Algorithm, Encryption, Transport};
 use serde::Deserialize;
 use toml::Spanned;
 
+pub(crate) use super::fetch_settings::Fetch;
 use super::headers::ExtraHeaders;
 use super::secret::Secret;
 use super::values::{Host, OneOrMore, Ports, PublicAddress, Range, Source, Word};
@@ -121,11 +122,6 @@ section!(Dial {
     allow: Vec<String>,
     emergency: Option<Vec<Text>>,
     emergency_email: Option<Text>,
-});
-
-section!(Fetch {
-    allow_hosts: Option<Vec<String>>,
-    cache_bytes: usize = 256 << 20,
 });
 
 section!(Mail {

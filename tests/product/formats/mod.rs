@@ -1,0 +1,1 @@
+//! Audio and text files as people bring them.

@@ -1,0 +1,1 @@
+//! Mail, webhooks and the outbox, when the other side says no.

@@ -1,0 +1,1 @@
+//! A disk that fills, and a crash in the middle of a call.

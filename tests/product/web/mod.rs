@@ -1,0 +1,1 @@
+//! Web servers that dialogs fetch from, and secrets in what is fetched.
