@@ -60,7 +60,7 @@ impl Audio {
 /// own rate.
 pub(crate) struct Converter {
     resampler: Option<Fft<f32>>,
-    from: u32,
+    pub from: u32,
     pending: Vec<f32>,
     scratch: Vec<f32>,
     taken: u64,
@@ -123,10 +123,23 @@ impl Converter {
         self.pending.clear();
     }
 
+    /// How long all that it has been given lasts.
+    pub fn length(&self) -> Duration {
+        Duration::from_secs(self.taken) / self.from
+    }
+
+    /// How many samples of the output come before the first one of the input.
+    pub fn delay(&self) -> usize {
+        let resampler = self.resampler.as_ref();
+        resampler.map_or(0, rubato::Resampler::output_delay)
+    }
+
     pub fn finish(mut self) -> Audio {
-        let Some(delay) = self.resampler.as_ref().map(rubato::Resampler::output_delay) else {
+        if self.resampler.is_none() {
             return self.output;
-        };
+        }
+
+        let delay = self.delay();
         let wanted =
             delay + (self.taken * u64::from(self.output.rate) / u64::from(self.from)) as usize;
         while self.output.samples.len() < wanted {

@@ -53,8 +53,8 @@ impl HoldMusic {
         pieces.is_some_and(|pieces| pieces.iter().all(|piece| piece.is_prepared(codec)))
     }
 
-    /// Encodes the pieces in turn, unless that is done. The first can play before the rest are
-    /// ready.
+    /// Encodes the opening of each piece in turn, unless that is done. The first can play before
+    /// the rest are ready.
     pub fn prepare(&self, codec: Codec) {
         let pieces = self.pieces.get_or_init(|| vec![Clip::new(synthesise())]);
         pieces.iter().for_each(|piece| piece.prepare(codec));
@@ -66,9 +66,10 @@ impl HoldMusic {
 
         for _ in 0..=pieces.len() {
             at.piece %= pieces.len();
-            if let Some(frame) = pieces[at.piece].frame(codec, at.frame) {
-                at.frame += 1;
-                return Some(frame);
+            let piece = &pieces[at.piece];
+
+            if at.frame < piece.frames() && piece.is_prepared(codec) {
+                return piece.play_frame(codec, at.frame).inspect(|_| at.frame += 1);
             }
             *at = Playhead::at_piece(at.piece + 1);
         }

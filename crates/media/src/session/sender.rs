@@ -246,8 +246,14 @@ impl Sender {
         };
 
         let position = self.sources.position;
-        let frame = queued.clip.frame(agreed.codec, position);
+        let frame = queued.clip.play_frame(agreed.codec, position);
         self.send_frame(frame.unwrap_or(self.quiet), agreed, send);
+
+        // A frame that is not yet encoded is sent late, so that no word is lost.
+        if frame.is_none() && position < queued.clip.frames() {
+            self.sources.queue.push_front(queued);
+            return true;
+        }
 
         self.sources.position = (position + 1) % queued.clip.frames().max(1);
         if self.sources.position == 0 && !queued.repeats {

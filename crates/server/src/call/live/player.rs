@@ -81,7 +81,7 @@ impl Player {
         let ends_part = self.waiting.front().is_some_and(|first| first.ends_part);
         let token = if ends_part { self.token } else { NO_TOKEN };
 
-        // The codec may change at any moment, and a clip that lacks it would be silence.
+        // The codec may change at any moment, and a clip that lacks it would start late.
         let is_taken = self.leg.media(|session| {
             let is_prepared = session.codec().is_none_or(|codec| clip.is_prepared(codec));
             if is_prepared {

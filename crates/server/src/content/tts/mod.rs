@@ -126,7 +126,8 @@ impl Tts {
         clip.is_prepared(codec).then_some(clip)
     }
 
-    /// Makes a piece's clip, encoded in `codec`. What cannot be made is logged, and is silence.
+    /// Makes a piece's clip, ready to start in `codec`. What cannot be made is logged, and is
+    /// silence.
     pub async fn prepare(self: Arc<Self>, piece: Piece, codec: Codec) -> Arc<Clip> {
         if let Some(clip) = self.ready(&piece, codec) {
             return clip;
