@@ -27,7 +27,10 @@ pub use codec::Codec;
 pub use disconnect::{DisconnectDetector, DisconnectTone};
 pub use dtmf::{DtmfMethod, ToneDetector, USUAL_KEY_LENGTH};
 pub use feed::Feed;
-pub use file::{Trimmed, Unplayable, WavFile, cut_recording, trim_recording};
+pub use file::{
+    Trimmed, Unplayable, WavFile, asterisk_rank, cut_recording, has_audio_header, is_audio_ending,
+    trim_recording,
+};
 pub use music::HoldMusic;
 pub use progress::ProgressTones;
 pub use rtp::{Protection, Quality, Suite};

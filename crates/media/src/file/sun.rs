@@ -1,10 +1,10 @@
 //! Sun `.au` files.
 
-use super::{Mixer, Unplayable, expand};
+use super::{Cause, Mixer};
 use crate::{Audio, Codec};
 
-pub(super) fn decode(bytes: &[u8]) -> Result<Audio, Unplayable> {
-    let damaged = || Unplayable("it is a Sun .au file with a damaged header".into());
+pub(super) fn decode(bytes: &[u8], mixer: &mut Mixer) -> Result<(), Cause> {
+    let damaged = || Cause::undecodable("a Sun .au file", "its header is damaged");
     let field = |n: usize| {
         Some(u32::from_be_bytes(
             bytes.get(4 * n..4 * n + 4)?.try_into().ok()?,
@@ -30,11 +30,7 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Audio, Unplayable> {
         2..=5 => encoding as usize - 1,
         6 => 4,
         7 => 8,
-        _ => {
-            return Err(Unplayable(format!(
-                "it is a Sun .au file in encoding {encoding}, which is no PCM or G.711"
-            )));
-        }
+        _ => return Err(Cause::SunEncoding(encoding)),
     };
     let linear = |sample: &[u8]| {
         let mut word = [0; 8];
@@ -45,26 +41,24 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Audio, Unplayable> {
             _ => i64::from_be_bytes(word) as f32 / i64::MAX as f32,
         }
     };
-    let mut mixer = Mixer::new(rate)?;
+
+    mixer.expect(data.len() / width / channels as usize, rate)?;
     for piece in data.chunks(width * channels as usize * 4096) {
         let floats: Vec<f32> = match encoding {
             1 | 27 => {
-                let samples = expand(
-                    if encoding == 1 {
-                        Codec::Pcmu
-                    } else {
-                        Codec::Pcma
-                    },
-                    piece,
-                );
-                samples
+                let law = match encoding {
+                    1 => Codec::Pcmu,
+                    _ => Codec::Pcma,
+                };
+                Audio::from_raw(law, piece)
+                    .samples
                     .into_iter()
                     .map(|sample| f32::from(sample) / 32_768.0)
                     .collect()
             }
             _ => piece.chunks_exact(width).map(linear).collect(),
         };
-        mixer.add(&floats, channels as usize)?;
+        mixer.add(&floats, channels as usize, rate)?;
     }
-    Ok(mixer.0.finish())
+    Ok(())
 }

@@ -1,11 +1,15 @@
-//! Writing WAV files, and mending the headers that other programs write.
+//! Writing WAV files, and reading those that other programs write.
 
 use std::io::{self, BufReader, BufWriter, Cursor, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
 use std::time::Duration;
 
 use hound::{SampleFormat, WavSpec, WavWriter};
 
-use super::Unplayable;
+use super::container::{self, Container};
+use super::foreign::{Foreign, Tool};
+use super::mixer::check_rate;
+use super::{Cause, Mixer, gsm};
 use crate::codec::Encoder;
 use crate::{Audio, Codec, NARROW};
 
@@ -17,6 +21,17 @@ const QUIET: f32 = 80.0;
 /// The click of a handset is shorter.
 const LEAST_LOUD_FRAMES: u32 = 5;
 const TAIL_FRAMES: u32 = 10;
+
+// The format tags of RFC 2361.
+const PCM: u16 = 0x01;
+const MS_ADPCM: u16 = 0x02;
+const FLOAT: u16 = 0x03;
+const ALAW: u16 = 0x06;
+const MULAW: u16 = 0x07;
+const IMA_ADPCM: u16 = 0x11;
+const GSM: u16 = 0x31;
+const MPEG: u16 = 0x50;
+const MP3: u16 = 0x55;
 
 fn spec(sample_rate: u32) -> WavSpec {
     WavSpec {
@@ -145,69 +160,39 @@ fn frames_until_silence(file: &mut (impl Read + Seek)) -> io::Result<u32> {
     })
 }
 
-/// Rewrites a WAV file as its format and its data alone, with true sizes, and says what it holds.
-/// Recorders that are cut off, or write to a pipe, leave the sizes wrong, and some leave out the
-/// padding after an odd chunk.
-pub(super) fn mend(bytes: &mut Vec<u8>) -> Result<String, Unplayable> {
-    let damaged = |what: &str| Unplayable(format!("it is a WAV file with no {what}"));
-    if bytes.get(8..12) != Some(b"WAVE") {
-        return Err(Unplayable("it is a RIFF file, but no WAV".into()));
-    }
-    let (mut at, mut format, mut data) = (12, None, None);
-    while let Some(&[a, b, c, d, s0, s1, s2, s3]) = bytes.get(at..at + 8) {
-        let (start, size) = (at + 8, u32::from_le_bytes([s0, s1, s2, s3]) as usize);
-        let end = start.saturating_add(size).min(bytes.len());
-        match &[a, b, c, d] {
-            b"fmt " => format = Some(bytes[start..end].to_vec()),
-            b"data" => data = Some(start..if size == 0 { bytes.len() } else { end }),
-            _ => {}
-        }
-        if format.is_some() && data.is_some() {
-            break;
-        }
-        at = end
-            + usize::from(
-                size % 2 == 1
-                    && bytes
-                        .get(end)
-                        .is_some_and(|next| !next.is_ascii_alphabetic()),
-            );
-    }
-    let mut format = format
-        .filter(|it| it.len() >= 16)
-        .ok_or_else(|| damaged("format chunk"))?;
-    let data = data.ok_or_else(|| damaged("data"))?;
-    let tag_at = if format[..2] == [0xfe, 0xff] && format.len() >= 26 {
-        24
-    } else {
-        0
-    };
+/// The two chunks of a WAV file that count.
+struct Chunks {
+    /// It has 16 bytes or more.
+    format: Vec<u8>,
+    data: Range<usize>,
+}
+
+pub(super) fn decode(mut bytes: Vec<u8>, mixer: &mut Mixer) -> Result<(), Cause> {
+    let Chunks { mut format, data } = find_chunks(&bytes)?;
+
+    let is_extensible = format[..2] == [0xfe, 0xff] && format.len() >= 26;
+    let tag_at = if is_extensible { 24 } else { 0 };
     let tag = u16::from_le_bytes([format[tag_at], format[tag_at + 1]]);
-    let encoding = match tag {
-        1 | 3 => "PCM",
-        2 | 0x11 => "ADPCM",
-        6 | 7 => "G.711",
-        0x31 => return Err(Unplayable("it is a WAV file in GSM 6.10".into())),
-        0x50 | 0x55 => {
-            *bytes = bytes[data].to_vec();
-            return Ok("a WAV file in MP3".into());
+    let rate = u32::from_le_bytes([format[4], format[5], format[6], format[7]]);
+
+    match tag {
+        PCM | FLOAT | ALAW | MULAW => {
+            format[..2].copy_from_slice(&tag.to_le_bytes());
+            format.truncate(16);
+            format.resize(if tag == PCM { 16 } else { 18 }, 0);
         }
-        _ => {
-            return Err(Unplayable(format!(
-                "it is a WAV file in the encoding {tag:#06x}"
-            )));
-        }
-    };
-    if encoding != "ADPCM" {
-        format[..2].copy_from_slice(&tag.to_le_bytes());
-        format.truncate(16);
-        format.extend(&[0, 0][..if tag == 1 { 0 } else { 2 }]);
+        MS_ADPCM | IMA_ADPCM => {}
+        GSM => return gsm::decode_blocks(&bytes[data], rate, mixer),
+        MPEG | MP3 => return container::decode(Container::Mp3, &bytes[data], mixer),
+        _ => return Err(Cause::WavEncoding(tag)),
     }
+    check_rate(rate)?;
+
+    // Symphonia gets those two chunks alone, with true sizes.
     let size = |length: usize| (length as u32).to_le_bytes();
-    let whole = size(20 + format.len() + data.len());
     let header = [
         &b"RIFF"[..],
-        &whole,
+        &size(20 + format.len() + data.len()),
         b"WAVEfmt ",
         &size(format.len()),
         &format,
@@ -217,5 +202,45 @@ pub(super) fn mend(bytes: &mut Vec<u8>) -> Result<String, Unplayable> {
     .concat();
     bytes.truncate(data.end);
     bytes.splice(..data.start, header);
-    Ok(format!("a WAV file in {encoding}"))
+
+    container::decode(Container::Wav, &bytes, mixer)
+}
+
+/// Recorders that are cut off, or write to a pipe, leave the sizes wrong, and some leave out the
+/// padding after an odd chunk.
+fn find_chunks(bytes: &[u8]) -> Result<Chunks, Cause> {
+    if bytes.get(8..12) != Some(b"WAVE") {
+        return Err(Cause::Foreign(Foreign {
+            name: "a RIFF file, but no WAV",
+            tool: Tool::FFMPEG,
+        }));
+    }
+
+    let mut at = 12;
+    let mut format = None;
+    let mut data = None;
+    while let Some(&[a, b, c, d, s0, s1, s2, s3]) = bytes.get(at..at + 8) {
+        let start = at + 8;
+        let size = u32::from_le_bytes([s0, s1, s2, s3]) as usize;
+        let end = start.saturating_add(size).min(bytes.len());
+
+        match &[a, b, c, d] {
+            b"fmt " => format = Some(bytes[start..end].to_vec()),
+            b"data" => data = Some(start..if size == 0 { bytes.len() } else { end }),
+            _ => {}
+        }
+        if format.is_some() && data.is_some() {
+            break;
+        }
+
+        let may_be_padding = bytes.get(end).is_some_and(|it| !it.is_ascii_alphabetic());
+        at = end + usize::from(size % 2 == 1 && may_be_padding);
+    }
+
+    let damaged = |why| Cause::undecodable(Container::Wav.name(), why);
+    let format = format.filter(|it| it.len() >= 16);
+    Ok(Chunks {
+        format: format.ok_or_else(|| damaged("it has no format chunk"))?,
+        data: data.ok_or_else(|| damaged("it has no data"))?,
+    })
 }

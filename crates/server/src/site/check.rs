@@ -5,16 +5,12 @@ use std::io::Read;
 use std::path::Path;
 
 use dialtree_markup::{Diagnostic, Position, Severity, Source};
+use dialtree_media::{has_audio_header, is_audio_ending};
 
 use super::crawl::Crawl;
 use super::resources::ResourceKind;
 use super::{SETTINGS_FILE, Schemes, Site};
 
-const AUDIO: [&str; 15] = [
-    "wav", "au", "snd", "mp3", "ogg", "oga", "opus", "flac", "aif", "aiff", "ul", "ulaw", "al",
-    "alaw", "m4a",
-];
-const AUDIO_MAGIC: [&[u8]; 6] = [b"RIFF", b".snd", b"OggS", b"fLaC", b"FORM", b"ID3"];
 const GRAMMARS: [&str; 7] = ["grxml", "gram", "abnf", "jsgf", "gsl", "grammar", "srgs"];
 
 /// How strictly a site or a file is checked.
@@ -100,7 +96,7 @@ fn by_name(path: &Path) -> Option<Content> {
         "vxml" => ResourceKind::Document,
         "js" | "es" => ResourceKind::Script(None),
         ending if GRAMMARS.contains(&ending) => ResourceKind::grammar(&Default::default()),
-        ending if AUDIO.contains(&ending) => ResourceKind::Audio,
+        ending if is_audio_ending(ending) => ResourceKind::Audio,
         _ => return None,
     };
     Some(Content::Other(kind))
@@ -112,7 +108,7 @@ fn by_content(path: &Path) -> Option<Content> {
     let mut head = Vec::new();
     file.take(1 << 16).read_to_end(&mut head).ok()?;
 
-    if AUDIO_MAGIC.iter().any(|magic| head.starts_with(magic)) {
+    if has_audio_header(&head) {
         return Some(Content::Other(ResourceKind::Audio));
     }
 
