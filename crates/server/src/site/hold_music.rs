@@ -1,10 +1,11 @@
 //! `[media] hold_music`: one audio file, or a folder of them.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use dialtree_media::{Clip, HoldMusic};
+use dialtree_media::{Clip, HoldMusic, asterisk_rank};
 use url::Url;
 
 use super::Site;
@@ -81,8 +82,18 @@ fn pieces_in(folder: &Path) -> Vec<PathBuf> {
 
     let entries = folder.read_dir().into_iter().flatten().flatten();
     let mut files: Vec<_> = entries.map(|it| it.path()).filter(may_be_music).collect();
+    drop_copies(&mut files);
     files.sort();
     files
+}
+
+/// A folder from Asterisk has each piece in several formats, of which the best is kept.
+fn drop_copies(files: &mut Vec<PathBuf>) {
+    let rank = |file: &PathBuf| asterisk_rank(file.extension()?.to_str()?);
+    files.sort_by_key(rank);
+
+    let mut pieces = HashSet::new();
+    files.retain(|file| rank(file).is_none() || pieces.insert(file.with_extension("")));
 }
 
 fn load_piece(site: &Site, file: &Path) -> Result<Arc<Clip>, FileError> {
