@@ -23,7 +23,15 @@ pub(crate) fn decode(bytes: &[u8], charset: Option<&str>) -> Decoded {
         return Decoded { text, doubt: None };
     }
     if let Some((encoding, mark)) = Encoding::for_bom(bytes) {
-        return decode_as(encoding, &bytes[mark..]);
+        let rest = &bytes[mark..];
+        let census = Census::of(rest);
+        let is_still_utf8 = census.strays == 1 || census.is_utf8_by(1);
+
+        return if encoding == UTF_8 && is_still_utf8 {
+            with_strays(rest, census)
+        } else {
+            decode_as(encoding, rest)
+        };
     }
     if let Some(encoding) = unmarked_utf16(bytes) {
         return decode_as(encoding, bytes);
@@ -40,9 +48,70 @@ pub(crate) fn decode(bytes: &[u8], charset: Option<&str>) -> Decoded {
             text: text.to_owned(),
             doubt: None,
         },
-        (Err(_), Some(encoding)) => decode_as(encoding, bytes),
-        (Err(error), None) => guess(bytes, error.valid_up_to(), label),
+        (Err(error), declared) => {
+            let census = Census::of(bytes);
+            let is_label_unknown = label.is_some_and(|label| by_label(label).is_none());
+
+            match declared {
+                // It takes more to overrule a declaration. The pairs of an Asian code page are
+                // valid UTF-8 too often for any number to do.
+                Some(encoding) if encoding.is_single_byte() && census.is_utf8_by(3) => {
+                    with_strays(bytes, census)
+                }
+                Some(encoding) => decode_as(encoding, bytes),
+                None if census.is_utf8_by(1) && !is_label_unknown => with_strays(bytes, census),
+                None => guess(bytes, error.valid_up_to(), label),
+            }
+        }
     }
+}
+
+/// What a file has beyond ASCII, if it is taken for UTF-8.
+#[derive(Clone, Copy, Default)]
+struct Census {
+    characters: usize,
+    /// Bytes that are part of no character.
+    strays: usize,
+}
+
+impl Census {
+    fn of(bytes: &[u8]) -> Self {
+        let mut census = Self::default();
+        for chunk in bytes.utf8_chunks() {
+            census.characters += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+            census.strays += chunk.invalid().len();
+        }
+        census
+    }
+
+    /// Whether there are strays, and at least `margin` good characters for each.
+    fn is_utf8_by(self, margin: usize) -> bool {
+        self.strays > 0 && self.characters >= margin * self.strays
+    }
+}
+
+/// A stray byte in UTF-8 has mostly been pasted from Windows, so it is read as that would mean it.
+fn with_strays(bytes: &[u8], census: Census) -> Decoded {
+    let mut text = String::with_capacity(bytes.len());
+    let mut first = None;
+    for chunk in bytes.utf8_chunks() {
+        text += chunk.valid();
+        first.get_or_insert_with(|| Position::START.after(&text));
+        text += &WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0;
+    }
+
+    let message = match census.strays {
+        1 => "this file is UTF-8 but for one byte here, which is read as Windows-1252".into(),
+        strays => format!(
+            "this file is UTF-8 but for {strays} bytes from here on, which are read as Windows-1252"
+        ),
+    };
+    let doubt = first.map(|at| Doubt {
+        severity: Severity::Warning,
+        at,
+        message,
+    });
+    Decoded { text, doubt }
 }
 
 fn by_label(label: &str) -> Option<&'static Encoding> {

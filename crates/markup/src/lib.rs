@@ -3,6 +3,7 @@
 mod diagnostic;
 mod encoding;
 mod entities;
+mod lookalike;
 mod parser;
 mod report;
 mod source;
@@ -10,6 +11,7 @@ mod spoken;
 mod tree;
 
 pub use diagnostic::{Diagnostic, Position, Severity, nearest};
+pub use lookalike::{Lookalike, check_toml_typing, toml_lookalikes};
 pub use parser::{Limits, parse};
 pub use report::{Loaded, Report, suggest};
 pub use source::Source;

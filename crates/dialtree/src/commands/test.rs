@@ -160,6 +160,10 @@ fn run_file(
     reached: &mut Reach,
 ) -> Result<Vec<TestResult>, Box<dyn Error>> {
     let (source, tests) = file::read(path)?;
+    if let Some(warning) = source.encoding_warning() {
+        eprintln!("{warning:#}");
+    }
+
     let mut results = Vec::new();
 
     for test in tests {

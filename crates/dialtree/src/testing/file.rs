@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use dialtree_markup::{Diagnostic, Source, suggest};
+use dialtree_markup::{Diagnostic, Source, check_toml_typing, suggest};
 use dialtree_server::{CalleeBehaviour, MockReply};
 use serde::Deserialize;
 use toml::Spanned;
@@ -83,6 +83,7 @@ impl Test {
 
 pub fn read(path: &Path) -> Result<(Source, Vec<Test>), Diagnostic> {
     let source = Source::read(path, &Default::default())?;
+    check_toml_typing(&source)?;
 
     let tests = toml::from_str::<Tests>(source.text()).map_err(|why| {
         let at = source.position(why.span().unwrap_or_default().start);

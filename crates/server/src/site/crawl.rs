@@ -7,7 +7,7 @@ use std::sync::Arc;
 use dialtree_address::Uri;
 use dialtree_cpl::{Provenance, Script};
 use dialtree_grammar::{Linker, Syntax};
-use dialtree_markup::{Diagnostic, Position, Severity, Source};
+use dialtree_markup::{Diagnostic, Position, Severity, Source, check_toml_typing};
 use dialtree_script::tag_fault;
 use dialtree_vxml::{Document, Resource};
 use url::Url;
@@ -154,9 +154,11 @@ impl<'a> Crawl<'a> {
             self.site.watched.push(WatchedFile::new(path));
 
             let tag = path.file_stem().unwrap_or_default().to_string_lossy();
-            let added = self
-                .read(path)
-                .and_then(|source| self.site.languages.add(&tag, &source));
+            let added = self.read(path).and_then(|source| {
+                self.faults.extend(source.encoding_warning().cloned());
+                check_toml_typing(&source)?;
+                self.site.languages.add(&tag, &source)
+            });
             self.faults.extend(added.err());
         }
 
@@ -369,6 +371,7 @@ impl<'a> Crawl<'a> {
         let (Some(item), Some(source)) = (parsed.item, parsed.source) else {
             return Ok(());
         };
+        self.faults.extend(source.encoding_warning().cloned());
 
         let mention = |at| Mention {
             source: source.clone(),

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::Path;
 
-use dialtree_markup::{Diagnostic, Limits, Severity, Source, nearest};
+use dialtree_markup::{Diagnostic, Limits, Severity, Source, nearest, toml_lookalikes};
 use serde::de::DeserializeOwned;
 use toml::Spanned;
 use toml::de::{DeArray, DeTable, DeValue, Deserializer};
@@ -31,6 +31,15 @@ impl<'a> TomlFile<'a> {
         folder: &Path,
         unreadable_secret: Severity,
     ) -> Option<T> {
+        // The parser's own words for these point everywhere but at the cause.
+        let lookalikes = toml_lookalikes(self.source.text());
+        for found in lookalikes.iter().take(MAX_FAULTS) {
+            self.error(found.offset..found.offset, found.to_string(), found.help());
+        }
+        if !lookalikes.is_empty() {
+            return None;
+        }
+
         let (mut table, errors) = DeTable::parse_recoverable(self.source.text());
         for error in errors.iter().take(MAX_FAULTS) {
             let help = "text goes in \"double quotes\" ('single' ones if it has a `\\`), \
