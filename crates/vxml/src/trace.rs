@@ -14,6 +14,9 @@ pub struct Step {
     pub line: u32,
     #[serde(flatten)]
     pub what: Happening,
+    /// Whether this is a failed fetch of audio, in whose place the caller gets nothing.
+    #[serde(skip)]
+    pub leaves_gap: bool,
 }
 
 #[derive(Clone, Debug, Serialize)]

@@ -252,6 +252,19 @@ impl TestRunner {
             }
             _ => {}
         }
+
+        // Audio from the web is not the site's own, and a test need not describe it.
+        if let Happening::Fetch {
+            url,
+            fault: Some(why),
+        } = &step.what
+            && step.leaves_gap
+            && (url.starts_with("file:") || url.starts_with("phrase:"))
+        {
+            self.fail(&format!(
+                "the caller misses audio that has no fallback: {why}"
+            ));
+        }
     }
 
     fn observe_call(&mut self, event: &CallEvent) {

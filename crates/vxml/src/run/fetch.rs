@@ -6,8 +6,8 @@ use dialtree_script::Value;
 use serde_json::Value as Json;
 use url::Url;
 
-use super::{Flow, Session};
-use crate::model::{Fetch, Link, Variable};
+use super::{Flow, Line, Session};
+use crate::model::{Fetch, Link, Speech, Variable};
 use crate::{
     Datum, Document, Event, Filler, Happening, Method, Platform, Recording, Request, Resource,
 };
@@ -125,10 +125,25 @@ impl<P: Platform> Session<'_, P> {
         Ok(self.traced(&url, fetched)?)
     }
 
-    pub(super) async fn fetch_audio(&mut self, url: &Url, fetch: &Fetch) -> Option<P::Audio> {
+    /// `fallback` is what the caller is to hear if it fails.
+    pub(super) async fn fetch_audio(
+        &mut self,
+        url: &Url,
+        fetch: &Fetch,
+        fallback: &[Speech],
+    ) -> Option<P::Audio> {
         let request = self.request(url.clone(), Resource::Audio, fetch);
         let fetched = Box::pin(self.platform.audio(request)).await;
-        self.traced(url, fetched).ok()
+
+        if let Some(what) = fetch_happening(url, &fetched) {
+            let is_blank = |it: &Speech| matches!(it, Speech::Text(text) if text.trim().is_empty());
+            let is_missed = fetched.is_err() && self.line == Line::Open;
+
+            let mut step = self.step_of(what);
+            step.leaves_gap = is_missed && fallback.iter().all(is_blank);
+            self.platform.trace(step);
+        }
+        fetched.ok()
     }
 
     /// Audio that an attribute names, and that a dialog can do without.
@@ -136,21 +151,30 @@ impl<P: Platform> Session<'_, P> {
         let Ok(url) = resolve(&self.document()?.base, src) else {
             return Ok(None);
         };
-        Ok(self.fetch_audio(&url, &Fetch::default()).await)
+        Ok(self.fetch_audio(&url, &Fetch::default(), &[]).await)
     }
 
-    /// Notes each fault, and each fetch from the network. A query may hold a caller's data, and is
-    /// left out.
     pub(super) fn traced<T>(&mut self, url: &Url, fetched: Result<T, Event>) -> Result<T, Event> {
-        if fetched.is_err() || url.scheme().starts_with("http") {
-            let mut url = url.clone();
-            url.set_query(None);
-            let _ = url.set_password(None);
-            self.trace(Happening::Fetch {
-                url: url.into(),
-                fault: fetched.as_ref().err().map(|it| it.message.clone()),
-            });
+        if let Some(what) = fetch_happening(url, &fetched) {
+            self.trace(what);
         }
         fetched
     }
+}
+
+/// Each fault is noted, and each fetch from the network. A query may hold a caller's data, and is
+/// left out.
+fn fetch_happening<T>(url: &Url, fetched: &Result<T, Event>) -> Option<Happening> {
+    if fetched.is_ok() && !url.scheme().starts_with("http") {
+        return None;
+    }
+
+    let mut url = url.clone();
+    url.set_query(None);
+    let _ = url.set_password(None);
+
+    Some(Happening::Fetch {
+        url: url.into(),
+        fault: fetched.as_ref().err().map(|it| it.message.clone()),
+    })
 }

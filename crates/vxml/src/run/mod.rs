@@ -301,15 +301,23 @@ impl<P: Platform> Session<'_, P> {
         self.steps = self.steps.saturating_add(self.limits.steps / 100);
     }
 
-    fn trace(&mut self, mut what: Happening) {
+    fn trace(&mut self, what: Happening) {
+        let step = self.step_of(what);
+        self.platform.trace(step);
+    }
+
+    /// Gives a happening its place, and masks the secrets in it.
+    fn step_of(&self, mut what: Happening) -> Step {
         what.texts()
             .into_iter()
             .for_each(|text| self.secrets.mask(text));
-        self.platform.trace(Step {
+
+        Step {
             file: self.file.clone(),
             line: self.at.line,
             what,
-        });
+            leaves_gap: false,
+        }
     }
 }
 

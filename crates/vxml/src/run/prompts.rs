@@ -214,7 +214,7 @@ impl<P: Platform> Session<'_, P> {
                         fetch,
                         fallback,
                     } => {
-                        if !self.render_audio(src, fetch, draft).await? {
+                        if !self.render_audio(src, fetch, fallback, draft).await? {
                             draft.say(" ", &Reading::Plain, style);
                             self.render(fallback, style, draft).await?;
                             draft.say(" ", &Reading::Plain, style);
@@ -265,6 +265,7 @@ impl<P: Platform> Session<'_, P> {
         &mut self,
         src: &Computed,
         fetch: &Fetch,
+        fallback: &[Speech],
         draft: &mut Draft<P::Audio>,
     ) -> Flow<bool> {
         let value = self.value_of(src)?;
@@ -274,7 +275,7 @@ impl<P: Platform> Session<'_, P> {
             None if matches!(value, Value::Null) => None,
             None => match draft.base.join(self.engine.text(&value)?.trim()) {
                 Ok(url) => self
-                    .fetch_audio(&url, fetch)
+                    .fetch_audio(&url, fetch, fallback)
                     .await
                     .map(|audio| Part::Audio(audio, Some(url))),
                 Err(_) => None,
