@@ -88,6 +88,13 @@ impl WatchedFile {
     }
 }
 
+impl Site {
+    /// The most bytes that an audio file may have.
+    pub fn max_audio_bytes(&self) -> usize {
+        ResourceKind::Audio.limit(self).bytes
+    }
+}
+
 /// The URL by which a file is known: with no fragment, and with no query if it is local.
 pub(crate) fn file_key(url: &Url) -> Url {
     let mut url = url.clone();
