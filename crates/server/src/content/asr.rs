@@ -21,6 +21,7 @@ const MAX_WAITING: usize = 16;
 const TIMEOUT: Duration = Duration::from_secs(3);
 /// How long a simulated call stands still for the model, which may first have to load.
 const LONGEST_JOB: Duration = Duration::from_secs(600);
+/// Requests to servers at once. Transcripts may take minutes, so they have as many of their own.
 const MAX_REMOTE: usize = 32;
 
 /// Why speech was not recognised.
@@ -44,7 +45,8 @@ pub(crate) struct Asr {
     threads: usize,
     /// The threads start, and load the model, when speech is first listened for.
     jobs: OnceLock<SyncSender<Job>>,
-    remote_turns: Semaphore,
+    recognitions: Arc<Semaphore>,
+    transcripts: Arc<Semaphore>,
     health: Arc<Health>,
     advice: Once,
 }
@@ -75,7 +77,8 @@ impl Asr {
             folder: dialtree_speech::model_folder(),
             threads,
             jobs: OnceLock::new(),
-            remote_turns: Semaphore::new(MAX_REMOTE),
+            recognitions: Semaphore::new(MAX_REMOTE).into(),
+            transcripts: Semaphore::new(MAX_REMOTE).into(),
             health,
             advice: Once::new(),
         }
@@ -148,15 +151,6 @@ impl Asr {
         outcome.map_err(|_| AsrError::Crashed)?
     }
 
-    async fn ask(&self, server: Wyoming, audio: Audio, language: &str) -> Result<String, AsrError> {
-        let turn = self.remote_turns.try_acquire();
-        let _turn = turn.map_err(|_| AsrError::Busy)?;
-
-        let language = language.to_owned();
-        let text = blocking(move || server.transcribe(&audio, &language)).await;
-        text.map_err(AsrError::Engine)
-    }
-
     async fn transcribe_piece(
         &self,
         site: &Site,
@@ -164,7 +158,11 @@ impl Asr {
         piece: Audio,
     ) -> Result<Hypothesis, AsrError> {
         if let Some(server) = recogniser_for(site, language) {
-            let words = self.ask(server, piece, language).await?;
+            let language = language.to_owned();
+            let words = ask(&self.transcripts, move || {
+                server.transcribe(&piece, &language)
+            })
+            .await?;
             return Ok(Hypothesis {
                 words,
                 confidence: 1.0,
@@ -198,10 +196,14 @@ impl Asr {
         let language = language_or(site, listening.language.as_deref());
         let expected = Expected::new(listening.grammars.clone(), &site.languages, Some(language));
         let heard = match recogniser_for(site, language) {
-            Some(server) => match self.ask(server, audio, language).await {
-                Ok(text) => Ok(vec![blocking(move || expected.fit(&text)).await]),
-                Err(why) => Err(why),
-            },
+            Some(server) => {
+                let language = language.to_owned();
+                ask(&self.recognitions, move || {
+                    let text = server.recognise(&audio, &language)?;
+                    Ok(vec![expected.fit(&text)])
+                })
+                .await
+            }
             None => {
                 self.with_model(move |model| {
                     model.recognise(&audio, &expected).map_err(AsrError::Engine)
@@ -247,6 +249,21 @@ impl Asr {
             confidence,
         })
     }
+}
+
+/// Asks a server. The turn is held until the request ends, even if its caller has gone by then.
+async fn ask<T: Send + 'static>(
+    turns: &Arc<Semaphore>,
+    request: impl FnOnce() -> Result<T, String> + Send + 'static,
+) -> Result<T, AsrError> {
+    let turn = turns.clone().try_acquire_owned();
+    let turn = turn.map_err(|_| AsrError::Busy)?;
+
+    blocking(move || {
+        let _turn = turn;
+        request().map_err(AsrError::Engine)
+    })
+    .await
 }
 
 fn work(queue: &Mutex<Receiver<Job>>, folder: &Path) {
