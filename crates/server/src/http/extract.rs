@@ -29,6 +29,8 @@ pub(super) struct JsonBody<T>(pub T);
 /// A body that is a file.
 pub(super) struct Upload<Kind> {
     pub bytes: Bytes,
+    /// What the request's Content-Type says, which is all that tells audio with no header.
+    pub media_type: Option<String>,
     kind: PhantomData<Kind>,
 }
 
@@ -113,7 +115,10 @@ impl<Kind, S: Sync> FromRequest<S> for Upload<Kind> {
     type Rejection = ApiError;
 
     async fn from_request(request: Request, _: &S) -> Result<Self, ApiError> {
+        let media_type = request.headers().get(http::header::CONTENT_TYPE);
+
         Ok(Self {
+            media_type: media_type.and_then(|it| it.to_str().ok()).map(String::from),
             bytes: buffered_body(request).await?,
             kind: PhantomData,
         })

@@ -72,13 +72,22 @@ fn operation(route: &Route, replies: &mut SchemaGenerator) -> Value {
         .query
         .into_iter()
         .flat_map(|fields| parameters("query", fields));
+    let range = signature.takes_range.then(|| {
+        json!({
+            "name": "Range",
+            "in": "header",
+            "required": false,
+            "description": "One range of bytes, such as `bytes=0-1023`",
+            "schema": { "type": "string" },
+        })
+    });
 
     let mut operation = json!({
         "operationId": route.operation_id,
         "summary": route.summary,
         "x-access": route.access.name(),
         "x-audited": route.audit.is_some(),
-        "parameters": in_path.chain(in_query).collect::<Vec<_>>(),
+        "parameters": in_path.chain(in_query).chain(range).collect::<Vec<_>>(),
         "responses": responses(route, replies),
     });
 

@@ -14,6 +14,8 @@ pub(super) struct Signature {
     pub path: Option<SchemaFn>,
     /// An object, with a property for each parameter in the query.
     pub query: Option<SchemaFn>,
+    /// Whether it reads the Range header.
+    pub takes_range: bool,
     pub body: Option<Content>,
     pub outcomes: Vec<Outcome>,
 }

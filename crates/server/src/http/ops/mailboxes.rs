@@ -3,12 +3,11 @@
 use std::sync::Arc;
 
 use axum::Extension;
-use axum::body::Bytes;
 use axum::extract::State;
 use axum::response::{IntoResponse, Response};
 use dialtree_media::{Audio, NARROW};
 use dialtree_store::{Greeting, Message, Store};
-use http::header;
+use http::{StatusCode, header};
 use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -18,7 +17,7 @@ use crate::http::access::{Identity, MailboxId, MailboxPath};
 use crate::http::error::{ApiError, Resource};
 use crate::http::extract::{FileKind, Path, Upload};
 use crate::http::logins::Role;
-use crate::http::reply::{DONE, Done, Json, JsonResult};
+use crate::http::reply::{DONE, Done, Json, JsonResult, WantedRange};
 use crate::http::signature::{Content, Outcome, Reply};
 use crate::services::GREETINGS;
 use crate::site::settings::Mailbox;
@@ -65,9 +64,12 @@ impl FileKind for AudioFile {
 
 /// The audio of a message.
 pub struct MessageAudio {
+    /// A message's audio never changes, so this is its ETag.
+    id: String,
     /// The file is named after this.
     received: Timestamp,
     wav: Vec<u8>,
+    range: WantedRange,
 }
 
 impl IntoResponse for MessageAudio {
@@ -76,20 +78,20 @@ impl IntoResponse for MessageAudio {
             .received
             .strftime("inline; filename=\"voicemail-%Y%m%d-%H%M%S.wav\"")
             .to_string();
-        (
-            [
-                (header::CONTENT_TYPE, WAV.into()),
-                (header::CONTENT_DISPOSITION, disposition),
-            ],
-            self.wav,
-        )
-            .into_response()
+
+        let file = self.range.of(self.wav.into(), WAV, &self.id);
+        ([(header::CONTENT_DISPOSITION, disposition)], file).into_response()
     }
 }
 
 impl Reply for MessageAudio {
     fn outcomes() -> Vec<Outcome> {
-        vec![Outcome::ok(Content::File(WAV))]
+        let part = Outcome {
+            status: StatusCode::PARTIAL_CONTENT,
+            description: "The bytes that Range asks for",
+            content: Content::File(WAV),
+        };
+        vec![Outcome::ok(Content::File(WAV)), part]
     }
 }
 
@@ -148,11 +150,18 @@ pub async fn messages(
 pub async fn audio(
     State(api): State<Arc<Api>>,
     Path(path): Path<MessagePath>,
+    range: WantedRange,
 ) -> Result<MessageAudio, ApiError> {
     let Message { id, received, .. } = find_message(&api, path).await?;
 
-    let wav = api.store.run(move |store| store.audio(&id)).await?;
-    Ok(MessageAudio { received, wav })
+    let wanted = id.clone();
+    let wav = api.store.run(move |store| store.audio(&wanted)).await?;
+    Ok(MessageAudio {
+        id,
+        received,
+        wav,
+        range,
+    })
 }
 
 /// Marks a message as heard, and tells the phones that watch its mailbox.
@@ -192,7 +201,7 @@ pub async fn set_greeting(
         kind: find_greeting_kind(path.kind)?,
         id: new_id(),
     };
-    let wav = blocking(move || telephone_wav(file.bytes)).await?;
+    let wav = blocking(move || telephone_wav(file)).await?;
 
     api.store
         .run(move |store| store.set_greeting(&mailbox, &greeting, &wav[..], None))
@@ -201,8 +210,8 @@ pub async fn set_greeting(
 }
 
 /// Brings a file to the rate and the level of a call.
-fn telephone_wav(file: Bytes) -> Result<Vec<u8>, ApiError> {
-    let decoded = Audio::decode(file.into(), "", None);
+fn telephone_wav(file: Upload<AudioFile>) -> Result<Vec<u8>, ApiError> {
+    let decoded = Audio::decode(file.bytes.into(), "", file.media_type.as_deref());
     let audio = decoded.map_err(|why| ApiError::GreetingUnplayable {
         why: why.to_string(),
     })?;

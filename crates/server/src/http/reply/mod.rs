@@ -1,10 +1,13 @@
 //! The replies that many handlers share.
 
+mod range;
+
 use axum::response::{IntoResponse, Response};
 use http::{StatusCode, header};
 use schemars::JsonSchema;
 use serde::Serialize;
 
+pub(super) use self::range::WantedRange;
 use super::error::ApiError;
 use super::signature::{Content, Outcome, Reply};
 
