@@ -135,7 +135,11 @@ pub(super) fn admit(
     let host = header_text(head, header::HOST).unwrap_or_default();
     let origin = header_text(head, header::ORIGIN);
 
-    if route.access != Access::Probe && !is_own_host(&site, host) {
+    // The check of the name keeps out a foreign page whose DNS points here. That has no token,
+    // while a program that has one may know each node by a name of its own.
+    let is_program = route.access.needs_login() && bearer(head).is_some() && origin.is_none();
+
+    if route.access != Access::Probe && !is_program && !is_own_host(&site, host) {
         return Err(ApiError::ForeignHost);
     }
     if origin.is_some_and(|origin| !is_own_origin(&site, origin, host)) {
@@ -165,10 +169,8 @@ fn authenticate(
     head: &Parts,
     peer: Peer,
 ) -> Result<Identity, ApiError> {
-    let bearer =
-        header_text(head, header::AUTHORIZATION).and_then(|value| value.strip_prefix("Bearer "));
-    if let Some(token) = bearer {
-        let Principal { name, role } = logins.check_token(site, peer.remote, token.trim())?;
+    if let Some(token) = bearer(head) {
+        let Principal { name, role } = logins.check_token(site, peer.remote, token)?;
         return Ok(Identity {
             name,
             role,
@@ -187,6 +189,12 @@ fn authenticate(
         door: Door::Console,
         cookie: Some(cookie.into()),
     })
+}
+
+/// The name of the scheme may be in any case (RFC 9110, 11.1).
+fn bearer(head: &Parts) -> Option<&str> {
+    let (scheme, token) = header_text(head, header::AUTHORIZATION)?.split_once(' ')?;
+    scheme.eq_ignore_ascii_case("Bearer").then(|| token.trim())
 }
 
 fn find_cookie<'a>(head: &'a Parts, wanted: &str) -> Option<&'a str> {
