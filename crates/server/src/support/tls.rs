@@ -3,11 +3,16 @@
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, LazyLock};
 
+use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::crypto::CryptoProvider;
 use rustls::pki_types::pem::{self, PemObject};
-use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
+use rustls::server::ParsedCertificate;
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
-use rustls::{ClientConfig, RootCertStore, ServerConfig};
+use rustls::{
+    CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore, ServerConfig,
+    SignatureScheme,
+};
 use rustls_platform_verifier::Verifier;
 
 static PROVIDER: LazyLock<Arc<CryptoProvider>> =
@@ -76,13 +81,70 @@ pub(crate) fn client(extra: Vec<CertificateDer<'static>>) -> ClientConfig {
         ClientConfig::builder_with_provider(PROVIDER.clone()).with_safe_default_protocol_versions();
     let builder = builder.expect("the provider has the default versions");
 
-    let builder = match Verifier::new_with_extra_roots(extra, PROVIDER.clone()) {
+    let builder = match Verifier::new_with_extra_roots(extra.clone(), PROVIDER.clone()) {
         Ok(verifier) => builder
             .dangerous()
-            .with_custom_certificate_verifier(Arc::new(verifier)),
+            .with_custom_certificate_verifier(Arc::new(Trust { verifier, extra })),
         Err(_) => builder.with_root_certificates(RootCertStore::empty()),
     };
     builder.with_no_client_auth()
+}
+
+/// The usual check of a server, which also takes a self-signed certificate that a setting names.
+#[derive(Debug)]
+struct Trust {
+    verifier: Verifier,
+    extra: Vec<CertificateDer<'static>>,
+}
+
+impl ServerCertVerifier for Trust {
+    fn verify_server_cert(
+        &self,
+        own: &CertificateDer<'_>,
+        chain: &[CertificateDer<'_>],
+        name: &ServerName<'_>,
+        ocsp: &[u8],
+        now: UnixTime,
+    ) -> Result<ServerCertVerified, rustls::Error> {
+        match self
+            .verifier
+            .verify_server_cert(own, chain, name, ocsp, now)
+        {
+            // OpenSSL marks a self-signed certificate as an authority, which a server's own may not
+            // be. That is found after its dates are checked, and before its name is.
+            Err(rustls::Error::InvalidCertificate(CertificateError::Other(_)))
+                if self.extra.iter().any(|named| named == own) =>
+            {
+                rustls::client::verify_server_name(&ParsedCertificate::try_from(own)?, name)?;
+                Ok(ServerCertVerified::assertion())
+            }
+            verdict => verdict,
+        }
+    }
+
+    fn verify_tls12_signature(
+        &self,
+        message: &[u8],
+        own: &CertificateDer<'_>,
+        signature: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        self.verifier
+            .verify_tls12_signature(message, own, signature)
+    }
+
+    fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        own: &CertificateDer<'_>,
+        signature: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        self.verifier
+            .verify_tls13_signature(message, own, signature)
+    }
+
+    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+        self.verifier.supported_verify_schemes()
+    }
 }
 
 /// Has a client show `identity` to a server that asks for a certificate.
