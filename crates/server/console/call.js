@@ -5,6 +5,41 @@ import { noNumbers } from "./flow.js";
 import { follow } from "./story.js";
 
 const KEYS = "123456789*0#";
+const LOOK_MS = 500;
+// Audio that has not come after so many looks is reported.
+const PATIENT_LOOKS = 4;
+const BLOCKED = "No audio gets through. Let UDP reach [media] ports.";
+const OFFLINE = "No audio gets through. This browser needs a network connection, even to call its own machine.";
+const MUTED = "The browser does not play the call. Allow this page to play sound.";
+
+/**
+ * Says twice a second what is wrong with the audio, or with "" that it flows, until the connection is closed.
+ * @param {RTCPeerConnection} peer
+ * @param {HTMLAudioElement} speaker
+ * @param {(trouble: string) => unknown} report
+ */
+async function watchAudio(peer, speaker, report) {
+  let [received, idleLooks] = [0, 0];
+  for (;;) {
+    await new Promise((done) => setTimeout(done, LOOK_MS));
+    const stats = await peer.getStats().catch(() => undefined);
+    if (peer.signalingState === "closed") return;
+
+    let packets = 0;
+    stats?.forEach((it) => (packets += it.type === "inbound-rtp" ? it.packetsReceived : 0));
+    idleLooks = packets > received ? 0 : idleLooks + 1;
+    received = packets;
+
+    if (!idleLooks) report(speaker.paused ? MUTED : "");
+    else if (idleLooks >= PATIENT_LOOKS) report(whyNoAudio(peer));
+  }
+}
+
+/** @param {RTCPeerConnection} peer */
+function whyNoAudio(peer) {
+  const hasAddress = /^a=candidate:/m.test(peer.localDescription?.sdp ?? "");
+  return hasAddress || peer.connectionState === "connected" ? BLOCKED : OFFLINE;
+}
 
 /**
  * @param {Record<string, unknown>} fields
@@ -47,35 +82,43 @@ export async function show({ me, signal }) {
   }
 
   /** @param {string} text */
-  function update(text) {
-    state.textContent = text;
+  function update(text, isFault = false) {
+    // A screen reader speaks each change, even one to the same words.
+    if (state.textContent !== text) state.textContent = text;
+    state.className = isFault ? "bad" : "faint";
     button.textContent = line ? "Hang up" : "Call";
     button.className = line ? "danger" : "primary";
     keys.forEach((key) => (key.disabled = !line?.id));
   }
 
   /** @param {string} why */
-  function hangUp(why) {
+  function hangUp(why, isFault = false) {
     // A call that has just ended is not found, which is as good.
     if (line?.id) api(path`calls/${line.id}`, "DELETE").catch(() => {});
     line?.microphone?.getTracks().forEach((track) => track.stop());
     line?.peer.close();
     line = undefined;
-    update(why);
+    update(why, isFault);
   }
 
   async function dial() {
     /** @type {NonNullable<typeof line>} */
     const own = (line = { peer: new RTCPeerConnection() });
-    update("Connecting…");
+    update("Waiting for the microphone…");
     own.peer.addEventListener("connectionstatechange", () => {
-      if (own.peer.connectionState === "failed") hangUp("No audio gets through. Let UDP reach [media] ports.");
+      if (line === own && own.peer.connectionState === "failed") hangUp(whyNoAudio(own.peer), true);
     });
     own.microphone = await navigator.mediaDevices?.getUserMedia({ audio: true }).catch(() => undefined);
     if (line !== own) return own.microphone?.getTracks().forEach((track) => track.stop());
+    update("Connecting…");
     own.id = await connect(Object.fromEntries(new FormData(form)), own.microphone, speaker, own.peer);
-    update(own.microphone ? "In the call. Your keyboard works too." : "In the call, with no microphone. Keys work.");
+    if (line !== own) return;
+    const well = own.microphone
+      ? "In the call. Your keyboard works too."
+      : "In the call, with no microphone. Keys work.";
+    watchAudio(own.peer, speaker, (trouble) => update(trouble || well, Boolean(trouble)));
     watching.abort();
+    graph.replaceChildren();
     watching = new AbortController();
     const ended = () => line === own && ((own.id = undefined), hangUp("The call has ended."));
     follow(own.id, AbortSignal.any([signal, watching.signal]), { story, graph }, ended);
@@ -98,7 +141,7 @@ export async function show({ me, signal }) {
     event.preventDefault();
     if (line) return hangUp("You have hung up.");
     button.focus();
-    dial().catch((error) => hangUp(`Sorry, ${error.message}.`));
+    dial().catch((error) => line && hangUp(`Sorry, ${error.message}.`, true));
   });
   /** @param {KeyboardEvent} event */
   const typed = ({ key, target, repeat }) =>

@@ -1,5 +1,7 @@
 //! WebRTC with one browser, in G.711.
 
+mod candidates;
+
 use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::time::{Duration, Instant};
@@ -11,18 +13,20 @@ use str0m::change::SdpOffer;
 use str0m::media::{Frequency, MediaTime, Mid};
 use str0m::net::{Protocol, Receive};
 use str0m::{Candidate, Event, IceConnectionState, Input, Output, Rtc, RtcConfig, RtcError};
-use tokio::net::UdpSocket;
+use tokio::io::ReadBuf;
 use tokio::sync::mpsc;
 use tokio::time::{interval, sleep_until, timeout};
 
+use self::candidates::{Arrival, Candidates};
 use super::leg::Handset;
-use super::sip::unspecified;
 use crate::site::values::Ports;
 
 const CONNECT_TIME: Duration = Duration::from_secs(20);
-const PORT_ATTEMPTS: usize = 200;
 /// The bytes of G.711 in one packet.
 const FRAME: usize = 160;
+/// After so many ticks with no audio, silence is sent. The page takes a lack of packets for a fault
+/// of the network, and a phone on hold may send none.
+const MAX_EMPTY_TICKS: u32 = 10;
 const MAX_DATAGRAM: usize = 2048;
 
 /// Why a browser's call cannot begin, or go on.
@@ -45,15 +49,14 @@ pub(crate) enum GatewayError {
 /// The WebRTC connection with one browser.
 pub(crate) struct WebRtcGateway {
     rtc: Rtc,
-    socket: UdpSocket,
-    /// The socket's address, as the browser was told it.
-    address: SocketAddr,
+    candidates: Candidates,
     /// Where the browser was last heard from.
     browser: Option<SocketAddr>,
     track: Option<Mid>,
     /// Audio for the browser that does not yet fill a packet.
     unsent: Vec<u8>,
     samples_sent: u64,
+    empty_ticks: u32,
 }
 
 /// What the browser has done.
@@ -61,19 +64,6 @@ enum BrowserEvent {
     Connected,
     Spoke(Audio),
     Left,
-}
-
-/// A port of `[media] ports`, so that the firewall needs no further hole.
-async fn bind(ip: IpAddr, Ports { first, last }: Ports) -> io::Result<UdpSocket> {
-    let mut attempts = 0;
-
-    loop {
-        let bound = UdpSocket::bind((ip, fastrand::u16(first..=last))).await;
-        attempts += 1;
-        if bound.is_ok() || attempts == PORT_ATTEMPTS {
-            return bound;
-        }
-    }
 }
 
 impl WebRtcGateway {
@@ -87,15 +77,17 @@ impl WebRtcGateway {
     ) -> Result<(Self, String), GatewayError> {
         let offer = SdpOffer::from_sdp_string(offer).map_err(|_| GatewayError::NoOffer)?;
 
-        let socket = bind(public.map_or(local, unspecified), ports).await?;
-        let address = SocketAddr::new(public.unwrap_or(local), socket.local_addr()?.port());
+        let candidates = Candidates::bind(local, public, ports).await?;
 
         let mut rtc = RtcConfig::new()
             .set_ice_lite(true)
             .clear_codecs()
             .enable_pcmu(true, false)
             .build(Instant::now());
-        rtc.add_local_candidate(Candidate::host(address, "udp").map_err(io::Error::other)?);
+        for address in candidates.addresses() {
+            rtc.add_local_candidate(Candidate::host(address, "udp").map_err(io::Error::other)?);
+        }
+
         let answer = rtc
             .sdp_api()
             .accept_offer(offer)
@@ -103,19 +95,19 @@ impl WebRtcGateway {
 
         let gateway = Self {
             rtc,
-            socket,
-            address,
+            candidates,
             browser: None,
             track: None,
             unsent: Vec::new(),
             samples_sent: 0,
+            empty_ticks: 0,
         };
         Ok((gateway, answer.to_sdp_string()))
     }
 
     /// Waits until audio can flow.
     pub async fn connected(&mut self) -> Result<(), GatewayError> {
-        let unreached = GatewayError::Unreached(self.address);
+        let unreached = GatewayError::Unreached(self.candidates.first_address());
 
         // Until then, ICE may report the connection as lost and still make it.
         let connected = async {
@@ -135,11 +127,13 @@ impl WebRtcGateway {
 
     /// How a CDR lists the browser's leg.
     pub fn leg_record(&self, from: &Address, to: &Uri) -> LegRecord {
+        let peer = self.browser.unwrap_or(self.candidates.first_address());
+
         LegRecord {
             direction: Direction::In,
             from: from.to_string(),
             to: to.bare().into(),
-            peer: format!("webrtc:{}", self.browser.unwrap_or(self.address)),
+            peer: format!("webrtc:{peer}"),
             codec: Some(Handset::CODEC.name().into()),
             encrypted: true,
             ..LegRecord::default()
@@ -173,12 +167,9 @@ impl WebRtcGateway {
         while self.rtc.is_alive() {
             match self.rtc.poll_output()? {
                 Output::Timeout(wakes) => self.receive_until(wakes).await?,
-                // A packet that the system will not take is lost, as it might be anywhere on its
-                // way.
                 Output::Transmit(packet) => {
-                    let _ = self
-                        .socket
-                        .try_send_to(&packet.contents, packet.destination);
+                    self.candidates
+                        .send(&packet.contents, packet.source, packet.destination);
                 }
                 Output::Event(Event::MediaAdded(media)) if media.kind.is_audio() => {
                     self.track = Some(media.mid)
@@ -201,13 +192,18 @@ impl WebRtcGateway {
     async fn receive_until(&mut self, wakes: Instant) -> Result<(), GatewayError> {
         let wakes = wakes.min(Instant::now() + Duration::from_secs(1));
         let mut buffer = [0; MAX_DATAGRAM];
+        let mut buffer = ReadBuf::new(&mut buffer);
 
         tokio::select! {
-            Ok((size, source)) = self.socket.recv_from(&mut buffer) => {
-                let datagram = &buffer[..size];
-                if let Ok(packet) = Receive::new(Protocol::Udp, source, self.address, datagram) {
+            Ok(Arrival { source, destination }) = self.candidates.receive(&mut buffer) => {
+                let datagram = buffer.filled();
+                let input = Receive::new(Protocol::Udp, source, destination, datagram)
+                    .map(|packet| Input::Receive(Instant::now(), packet));
+
+                // Anybody on the network can send to the port, and must not end the call.
+                if let Some(input) = input.ok().filter(|input| self.rtc.accepts(input)) {
                     self.browser = Some(source);
-                    self.rtc.handle_input(Input::Receive(Instant::now(), packet))?;
+                    self.rtc.handle_input(input)?;
                 }
             }
             () = sleep_until(wakes.into()) => {}
@@ -216,10 +212,18 @@ impl WebRtcGateway {
         Ok(self.rtc.handle_input(Input::Timeout(Instant::now()))?)
     }
 
-    fn play(&mut self, samples: Vec<i16>) -> Result<(), GatewayError> {
+    fn play(&mut self, mut samples: Vec<i16>) -> Result<(), GatewayError> {
         let Some(track) = self.track else {
             return Ok(());
         };
+
+        if !samples.is_empty() {
+            self.empty_ticks = 0;
+        } else if self.empty_ticks < MAX_EMPTY_TICKS {
+            self.empty_ticks += 1;
+        } else {
+            samples = vec![0; FRAME];
+        }
 
         let audio = Audio {
             rate: NARROW,
