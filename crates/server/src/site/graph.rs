@@ -18,6 +18,7 @@ use super::people::leads_to_user;
 use super::resources::{Item, ResourceKind};
 use super::schemes::{AppAddress, Outline};
 use super::settings::{Number, User};
+use crate::support::hide_logins;
 
 /// What lies beyond this many nodes is left out.
 const MAX_NODES: usize = 200;
@@ -237,10 +238,12 @@ impl Walk<'_> {
             ..
         } = &sketches[index];
 
+        let mut text = label.clone();
+        hide_logins(&mut text);
         let drawn = Node {
             kind: "script",
             title: (*node).into(),
-            text: label.clone(),
+            text,
             file: Some(file.into()),
             line: Some(*line),
         };

@@ -6,7 +6,8 @@ use serde::de;
 use serde::de::{Deserialize, Deserializer, Visitor};
 
 /// A password, PIN or key. `{ env = … }` and `{ file = … }` are replaced by their text before this
-/// is read.
+/// is read. It has no `Display` and no `Serialize`, so only [`Secret::expose`] gives
+/// it away.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Secret(String);
 
@@ -47,6 +48,23 @@ impl<'de> Deserialize<'de> for Secret {
             // People leave the quotes off a PIN, and serde's own refusal would print it.
             fn visit_i64<E: de::Error>(self, number: i64) -> Result<Secret, E> {
                 Ok(Secret(number.to_string()))
+            }
+
+            fn visit_u64<E: de::Error>(self, number: u64) -> Result<Secret, E> {
+                Ok(Secret(number.to_string()))
+            }
+
+            fn visit_i128<E: de::Error>(self, number: i128) -> Result<Secret, E> {
+                Ok(Secret(number.to_string()))
+            }
+
+            fn visit_u128<E: de::Error>(self, number: u128) -> Result<Secret, E> {
+                Ok(Secret(number.to_string()))
+            }
+
+            // `12e3` and `1.50` would not come back as they were written.
+            fn visit_f64<E: de::Error>(self, _: f64) -> Result<Secret, E> {
+                Err(E::invalid_type(de::Unexpected::Other("a fraction"), &self))
             }
         }
 

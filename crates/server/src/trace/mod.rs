@@ -18,9 +18,9 @@ use tokio::time::Instant;
 
 pub(crate) use self::observer::Observer;
 pub use self::observer::{Observation, TransferRequest};
-use self::steps::each_text;
 pub use self::steps::{dialog_event, sentence};
-use crate::support::{Health, ServerEvent, lock};
+use self::steps::{each_dialog_text, each_text};
+use crate::support::{Health, ServerEvent, hide_logins, lock};
 
 /// Past this many entries, the middle of the trace is left out.
 const MAX_ENTRIES: usize = 2000;
@@ -156,7 +156,8 @@ impl CallTrace {
     }
 
     /// Notes a node of the CPL script in `file`.
-    pub fn script_step(&self, file: &str, step: dialtree_cpl::Step) {
+    pub fn script_step(&self, file: &str, mut step: dialtree_cpl::Step) {
+        hide_logins(&mut step.value);
         self.observe(Observation::Script { file, step: &step });
 
         let line = step.line;
@@ -177,21 +178,28 @@ impl CallTrace {
         log!(self, info, "{line}");
     }
 
-    /// Notes a step of the dialog in `file`. Its interpreter has masked the secrets.
+    /// Notes a step of the dialog in `file`.
     pub fn dialog_step(&self, file: &str, step: &dialtree_vxml::Step) {
         self.observe(Observation::Dialog(step));
 
         let line = step.line;
-        let text = step.what.to_string();
-        match &step.what {
+        let mut file = file.to_owned();
+        hide_logins(&mut file);
+
+        // The interpreter has masked what its dialog calls secret, and knows of nothing else.
+        let mut what = step.what.clone();
+        each_dialog_text(&mut what, |text| self.mask(text));
+
+        let text = what.to_string();
+        match &what {
             what if what.is_fault() => log!(self, warn, "{file}:{line}: {text}"),
             Happening::Log { .. } => log!(self, info, "{file}:{line}: {text}"),
             _ => log!(self, debug, "{file}:{line}: {text}"),
         }
 
         self.add(
-            dialog_event(step.what.clone()),
-            Some(SourceLine { file, line }),
+            dialog_event(what),
+            Some(SourceLine { file: &file, line }),
             text,
         );
     }
@@ -201,6 +209,11 @@ impl CallTrace {
         if text.contains(char::is_control) {
             *text = text.replace(char::is_control, " ");
         }
+        self.mask(text);
+    }
+
+    fn mask(&self, text: &mut String) {
+        hide_logins(text);
         lock(&self.secrets).mask(text);
     }
 

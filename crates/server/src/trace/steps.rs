@@ -75,6 +75,26 @@ pub fn dialog_event(what: Happening) -> TraceEvent {
     }
 }
 
+/// Visits each field of a dialog's step that may repeat a URL or a caller's input.
+pub(super) fn each_dialog_text(what: &mut Happening, mut visit: impl FnMut(&mut String)) {
+    match what {
+        Happening::Dialog { .. } | Happening::Record { .. } => {}
+        Happening::Prompt { text, words, audio } => {
+            audio.iter_mut().chain([text, words]).for_each(visit);
+        }
+        Happening::Fetch {
+            url: text,
+            fault: other,
+        }
+        | Happening::Log { text, label: other } => {
+            other.iter_mut().chain([text]).for_each(visit);
+        }
+        Happening::Input { input: text, .. }
+        | Happening::Event { message: text, .. }
+        | Happening::Transfer { dest: text, .. } => visit(text),
+    }
+}
+
 /// Visits each field of a step whose text a caller, a peer or a document may have chosen.
 pub(super) fn each_text(event: &mut TraceEvent, mut visit: impl FnMut(&mut String)) {
     match event {

@@ -112,12 +112,14 @@ impl App for Voicemail {
             ),
         };
 
+        let asks_for_login = matches!(visit.entry.address.target(), Purpose::Listen(_));
         visit.call.trace.set_outcome(CallOutcome::Dialog, detail);
         Box::pin(self.dialogs.clone().interpret(
             visit,
             Start {
                 url,
                 voicemail: variables,
+                asks_for_login,
             },
         ))
     }

@@ -47,6 +47,8 @@ pub(super) struct Start {
     pub url: Url,
     /// What `session.voicemail` holds.
     pub voicemail: Value,
+    /// Whether it begins by asking for a mailbox and its PIN.
+    pub asks_for_login: bool,
 }
 
 fn resolve(site: &Site, uri: &Uri) -> Result<AppAddress, NoSuchAddress> {
@@ -64,14 +66,13 @@ fn resolve(site: &Site, uri: &Uri) -> Result<AppAddress, NoSuchAddress> {
 impl App for VoiceXml {
     fn run(self: Arc<Self>, visit: Visit) -> BoxFuture<'static, Next> {
         let url: &Url = visit.entry.address.target();
-        visit.call.trace.set_outcome(
-            CallOutcome::Dialog,
-            visit.call.site.name_in_list(url).unwrap_or_default(),
-        );
+        let name = visit.call.site.name_in_list(url).unwrap_or_default();
+        visit.call.trace.set_outcome(CallOutcome::Dialog, name);
 
         let start = Start {
             url: url.clone(),
             voicemail: json!({}),
+            asks_for_login: false,
         };
         Box::pin(self.interpret(visit, start))
     }
@@ -93,7 +94,11 @@ impl VoiceXml {
         let mut variables = session_variables(&leg.party(), call.setup());
         variables["voicemail"] = start.voicemail;
 
-        let mut dialog = Dialog::new(visit, self.resources.mailboxes.clone());
+        let mut dialog = Dialog::new(
+            visit,
+            self.resources.mailboxes.clone(),
+            start.asks_for_login,
+        );
         let interpreted =
             self.resources
                 .workers

@@ -9,8 +9,8 @@ use dialtree_media::Session;
 use dialtree_script::Code;
 use dialtree_store::CallEvent;
 use dialtree_vxml::{
-    Document, Event, Fields, Filler, GrammarRequest, Hypothesis, Listening, Part, Platform, Prompt,
-    Record, Recording, Request, Resource, Signal, Step, Transfer,
+    Document, Event, Fields, Filler, GrammarRequest, Happening, Hypothesis, Listening, Part,
+    Platform, Prompt, Record, Recording, Request, Resource, Signal, Step, Transfer,
 };
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 use url::Url;
@@ -21,9 +21,12 @@ use super::transfer::Transfers;
 use crate::call::{Call, Draft, Finished, Interruption, Line, LineEvent, Next, Recorder, Visit};
 use crate::content::{AudioSource, Browser, Sound};
 use crate::services::Mailboxes;
-use crate::support::or_never;
+use crate::support::{blocking, or_never};
 use crate::trace::Observation;
 use crate::transport::{ClearingCause, Leg, LegEvent};
+
+/// A caller waits this long for the transcript of a `<record>`, on top of twice its length.
+const TRANSCRIPT_WAIT: Duration = Duration::from_secs(15);
 
 /// One dialog on one leg.
 pub(super) struct Dialog {
@@ -35,6 +38,7 @@ pub(super) struct Dialog {
     recorder: Option<Recorder>,
     mailbox: MailboxSession,
     transfers: Transfers,
+    asks_for_login: bool,
 }
 
 /// Plays `fetchaudio` while a fetch takes its time.
@@ -71,6 +75,7 @@ impl Dialog {
             call, leg, depth, ..
         }: Visit,
         mailboxes: Arc<Mailboxes>,
+        asks_for_login: bool,
     ) -> Self {
         Self {
             line: call.line(&leg),
@@ -79,6 +84,7 @@ impl Dialog {
             recorder: None,
             mailbox: MailboxSession::new(call.clone(), mailboxes, leg.clone()),
             transfers: Transfers::new(call.clone(), leg.clone(), depth),
+            asks_for_login,
             call,
             leg,
         }
@@ -87,6 +93,17 @@ impl Dialog {
     /// Where the call goes, now that the dialog has ended.
     pub fn into_next(self) -> Next {
         self.transfers.into_next()
+    }
+
+    /// People type their PIN straight after the mailbox's number, or in its place. So before the
+    /// login, only a single key and the number of a mailbox are known to be no secret.
+    fn may_hold_a_pin(&self, input: &str) -> bool {
+        let keys = input.replace(' ', "");
+
+        self.asks_for_login
+            && !self.mailbox.has_owner()
+            && keys.len() > 1
+            && !self.call.site.has_mailbox(&keys)
     }
 
     fn end_recording(&mut self, why: Interruption) -> Signal {
@@ -230,9 +247,13 @@ impl Platform for Dialog {
         recording: Sound,
         language: Option<&str>,
     ) -> Result<Hypothesis, Event> {
-        self.line
-            .transcribe(recording, language.map(String::from))
+        let measured = recording.clone();
+        let longest = TRANSCRIPT_WAIT + 2 * blocking(move || measured.duration()).await;
+
+        let transcript = self.line.transcribe(recording, language.map(String::from));
+        timeout(longest, transcript)
             .await
+            .unwrap_or_else(|_| Err(Event::new("error.noresource", "the recogniser is too slow")))
     }
 
     fn utterance(&mut self) -> Option<Recording<Sound>> {
@@ -301,6 +322,12 @@ impl Platform for Dialog {
     }
 
     fn trace(&mut self, step: Step) {
+        if let Happening::Input { input, .. } = &step.what
+            && self.may_hold_a_pin(input)
+        {
+            self.call.trace.keep_secret(input);
+        }
+
         self.call
             .trace
             .dialog_step(self.call.site.short_name(&step.file), &step);

@@ -82,6 +82,11 @@ impl MailboxSession {
         &self.mailboxes
     }
 
+    /// Whether the caller has logged in to a mailbox.
+    pub fn has_owner(&self) -> bool {
+        self.owner.is_some()
+    }
+
     async fn store<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Store) -> dialtree_store::Result<T> + Send + 'static,
