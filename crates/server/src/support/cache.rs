@@ -47,6 +47,19 @@ impl<K: CacheKey, V: Clone + Send + Sync + 'static> ByteCache<K, V> {
         self.with(|cache| cache.remove(key));
     }
 
+    /// Lets go of every value at once.
+    pub fn clear(&self) {
+        let old = self
+            .0
+            .write()
+            .unwrap_or_else(PoisonError::into_inner)
+            .take();
+        if let Some(cache) = old {
+            cache.invalidate_all();
+            cache.run_pending_tasks();
+        }
+    }
+
     /// Keeps a value that weighs `bytes`, unless that is more than the whole `bound`.
     pub fn insert(&self, key: K, value: V, bytes: usize, bound: usize) {
         let cache = self.bounded_by(bound as u64);
