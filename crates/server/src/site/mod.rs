@@ -24,6 +24,7 @@ mod toml_file;
 mod trunk;
 mod validate;
 pub(crate) mod values;
+mod weight;
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};

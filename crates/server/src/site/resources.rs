@@ -14,10 +14,8 @@ use url::Url;
 
 use super::Site;
 use super::files::Stamp;
+use super::weight::Density;
 use crate::support::cache::ByteCache;
-
-/// A tree takes about this many times the memory of its text.
-const GROWTH: usize = 10;
 
 /// What a file is wanted as, which decides how it is parsed.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -243,6 +241,8 @@ fn parse_audio(
     if site.settings.speech.level_files {
         audio = dialtree_speech::level_file(audio);
     }
+    audio.samples.shrink_to_fit();
+
     Parsed {
         item: Some(Item::Audio(Clip::new(audio))),
         ..Parsed::default()
@@ -258,7 +258,12 @@ pub(crate) fn parse_and_keep(
     content_type: Option<&str>,
 ) -> Result<Item, ParseError> {
     let (url, kind, _) = &key;
-    let size = bytes.len();
+    // Audio is weighed by its samples, and is too large to read through for nothing.
+    let density = Density::of(if *kind == ResourceKind::Audio {
+        &[]
+    } else {
+        &bytes
+    });
 
     let parsed = parse_resource(site, bytes, url, name, kind, content_type, None);
     let Some(item) = parsed.item else {
@@ -269,10 +274,7 @@ pub(crate) fn parse_and_keep(
         });
     };
 
-    let weight = match &item {
-        Item::Audio(clip) => clip.weight(),
-        _ => size * GROWTH + 4096,
-    };
+    let weight = density.weight(&item) + 2 * url.as_str().len();
     let bound = site.settings.fetch.cache_bytes / 2;
     PARSED.insert(key, item.clone(), weight, bound);
 
