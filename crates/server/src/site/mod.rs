@@ -22,13 +22,16 @@ pub(crate) mod settings;
 mod stages;
 mod toml_file;
 mod trunk;
+mod url_logins;
 mod validate;
 pub(crate) mod values;
+mod web_servers;
 mod weight;
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use dialtree_address::{Address, Numbering, Uri, escape_user};
 use dialtree_cpl::Script;
@@ -56,15 +59,20 @@ use self::hold_music::load_hold_music;
 use self::numbers::Numbers;
 pub(crate) use self::numbers::Pattern;
 pub(crate) use self::people::leads_to_user;
-pub(crate) use self::resources::{Item, PARSED, ResourceKind, SizeLimit, Version, parse_and_keep};
+pub(crate) use self::resources::{
+    Item, Key as ParsedKey, PARSED, ResourceKind, SizeLimit, Version, parse_and_keep,
+};
 pub use self::schemes::Schemes;
 pub(crate) use self::schemes::{Access, AppAddress, NoSuchAddress, Outline, Scheme, unescaped};
 use self::secret::Secret;
 use self::settings::{Mailbox, Settings, Text, User};
 pub(crate) use self::stages::Stages;
 use self::toml_file::TomlFile;
+use self::url_logins::{UrlLogins, without_logins};
 use self::validate::validate_site;
-use crate::support::clock;
+pub(crate) use self::web_servers::WebClient;
+use self::web_servers::{WebServers, load_web_servers};
+use crate::support::{clock, public_name};
 
 /// The name of the file that makes a folder a site.
 pub(crate) const SETTINGS_FILE: &str = "dialtree.toml";
@@ -72,8 +80,12 @@ pub(crate) const SETTINGS_FILE: &str = "dialtree.toml";
 /// As it was before [`Site::lend_zone`].
 static SYSTEM_ZONE: std::sync::LazyLock<TimeZone> = std::sync::LazyLock::new(TimeZone::system);
 
+static NEXT_GENERATION: AtomicU64 = AtomicU64::new(0);
+
 /// A loaded site, which never changes. A reload makes a new one, and calls under way keep the old.
 pub struct Site {
+    /// No other site of this process has the same.
+    pub(crate) generation: u64,
     /// With every link resolved.
     pub(crate) folder: PathBuf,
     pub(crate) settings: Settings,
@@ -108,6 +120,8 @@ pub struct Site {
     pub(crate) https: Option<Arc<rustls::ServerConfig>>,
     /// By the name of the trunk that shows it.
     pub(crate) client_certificates: HashMap<String, Arc<rustls::sign::CertifiedKey>>,
+    pub(crate) web: WebServers,
+    pub(crate) logins: UrlLogins,
 }
 
 impl Site {
@@ -125,6 +139,7 @@ impl Site {
         let allowed = allow.map(|it| Pattern::new(it, numbering)).collect();
 
         Self {
+            generation: NEXT_GENERATION.fetch_add(1, Ordering::Relaxed),
             shown_as: display_name(&folder),
             folder,
             has_settings: false,
@@ -148,6 +163,8 @@ impl Site {
             tls: None,
             https: None,
             client_certificates: HashMap::new(),
+            web: WebServers::default(),
+            logins: UrlLogins::default(),
             settings,
         }
     }
@@ -194,15 +211,18 @@ impl Site {
         } else {
             Severity::Warning
         };
-        let Some(settings) = toml.read(&folder, unreadable_secret) else {
+        let Some(mut settings) = toml.read(&folder, unreadable_secret) else {
             return (None, toml.faults);
         };
 
+        let logins = UrlLogins::take_from(&mut settings, &mut toml);
         let mut site = Self::new(folder, settings, schemes);
+        site.logins = logins;
         site.has_settings = true;
         site.watched.push(watched);
         validate_site(&mut site, &mut toml);
         load_hold_music(&mut site, &mut toml);
+        load_web_servers(&mut site, &mut toml);
 
         let mut crawl = Crawl::new(&mut site, options);
         crawl.site(&mut toml);
@@ -210,6 +230,7 @@ impl Site {
 
         toml.faults.sort_by_key(|fault| (fault.line, fault.column));
         faults.splice(..0, toml.faults);
+        let faults: Vec<_> = faults.into_iter().map(without_logins).collect();
         site.faults.clone_from(&faults);
         (Some(site), faults)
     }
@@ -354,6 +375,15 @@ impl Site {
 
         let is_anonymous = url.username().is_empty() && url.password().is_none();
         is_anonymous.then(|| url[..url::Position::AfterPath].into())
+    }
+
+    /// A dialog as a trace or a graph names it. A login keeps it off every list, but not off those.
+    pub(crate) fn name_of_dialog(&self, url: &Url) -> String {
+        match self.name_in_list(url) {
+            Some(name) => name,
+            None if url.scheme() == "file" => String::new(),
+            None => public_name(url),
+        }
     }
 
     /// The name that a step gives its file, from the site's folder on.

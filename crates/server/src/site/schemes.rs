@@ -74,16 +74,14 @@ impl AppAddress {
 
     /// The address of a VoiceXML document.
     pub fn of_document(site: &Site, url: Url) -> Self {
-        let name = site.name_in_list(&url);
-
         Self {
             scheme: Self::DOCUMENT_SCHEME,
-            access: if name.is_some() {
+            access: if site.name_in_list(&url).is_some() {
                 Access::Listed
             } else {
                 Access::Nobody
             },
-            location: format!("{}:{}", Self::DOCUMENT_SCHEME, name.unwrap_or_default()),
+            location: format!("{}:{}", Self::DOCUMENT_SCHEME, site.name_of_dialog(&url)),
             outline: Outline::Document(url.clone()),
             target: Arc::new(url),
         }

@@ -66,7 +66,7 @@ fn resolve(site: &Site, uri: &Uri) -> Result<AppAddress, NoSuchAddress> {
 impl App for VoiceXml {
     fn run(self: Arc<Self>, visit: Visit) -> BoxFuture<'static, Next> {
         let url: &Url = visit.entry.address.target();
-        let name = visit.call.site.name_in_list(url).unwrap_or_default();
+        let name = visit.call.site.name_of_dialog(url);
         visit.call.trace.set_outcome(CallOutcome::Dialog, name);
 
         let start = Start {
