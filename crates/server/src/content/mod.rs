@@ -11,7 +11,13 @@ pub use self::browser::Sound;
 pub(crate) use self::browser::{AudioSource, Browser, Recorded, system_phrase};
 pub use self::tts::speak_prompt;
 pub(crate) use self::tts::{Piece, Tts, pieces};
-pub(crate) use self::web::{Failure, Fetch, MockWeb, Page, Web};
+pub(crate) use self::web::{CookieJar, Failure, Fetch, MockWeb, Page, Web};
+
+/// Forgets all that has been fetched, parsed and compiled.
+pub(crate) fn empty_caches() {
+    web::empty_cache();
+    browser::empty_caches();
+}
 
 /// Whether a setting for the language `own` serves `wanted`: `de` serves `de-CH`, and the other way
 /// round.

@@ -9,7 +9,7 @@ use dialtree_store::FaultKind;
 
 use super::search::Search;
 use super::{Routed, Winner};
-use crate::content::Fetch;
+use crate::content::{CookieJar, Fetch};
 use crate::site::{NamedScript, SizeLimit};
 
 const MAX_LOOKUP_BYTES: usize = 64 << 10;
@@ -85,7 +85,7 @@ impl Running<'_> {
             .search
             .router
             .web
-            .fetch(fetch, self.search.site(), &mut Default::default())
+            .fetch(fetch, self.search.site(), &CookieJar::default())
             .await;
         let page = page.map_err(|failure| failure.why)?;
 

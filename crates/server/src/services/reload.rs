@@ -10,7 +10,7 @@ use tokio::time::sleep;
 
 use super::controls::ControlStore;
 use super::trunks::Trunks;
-use crate::content::Tts;
+use crate::content::{Tts, empty_caches};
 use crate::site::{CheckOptions, Site, WatchedFile};
 use crate::support::{AlarmId, AsyncStore, Current, Health, blocking, clock, lock};
 
@@ -154,6 +154,7 @@ impl Reloader {
 
     async fn put_into_service(&self, site: Arc<Site>) {
         let old = self.site.replace(site.clone());
+        blocking(empty_caches).await;
         if needs_restart(&old, &site) {
             tracing::warn!("the database and the addresses to listen on change only at a restart");
         }

@@ -1,11 +1,11 @@
 //! Gets one call what its dialogs ask for, from the site's files or over HTTP.
 
 mod body;
+mod parsing;
 mod sound;
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
-use cookie_store::CookieStore;
 use dialtree_grammar::{Grammar, Linker, Syntax};
 use dialtree_markup::Source;
 use dialtree_script::Code;
@@ -15,22 +15,31 @@ use http::header;
 use url::Url;
 
 use self::body::{Body, encode_body};
+use self::parsing::parse_once;
 pub use self::sound::Sound;
 pub(crate) use self::sound::{AudioSource, Recorded};
-use super::web::{Fetch, Web};
-use crate::site::{Item, PARSED, ResourceKind, Site, Version, file_key, load_file, parse_and_keep};
+use super::web::{CookieJar, Fetch, Tolerance, Web};
+use crate::site::{Item, PARSED, ResourceKind, Site, file_key, load_file};
 use crate::support::cache::ByteCache;
-use crate::support::{blocking, clock};
+use crate::support::{blocking, clock, public_name};
 
-/// By the documents that it was linked from, which the entry keeps alive, and by its rule.
-type Compiled = ByteCache<(Vec<usize>, Option<String>), (Vec<Arc<Syntax>>, Arc<Grammar>)>;
+/// By the documents that it was linked from, and by its rule. The entry keeps their addresses from
+/// being used again, but not their trees, whose memory it does not count.
+type Compiled = ByteCache<(Vec<usize>, Option<String>), (Vec<Weak<Syntax>>, Arc<Grammar>)>;
 static GRAMMARS: Compiled = ByteCache::new();
 const MAX_GRAMMARS: usize = 1024;
 
+/// Forgets every parsed file and compiled grammar.
+pub(super) fn empty_caches() {
+    PARSED.clear();
+    GRAMMARS.clear();
+}
+
 /// The fetching half of a [`dialtree_vxml::Platform`], with the call's cookies.
+#[derive(Clone)]
 pub(crate) struct Browser {
     site: Arc<Site>,
-    cookies: CookieStore,
+    cookies: CookieJar,
     web: Web,
 }
 
@@ -48,7 +57,7 @@ impl Browser {
     pub fn new(site: Arc<Site>, web: Web) -> Self {
         Self {
             site,
-            cookies: CookieStore::default(),
+            cookies: CookieJar::default(),
             web,
         }
     }
@@ -166,6 +175,7 @@ impl Browser {
 
         let bound = self.site.settings.fetch.cache_bytes / 4;
         let weight = grammar.weight().max(bound / MAX_GRAMMARS);
+        let parts = parts.iter().map(Arc::downgrade).collect();
         GRAMMARS.insert(key, (parts, grammar.clone()), weight, bound);
 
         Ok(grammar)
@@ -175,10 +185,7 @@ impl Browser {
     /// save.
     pub fn prefetch(&self, request: Request<Sound>, kind: Resource) {
         if is_remote(&request.url) && !clock::is_virtual() {
-            let mut browser = Self {
-                cookies: self.cookies.clone(),
-                ..Self::new(self.site.clone(), self.web.clone())
-            };
+            let mut browser = self.clone();
             let kind = ResourceKind::of(kind, &GrammarRequest::default());
             tokio::spawn(async move { browser.load(&request, kind).await.is_ok() });
         }
@@ -213,24 +220,18 @@ impl Browser {
     ) -> Result<Item, Event> {
         let mut fetch = Fetch::get(request.url.clone(), request.timeout, kind.limit(&self.site));
         fetch.set(header::ACCEPT, kind.accept());
-        let bounds = [
-            ("max-age", request.max_age),
-            ("max-stale", request.max_stale),
-        ];
-        let bounds: Vec<_> = bounds
-            .iter()
-            .filter_map(|(name, time)| Some(format!("{name}={}", time.as_ref()?.as_secs())))
-            .collect();
-        if !bounds.is_empty() {
-            fetch.set(header::CACHE_CONTROL, &bounds.join(", "));
-        }
+        fetch.can_miss_cookies = kind == ResourceKind::Audio;
+        fetch.tolerance = Tolerance {
+            max_age: request.max_age,
+            max_stale: request.max_stale,
+        };
 
         if let Some(Body { media_type, bytes }) = encode_body(request).await.map_err(bad_fetch)? {
             fetch.set(header::CONTENT_TYPE, &media_type);
             fetch.body = Some(bytes.into());
         }
 
-        let page = self.web.fetch(fetch, &self.site, &mut self.cookies).await;
+        let page = self.web.fetch(fetch, &self.site, &self.cookies).await;
         let page = page.map_err(|failure| {
             let name = failure.status.map_or("error.badfetch".into(), |status| {
                 format!("error.badfetch.http.{status}")
@@ -238,18 +239,8 @@ impl Browser {
             let why = format!("{}: {}", public_name(&request.url), failure.why);
             Event::new(name, why)
         })?;
-        let key = (page.url.clone(), kind, Version::Digest(page.digest));
-        if let Some(item) = PARSED.get(&key) {
-            return Ok(item);
-        }
 
-        let site = self.site.clone();
-        let parse = move || {
-            let name = public_name(&page.url);
-            let content_type = page.content_type.as_deref();
-            parse_and_keep(&site, key, page.bytes.into(), &name, content_type)
-        };
-        blocking(parse).await.map_err(bad_fetch)
+        parse_once(self.site.clone(), page, kind).await
     }
 }
 
@@ -259,15 +250,6 @@ fn is_remote(url: &Url) -> bool {
 
 fn bad_fetch(why: impl ToString) -> Event {
     Event::bad_fetch(why.to_string())
-}
-
-/// A URL with no login and no query, as a log may show it.
-fn public_name(url: &Url) -> String {
-    format!(
-        "{}://{}",
-        url.scheme(),
-        &url[url::Position::BeforeHost..url::Position::AfterPath]
-    )
 }
 
 /// One of the system's phrases, spoken or recorded, in `language` or else in the site's.

@@ -1,39 +1,30 @@
-//! HTTP, as a browser does it: redirects, cookies and a cache.
+//! HTTP, as a browser does it: redirects, cookies, compressed bodies and a cache.
 
+mod cache;
+mod coding;
+mod cookies;
+mod exchange;
+mod freshness;
 mod guard;
 
 use std::sync::{Arc, LazyLock};
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use bytes::Bytes;
-use cookie_store::CookieStore;
-use http::{HeaderMap, HeaderValue, Method, StatusCode, header};
-use http_cache_semantics::{AfterResponse, BeforeRequest, CachePolicy};
+use http::{HeaderMap, StatusCode, header};
 use url::Url;
 
-use self::guard::Forbidden;
+use self::cache::HttpCache;
+pub(crate) use self::cookies::CookieJar;
+use self::exchange::{Exchange, Reply};
+pub(crate) use self::freshness::Tolerance;
 use crate::site::{Site, SizeLimit};
-use crate::support::cache::ByteCache;
-use crate::support::{clock, tls};
+use crate::support::clock;
 
-const MAX_REDIRECTS: usize = 10;
-const MAX_COOKIES: usize = 100;
+/// As many as the Fetch Standard follows.
+const MAX_REDIRECTS: usize = 20;
 
-/// A proxy would resolve names itself, out of the guard's sight, so none is used.
-static CLIENT: LazyLock<reqwest::Result<reqwest::Client>> = LazyLock::new(|| {
-    reqwest::Client::builder()
-        .tls_backend_preconfigured(tls::client(Vec::new()))
-        .no_proxy()
-        .redirect(reqwest::redirect::Policy::none())
-        .dns_resolver(guard::Resolver)
-        .user_agent(concat!("dialtree/", env!("CARGO_PKG_VERSION")))
-        .pool_max_idle_per_host(64)
-        .build()
-});
-
-/// By URL and cookies, so that one caller's page is never another's.
-type PageKey = (Url, Option<HeaderValue>);
-static CACHE: ByteCache<PageKey, Arc<(CachePolicy, Page)>> = ByteCache::new();
+static CACHE: LazyLock<HttpCache> = LazyLock::new(HttpCache::new);
 
 /// Where the requests of a call go.
 #[derive(Clone)]
@@ -48,18 +39,36 @@ pub(crate) trait MockWeb: Send + Sync {
 }
 
 impl Web {
-    /// Sends a request with a call's cookies, and keeps those that come back.
+    /// Fetches for a call: through the cache, with the call's cookies, and with what
+    /// `[[fetch.server]]` sets.
     pub async fn fetch(
         &self,
-        fetch: Fetch,
+        mut fetch: Fetch,
         site: &Site,
-        cookies: &mut CookieStore,
+        cookies: &CookieJar,
     ) -> Result<Page, Failure> {
         match self {
-            Self::Internet => clock::outside(fetch.timeout, fetch.run(site, cookies)).await,
-            Self::Mock(mock) => mock.answer(fetch),
+            Self::Internet => {
+                clock::outside(fetch.timeout, fetch.send(site, cookies, Purpose::Content)).await
+            }
+            // A mock has no use for a login, and tells the URL to whoever watches.
+            Self::Mock(mock) => {
+                fetch.url = without_login(fetch.url);
+                mock.answer(fetch)
+            }
         }
     }
+}
+
+fn without_login(mut url: Url) -> Url {
+    let _ = url.set_username("");
+    let _ = url.set_password(None);
+    url
+}
+
+/// Forgets every response.
+pub(super) fn empty_cache() {
+    CACHE.clear();
 }
 
 /// One HTTP request.
@@ -71,8 +80,21 @@ pub(crate) struct Fetch {
     /// Whether a redirect that would drop the body is a failure.
     pub needs_body: bool,
     pub timeout: Duration,
-    /// The size of the largest response.
+    /// The size of the largest response, both as it is sent and when it is unpacked.
     pub limit: SizeLimit,
+    pub tolerance: Tolerance,
+    /// Whether a call can do without the cookies that come with the response. Load balancers put
+    /// theirs on everything, even on audio.
+    pub can_miss_cookies: bool,
+}
+
+/// What a request is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Purpose {
+    /// A call needs the response.
+    Content,
+    /// Somebody is told of something. They get nothing that is meant for application servers.
+    Notice,
 }
 
 /// A successful response.
@@ -82,13 +104,19 @@ pub(crate) struct Page {
     pub url: Url,
     pub content_type: Option<String>,
     pub bytes: Bytes,
+    /// Of the bytes and their type, which together decide what they are parsed to.
     pub digest: [u8; 32],
 }
 
 impl Page {
-    /// Makes a page, and takes the digest of its bytes.
+    /// Makes a page, and takes its digest.
     pub fn new(url: Url, content_type: Option<String>, bytes: Bytes) -> Self {
-        let digest = aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, &bytes);
+        let mut digest = aws_lc_rs::digest::Context::new(&aws_lc_rs::digest::SHA256);
+        digest.update(content_type.as_deref().unwrap_or_default().as_bytes());
+        digest.update(b"\n");
+        digest.update(&bytes);
+        let digest = digest.finish();
+
         Self {
             url,
             content_type,
@@ -112,29 +140,42 @@ impl From<String> for Failure {
     }
 }
 
-impl From<Forbidden> for Failure {
-    fn from(why: Forbidden) -> Self {
-        why.to_string().into()
-    }
+/// The causes of a [`Failure`] on a real network.
+#[derive(Debug, thiserror::Error)]
+enum FetchError {
+    #[error(transparent)]
+    Forbidden(#[from] guard::Forbidden),
+    #[error(transparent)]
+    Coding(#[from] coding::CodingError),
+    #[error("{0}")]
+    Network(String),
+    #[error("{0}; if its authority is private, name that in [fetch] tls_authorities")]
+    UnknownAuthority(String),
+    #[error("the server answered {0}")]
+    Refused(StatusCode),
+    #[error("the server answered {0}; give the URL that it leads to")]
+    BodyDropped(StatusCode),
+    #[error("the server redirects to something that is no URL")]
+    BadLocation,
+    #[error("it redirects more than {MAX_REDIRECTS} times")]
+    TooManyRedirects,
+    #[error("it is larger than {0}")]
+    TooLarge(SizeLimit),
+    #[error("no whole answer came within {0:?}")]
+    TimedOut(Duration),
 }
 
-impl From<reqwest::Error> for Failure {
-    fn from(error: reqwest::Error) -> Self {
-        let error = error.without_url();
-        let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |error| {
-            error.source()
-        });
-        causes
-            .last()
-            .map(ToString::to_string)
-            .unwrap_or_default()
-            .into()
+impl From<FetchError> for Failure {
+    fn from(error: FetchError) -> Self {
+        let status = match error {
+            FetchError::Refused(status) => Some(status.as_u16()),
+            _ => None,
+        };
+        Self {
+            status,
+            why: error.to_string(),
+        }
     }
-}
-
-enum Reply {
-    Page(Page),
-    Moved(StatusCode, Url),
 }
 
 impl Fetch {
@@ -147,6 +188,8 @@ impl Fetch {
             needs_body: false,
             timeout,
             limit,
+            tolerance: Tolerance::default(),
+            can_miss_cookies: false,
         }
     }
 
@@ -157,162 +200,71 @@ impl Fetch {
         }
     }
 
-    /// Sends the request to its real server, and follows redirects, all within its timeout.
-    pub async fn run(mut self, site: &Site, cookies: &mut CookieStore) -> Result<Page, Failure> {
+    /// Sends a notice, such as a webhook: past the cache, and with nothing of `[[fetch.server]]`.
+    pub async fn run(self, site: &Site, cookies: &mut CookieJar) -> Result<Page, Failure> {
+        self.send(site, cookies, Purpose::Notice).await
+    }
+
+    async fn send(
+        mut self,
+        site: &Site,
+        cookies: &CookieJar,
+        purpose: Purpose,
+    ) -> Result<Page, Failure> {
         let timeout = self.timeout;
 
-        tokio::time::timeout(timeout, self.follow_redirects(site, cookies))
-            .await
-            .unwrap_or_else(|_| Err(format!("no whole answer came within {timeout:?}").into()))
+        let page = tokio::time::timeout(timeout, self.follow_redirects(site, cookies, purpose));
+        Ok(page.await.unwrap_or(Err(FetchError::TimedOut(timeout)))?)
     }
 
     async fn follow_redirects(
         &mut self,
         site: &Site,
-        cookies: &mut CookieStore,
-    ) -> Result<Page, Failure> {
+        cookies: &CookieJar,
+        purpose: Purpose,
+    ) -> Result<Page, FetchError> {
         for _ in 0..=MAX_REDIRECTS {
+            self.url.set_fragment(None);
             guard::check(&self.url, site.settings.fetch.allow_hosts.as_deref())?;
-            let (status, url) = match self.once(site, cookies).await? {
+
+            let exchange = Exchange::new(self, site, cookies, purpose);
+            let reply = match purpose {
+                Purpose::Content => CACHE.fetch(&exchange.request(), &exchange).await?,
+                Purpose::Notice => exchange.past_the_cache().await?,
+            };
+
+            match reply {
+                // The cache may have it from a request that had a higher limit.
+                Reply::Page(page) if page.bytes.len() > self.limit.bytes => {
+                    return Err(FetchError::TooLarge(self.limit));
+                }
                 Reply::Page(page) => return Ok(page),
-                Reply::Moved(status, url) => (status, url),
-            };
-
-            let keeps_body = [307, 308].contains(&status.as_u16());
-            if !keeps_body && self.body.take().is_some() {
-                if self.needs_body {
-                    let why =
-                        format!("the server answered {status}; give the URL that it leads to");
-                    return Err(why.into());
-                }
-                self.headers.remove(header::CONTENT_TYPE);
+                Reply::Moved(status, url) => self.redirect(status, url)?,
             }
-            self.url = url;
         }
 
-        Err(format!("it redirects more than {MAX_REDIRECTS} times").into())
+        Err(FetchError::TooManyRedirects)
     }
 
-    fn add_cookies(&mut self, cookies: &CookieStore) {
-        let sent: Vec<_> = cookies
-            .get_request_values(&self.url)
-            .map(|(name, value)| format!("{name}={value}"))
-            .collect();
-
-        self.headers.remove(header::COOKIE);
-        if !sent.is_empty() {
-            self.set(header::COOKIE, &sent.join("; "));
-        }
-    }
-
-    fn keep_cookies(&self, headers: &HeaderMap, cookies: &mut CookieStore) {
-        for value in headers.get_all(header::SET_COOKIE) {
-            if let Ok(cookie) = value.to_str()
-                && cookies.iter_any().count() < MAX_COOKIES
-            {
-                let _ = cookies.parse(cookie, &self.url);
+    fn redirect(&mut self, status: StatusCode, mut url: Url) -> Result<(), FetchError> {
+        let keeps_body = matches!(
+            status,
+            StatusCode::TEMPORARY_REDIRECT | StatusCode::PERMANENT_REDIRECT
+        );
+        if !keeps_body && self.body.take().is_some() {
+            if self.needs_body {
+                return Err(FetchError::BodyDropped(status));
             }
-        }
-    }
-
-    async fn once(&mut self, site: &Site, cookies: &mut CookieStore) -> Result<Reply, Failure> {
-        self.url.set_fragment(None);
-        self.add_cookies(cookies);
-
-        let method = if self.body.is_some() {
-            Method::POST
-        } else {
-            Method::GET
-        };
-        let mut request = http::Request::builder()
-            .method(&method)
-            .uri(self.url.as_str())
-            .body(())
-            .map_err(|why| why.to_string())?;
-        request.headers_mut().clone_from(&self.headers);
-
-        let key = (self.url.clone(), self.headers.get(header::COOKIE).cloned());
-        let cached = CACHE.get(&key).filter(|_| method == Method::GET);
-        let headers = match cached.as_deref() {
-            Some((policy, page)) => match policy.before_request(&request, SystemTime::now()) {
-                BeforeRequest::Fresh(_) => return Ok(Reply::Page(page.clone())),
-                BeforeRequest::Stale { request, .. } => request.headers,
-            },
-            None => self.headers.clone(),
-        };
-
-        let client = CLIENT.as_ref().map_err(ToString::to_string)?;
-        let mut outgoing = client.request(method.clone(), self.url.clone());
-        if let Some(body) = &self.body {
-            outgoing = outgoing.body(body.clone());
-        }
-        let response = outgoing.headers(headers).send().await?;
-        self.keep_cookies(response.headers(), cookies);
-
-        let mut head = http::Response::new(());
-        *head.status_mut() = response.status();
-        *head.headers_mut() = response.headers().clone();
-        let location = head.headers().get(header::LOCATION).and_then(|value| {
-            let text = String::from_utf8_lossy(value.as_bytes());
-            self.url.join(&text).ok()
-        });
-
-        let (policy, page) = match (head.status(), cached.as_deref(), location) {
-            (StatusCode::NOT_MODIFIED, Some((policy, page)), _) => {
-                match policy.after_response(&request, &head, SystemTime::now()) {
-                    AfterResponse::NotModified(policy, _) => (policy, page.clone()),
-                    AfterResponse::Modified(..) => (policy.clone(), page.clone()),
-                }
-            }
-            (status, _, Some(url)) if status.is_redirection() => {
-                return Ok(Reply::Moved(status, url));
-            }
-            (status, ..) if status.is_success() => {
-                let policy = CachePolicy::new(&request, &head);
-                (policy, self.read(response).await?)
-            }
-            (status, ..) => {
-                return Err(Failure {
-                    status: Some(status.as_u16()),
-                    why: format!("the server answered {status}"),
-                });
-            }
-        };
-
-        if method == Method::GET && self.is_worth_caching(&policy, head.headers()) {
-            let weight = page.bytes.len() + 2048;
-            let bound = site.settings.fetch.cache_bytes / 4;
-            CACHE.insert(key, (policy, page.clone()).into(), weight, bound);
-        } else {
-            CACHE.remove(&key);
-        }
-        Ok(Reply::Page(page))
-    }
-
-    fn is_worth_caching(&self, policy: &CachePolicy, response: &HeaderMap) -> bool {
-        let can_be_reused = response.contains_key(header::ETAG)
-            || response.contains_key(header::LAST_MODIFIED)
-            || !policy.is_stale(SystemTime::now())
-            || self.headers.contains_key(header::CACHE_CONTROL);
-
-        // A page that sets a cookie must reach each call from its server.
-        policy.is_storable() && !response.contains_key(header::SET_COOKIE) && can_be_reused
-    }
-
-    async fn read(&self, mut response: reqwest::Response) -> Result<Page, Failure> {
-        let most = self.limit.bytes;
-        let fits = |left: u64| left <= most as u64;
-        let mut bytes = Vec::new();
-
-        while response.content_length().is_none_or(fits) && bytes.len() <= most {
-            let Some(piece) = response.chunk().await? else {
-                let value = response.headers().get(header::CONTENT_TYPE);
-                let content_type = value.and_then(|it| it.to_str().ok()).map(String::from);
-                return Ok(Page::new(self.url.clone(), content_type, bytes.into()));
-            };
-            bytes.extend_from_slice(&piece);
+            self.headers.remove(header::CONTENT_TYPE);
         }
 
-        Err(format!("it is larger than {}", self.limit).into())
+        // A login goes along within its origin, even where the server names itself in full.
+        if url.origin() == self.url.origin() && !url.authority().contains('@') {
+            let _ = url.set_username(self.url.username());
+            let _ = url.set_password(self.url.password());
+        }
+
+        self.url = url;
+        Ok(())
     }
 }
