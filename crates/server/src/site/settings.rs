@@ -1,5 +1,7 @@
 //! `dialtree.toml`, key by key. `docs/settings.md` says what each means.
 
+mod notices;
+
 use std::net::SocketAddr;
 use std::time::Duration;
 
@@ -9,6 +11,7 @@ use dialtree_sip::{Algorithm, Encryption, Transport};
 use serde::Deserialize;
 use toml::Spanned;
 
+pub(crate) use self::notices::{OAuth, WebhookKey};
 pub(crate) use super::fetch_settings::Fetch;
 use super::headers::ExtraHeaders;
 use super::secret::Secret;
@@ -129,7 +132,9 @@ section!(Mail {
     security: Security,
     username: Option<String>,
     password: Option<Secret>,
+    oauth: Option<OAuth>,
     from: Option<Text>,
+    hello_name: Option<Text>,
     authorities: Option<Text>,
 });
 
@@ -248,11 +253,12 @@ pub(crate) struct Mailbox {
     pub name: Option<String>,
     pub timezone: Option<Text>,
     pub operator: Option<Text>,
-    pub email: Option<Text>,
+    pub email: Option<Spanned<OneOrMore<String>>>,
     #[serde(default)]
     pub delete_after_mailing: bool,
     pub webhook: Option<Text>,
     pub webhook_secret: Option<Secret>,
+    pub webhook_previous_secret: Option<Secret>,
     pub max_messages: Option<u32>,
     pub max_seconds: Option<u32>,
 }

@@ -24,7 +24,9 @@ pub(crate) enum AlarmId {
     DiskLow,
     Drain,
     Mail,
-    MessageMail,
+    /// With the mailbox.
+    MessageMail(String),
+    Outbox,
     PublicAddress,
     Recognition,
     Records,
@@ -35,7 +37,8 @@ pub(crate) enum AlarmId {
     UnregisteredTrunk(String),
     UnresolvedTrunk(String),
     Voice,
-    Webhook,
+    /// With the mailbox.
+    Webhook(String),
 }
 
 impl AlarmId {
@@ -59,7 +62,8 @@ impl AlarmId {
             Self::DiskLow => "disk space",
             Self::Drain => "drain",
             Self::Mail => "mail",
-            Self::MessageMail => "message mail",
+            Self::MessageMail(_) => "message mail",
+            Self::Outbox => "outbox",
             Self::PublicAddress => "public address",
             Self::Recognition => "recognition",
             Self::Records => "records",
@@ -70,7 +74,7 @@ impl AlarmId {
             Self::UnregisteredTrunk(_) => "unregistered trunk",
             Self::UnresolvedTrunk(_) => "unresolved trunk",
             Self::Voice => "voice",
-            Self::Webhook => "webhook",
+            Self::Webhook(_) => "webhook",
         }
     }
 
@@ -79,13 +83,20 @@ impl AlarmId {
         match self {
             Self::BlockedNumber(subject)
             | Self::BlockedTrunk(subject)
+            | Self::MessageMail(subject)
             | Self::UnreachableTrunk(subject)
             | Self::UnregisteredTrunk(subject)
-            | Self::UnresolvedTrunk(subject) => {
+            | Self::UnresolvedTrunk(subject)
+            | Self::Webhook(subject) => {
                 format!("{} {subject}", self.kind())
             }
             _ => self.kind().into(),
         }
+    }
+
+    /// The name that the alarms of all mailboxes share, and that alerting rules may go by.
+    fn common_name(&self) -> Option<&'static str> {
+        matches!(self, Self::MessageMail(_) | Self::Webhook(_)).then(|| self.kind())
     }
 }
 
@@ -94,6 +105,8 @@ impl AlarmId {
 pub(crate) struct Alarm {
     #[serde(skip)]
     pub kind: &'static str,
+    #[serde(skip)]
+    pub common_name: Option<&'static str>,
     pub name: String,
     pub text: String,
     #[schemars(with = "String", extend("format" = "date-time"))]
@@ -137,6 +150,7 @@ impl Health {
 
         let alarm = Alarm {
             kind: id.kind(),
+            common_name: id.common_name(),
             name: name.clone(),
             text,
             since: clock::now(),
@@ -187,12 +201,16 @@ impl Health {
         lock(&self.alarms).values().cloned().collect()
     }
 
-    /// Marks an alarm as seen, and gives whether it stands.
+    /// Marks each alarm that goes by this name as seen, and gives whether any stands.
     pub fn acknowledge(&self, name: &str) -> bool {
-        lock(&self.alarms)
-            .get_mut(name)
-            .map(|alarm| alarm.acknowledged = true)
-            .is_some()
+        let mut stands = false;
+        for alarm in lock(&self.alarms).values_mut() {
+            if alarm.name == name || alarm.common_name == Some(name) {
+                alarm.acknowledged = true;
+                stands = true;
+            }
+        }
+        stands
     }
 
     /// Counts a call that has ended.

@@ -1,26 +1,29 @@
-//! Delivers what the outbox holds, and tries again after a failure.
+//! Watches the queue of one kind of notice, and hands what is due to its lanes.
+//!
+//! A lane sends one notice at a time, and lanes run side by side. Each webhook URL is a lane, and
+//! so is each mailbox's mail.
 
-use std::sync::Arc;
+use std::collections::{HashMap, HashSet};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use dialtree_store::{Entry, Message};
-use jiff::SignedDuration;
-use tokio::time::{sleep, timeout};
+use dialtree_store::{Error, Result, Store};
+use tokio::time::timeout;
 
-use super::error::DeliveryError;
-use super::mail::{mail_message, send_script_mail};
-use super::webhook::post_webhook;
-use super::{NoticeKind, Outbox};
+use super::alarms::Alarms;
+use super::attempt::Obstacle;
+use super::notice::Notice;
+use super::{Backlog, NoticeKind, Outbox};
 use crate::services::mwi::Mwi;
 use crate::site::Site;
-use crate::support::{Current, clock};
+use crate::support::{AlarmId, Current, Phase, clock, lock};
 
-const FIRST_BACK_OFF: Duration = Duration::from_secs(2);
-const LONGEST_BACK_OFF: Duration = Duration::from_secs(900);
-const GIVE_UP: SignedDuration = SignedDuration::from_hours(7 * 24);
-/// Longer than an attempt can take.
-const CLAIM: SignedDuration = SignedDuration::from_mins(4);
-const IDLE: Duration = Duration::from_secs(60);
+/// A reload, or a command in another process, is noticed within this.
+const POLL: Duration = Duration::from_secs(5);
+/// A lane gives up its place after this many notices.
+const MAX_BATCH: usize = 16;
+/// The notices of messages are bounded by their mailboxes, and this bounds the mails of scripts.
+const MAX_SCRIPT_MAILS: usize = 10_000;
 
 /// Empties the queue of one kind of notice.
 pub(crate) struct Courier {
@@ -30,104 +33,157 @@ pub(crate) struct Courier {
     pub mwi: Arc<Mwi>,
 }
 
+/// It may be a webhook's URL, and so is never shown.
+type LaneName = Option<String>;
+type BusyLanes = Arc<Mutex<HashSet<LaneName>>>;
+
+/// Keeps a lane busy until it is dropped.
+struct Turn {
+    busy: BusyLanes,
+    lane: LaneName,
+}
+
+impl Drop for Turn {
+    fn drop(&mut self) {
+        lock(&self.busy).remove(&self.lane);
+    }
+}
+
 impl Courier {
     /// Delivers each notice when it is due. It never ends.
     pub async fn run(self) {
-        let kind = self.kind;
-        let Outbox { store, wakes, .. } = &*self.outbox;
+        let this = Arc::new(self);
+        let kind = this.kind;
+        let outbox = &this.outbox;
+        let busy = BusyLanes::default();
+        let mut alarms = Alarms::new(kind, outbox.health.clone());
+        let mut surveyed: Option<Arc<Site>> = None;
 
         loop {
-            let next = store.run(move |store| store.next_entry(kind.name())).await;
-            let next = next.ok().flatten();
-            let wait = next.as_ref().map_or(IDLE, |entry| {
-                let left = entry.due.duration_since(clock::now());
-                left.try_into().unwrap_or_default()
-            });
+            let site = this.site.get();
+            let before = surveyed.clone();
+            let after = site.clone();
+            let survey = move |store: &Store| survey(store, kind, before.as_ref(), &after);
 
-            match next {
-                Some(entry) if wait.is_zero() => self.attempt(entry).await,
-                _ => drop(timeout(wait.min(IDLE), wakes[kind as usize].notified()).await),
-            }
+            let wait = match outbox.store.run(survey).await {
+                Ok(notices) => {
+                    outbox.health.clear(AlarmId::Outbox);
+                    alarms.follow(&notices);
+                    lock(&outbox.backlogs)[kind as usize] = Backlog::of(&notices);
+
+                    let wait = this.dispatch(&site, &notices, &busy);
+                    surveyed = Some(site);
+                    wait
+                }
+                // A database that is away has an alarm of its own.
+                Err(Error::Away(_)) => POLL,
+                Err(why) => {
+                    let text = format!("no mail or webhook is sent: {why}");
+                    outbox.health.raise(AlarmId::Outbox, text);
+                    POLL
+                }
+            };
+            let _ = timeout(wait, outbox.wakes[kind as usize].notified()).await;
         }
     }
 
-    async fn attempt(&self, entry: Entry) {
-        let kind = self.kind;
-        let site = self.site.get();
-        let Outbox { store, health, .. } = &*self.outbox;
-
-        let wanted = entry.clone();
-        let claimed = store.run(move |store| store.claim(&wanted, clock::now() + CLAIM));
-        match claimed.await {
-            Ok(true) => {}
-            Ok(false) => return,
-            Err(_) => return sleep(FIRST_BACK_OFF).await,
+    /// With the two kinds of mail, that is three connections, the most that Microsoft 365 allows.
+    fn most_lanes(&self) -> usize {
+        match self.kind {
+            NoticeKind::Mail => 1,
+            NoticeKind::Message => 2,
+            NoticeKind::Webhook => 256,
         }
+    }
 
-        let id = entry.message.clone();
-        let found = store.run(move |store| id.map_or(Ok(None), |id| store.message(&id)));
-        let mut message = None;
-        let outcome = match found.await {
-            Err(why) if kind != NoticeKind::Mail => Err(DeliveryError::Store(why)),
-            found => {
-                message = found.ok().flatten();
-                self.send(&site, &entry, message.as_ref()).await
-            }
-        };
+    fn lane_of(&self, site: &Site, notice: &Notice) -> LaneName {
+        match self.kind {
+            NoticeKind::Mail | NoticeKind::Message => notice.entry.mailbox.clone(),
+            NoticeKind::Webhook => Some(notice.mailbox(site)?.webhook.as_ref()?.to_string()),
+        }
+    }
+
+    /// Starts each idle lane that has work, and gives how long it is until more falls due.
+    fn dispatch(self: &Arc<Self>, site: &Site, notices: &[Notice], busy: &BusyLanes) -> Duration {
+        if self.is_stopping() {
+            return POLL;
+        }
 
         let now = clock::now();
-        let consequence = "it cannot be sent, and will be tried again";
-        let is_sent = health.watch(kind.alarm(), consequence, outcome).is_some();
-        let is_hopeless = !is_sent && now.duration_since(entry.created) > GIVE_UP;
-        if is_hopeless {
-            tracing::error!("a {} is given up, after a week of trying", kind.name());
+        let (due, later) = notices.split_at(notices.partition_point(|it| it.entry.due <= now));
+        let mut obstacles: HashMap<_, _> = later
+            .iter()
+            .filter_map(|it| Obstacle::of(it).map(|found| (self.lane_of(site, it), found)))
+            .collect();
+
+        // What has failed before may well hang again, so new notices go first.
+        let mut due: Vec<_> = due.iter().collect();
+        due.sort_by_key(|it| it.entry.attempts > 0);
+
+        let mut taken = lock(busy).clone();
+        let mut batches: HashMap<LaneName, Vec<i64>> = HashMap::new();
+        for notice in due {
+            let lane = self.lane_of(site, notice);
+            if taken.len() < self.most_lanes() && taken.insert(lane.clone()) {
+                batches.insert(lane.clone(), Vec::new());
+            }
+            if let Some(batch) = batches.get_mut(&lane).filter(|it| it.len() < MAX_BATCH) {
+                batch.push(notice.entry.id);
+            }
         }
 
-        let mailbox = message.as_ref().and_then(|it| site.mailbox(&it.mailbox));
-        let deletes = is_sent
-            && kind == NoticeKind::Message
-            && mailbox.is_some_and(|it| it.delete_after_mailing && it.email.is_some());
+        for (lane, batch) in batches {
+            let obstacle = obstacles.remove(&lane);
+            lock(busy).insert(lane.clone());
+            let turn = Turn {
+                busy: busy.clone(),
+                lane,
+            };
 
-        let noted = store.retry(move |store| {
-            if !is_sent && !is_hopeless {
-                let back_off = FIRST_BACK_OFF * (1 << entry.attempts.min(16));
-                return store.postpone(&entry, now + back_off.min(LONGEST_BACK_OFF));
+            // A stop waits for this, so that what has been sent is also noted as sent.
+            let this = self.clone();
+            self.outbox.lifecycle.spawn(async move {
+                this.deliver_in_turn(batch, obstacle).await;
+                drop(turn);
+                this.outbox.wakes[this.kind as usize].notify_one();
+            });
+        }
+
+        let next = later.first().map(|it| it.entry.due.duration_since(now));
+        next.map_or(POLL, |wait| wait.unsigned_abs().min(POLL))
+    }
+
+    pub(super) fn is_stopping(&self) -> bool {
+        self.outbox.lifecycle.phase() == Phase::Stopping
+    }
+}
+
+/// Reads the queue. What has failed is tried again if its settings have changed, and at the start,
+/// before which anything may have.
+fn survey(
+    store: &Store,
+    kind: NoticeKind,
+    before: Option<&Arc<Site>>,
+    site: &Arc<Site>,
+) -> Result<Vec<Notice>> {
+    if before.is_none_or(|before| !Arc::ptr_eq(before, site)) {
+        for notice in Notice::all(store, kind)? {
+            if before.is_none_or(|before| notice.is_affected(before, site)) {
+                notice.retry(store, clock::now())?;
             }
-
-            store.remove_entry(entry.id)?;
-            match entry.message.clone().filter(|_| deletes) {
-                // A webhook that is still to go needs its message, which then stays.
-                Some(id) if !store.has_entry(NoticeKind::Webhook.name(), &id)? => {
-                    store.delete_message(&id).map(drop)
-                }
-                Some(id) => store.mark_heard(&id),
-                None => Ok(()),
-            }
-        });
-
-        if let Err(why) = noted.await {
-            health.store_failed("the outbox cannot be written", &why);
-            // It is still due, and would be sent over and over.
-            sleep(LONGEST_BACK_OFF / 3).await;
-        } else if let Some(message) = message.filter(|_| deletes) {
-            self.mwi.update(&message.mailbox).await;
         }
     }
 
-    /// The notice of a message that has been deleted counts as sent.
-    async fn send(
-        &self,
-        site: &Arc<Site>,
-        entry: &Entry,
-        message: Option<&Message>,
-    ) -> Result<(), DeliveryError> {
-        match (self.kind, message) {
-            (NoticeKind::Mail, _) => send_script_mail(site, entry).await,
-            (_, None) => Ok(()),
-            (NoticeKind::Message, Some(message)) => {
-                mail_message(&self.outbox.store, site, message).await
-            }
-            (NoticeKind::Webhook, Some(message)) => post_webhook(site, message).await,
-        }
+    let notices = Notice::all(store, kind)?;
+    if kind != NoticeKind::Mail || notices.len() <= MAX_SCRIPT_MAILS {
+        return Ok(notices);
     }
+
+    let mut ids: Vec<_> = notices.iter().map(|it| it.entry.id).collect();
+    ids.sort_unstable();
+    for id in &ids[..ids.len() - MAX_SCRIPT_MAILS] {
+        store.remove_entry(*id)?;
+        tracing::error!("mail {id} is dropped unsent, as {MAX_SCRIPT_MAILS} newer ones wait");
+    }
+    Notice::all(store, kind)
 }

@@ -1,20 +1,28 @@
 //! Mail and webhooks that are still to be delivered. They wait in the store, and so outlive a
 //! restart.
 
+mod alarms;
+mod attempt;
 mod courier;
-mod error;
 mod mail;
+mod notice;
+mod progress;
+mod schedule;
+mod view;
 mod webhook;
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use dialtree_cpl::Mail;
 use tokio::sync::Notify;
 
 pub(crate) use self::courier::Courier;
-use self::mail::script_mail_payload;
+pub(super) use self::mail::try_mail_server;
+use self::mail::{Tokens, script_mail_payload};
+use self::notice::Notice;
+pub use self::view::{NoticeState, NoticeStatus, OutboxView};
 use crate::site::Site;
-use crate::support::{AlarmId, AsyncStore, Health, Lifecycle, clock};
+use crate::support::{AlarmId, AsyncStore, Health, Lifecycle, clock, lock};
 
 /// Each kind has a queue of its own, so that a server that hangs holds up no other.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,17 +37,27 @@ pub(crate) enum NoticeKind {
 impl NoticeKind {
     pub const ALL: [Self; 3] = [Self::Mail, Self::Message, Self::Webhook];
 
-    fn alarm(self) -> AlarmId {
-        match self {
-            Self::Mail => AlarmId::Mail,
-            Self::Message => AlarmId::MessageMail,
-            Self::Webhook => AlarmId::Webhook,
-        }
-    }
-
     /// As the store has it.
     pub fn name(self) -> &'static str {
         ["mail", "message mail", "webhook"][self as usize]
+    }
+}
+
+/// How many notices of one kind are in the outbox.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Backlog {
+    /// Those that will be tried.
+    pub waiting: usize,
+    pub failed: usize,
+}
+
+impl Backlog {
+    fn of(notices: &[Notice]) -> Self {
+        let failed = notices.iter().filter(|it| it.has_failed()).count();
+        Self {
+            waiting: notices.len() - failed,
+            failed,
+        }
     }
 }
 
@@ -48,8 +66,10 @@ pub(crate) struct Outbox {
     store: AsyncStore,
     health: Arc<Health>,
     lifecycle: Arc<Lifecycle>,
-    /// One for each [`NoticeKind`].
+    tokens: Tokens,
+    /// One for each [`NoticeKind`], as with `backlogs`.
     wakes: [Notify; 3],
+    backlogs: Mutex<[Backlog; 3]>,
 }
 
 impl Outbox {
@@ -58,8 +78,15 @@ impl Outbox {
             store,
             health,
             lifecycle,
+            tokens: Tokens::default(),
             wakes: Default::default(),
+            backlogs: Mutex::default(),
         }
+    }
+
+    /// As its courier last found it, so that a scrape never waits for the database.
+    pub fn backlog(&self, kind: NoticeKind) -> Backlog {
+        lock(&self.backlogs)[kind as usize]
     }
 
     /// Has the couriers look for what is due.

@@ -1,4 +1,4 @@
-//! Tells a web server of a new message, signed as the Standard Webhooks convention has it.
+//! Tells a web server of a new message, as the Standard Webhooks specification has it.
 
 use std::time::Duration;
 
@@ -6,9 +6,11 @@ use aws_lc_rs::hmac;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use dialtree_store::Message;
+use url::Url;
 
-use super::error::DeliveryError;
-use crate::content::Fetch;
+use super::progress::{Setback, Severity};
+use crate::content::{Failure, Fetch};
+use crate::site::settings::{Mailbox, WebhookKey};
 use crate::site::{Site, SizeLimit};
 use crate::support::clock;
 
@@ -18,16 +20,24 @@ const RESPONSE_LIMIT: SizeLimit = SizeLimit {
     setting: "the most for a webhook",
 };
 
-/// Posts the news of a message, if its mailbox has a `webhook`.
-pub(super) async fn post_webhook(site: &Site, message: &Message) -> Result<(), DeliveryError> {
-    let hook = site
-        .mailbox(&message.mailbox)
-        .and_then(|it| it.webhook.as_ref().zip(it.webhook_secret.as_ref()));
-    let Some((url, secret)) = hook else {
-        return Ok(());
-    };
-    let url = url.get_ref().parse();
-    let url = url.map_err(|_| DeliveryError::WebhookUrl)?;
+fn url_of(mailbox: &Mailbox) -> Option<Url> {
+    mailbox.webhook.as_ref()?.get_ref().parse().ok()
+}
+
+/// All that may be shown of a webhook's URL, whose login, path and query may each be a secret.
+pub(super) fn receiver_of(mailbox: &Mailbox) -> Option<String> {
+    url_of(mailbox).map(|url| url.origin().ascii_serialization())
+}
+
+/// Posts the news of a message to its mailbox's `webhook`.
+pub(super) async fn post_webhook(
+    site: &Site,
+    mailbox: &Mailbox,
+    message: &Message,
+) -> Result<(), Setback> {
+    let no_url = || Setback::new(Severity::Permanent, "`webhook` is no URL");
+    let url = url_of(mailbox).ok_or_else(no_url)?;
+    let receiver = url.origin().ascii_serialization();
 
     let event = serde_json::json!({
         "type": "voicemail.received",
@@ -36,28 +46,48 @@ pub(super) async fn post_webhook(site: &Site, message: &Message) -> Result<(), D
     });
     let body = event.to_string();
     let time = clock::now().as_second().to_string();
-    let signature = sign(secret.expose(), &format!("{}.{time}.{body}", message.id));
+    let signatures = sign(mailbox, &format!("{}.{time}.{body}", message.id));
 
     let mut fetch = Fetch::get(url, TIMEOUT, RESPONSE_LIMIT);
     fetch.set("content-type", "application/json");
     fetch.set("webhook-id", &message.id);
     fetch.set("webhook-timestamp", &time);
-    fetch.set("webhook-signature", &signature);
+    fetch.set("webhook-signature", &signatures);
     fetch.body = Some(body.into());
     fetch.needs_body = true;
 
     let page = fetch.run(site, &mut Default::default()).await;
-    page.map(drop).map_err(DeliveryError::Webhook)
+    page.map(drop).map_err(|why| judge(&receiver, &why))
 }
 
-/// A secret that begins with `whsec_` has its key in Base64, and any other is the key itself.
-fn sign(secret: &str, content: &str) -> String {
-    let key = secret
-        .strip_prefix("whsec_")
-        .and_then(|key| STANDARD.decode(key).ok())
-        .unwrap_or_else(|| secret.into());
-    let key = hmac::Key::new(hmac::HMAC_SHA256, &key);
+/// The specification has every failure tried again but 410, as a receiver that refuses a notice
+/// today may be mended tomorrow.
+fn judge(receiver: &str, failure: &Failure) -> Setback {
+    let (severity, cure) = match failure.status {
+        Some(410) => (Severity::Gone, "; it wants no more, so change `webhook`"),
+        Some(429 | 502..=504) => (Severity::Throttled, ""),
+        Some(400 | 401 | 403) => (Severity::Temporary, "; check `webhook_secret`"),
+        Some(404 | 405) => (Severity::Temporary, "; check `webhook`"),
+        _ => (Severity::Temporary, ""),
+    };
+    Setback::new(severity, format_args!("{receiver}: {}{cure}", failure.why))
+}
 
-    let signature = hmac::sign(&key, content.as_bytes());
-    format!("v1,{}", STANDARD.encode(signature))
+/// The value of `webhook-signature`, which has one signature for each key.
+fn sign(mailbox: &Mailbox, content: &str) -> String {
+    let keys = mailbox.webhook_secrets().flat_map(|secret| {
+        let text = secret.expose().as_bytes().to_vec();
+        match WebhookKey::of(secret) {
+            WebhookKey::Standard(key) => vec![key],
+            WebhookKey::Unpadded(key) => vec![text, key],
+            WebhookKey::Plain => vec![text],
+        }
+    });
+
+    let signatures = keys.map(|key| {
+        let key = hmac::Key::new(hmac::HMAC_SHA256, &key);
+        let signature = hmac::sign(&key, content.as_bytes());
+        format!("v1,{}", STANDARD.encode(signature))
+    });
+    signatures.collect::<Vec<_>>().join(" ")
 }

@@ -1,5 +1,6 @@
 //! Faults in the settings that their types cannot show.
 
+mod notices;
 mod trunk;
 
 use std::collections::HashSet;
@@ -11,6 +12,7 @@ use dialtree_cpl::Provenance;
 use dialtree_markup::nearest;
 use jiff::tz::TimeZone;
 
+use self::notices::{check_mail, check_mailbox_notices, check_recipients};
 use self::trunk::{check_public_address, check_trunk};
 use super::Site;
 use super::dial_plan::resolve_target;
@@ -52,13 +54,12 @@ pub(super) fn validate_site(site: &mut Site, toml: &mut TomlFile<'_>) {
         check_mailbox(site, mailbox, toml);
     }
 
-    if let Some(from) = &settings.mail.from {
-        check_email(from, toml);
-    }
+    check_mail(&settings.mail, toml);
 
     check_emergency_numbers(site, toml);
     if let Some(email) = &settings.dial.emergency_email {
-        check_recipient(site, email, toml);
+        let list = std::slice::from_ref(email.get_ref());
+        check_recipients(&settings.mail, list, email.span(), toml);
     }
 
     for n in 0..settings.number.len() {
@@ -176,37 +177,13 @@ fn check_mailbox(site: &Site, mailbox: &Mailbox, toml: &mut TomlFile<'_>) {
         && !is_digits(pin.expose())
     {
         toml.error(
-            at.clone(),
+            at,
             "this mailbox's `pin` cannot be typed on a phone",
             "use digits alone",
         );
     }
 
-    if let Some(email) = &mailbox.email {
-        check_recipient(site, email, toml);
-    } else if mailbox.delete_after_mailing {
-        toml.error(
-            at,
-            "this mailbox has `delete_after_mailing` and no `email`",
-            "add one, or remove the other",
-        );
-    }
-
-    if let Some(webhook) = &mailbox.webhook {
-        if !is_web_address(webhook) {
-            toml.error(
-                webhook.span(),
-                "this is no http or https URL",
-                "write it as \"https://example.com/hook\"",
-            );
-        } else if mailbox.webhook_secret.is_none() {
-            toml.error(
-                webhook.span(),
-                "a webhook is signed, and this one has no key",
-                "add webhook_secret = { env = \"NAME\" }",
-            );
-        }
-    }
+    check_mailbox_notices(&site.settings.mail, mailbox, toml);
 
     if let Some(operator) = &mailbox.operator {
         match operator.get_ref().parse() {
@@ -345,23 +322,6 @@ fn check_zone(zone: &Text, toml: &mut TomlFile<'_>) {
             format!("there is no time zone \"{zone}\""),
             mend,
         );
-    }
-}
-
-fn check_recipient(site: &Site, address: &Text, toml: &mut TomlFile<'_>) {
-    check_email(address, toml);
-
-    if site.settings.mail.server.is_none() {
-        let message = "no mail is sent, as there is no mail server";
-        toml.warning(address.span(), message, "set [mail] server");
-    }
-}
-
-fn check_email(address: &Text, toml: &mut TomlFile<'_>) {
-    let parsed = address.get_ref().parse::<lettre::message::Mailboxes>();
-    if parsed.is_err() {
-        let help = "write it as \"name@example.com\"";
-        toml.error(address.span(), "this is no mail address", help);
     }
 }
 
