@@ -2,6 +2,8 @@
 
 use std::collections::HashSet;
 
+use dialtree_store::Store;
+use jiff::Timestamp;
 use serde_json::json;
 
 use super::{LOGINS, id_of, leave_message};
@@ -75,6 +77,7 @@ fn each_operation_replies_as_its_schema_says() {
 
     use_the_console(&mut client);
     use_a_mailbox(&mut client, &server);
+    use_the_outbox(&mut client, &server);
     use_calls(&mut client, &server);
     use_the_site(&mut client, &server);
     assert_eq!(client.untried(), ["followEvents"]);
@@ -148,6 +151,22 @@ fn use_a_mailbox(client: &mut StrictClient, server: &Server) {
     );
     client.ask("DELETE /api/v1/mailboxes/300/greetings/busy");
     client.ask("POST /api/v1/mailboxes/300/reset-pin");
+}
+
+fn use_the_outbox(client: &mut StrictClient, server: &Server) {
+    let store = Store::open(&server.site.file("data")).unwrap();
+    store.enqueue("mail", "{}", Timestamp::now()).unwrap();
+    client.ask("POST /api/v1/outbox/retry");
+    server.logs("ALARM mail");
+
+    let notice = format!(
+        "/api/v1/outbox/{}",
+        id_of(&client.ask("GET /api/v1/outbox")[0])
+    );
+    client.ask(&format!("POST {notice}/retry"));
+    client.ask(&format!("DELETE {notice}"));
+    client.send(&format!("DELETE {notice}"), "", 404);
+    server.logs("the mail alarm is over");
 }
 
 fn use_calls(client: &mut StrictClient, server: &Server) {

@@ -30,6 +30,8 @@ fn the_metrics_keep_their_names_types_and_labels() {
             "dialtree_malformed_sip_total counter",
             "dialtree_dropped_rtp_total counter",
             "dialtree_alarm gauge",
+            "dialtree_outbox_waiting gauge",
+            "dialtree_outbox_failed gauge",
             "dialtree_trunk_up gauge",
             "dialtree_trunk_registered gauge",
             "dialtree_phones gauge",

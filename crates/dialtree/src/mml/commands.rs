@@ -73,7 +73,7 @@ const fn change(
 pub const DELAYED: &str = "MEASURE-TRAFFIC";
 const TRAFFIC: &str = "outcome calls seconds erlangs";
 
-pub static OPERATIONS: [Operation; 21] = [
+pub static OPERATIONS: [Operation; 24] = [
     show(
         "SHOW-STATUS",
         &[],
@@ -158,6 +158,28 @@ pub static OPERATIONS: [Operation; 21] = [
         "Go back to the PIN in the settings, and unlock the box",
     ),
     show(
+        "SHOW-NOTICE",
+        &[],
+        "outbox",
+        "id kind mailbox to state why",
+        "Show the mail and webhooks that have not gone",
+    ),
+    change(
+        "RETRY-NOTICE",
+        &[needed("ID")],
+        "outbox/*/retry",
+        "Send a notice now",
+    ),
+    Operation {
+        method: "DELETE",
+        ..change(
+            "DROP-NOTICE",
+            &[needed("ID")],
+            "outbox/*",
+            "Drop a notice unsent",
+        )
+    },
+    show(
         "TRY-ROUTE",
         &[needed("NUMBER"), optional("FROM"), optional("AT")],
         "route",
@@ -231,6 +253,7 @@ fn cell(value: &Value) -> String {
     match (time, value) {
         (Some(time), _) => super::local_time(time),
         (_, Value::String(text)) => text.clone(),
+        (_, Value::Array(items)) => items.iter().map(cell).collect::<Vec<_>>().join(" "),
         (_, Value::Null) => String::new(),
         (_, other) => other.to_string(),
     }

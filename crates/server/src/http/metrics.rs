@@ -1,5 +1,6 @@
 //! `/metrics`, in the text format of Prometheus.
 
+use std::collections::BTreeSet;
 use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -17,7 +18,7 @@ use prometheus_client::registry::Registry;
 use super::Api;
 use super::error::ApiError;
 use super::signature::{Content, Outcome, Reply};
-use crate::services::RegistrationState;
+use crate::services::{NoticeKind, RegistrationState};
 use crate::support::Phase;
 
 /// The text that a scraper reads.
@@ -102,8 +103,29 @@ impl Collector for ServerMetrics {
         )?;
 
         let alarms = api.health.alarms();
-        let standing = alarms.iter().map(|alarm| (alarm.name.as_str(), flag(true)));
+        let names: BTreeSet<_> = alarms
+            .iter()
+            .flat_map(|alarm| alarm.common_name.into_iter().chain([alarm.name.as_str()]))
+            .collect();
+        let standing = names.into_iter().map(|name| (name, flag(true)));
         out.family("alarm", "Alarms that stand.", "name", standing)?;
+
+        let backlogs = NoticeKind::ALL.map(|kind| (kind.name(), api.outbox.backlog(kind)));
+        let waiting = backlogs.map(|(kind, it)| (kind, ConstGauge::new(it.waiting)));
+        out.family(
+            "outbox_waiting",
+            "Mails and webhooks that will be tried.",
+            "kind",
+            waiting.into_iter(),
+        )?;
+
+        let failed = backlogs.map(|(kind, it)| (kind, ConstGauge::new(it.failed)));
+        out.family(
+            "outbox_failed",
+            "Mails and webhooks that are not tried again by themselves.",
+            "kind",
+            failed.into_iter(),
+        )?;
 
         let trunks = site.settings.trunk.iter();
         let up = trunks.map(|trunk| {

@@ -8,7 +8,9 @@ use http::Method;
 use super::access::Access;
 use super::ops::calls::NewCall;
 use super::ops::webrtc::BrowserOffer;
-use super::ops::{blocks, calls, dry_run, flow, login, mailboxes, scripts, site, status, webrtc};
+use super::ops::{
+    blocks, calls, dry_run, flow, login, mailboxes, outbox, scripts, site, status, webrtc,
+};
 use super::route::Route;
 use super::{metrics, openapi, pages};
 
@@ -20,6 +22,7 @@ pub(super) static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
         site_routes(),
         call_routes(),
         mailbox_routes(),
+        outbox_routes(),
     ]
     .into_iter()
     .flatten()
@@ -218,6 +221,39 @@ fn call_routes() -> Vec<Route> {
             webrtc::press,
         )
         .named("pressKeys", "Press keys on a call from a browser"),
+    ]
+}
+
+fn outbox_routes() -> Vec<Route> {
+    vec![
+        Route::new(Method::GET, "/api/v1/outbox", Access::Read, outbox::list).named(
+            "listNotices",
+            "Mail and webhooks that have not gone, the oldest first",
+        ),
+        Route::new(
+            Method::POST,
+            "/api/v1/outbox/retry",
+            Access::Admin,
+            outbox::retry_all,
+        )
+        .named("retryNotices", "Send now each notice that has been tried")
+        .audited(),
+        Route::new(
+            Method::POST,
+            "/api/v1/outbox/{id}/retry",
+            Access::Admin,
+            outbox::retry,
+        )
+        .named("retryNotice", "Send a notice now")
+        .audited(),
+        Route::new(
+            Method::DELETE,
+            "/api/v1/outbox/{id}",
+            Access::Admin,
+            outbox::discard,
+        )
+        .named("dropNotice", "Drop a notice unsent, and keep its message")
+        .audited(),
     ]
 }
 

@@ -189,6 +189,7 @@ impl Wiring {
             registrar: self.registrar.clone(),
             trunks: self.trunks.clone(),
             mailboxes: self.mailboxes.clone(),
+            outbox: self.outbox.clone(),
             controls: self.controls.clone(),
             logins: Logins::new(data)?,
             reloader: reloader.into(),

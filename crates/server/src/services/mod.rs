@@ -18,6 +18,7 @@ pub(crate) use self::mailboxes::{
 };
 pub(crate) use self::mwi::Mwi;
 pub(crate) use self::outbox::{Courier, NoticeKind, Outbox};
+pub use self::outbox::{NoticeState, NoticeStatus, OutboxView};
 pub(crate) use self::registrar::{PhoneRoute, RegisterError, Registered, Registrar};
 pub(crate) use self::reload::{Followers, Load, Reloader};
 pub(crate) use self::trunks::{RegistrationState, TrunkPath, Trunks};

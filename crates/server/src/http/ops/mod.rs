@@ -9,6 +9,7 @@ pub(super) mod dry_run;
 pub(super) mod flow;
 pub(super) mod login;
 pub(super) mod mailboxes;
+pub(super) mod outbox;
 pub(super) mod scripts;
 pub(super) mod site;
 pub(super) mod status;
