@@ -1,5 +1,6 @@
 """The web console in Chromium, and its API under schemathesis. SCREENSHOTS names a folder for pictures of each page."""
 
+import json
 import os
 import re
 import shutil
@@ -14,6 +15,7 @@ from playwright.sync_api import expect, sync_playwright
 from rig.base import ROOT, until
 from rig.certificates import issue
 from rig.dialtree import Dialtree
+from rig.mail import MailServer
 from rig.sound import write_tone
 
 HTML = "<img src=x onerror=alert(1)>"
@@ -131,7 +133,7 @@ class Console(unittest.TestCase):
         page.keyboard.press("Enter")
         expect(page.locator("nav a")).to_have_text(["Voicemail"])
         page.goto(self.link)
-        for name in ("Status", "Call", "Flow", "Calls", "Voicemail"):
+        for name in ("Status", "Call", "Flow", "Calls", "Voicemail", "Outbox"):
             self.visit(page, name)
             self.look(page, f"empty-{name.lower()}")
         for keys in ("", "1", "24#"):
@@ -152,6 +154,40 @@ class Console(unittest.TestCase):
         page.locator("td a").click()
         expect(page.locator(".ladder")).to_contain_text("200 OK")
         self.look(page, "ladder")
+
+    def test_the_outbox_shows_why_a_mail_waits_and_retries_or_drops_it(self):
+        mail = MailServer(self)
+        mail.unknown = {"ann@example.com": f"No {HTML} here", "bob@example.com": "He has left"}
+        self.serve(mail.settings)
+        with sqlite3.connect(self.server.folder / "data/dialtree.db") as database:
+            queue = "INSERT INTO outbox (kind, payload, created, due) VALUES ('mail', ?1, ?2, ?2)"
+            for to in mail.unknown:
+                letter = {"id": to[:3], "to": [to], "cc": [], "subject": "Hello", "body": "Text"}
+                database.execute(queue, (json.dumps(letter), int(time.time() * 1000)))
+        page = self.browse()
+        page.on("dialog", lambda question: question.accept())
+        page.goto(self.link)
+        self.visit(page, "Outbox")
+        expect(page.locator(".badge")).to_have_text(["failed", "failed"])
+        expect(page.locator("main")).to_contain_text(HTML)
+        self.look(page, "outbox")
+
+        mail.unknown.clear()
+        page.locator("tr", has_text="bob@").get_by_role("button", name="Drop").click()
+        expect(page.locator("tbody tr")).to_have_count(1)
+        page.get_by_role("button", name="Retry", exact=True).click()
+        expect(page.get_by_text("Nothing waits")).to_be_visible()
+        self.assertEqual([it["To"] for it in mail.taken], ["ann@example.com"])
+
+    def test_the_link_in_a_mail_leads_through_the_login_to_its_mailbox(self):
+        self.serve()
+        page = self.browse()
+        page.goto(f"{self.url}/#voicemail/300")
+        page.get_by_label("Mailbox").fill("300")
+        page.get_by_label("Password").fill("hush")
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("heading", name="Mailbox 300")).to_be_visible()
+        self.assertEqual(page.url, f"{self.url}/#voicemail/300")
 
     def test_schemathesis_finds_no_server_error_and_no_undescribed_reply(self):
         """A draining server answers /healthz with 503 on purpose, and two operations take their time."""

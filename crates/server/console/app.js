@@ -4,6 +4,7 @@ import * as call from "./call.js";
 import * as calls from "./calls.js";
 import { api, h } from "./dom.js";
 import * as flow from "./flow.js";
+import * as outbox from "./outbox.js";
 import * as status from "./status.js";
 import * as voicemail from "./voicemail.js";
 
@@ -23,6 +24,7 @@ const pages = [
   { name: "Flow", page: flow, roles: ["admin", "read"] },
   { name: "Calls", page: calls, roles: ["admin", "read"] },
   { name: "Voicemail", page: voicemail, roles: ["admin", "read", "owner"] },
+  { name: "Outbox", page: outbox, roles: ["admin", "read"] },
   { name: "Status", page: status, roles: ["admin", "read"] },
 ].filter(({ roles }) => roles.includes(me.role));
 let visit = new AbortController();

@@ -20,6 +20,7 @@ class MailServer:
         """With a `certificate` it wants STARTTLS, and the login `office` with the password `hush`."""
         self.port, self.refusals = free_port(), refusals
         self.taken: list[EmailMessage] = []
+        self.unknown: dict[str, str] = {}  # addresses that are refused for good, each with its reason
         context = None
         if certificate:
             context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
@@ -33,6 +34,12 @@ class MailServer:
 
     def log_in(self, _server: SMTP, _session: Session, _envelope: Envelope, _method: str, login: object) -> AuthResult:
         return AuthResult(success=login == LoginPassword(b"office", b"hush"), handled=False)
+
+    async def handle_RCPT(self, _server: SMTP, _session: Session, envelope: Envelope, to: str, _: list[str]) -> str:
+        if to in self.unknown:
+            return f"550 5.1.1 {self.unknown[to]}"
+        envelope.rcpt_tos.append(to)
+        return "250 OK"
 
     async def handle_DATA(self, _server: SMTP, _session: Session, envelope: Envelope) -> str:
         if self.refusals:

@@ -11,6 +11,7 @@ mod import;
 pub mod init;
 pub mod migrate;
 pub mod mml;
+pub mod outbox;
 pub mod route;
 pub mod run;
 pub mod say;
