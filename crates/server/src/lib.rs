@@ -21,7 +21,7 @@ pub use self::apps::schemes;
 pub use self::content::{Sound, speak_prompt};
 pub use self::http::{ApiClient, ApiFault, ApiSetupError};
 pub use self::serve::{Running, ServeOptions, StartError};
-pub use self::services::{NoticeState, NoticeStatus, OutboxView};
+pub use self::services::{Examination, Finding, NoticeState, NoticeStatus, OutboxView, Verdict};
 pub use self::simulation::{
     Action, CalleeBehaviour, Callees, DescribedPhones, MockReply, Party, ProxyResult, Question,
     ScriptOutcome, ScriptReport, ScriptTrial, Simulation, SimulationError, WebAccess, spoken_text,

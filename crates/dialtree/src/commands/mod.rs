@@ -6,6 +6,7 @@ pub mod calls;
 pub mod check;
 pub mod completions;
 pub mod console;
+pub mod doctor;
 pub mod grammar;
 mod import;
 pub mod init;

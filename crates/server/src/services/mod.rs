@@ -3,6 +3,7 @@
 mod cdr;
 mod cluster;
 mod controls;
+mod doctor;
 mod mailboxes;
 mod mwi;
 mod outbox;
@@ -13,6 +14,7 @@ mod trunks;
 pub(crate) use self::cdr::{CdrQueue, CdrWriter};
 pub(crate) use self::cluster::{CLUSTER_ROUND, ClusterNode};
 pub(crate) use self::controls::ControlStore;
+pub use self::doctor::{Examination, Finding, Verdict};
 pub(crate) use self::mailboxes::{
     DraftClaim, DraftMessage, GREETINGS, Mailboxes, PendingAction, trim_silence,
 };

@@ -5,6 +5,7 @@ mod probe;
 mod registration;
 mod servers;
 mod supervisor;
+mod trial;
 
 use std::collections::HashMap;
 use std::net::IpAddr;
@@ -16,6 +17,7 @@ use futures_util::future::join_all;
 use tokio::task::AbortHandle;
 
 use self::supervisor::{Standing, Supervisor};
+pub(super) use self::trial::TrunkTrial;
 use super::cluster::ClusterNode;
 use crate::site::Site;
 use crate::site::settings::Trunk;

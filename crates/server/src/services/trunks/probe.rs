@@ -35,7 +35,7 @@ pub(super) async fn keep_probing(supervisor: &Supervisor) -> Option<()> {
 
 /// Asks every server at once, so that one which calls now pass over is seen to come back. The
 /// failure is that of the first.
-async fn probe(supervisor: &Supervisor, uri: &Uri, from: &Uri) -> Result<(), Failure> {
+pub(super) async fn probe(supervisor: &Supervisor, uri: &Uri, from: &Uri) -> Result<(), Failure> {
     let flows = supervisor.fresh_flows(Servers::for_calls).await;
     let probes = flows.into_iter().map(|(hop, flow)| {
         let from = format!("<{from}>;tag={}", new_id());

@@ -205,7 +205,7 @@ impl Registrant<'_> {
     }
 }
 
-fn describe_refusal(response: &Message) -> String {
+pub(super) fn describe_refusal(response: &Message) -> String {
     let status = response.status();
     let cure = match status {
         401 | 403 | 404 | 407 => "check `username`, `password` and `domain`",
