@@ -1,8 +1,11 @@
 //! Mail, webhooks and the outbox, when the other side says no.
 
+mod doctor;
 mod logins;
 mod mail;
+mod outbox;
 mod smtp;
+mod webhooks;
 
 use serde_json::Value;
 
