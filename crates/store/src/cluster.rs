@@ -4,12 +4,13 @@
 use std::fs::File;
 use std::io;
 use std::os::fd::AsRawFd;
+use std::sync::Arc;
 use std::time::Duration;
 
 use jiff::Timestamp;
 use rusqlite::types::Value;
 
-use crate::postgres::Postgres;
+use crate::postgres::{Patience, Postgres, Settings};
 use crate::sql::{Database, Row, Statement, params};
 use crate::{Error, Result, Store, open_to_lock};
 
@@ -26,6 +27,8 @@ const SHIPPED: [(&str, &str, u32); 8] = [
 ];
 /// The node that holds a notice may die. Past this many milliseconds, another sends it.
 const LONGEST_HOLD: i64 = 15 * 60_000;
+/// How long a caller waits for a connection to the database.
+const LONGEST_CONNECT_WAIT: Duration = Duration::from_secs(3);
 /// Of one table, in one round.
 const MOST_FAILURES: u32 = 3;
 /// The file that says that a data folder is a node's, and that is locked while it replicates.
@@ -71,14 +74,24 @@ impl Store {
                 (true, None) => Err(Error::Shared),
             };
         };
-        let link = |seconds| {
-            Postgres::new(url, Duration::from_secs(seconds)).map(|it| Database::Postgres(it.into()))
+
+        let settings = Arc::new(Settings::new(url)?);
+        let link = |seconds, connection| {
+            let patience = Patience {
+                statement: Duration::from_secs(seconds),
+                connection,
+            };
+            Database::Postgres(Postgres::new(settings.clone(), patience).into())
         };
+
+        // A command can wait while each host is tried, and a server's callers cannot.
+        let for_callers = self.lock.is_some().then_some(LONGEST_CONNECT_WAIT);
         let shared = Shared {
-            main: link(3)?,
-            audio: link(120)?,
-            replicating: link(10)?,
+            main: link(3, for_callers),
+            audio: link(120, for_callers),
+            replicating: link(10, None),
         };
+
         open_to_lock(&self.folder.join(MOVES))?;
         open_to_lock(&mark)?;
         Ok(Self {
@@ -89,6 +102,14 @@ impl Store {
 
     pub fn is_shared(&self) -> bool {
         self.shared.is_some()
+    }
+
+    /// Connects to the shared database, if there is one, and makes any tables that it lacks.
+    pub fn prepare_shared(&self) -> Result {
+        match &self.shared {
+            Some(shared) => shared.replicating.execute("SELECT 1", &[]),
+            None => Ok(()),
+        }
     }
 
     /// Moves what is on this node's disk into the shared database, and gives how many rows that

@@ -39,6 +39,7 @@ pub use controls::Change;
 pub use mailboxes::{Greeting, Login};
 pub use messages::{Counts, Message};
 pub use outbox::Entry;
+pub use postgres::UrlError;
 use rusqlite::Connection;
 pub use subscriptions::{Subscriber, Subscription};
 pub use trace::{CallEvent, FaultKind, InputMode, SipDirection, TraceEntry, TraceEvent};
@@ -62,10 +63,8 @@ pub enum Error {
     InUse,
     #[error("PostgreSQL cannot be used: {0}")]
     Away(String),
-    #[error(
-        "[store] database is no URL such as postgres://USER:PASSWORD@HOST/NAME; if it is in a variable, set that"
-    )]
-    NoUrl,
+    #[error("[store] database {0}")]
+    Url(#[from] UrlError),
     #[error(
         "its store is in PostgreSQL; name its site with --site, whose [store] database must be readable"
     )]

@@ -24,6 +24,8 @@ pub fn run(Args { place }: Args) -> Outcome {
 
     let store = Store::serve(&place.folder()).and_then(|store| store.sharing(Some(url)));
     let store = store.map_err(|why| place.unusable(why))?;
+    store.prepare_shared()?;
+
     let moved = store.replicate().map_err(|why| {
         format!("{why}; nothing is lost, and running this again goes on from here")
     })?;
