@@ -3,7 +3,7 @@
 use std::io;
 use std::path::Path;
 
-use crate::sql::params;
+use crate::sql::{Statement, params};
 
 use crate::{DATABASE, Result, Store, create_file, make_folder};
 
@@ -15,10 +15,13 @@ impl Store {
         }
         make_folder(folder)?;
         let file = create_file(&folder.join(DATABASE))?;
-        self.local.execute(
-            "VACUUM INTO ?1",
-            params![folder.join(DATABASE).display().to_string()],
-        )?;
+        // The copy takes this setting, so a store from before it can shrink once it is restored.
+        self.local
+            .execute("PRAGMA auto_vacuum = INCREMENTAL", &[])?;
+        // If a disk fills, it is the copy's, and this one's reserve would not help.
+        let target = folder.join(DATABASE).display().to_string();
+        self.local
+            .run_unless_full(vec![Statement::new("VACUUM INTO ?1", params![target])])?;
         file.sync_all()?;
         let (copy, mut copied) = (Self::open(folder)?, 0);
         let ids = "SELECT id FROM messages UNION ALL SELECT id FROM greetings";

@@ -75,7 +75,7 @@ impl Store {
             )
         };
         self.main()
-            .run(stale.map(remove).chain(added.iter().map(add)).collect())
+            .run_unless_full(stale.map(remove).chain(added.iter().map(add)).collect())
             .map(drop)
     }
 }

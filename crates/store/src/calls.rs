@@ -7,7 +7,11 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::sql::{Row, Statement};
-use crate::{Result, Store, TraceEntry, json};
+use crate::{Error, Result, Store, TraceEntry, json};
+
+const EXPIRED_AT_ONCE: u32 = 500;
+/// A transaction needs room in the log for each page that it changes.
+const EXPIRED_AT_ONCE_WHEN_FULL: u32 = 10;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, JsonSchema)]
 pub struct CallRecord {
@@ -158,47 +162,30 @@ fn read(row: &Row) -> Result<CallRecord> {
     })
 }
 
+/// `verb` names a table with the columns of `calls`.
+pub(crate) fn insertion(verb: &str, call: &CallRecord) -> Statement {
+    let row = params![
+        call.id,
+        call.started.as_millisecond(),
+        call.caller,
+        call.caller_name,
+        call.number,
+        call.source,
+        call.seconds,
+        call.outcome.name(),
+        call.ended_by.name(),
+        call.detail,
+        json(&call.legs),
+        json(&call.trace)
+    ];
+
+    let sql = format!("{verb} VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12)");
+    Statement::new(sql, row)
+}
+
 impl Store {
     pub fn add_calls(&self, calls: &[CallRecord]) -> Result {
-        let each = |call: &CallRecord| {
-            let CallRecord {
-                id,
-                started,
-                caller,
-                caller_name,
-                number,
-                source,
-                seconds,
-                outcome,
-                ended_by,
-                detail,
-                ..
-            } = call;
-            let (started, legs, trace) = (
-                started.as_millisecond(),
-                json(&call.legs),
-                json(&call.trace),
-            );
-            let row = params![
-                id,
-                started,
-                caller,
-                caller_name,
-                number,
-                source,
-                seconds,
-                outcome.name(),
-                ended_by.name(),
-                detail,
-                legs,
-                trace
-            ];
-            Statement::new(
-                "INSERT INTO calls VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12)",
-                row,
-            )
-        };
-        self.local.run(calls.iter().map(each).collect()).map(drop)
+        self.write_calls(&[], calls, Timestamp::now())
     }
 
     /// The newest first.
@@ -264,10 +251,44 @@ impl Store {
     }
 
     /// Deletes the records from before `limit`, a few at a time so that messages need not wait.
-    pub fn expire_calls(&self, limit: Timestamp) -> Result {
-        let sql =
-            "DELETE FROM calls WHERE id IN (SELECT id FROM calls WHERE started < ?1 LIMIT 500)";
-        while self.main().change(sql, params![limit.as_millisecond()])? {}
-        Ok(())
+    /// Gives how many there were.
+    pub fn expire_calls(&self, limit: Timestamp) -> Result<usize> {
+        let sql = "DELETE FROM calls WHERE id IN (SELECT id FROM calls WHERE started < ?1 LIMIT ?2)
+            RETURNING 1";
+        let batch = |size: u32| vec![Statement::new(sql, params![limit.as_millisecond(), size])];
+        let mut total = 0;
+
+        loop {
+            let deleted = match self.main().run_unless_full(batch(EXPIRED_AT_ONCE)) {
+                Err(Error::Full) => self.main().run(batch(EXPIRED_AT_ONCE_WHEN_FULL))?,
+                outcome => outcome?,
+            };
+            if deleted.is_empty() {
+                return self.shrink().map(|()| total);
+            }
+            total += deleted.len();
+        }
+    }
+
+    /// Gives the pages that deleted rows have left back to the disk, where messages can use them.
+    fn shrink(&self) -> Result {
+        let unused = || {
+            let count = |row: &Row| row.get::<i64>("freelist_count");
+            self.local.query("PRAGMA freelist_count", &[], count)
+        };
+
+        // A store that was made without `auto_vacuum` gives none back.
+        let mut before = unused()?;
+        while before != [0] {
+            self.local.execute("PRAGMA incremental_vacuum(32)", &[])?;
+            let after = unused()?;
+            if after >= before {
+                break;
+            }
+            before = after;
+        }
+
+        // The file is cut only when the log is copied into it.
+        self.local.execute("PRAGMA wal_checkpoint(PASSIVE)", &[])
     }
 }

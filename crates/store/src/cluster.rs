@@ -215,13 +215,14 @@ impl Store {
     }
 
     pub(crate) fn home_of(&self, id: &str) -> Result<&Database> {
-        let is_here = !self
-            .local
-            .query("SELECT 1 FROM messages WHERE id = ?1", params![id], |_| {
-                Ok(())
-            })?
-            .is_empty();
+        let is_here = self.has_own_message(id)?;
         Ok(if is_here { &self.local } else { self.main() })
+    }
+
+    /// Whether a message or a draft is on this node's disk.
+    pub(crate) fn has_own_message(&self, id: &str) -> Result<bool> {
+        let sql = "SELECT 1 FROM messages WHERE id = ?1";
+        Ok(!self.local.query(sql, params![id], |_| Ok(()))?.is_empty())
     }
 
     /// Takes or renews the right to some work, and gives whether `holder` has it. The database's

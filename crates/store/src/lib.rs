@@ -10,12 +10,15 @@ mod bindings;
 mod calls;
 mod cluster;
 mod controls;
+mod disk;
+mod live_calls;
 mod mailboxes;
 mod messages;
 mod migrate;
 mod outbox;
 mod postgres;
 mod sql;
+mod sqlite;
 mod subscriptions;
 mod trace;
 
@@ -25,22 +28,23 @@ use std::io;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
 
 use crate::audio_file::SharedBytes;
 use crate::cluster::Shared;
+use crate::disk::Reserve;
 use crate::sql::Database;
+use crate::sqlite::Sqlite;
 
 pub use audio::AudioId;
 pub use audio_file::AudioFile;
 pub use bindings::Binding;
 pub use calls::{CallFilter, CallOutcome, CallRecord, Direction, EndedBy, LegRecord};
 pub use controls::Change;
+pub use disk::{DiskSpace, Supply, is_disk_full};
 pub use mailboxes::{Greeting, Login};
 pub use messages::{Counts, Message};
 pub use outbox::Entry;
 pub use postgres::UrlError;
-use rusqlite::Connection;
 pub use subscriptions::{Subscriber, Subscription};
 pub use trace::{CallEvent, FaultKind, InputMode, SipDirection, TraceEntry, TraceEvent};
 
@@ -59,6 +63,8 @@ pub enum Error {
         "it has format {found}, from a newer dialtree, and this one reads up to {known}; upgrade dialtree"
     )]
     TooNew { found: u32, known: u32 },
+    #[error("the disk is full; make room on it")]
+    Full,
     #[error("another dialtree is serving from it; stop that one, or give this one its own --data")]
     InUse,
     #[error("PostgreSQL cannot be used: {0}")]
@@ -92,52 +98,57 @@ impl Store {
     /// once.
     pub fn open(folder: &Path) -> Result<Self> {
         make_folder(folder)?;
-        // SQLite gives its other files the permissions of this one.
-        if let Err(error) = create_file(&folder.join(DATABASE))
-            && error.kind() != io::ErrorKind::AlreadyExists
-        {
-            return Err(error.into());
-        }
-        let mut database = Connection::open(folder.join(DATABASE))?;
-        database.set_prepared_statement_cache_capacity(64);
-        database.busy_timeout(Duration::from_secs(10))?;
-        database.set_transaction_behavior(rusqlite::TransactionBehavior::Immediate);
-        migrate::run(&mut database)?;
-        database.pragma_update(None, "synchronous", "FULL")?;
+        let database = Sqlite::in_folder(folder);
+        database.open()?;
         make_folder(&folder.join(AUDIO))?;
+
+        Ok(Self::on(database, folder))
+    }
+
+    /// An empty store that touches no disk, and is gone when it is dropped.
+    pub fn in_memory() -> Result<Self> {
         Ok(Self {
+            audio_in_memory: Some(Mutex::default()),
+            ..Self::on(Sqlite::in_memory()?, Path::new(""))
+        })
+    }
+
+    /// Opens the store for a server, which has it alone. Calls must be answered even where there is
+    /// no room to open the database, so that is then tried again at each use.
+    pub fn serve(folder: &Path) -> Result<Self> {
+        make_folder(&folder.join(AUDIO))?;
+        let lock = open_to_lock(&folder.join("lock"))?;
+        lock.try_lock().map_err(|_| Error::InUse)?;
+
+        let scratch = folder.join(SCRATCH);
+        make_folder(&scratch)?;
+        std::fs::read_dir(scratch)?.try_for_each(|entry| std::fs::remove_file(entry?.path()))?;
+
+        let database = Sqlite::in_folder(folder);
+        match database.open() {
+            Ok(()) | Err(Error::Full) => {}
+            Err(why) => return Err(why),
+        }
+
+        Ok(Self {
+            lock: Some(lock),
+            ..Self::on(database, folder)
+        })
+    }
+
+    fn on(database: Sqlite, folder: &Path) -> Self {
+        Self {
             folder: folder.into(),
             local: Database::Sqlite(database.into()),
             shared: None,
             lock: None,
             audio_in_memory: None,
-        })
+        }
     }
 
-    /// An empty store that touches no disk, and is gone when it is dropped.
-    pub fn in_memory() -> Result<Self> {
-        let mut database = Connection::open_in_memory()?;
-        migrate::run(&mut database)?;
-
-        Ok(Self {
-            folder: PathBuf::new(),
-            local: Database::Sqlite(database.into()),
-            shared: None,
-            lock: None,
-            audio_in_memory: Some(Mutex::default()),
-        })
-    }
-
-    /// Opens the store for a server, which has it alone.
-    pub fn serve(folder: &Path) -> Result<Self> {
-        let mut store = Self::open(folder)?;
-        let lock = open_to_lock(&folder.join("lock"))?;
-        lock.try_lock().map_err(|_| Error::InUse)?;
-        store.lock = Some(lock);
-        let scratch = folder.join(SCRATCH);
-        make_folder(&scratch)?;
-        std::fs::read_dir(scratch)?.try_for_each(|entry| std::fs::remove_file(entry?.path()))?;
-        Ok(store)
+    /// Holds back the room that it takes to make room on a full disk, if there is enough to spare.
+    pub fn refill_reserve(&self) -> io::Result<()> {
+        Reserve::in_folder(&self.folder).refill()
     }
 
     /// Where synthesised prompts are cached. Nothing in it needs to be kept.

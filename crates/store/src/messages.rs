@@ -9,7 +9,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use crate::sql::{Row, Statement};
-use crate::{AudioFile, AudioId, Result, Store};
+use crate::{AudioFile, AudioId, Error, Result, Store};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, JsonSchema)]
 pub struct Message {
@@ -82,10 +82,10 @@ impl Store {
             transcript,
             is_draft
         ];
-        self.local.execute(
-            "INSERT INTO messages VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12)",
-            row,
-        )
+        let sql = "INSERT INTO messages VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12)";
+        self.local
+            .run_unless_full(vec![Statement::new(sql, row)])
+            .map(drop)
     }
 
     /// Makes a draft, and gives the file to record it into.
@@ -207,9 +207,18 @@ impl Store {
             "DELETE FROM messages WHERE id = ?1 RETURNING id",
         ];
         let home = self.home_of(id)?;
-        let existed = !home
-            .run(removals.map(|sql| Statement::new(sql, params![id])).into())?
-            .is_empty();
+        let remove_rows = || home.run(removals.map(|sql| Statement::new(sql, params![id])).into());
+
+        let removed = match remove_rows() {
+            // With the reserve used up, its own audio is the only room to be had.
+            Err(Error::Full) if self.has_own_message(id)? => {
+                self.remove_audio(id, home)?;
+                remove_rows()?
+            }
+            outcome => outcome?,
+        };
+
+        let existed = !removed.is_empty();
         if existed {
             self.remove_audio(id, home).map(|()| true)
         } else {

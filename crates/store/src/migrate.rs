@@ -20,6 +20,10 @@ pub(crate) fn run(database: &mut Connection) -> Result {
             found => Ok(found),
         };
     let found = version(database)?;
+    if found == 0 {
+        // Without it the file never shrinks, and only a database with no table can be given it.
+        database.pragma_update(None, "auto_vacuum", "INCREMENTAL")?;
+    }
     database.pragma_update(None, "journal_mode", "WAL")?;
     if found == known {
         return Ok(());

@@ -1,14 +1,14 @@
 //! One way to ask either database. Statements are written in the SQL that both have, with numbered
 //! parameters.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use jiff::Timestamp;
 use rusqlite::types::{FromSql, Value};
-use rusqlite::{Connection, params_from_iter};
 
 use crate::Result;
 use crate::postgres::Postgres;
+use crate::sqlite::{Sqlite, WhenFull};
 
 macro_rules! params {
     ($($value:expr),* $(,)?) => { &[$(crate::sql::Parameter::value(&$value)),*][..] };
@@ -77,25 +77,25 @@ impl Row {
 }
 
 pub(crate) enum Database {
-    Sqlite(Mutex<Connection>),
+    Sqlite(Box<Sqlite>),
     Postgres(Box<Postgres>),
 }
 
 impl Database {
     /// Runs them all or none, and gives the rows of the last.
     pub fn run(&self, statements: Vec<Statement>) -> Result<Vec<Row>> {
-        let mut connection = match self {
-            Self::Sqlite(connection) => connection.lock().unwrap_or_else(PoisonError::into_inner),
-            Self::Postgres(postgres) => return postgres.run(statements),
-        };
-        if let [only] = &statements[..] {
-            return run_one(&connection, only);
+        match self {
+            Self::Sqlite(sqlite) => sqlite.run(&statements, WhenFull::UseReserve),
+            Self::Postgres(postgres) => postgres.run(statements),
         }
-        let transaction = connection.transaction()?;
-        let rows = statements
-            .iter()
-            .try_fold(Vec::new(), |_, statement| run_one(&transaction, statement))?;
-        Ok(transaction.commit().map(|()| rows)?)
+    }
+
+    /// As [`Self::run`], for work that must leave the reserve of a full disk alone.
+    pub fn run_unless_full(&self, statements: Vec<Statement>) -> Result<Vec<Row>> {
+        match self {
+            Self::Sqlite(sqlite) => sqlite.run(&statements, WhenFull::Fail),
+            Self::Postgres(postgres) => postgres.run(statements),
+        }
     }
 
     pub fn query<T>(
@@ -132,20 +132,4 @@ impl Database {
             postgres
         }
     }
-}
-
-fn run_one(connection: &Connection, Statement { sql, values }: &Statement) -> Result<Vec<Row>> {
-    let mut prepared = connection.prepare_cached(sql)?;
-    let names: Arc<[String]> = prepared.column_names().map(String::from).collect();
-    let read = |row: &rusqlite::Row<'_>| {
-        Ok(Row {
-            names: names.clone(),
-            values: (0..names.len())
-                .map(|n| row.get(n))
-                .collect::<rusqlite::Result<_>>()?,
-        })
-    };
-    Ok(prepared
-        .query_map(params_from_iter(values), read)?
-        .collect::<rusqlite::Result<_>>()?)
 }

@@ -65,7 +65,7 @@ fn read(row: &Row) -> Result<Option<Subscription>> {
 impl Store {
     /// Adds a subscription, or replaces the one with its tag.
     pub fn save_subscription(&self, subscription: &Subscription) -> Result {
-        self.local.execute(
+        let save = Statement::new(
             "INSERT OR REPLACE INTO subscriptions VALUES (?1, ?2, ?3, ?4)",
             params![
                 subscription.tag,
@@ -73,7 +73,8 @@ impl Store {
                 subscription.sequence,
                 json(subscription)
             ],
-        )
+        );
+        self.local.run_unless_full(vec![save]).map(drop)
     }
 
     pub fn remove_subscription(&self, tag: &str) -> Result {

@@ -57,11 +57,11 @@ fn a_kept_store_of_each_format_opens_whole() {
     ];
 
     let found = [1, 2, 3].map(|format| opens_whole(&formats[..format].concat()));
-    assert_eq!(found, [(0, 0, 0), (1, 1, 0), (1, 1, 1)]);
+    assert_eq!(found, [(0, 0, 0, 0), (1, 1, 0, 0), (1, 1, 1, 1)]);
 }
 
-/// Gives how many controls, changes and subscriptions it has.
-fn opens_whole(kept: &str) -> (usize, usize, usize) {
+/// Gives how many controls, changes, subscriptions and unfinished calls it has.
+fn opens_whole(kept: &str) -> (usize, usize, usize, usize) {
     let folder = TempDir::new().unwrap();
     let database = rusqlite::Connection::open(folder.path().join("dialtree.db")).unwrap();
     database.execute_batch(kept).unwrap();
@@ -96,6 +96,7 @@ fn opens_whole(kept: &str) -> (usize, usize, usize) {
         store.controls().unwrap().len(),
         store.changes(9).unwrap().len(),
         store.resume_subscriptions(at(0), 1).unwrap().len(),
+        store.recover_calls().unwrap(),
     )
 }
 
@@ -388,5 +389,59 @@ fn a_subscription_resumes_with_unused_numbers_until_it_expires_or_is_removed() {
     for sequence in [107, 207] {
         let resumed = store.resume_subscriptions(at(10), 100).unwrap();
         assert_eq!(resumed, [subscription("a", 60, sequence)]);
+    }
+}
+
+#[test]
+fn only_a_call_that_never_ended_is_recovered_and_only_once() {
+    let (_folder, store) = fresh();
+    let call = |id: &str, detail: &str| CallRecord {
+        id: id.into(),
+        started: at(0),
+        detail: detail.into(),
+        ..CallRecord::default()
+    };
+
+    let live = [call("a", "ringing"), call("b", "ringing")];
+    store.write_calls(&live, &[], at(1)).unwrap();
+    store
+        .write_calls(&[call("a", "talking")], &[call("b", "ended")], at(2))
+        .unwrap();
+    store.write_calls(&[], &[], at(9)).unwrap();
+
+    assert_eq!([1, 0], [(); 2].map(|()| store.recover_calls().unwrap()));
+    store.replicate().unwrap();
+
+    let cut_off = store.call("a").unwrap().unwrap();
+    assert_eq!((&*cut_off.detail, cut_off.seconds), ("talking", 9.0));
+    assert_eq!(store.call("b").unwrap().unwrap().detail, "ended");
+    assert_eq!(store.expire_calls(at(1)).unwrap(), 2);
+}
+
+#[test]
+fn deleted_records_give_their_room_back_also_in_the_backup_of_an_old_store() {
+    let folder = TempDir::new().unwrap();
+    let old = rusqlite::Connection::open(folder.path().join("dialtree.db")).unwrap();
+    old.execute_batch(include_str!("format-1.sql")).unwrap();
+    let store = Store::open(folder.path()).unwrap();
+    store.back_up(&folder.path().join("copy")).unwrap();
+
+    for name in ["new", "copy"] {
+        let data = folder.path().join(name);
+        let size = || data.join("dialtree.db").metadata().unwrap().len();
+        let long = CallRecord {
+            detail: "x".repeat(10_000),
+            ..CallRecord::default()
+        };
+
+        Store::open(&data)
+            .unwrap()
+            .add_calls(&vec![long; 100])
+            .unwrap();
+        assert!(size() > 1_000_000);
+
+        let store = Store::open(&data).unwrap();
+        store.expire_calls(at(0)).unwrap();
+        assert!(size() < 200_000, "{name}: {}", size());
     }
 }
