@@ -7,8 +7,8 @@ use dialtree_store::Store;
 use super::stored::Place;
 use crate::output::{Outcome, count, print};
 
-/// Move all that is in the data folder into the PostgreSQL database of [store] database. Stop the
-/// server first.
+/// Make the tables in the PostgreSQL database of [store] database, and move all that is in the data
+/// folder there. Stop the server first.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  dialtree migrate --site office")]
 pub struct Args {
@@ -25,6 +25,7 @@ pub fn run(Args { place }: Args) -> Outcome {
     let store = Store::serve(&place.folder()).and_then(|store| store.sharing(Some(url)));
     let store = store.map_err(|why| place.unusable(why))?;
     store.prepare_shared()?;
+    store.recover_calls()?;
 
     let moved = store.replicate().map_err(|why| {
         format!("{why}; nothing is lost, and running this again goes on from here")

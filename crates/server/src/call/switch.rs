@@ -105,6 +105,11 @@ impl Switch {
             Router::new(setup, trace, controls.clone(), telephony.web()),
         );
         lock(&self.calls).insert(call.trace.id.clone(), call.clone());
+        if let Some(records) = &self.parts.records
+            && call.site.settings.store.keep_call_records
+        {
+            records.begin(&call.trace);
+        }
 
         Ok(Admitted { call, leg_options })
     }
