@@ -1,25 +1,30 @@
 //! Where users' phones are (RFC 3261 section 10.3).
 
-use std::collections::HashMap;
+mod table;
+
 use std::net::{IpAddr, SocketAddr};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
+use std::time::Duration;
 
 use dialtree_address::{Address, Uri};
 use dialtree_cpl::{Location, Provenance};
 use dialtree_sip::{Flow, Message, Transmit, Transport, is_private};
-use dialtree_store::Binding;
+use dialtree_store::{Binding, Store};
 use jiff::{SignedDuration, Timestamp};
+use tokio::sync::Mutex;
+use tokio::time::timeout;
 
+use self::table::BindingTable;
 use crate::site::Site;
-use crate::support::{AsyncStore, Health, clock, lock, subscriber};
+use crate::support::{AsyncStore, Health, clock, subscriber};
 use crate::transport::SipEndpoint;
 
 /// Past this many phones for one user, the one that would expire first is dropped.
 const MAX_BINDINGS: usize = 10;
 const LONGEST_EXPIRY: u32 = 3600;
-
-/// The bindings of each user.
-type ByUser = HashMap<String, Vec<Binding>>;
+/// A REGISTER is answered after this long, whether or not the store has it. A phone repeats its
+/// request after 500 ms, and a proxy soon takes a silent node for dead.
+const LONGEST_SAVE_WAIT: Duration = Duration::from_millis(250);
 
 /// The way to a registered phone.
 pub(crate) struct PhoneRoute {
@@ -71,18 +76,9 @@ pub(crate) struct Registrar {
     sip: Arc<SipEndpoint>,
     store: AsyncStore,
     pub(super) health: Arc<Health>,
-    bindings: Mutex<ByUser>,
-    /// Changes reach the store in the order that they were made. It holds the users whose last
-    /// change has not, each with the bindings from before.
-    writing: tokio::sync::Mutex<ByUser>,
-}
-
-fn by_user(stored: Vec<(String, Binding)>) -> ByUser {
-    let mut bindings = ByUser::new();
-    for (user, binding) in stored {
-        bindings.entry(user).or_default().push(binding);
-    }
-    bindings
+    table: Arc<BindingTable>,
+    /// Held while the table is saved or loaded, so that an older state cannot overtake a newer.
+    turn: Arc<Mutex<()>>,
 }
 
 impl Registrar {
@@ -92,21 +88,14 @@ impl Registrar {
             sip,
             store,
             health,
-            bindings: Mutex::default(),
-            writing: Default::default(),
+            table: Arc::default(),
+            turn: Arc::default(),
         }
     }
 
     /// A user's bindings that have not run out.
     pub fn bindings(&self, user: &str) -> Vec<Binding> {
-        let now = clock::now();
-        lock(&self.bindings)
-            .get(user)
-            .into_iter()
-            .flatten()
-            .filter(|binding| binding.expires > now)
-            .cloned()
-            .collect()
+        self.table.of_user(user)
     }
 
     /// A user's registered phones, as a script's lookup gives them.
@@ -130,27 +119,17 @@ impl Registrar {
 
     /// Whether any user's phone is reached at this address.
     pub fn has_phones_at(&self, ip: IpAddr) -> bool {
-        let now = clock::now();
-        let bindings = lock(&self.bindings);
-        let current = bindings.values().flatten().filter(|it| it.expires > now);
+        let is_there = |address: SocketAddr| subscriber(address.ip()) == subscriber(ip);
+        let phones = self.table.matching(|it| it.address.is_some_and(is_there));
 
-        current
-            .filter_map(|binding| binding.address)
-            .any(|address| subscriber(address.ip()) == subscriber(ip))
+        !phones.is_empty()
     }
 
     /// Sends a packet to each phone behind NAT, whose way in would otherwise close.
     pub fn keep_nat_open(&self) {
-        let now = clock::now();
-        let needs_it = |it: &&Binding| {
-            it.is_behind_nat && it.path.is_empty() && it.transport == "udp" && it.expires > now
-        };
-        let hidden: Vec<_> = lock(&self.bindings)
-            .values()
-            .flatten()
-            .filter(needs_it)
-            .cloned()
-            .collect();
+        let hidden = self
+            .table
+            .matching(|it| it.is_behind_nat && it.path.is_empty() && it.transport == "udp");
 
         for binding in hidden {
             if let Some(address) = binding.address {
@@ -216,23 +195,36 @@ impl Registrar {
     /// Saves what could not be saved before, and takes in what the store has: the other nodes'
     /// phones too.
     pub async fn refresh(&self) -> dialtree_store::Result {
-        let mut unsaved = self.writing.lock().await;
-        let own: Vec<_> = unsaved
-            .iter()
-            .map(|(user, old)| (user.clone(), old.clone(), self.bindings(user)))
-            .collect();
+        let table = self.table.clone();
+        self.in_turn(move |store| table.save(store).and_then(|()| table.load(store)))
+            .await
+    }
 
-        let stored = self.store.run(move |store| {
-            for (user, before, after) in &own {
-                store.change_bindings(user, before, after, clock::now())?;
+    /// Saves each change that the store lacks. If this is dropped once it has its turn, it still
+    /// finishes, and still raises the alarm for a failure.
+    pub async fn save(&self) {
+        let table = self.table.clone();
+        let health = self.health.clone();
+
+        self.in_turn(move |store| {
+            if let Err(why) = table.save(store) {
+                health.store_failed("a registration is not saved yet", &why);
             }
-            store.bindings()
-        });
-        let stored = stored.await?;
+        })
+        .await;
+    }
 
-        unsaved.clear();
-        *lock(&self.bindings) = by_user(stored);
-        Ok(())
+    async fn in_turn<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Store) -> T + Send + 'static,
+    ) -> T {
+        let turn = self.turn.clone().lock_owned().await;
+
+        let working = self.store.run(move |store| {
+            let _turn = turn;
+            work(store)
+        });
+        working.await
     }
 
     /// Carries out a REGISTER of `user`.
@@ -243,31 +235,22 @@ impl Registrar {
         request: &Message,
         flow: &Flow,
     ) -> Result<Registered, RegisterError> {
-        let mut unsaved = self.writing.lock().await;
         let now = clock::now();
+        let mut count_before = 0;
 
-        let before = self.bindings(user);
-        let after = apply(before.clone(), request, flow, site, now)?;
-        if after.len() != before.len() {
+        let after = self.table.change(user, |before| {
+            count_before = before.len();
+            apply(before, request, flow, site, now)
+        })?;
+        if after.len() != count_before {
             tracing::info!(
                 "user {user} has {} phone(s) registered, the latest change from {flow}",
                 after.len()
             );
         }
-        lock(&self.bindings).insert(user.into(), after.clone());
 
-        let stored = unsaved.remove(user).unwrap_or(before);
-        let saved = self.store.run({
-            let user = user.to_owned();
-            let stored = stored.clone();
-            let after = after.clone();
-            move |store| store.change_bindings(&user, &stored, &after, now)
-        });
-        if let Err(why) = saved.await {
-            unsaved.insert(user.into(), stored);
-            self.health
-                .store_failed("a registration was not saved", &why);
-        }
+        // What is left unsaved here goes with the next REGISTER, or the next round of upkeep.
+        let _ = timeout(LONGEST_SAVE_WAIT, self.save()).await;
 
         Ok(Registered {
             bindings: after,
