@@ -9,6 +9,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use aws_lc_rs::digest::{SHA256, digest};
+use dialtree_store::is_disk_full;
 use moka::sync::Cache;
 use schemars::JsonSchema;
 use serde::Serialize;
@@ -27,6 +28,7 @@ const MAX_FAILURES: u32 = 10;
 const REMINDER: Duration = Duration::from_secs(3600);
 /// The name of the token that is kept in the data folder.
 const LOCAL: &str = "local";
+const TOKEN_FILE: &str = "token";
 
 /// What a login may do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
@@ -100,7 +102,14 @@ pub(crate) struct Logins {
 impl Logins {
     /// Reads the administrator's token from the data folder, and makes it at the first start.
     pub fn new(data: &Path) -> io::Result<Self> {
-        let local_token = read_or_make_token(&data.join("token"))?;
+        let local_token = read_token(data).unwrap_or_else(new_secret);
+        // A full disk must not keep calls from being answered.
+        if let Err(error) = write_token(data, &local_token)
+            && !is_disk_full(&error)
+        {
+            return Err(error);
+        }
+
         let fingerprint = digest(&SHA256, local_token.as_bytes());
 
         Ok(Self {
@@ -113,6 +122,11 @@ impl Logins {
             reported: Throttle::once_in(REMINDER),
             hasher: RandomState::new(),
         })
+    }
+
+    /// Writes the administrator's token into the data folder, if there was no room at the start.
+    pub fn save_token(&self, data: &Path) -> io::Result<()> {
+        write_token(data, &self.local_token)
     }
 
     /// A link that logs in once, as the administrator. `base` is the console's URL.
@@ -299,19 +313,22 @@ fn new_secret() -> String {
     hex(&random::<24>())
 }
 
-fn read_or_make_token(path: &Path) -> io::Result<String> {
-    let stored = std::fs::read_to_string(path).unwrap_or_default();
-    if !stored.trim().is_empty() {
-        return Ok(stored.trim().into());
+fn read_token(data: &Path) -> Option<String> {
+    let stored = std::fs::read_to_string(data.join(TOKEN_FILE)).ok()?;
+    Some(stored.trim().to_owned()).filter(|token| !token.is_empty())
+}
+
+/// Leaves a file that has it already alone.
+fn write_token(data: &Path, token: &str) -> io::Result<()> {
+    if read_token(data).is_some_and(|stored| stored == token) {
+        return Ok(());
     }
 
-    let token = new_secret();
     let mut file = File::options()
         .write(true)
         .create(true)
         .truncate(true)
         .mode(0o600)
-        .open(path)?;
-    writeln!(file, "{token}")?;
-    Ok(token)
+        .open(data.join(TOKEN_FILE))?;
+    writeln!(file, "{token}")
 }

@@ -1,10 +1,12 @@
 //! Starting and stopping a server.
 
+mod disk;
 mod sockets;
 mod upkeep;
 mod wiring;
 
-use std::io;
+use std::fs::File;
+use std::io::{self, Write};
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -14,8 +16,9 @@ use dialtree_sip::Transport;
 use dialtree_store::Store;
 use tokio::net::TcpListener;
 use tokio::signal::unix::{Signal, SignalKind, signal};
-use tokio::time::{Instant, sleep};
+use tokio::time::{Instant, sleep, timeout};
 
+use self::disk::watch_disk;
 use self::sockets::{bind_http, bind_sip, raise_descriptor_limit};
 use self::upkeep::start_upkeep;
 use self::wiring::Wiring;
@@ -30,6 +33,9 @@ use crate::transport::{Network, reachable};
 /// How long a stop waits for calls to finish their work, and for peers to answer BYE.
 const WORK_GRACE: Duration = Duration::from_secs(10);
 const BYE_GRACE: Duration = Duration::from_secs(2);
+/// How long a stop waits for a database that hangs.
+const STORE_GRACE: Duration = Duration::from_secs(3);
+const PUBLISH_RETRY: Duration = Duration::from_secs(2);
 const STOP_POLL: Duration = Duration::from_millis(20);
 /// The greeting lists this many of the site's numbers.
 const MAX_NUMBERS_SHOWN: usize = 10;
@@ -126,6 +132,8 @@ impl Running {
         let store = Store::serve(&data)
             .and_then(|store| store.sharing(site.database()))
             .map_err(unusable)?;
+        // The watch on the disk tries again, and tells of a failure.
+        let _ = store.refill_reserve();
 
         let (wiring, cdr_writer) = Wiring::new(site, store, listeners, options.network.clone());
         let switch = wiring.switch();
@@ -136,7 +144,7 @@ impl Running {
             why,
         })?;
 
-        start_upkeep(&wiring).await.map_err(unusable)?;
+        start_upkeep(&wiring).await;
         tokio::spawn(api.reloader.clone().watch());
         wiring
             .sip
@@ -171,6 +179,11 @@ impl Running {
         self.stop_signals = Some(stop_signals);
         tokio::spawn(reload_on_hangup(hangups, self.api.reloader.clone()));
         tokio::spawn(memory::keep_giving_back());
+        tokio::spawn(watch_disk(
+            data.into(),
+            self.api.store.clone(),
+            self.api.health.clone(),
+        ));
 
         if let Some(listener) = http {
             self.http = listener.local_addr().ok();
@@ -185,12 +198,13 @@ impl Running {
             Some(address) => format!("http://{}", reachable(address)),
             None => String::new(),
         };
-        let written = std::fs::write(data.join("url"), url);
-        self.api.health.watch(
-            AlarmId::Disk,
-            "`dialtree mml` will not find this server",
-            written,
-        );
+        if let Err(why) = publish(&self.api, data, &url) {
+            self.api.health.raise(
+                AlarmId::Disk,
+                format_args!("`dialtree mml` will not find this server: {why}"),
+            );
+            tokio::spawn(publish_later(self.api.clone(), data.into(), url));
+        }
 
         // It does nothing unless systemd is listening.
         let _ = sd_notify::notify(&[sd_notify::NotifyState::Ready]);
@@ -283,8 +297,31 @@ impl Running {
 
         self.cdr_writer.finish().await;
         // What cannot go to the shared database now waits on this node's disk for the next start.
-        let _ = self.outbox.replicate().await;
+        let last_writes =
+            async { tokio::join!(self.api.registrar.save(), self.outbox.replicate()) };
+        let _ = timeout(STORE_GRACE, last_writes).await;
     }
+}
+
+/// Leaves in the data folder what the commands need to reach this server.
+fn publish(api: &Api, data: &Path, url: &str) -> io::Result<()> {
+    api.logins.save_token(data)?;
+
+    // A file that is written over keeps its block, which on a full disk it might not get back.
+    let mut file = File::options()
+        .write(true)
+        .create(true)
+        .truncate(false)
+        .open(data.join("url"))?;
+    file.write_all(url.as_bytes())?;
+    file.set_len(url.len() as u64)
+}
+
+async fn publish_later(api: Arc<Api>, data: PathBuf, url: String) {
+    while publish(&api, &data, &url).is_err() {
+        sleep(PUBLISH_RETRY).await;
+    }
+    api.health.clear(AlarmId::Disk);
 }
 
 async fn reload_on_hangup(mut hangups: Signal, reloader: Arc<Reloader>) {

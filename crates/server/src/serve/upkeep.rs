@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use dialtree_store::Result;
 use jiff::{SignedDuration, Timestamp};
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
 
 use super::wiring::Wiring;
 use crate::services::{
@@ -16,6 +16,8 @@ use crate::support::{AlarmId, AsyncStore, Current, Health, clock};
 
 const TIDY_ROUND: Duration = Duration::from_secs(20);
 const EXPIRY_ROUND: Duration = Duration::from_secs(3600);
+/// How often the times to keep things for are looked at, and a store that has failed is tried.
+const RETRY_ROUND: Duration = Duration::from_secs(2);
 /// Of the rounds in which a node catches up, one in this many also looks at the mailboxes.
 const ROUNDS_BETWEEN_MWI: u32 = 4;
 /// To keep something for longer than this is to keep it for ever.
@@ -23,7 +25,7 @@ const MAX_DAYS: u32 = 36_500;
 
 /// Takes in what the store has from before, and starts each task that runs for as long as the
 /// server does.
-pub(super) async fn start_upkeep(wiring: &Wiring) -> Result {
+pub(super) async fn start_upkeep(wiring: &Wiring) {
     let Wiring {
         site,
         store,
@@ -36,8 +38,15 @@ pub(super) async fn start_upkeep(wiring: &Wiring) -> Result {
         ..
     } = wiring;
 
-    let released = store.run(|store| store.release(None, clock::now())).await;
-    health.watch(AlarmId::Disk, "the outbox cannot be written", released);
+    let backlog = Backlog {
+        store: store.clone(),
+        registrar: registrar.clone(),
+        controls: controls.clone(),
+    };
+    if let Err(why) = backlog.take_in().await {
+        health.store_failed("calls are answered, but the store cannot be used", &why);
+        tokio::spawn(backlog.take_in_later(outbox.clone(), health.clone()));
+    }
 
     if store.is_shared() {
         let node = Node {
@@ -50,9 +59,6 @@ pub(super) async fn start_upkeep(wiring: &Wiring) -> Result {
         node.catch_up().await;
         tokio::spawn(node.keep_in_step());
         tokio::spawn(keep_replicating(outbox.clone(), health.clone()));
-    } else {
-        registrar.refresh().await?;
-        controls.refresh().await?;
     }
 
     mailboxes.recover_drafts().await;
@@ -78,8 +84,35 @@ pub(super) async fn start_upkeep(wiring: &Wiring) -> Result {
     );
     tokio::spawn(keep_expiring(site.clone(), store.clone(), health.clone()));
     tokio::spawn(keep_tidy(mailboxes.clone(), mwi.clone(), registrar.clone()));
+}
 
-    Ok(())
+/// What the last server has left in this node's store.
+struct Backlog {
+    store: AsyncStore,
+    registrar: Arc<Registrar>,
+    controls: Arc<ControlStore>,
+}
+
+impl Backlog {
+    async fn take_in(&self) -> Result {
+        if !self.store.is_shared() {
+            self.controls.refresh().await?;
+            self.registrar.refresh().await?;
+        }
+
+        self.store
+            .run(|store| store.release(None, clock::now()))
+            .await
+    }
+
+    async fn take_in_later(self, outbox: Arc<Outbox>, health: Arc<Health>) {
+        while self.take_in().await.is_err() {
+            sleep(RETRY_ROUND).await;
+        }
+
+        health.clear(AlarmId::Disk);
+        outbox.wake();
+    }
 }
 
 /// What a node shares with the others, through the database.
@@ -133,31 +166,50 @@ async fn keep_replicating(outbox: Arc<Outbox>, health: Arc<Health>) {
 async fn keep_tidy(mailboxes: Arc<Mailboxes>, mwi: Arc<Mwi>, registrar: Arc<Registrar>) {
     loop {
         sleep(TIDY_ROUND).await;
+        registrar.keep_nat_open();
+        registrar.save().await;
         mailboxes.recover_drafts().await;
         mwi.update_all().await;
-        registrar.keep_nat_open();
+    }
+}
+
+/// For how many days each kind of thing is kept.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Retention {
+    calls: u32,
+    heard_messages: u32,
+}
+
+impl Retention {
+    fn of(site: &Site) -> Self {
+        Self {
+            calls: site.settings.store.keep_calls_days,
+            heard_messages: site.settings.store.keep_heard_messages_days,
+        }
     }
 }
 
 async fn keep_expiring(site: Current<Site>, store: AsyncStore, health: Arc<Health>) {
     loop {
-        let keep = site.get().settings.store.clone();
+        let keep = Retention::of(&site.get());
 
+        // Messages go first, as their audio makes the room that deleting records may need.
         let expired = store.run(move |store| {
-            if let Some(oldest) = oldest_to_keep(keep.keep_calls_days) {
-                store.expire_calls(oldest)?;
-            }
-            oldest_to_keep(keep.keep_heard_messages_days)
-                .map(|oldest| store.expire_messages(oldest))
-                .transpose()
+            let messages = oldest_to_keep(keep.heard_messages).map(|it| store.expire_messages(it));
+            let calls = oldest_to_keep(keep.calls).map(|it| store.expire_calls(it));
+            messages.transpose().and(calls.transpose())
         });
-        health.watch(
+        let expired = health.watch(
             AlarmId::Store,
             "old records cannot be deleted",
             expired.await,
         );
 
-        sleep(EXPIRY_ROUND).await;
+        // An operator who shortens these times needs the room now.
+        let due = Instant::now() + expired.map_or(TIDY_ROUND, |_| EXPIRY_ROUND);
+        while Instant::now() < due && Retention::of(&site.get()) == keep {
+            sleep(RETRY_ROUND).await;
+        }
     }
 }
 

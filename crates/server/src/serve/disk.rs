@@ -1,0 +1,109 @@
+//! Watches the data folder's disk, and warns while there is still time to make room.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use dialtree_store::{DiskSpace, Supply, is_disk_full};
+use tokio::time::sleep;
+
+use crate::support::{AlarmId, AsyncStore, Health};
+
+const ROUND: Duration = Duration::from_secs(2);
+/// It is low with less than one part in this many free, unless that is still plenty.
+const LOW_SHARE: u64 = 10;
+/// About 18 hours of messages.
+const PLENTY_OF_BYTES: u64 = 1 << 30;
+const PLENTY_OF_INODES: u64 = 10_000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Level {
+    Low,
+    /// An alarm that stands goes on standing, so that it does not come and go with each message.
+    JustAbove,
+    Enough,
+}
+
+fn level(supply: Supply, plenty: u64) -> Level {
+    let mark = plenty.min(supply.total / LOW_SHARE);
+
+    if supply.free < mark {
+        Level::Low
+    } else if supply.free < mark + mark / 4 {
+        Level::JustAbove
+    } else {
+        Level::Enough
+    }
+}
+
+pub(super) async fn watch_disk(folder: PathBuf, store: AsyncStore, health: Arc<Health>) {
+    loop {
+        let measured = store.run({
+            let folder = folder.clone();
+            move |store| match store.refill_reserve() {
+                Err(why) if !is_disk_full(&why) => Err(why),
+                _ => DiskSpace::of(&folder),
+            }
+        });
+
+        match measured.await {
+            Ok(space) => report(space, &folder.display().to_string(), &health),
+            Err(why) => health.restate(
+                AlarmId::DiskLow,
+                format_args!("no room can be held back in {}: {why}", folder.display()),
+            ),
+        }
+        sleep(ROUND).await;
+    }
+}
+
+fn report(DiskSpace { bytes, inodes }: DiskSpace, folder: &str, health: &Health) {
+    let left = match (
+        level(bytes, PLENTY_OF_BYTES),
+        level(inodes, PLENTY_OF_INODES),
+    ) {
+        (Level::Low, _) => format!("{:.1} MB", bytes.free as f64 / 1e6),
+        (_, Level::Low) => format!("{} inodes", inodes.free),
+        (Level::Enough, Level::Enough) => return health.clear(AlarmId::DiskLow),
+        _ => return,
+    };
+
+    health.restate(
+        AlarmId::DiskLow,
+        format_args!(
+            "the disk of {folder} has {left} left, and once it is full no message can be taken; \
+             make room, as with `dialtree voicemail delete` or `dialtree calls delete`"
+        ),
+    );
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_alarm_comes_at_a_tenth_or_a_gibibyte_and_goes_well_above_that() {
+        let health = Health::default();
+        let is_raised = |free_mebibytes: u64, total_mebibytes: u64, inodes| {
+            let bytes = Supply {
+                free: free_mebibytes << 20,
+                total: total_mebibytes << 20,
+            };
+            report(DiskSpace { bytes, inodes }, "data", &health);
+            !health.alarms().is_empty()
+        };
+        let unlimited = Supply { free: 0, total: 0 };
+
+        let small = [110, 99, 110, 125].map(|free| is_raised(free, 1000, unlimited));
+        assert_eq!(small, [false, true, true, false]);
+
+        let large = [1023, 2000].map(|free| is_raised(free, 1_000_000, unlimited));
+        assert_eq!(large, [true, false]);
+
+        let few = Supply {
+            free: 9,
+            total: 100,
+        };
+        assert!(is_raised(900, 1000, few));
+    }
+}
