@@ -13,7 +13,7 @@ use jiff::tz::TimeZone;
 use serde_json::json;
 
 use super::stored::Place;
-use crate::output::{Outcome, local_time, or_json, print, printable, table};
+use crate::output::{Outcome, count, local_time, or_json, print, printable, table};
 use crate::testing::save::{Draft, SaveError};
 
 /// The outcomes that a stored call can have.
@@ -51,6 +51,13 @@ enum Action {
     /// Tell what happened in one call
     #[command(after_help = "Example:\n  dialtree calls show 7k2m9x4q1b8c --site office")]
     Show(Show),
+    /// Delete the records of old calls for good, to make room. Their messages stay
+    #[command(after_help = "Example:\n  dialtree calls delete --before 30d --site office")]
+    Delete {
+        /// Those of calls that began before this, which is a TIME as for `list`
+        #[arg(long, value_name = "TIME")]
+        before: String,
+    },
 }
 
 #[derive(clap::Args)]
@@ -93,6 +100,7 @@ pub fn run(args: Args) -> Outcome {
     let outcome = match args.action {
         Action::List(filter) => list(&args.place, filter, args.json),
         Action::Show(wanted) => show(&args.place, &wanted, args.json),
+        Action::Delete { before } => delete(&args.place, &before, args.json),
     };
 
     or_json(args.json, outcome)
@@ -129,6 +137,21 @@ fn list(place: &Place, filter: Filter, is_json: bool) -> Outcome {
 
     if calls.len() == filter.limit as usize {
         eprintln!("These are the newest {}; --limit gives more.", filter.limit);
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn delete(place: &Place, before: &str, is_json: bool) -> Outcome {
+    let limit = parse_time(before, place.site().timezone())?;
+    let deleted = match place.open()? {
+        Some(store) => store.expire_calls(limit)?,
+        None => 0,
+    };
+
+    if is_json {
+        print(json!({ "deleted": deleted }))?;
+    } else {
+        print(format_args!("Deleted {}.", count(deleted, "record")))?;
     }
     Ok(ExitCode::SUCCESS)
 }
