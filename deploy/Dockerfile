@@ -5,7 +5,7 @@ COPY . .
 RUN cargo build --locked --release --bin dialtree
 
 FROM debian:bookworm-slim
-RUN apt-get update && apt-get install -y --no-install-recommends ca-certificates espeak-ng && rm -rf /var/lib/apt/lists
+RUN apt-get update && apt-get install -y --no-install-recommends ca-certificates espeak-ng tzdata && rm -rf /var/lib/apt/lists
 COPY --from=build /source/target/release/dialtree /usr/bin/
 RUN useradd --system dialtree && dialtree init /site && install -d -o dialtree -m 700 /data
 USER dialtree

@@ -34,7 +34,8 @@ class Install(unittest.TestCase):
         self.assertIn(" 0 failed", run(root / "usr/bin/dialtree", "test", root / "etc/dialtree"))
         self.assertIn("/etc/dialtree/dialtree.toml", (root / "DEBIAN/conffiles").read_text())
         self.assertTrue((root / "usr/share/man/man1/dialtree.1.gz").exists())
-        self.assertRegex((root / "DEBIAN/control").read_text(), r"\nDepends: adduser, libc6 \(>= ")
+        needs = r"\nDepends: adduser, ca-certificates, init-system-helpers, tzdata, libc6 \(>= "
+        self.assertRegex((root / "DEBIAN/control").read_text(), needs)
         for script in ("postinst", "prerm", "postrm"):
             self.assertIn("dialtree.service", (root / "DEBIAN" / script).read_text())
         (unit,) = root.glob("**/dialtree.service")
