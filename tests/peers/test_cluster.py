@@ -130,6 +130,13 @@ class Cluster(unittest.TestCase):
         until("both messages", lambda: sorted(self.callers(self.nodes[0])) == sorted([during.name, "caller"]))
         until("their mail", lambda: len(self.mail.taken) == 2)
 
+    def test_a_phone_registers_through_the_proxy_while_the_database_hangs(self):
+        self.start()
+        self.database.lock("bindings")
+        owner = Baresip(self, f"<sip:ann@127.0.0.1:{self.port}>;auth_pass=hush;regint=60")
+        owner.process.logs("[1 binding]")
+        self.assertEqual(self.status("menu"), 200)
+
     def register(self):
         """Gives the port of the carrier."""
         port = free_port()
@@ -198,7 +205,7 @@ class Cluster(unittest.TestCase):
         node.dialog("note", load.NOTE)
         node.serve(LOCAL_TRUNK + self.settings.replace("sslmode=disable", "sslmode=require"))
         self.leave(node.port, 3)
-        node.process.logs("UnknownIssuer")
+        node.process.logs("sslrootcert=FILE")
         node.process.stop()
         self.enterContext(mock.patch.dict(os.environ, SSL_CERT_FILE=str(self.database.folder / "authority.pem")))
         node.start(node.folder)

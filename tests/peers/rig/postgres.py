@@ -1,24 +1,32 @@
-"""A PostgreSQL server of the test's own, on loopback."""
+"""A PostgreSQL server of the test's own, on loopback, and PgBouncer in front of it."""
 
 import shutil
 import subprocess
 import unittest
 from pathlib import Path
 
-from .base import free_port, scratch
+from .base import Process, free_port, scratch, until
 from .certificates import issue
 
 
+def psql(url: str, sql: str, check: bool = True) -> str:
+    command = ["psql", "--no-psqlrc", "--no-password", "-qAtc", sql, url]
+    return subprocess.run(command, capture_output=True, text=True, check=check).stdout.strip()
+
+
 class Postgres:
-    def __init__(self, test: unittest.TestCase) -> None:
+    def __init__(self, test: unittest.TestCase, standby_of: "Postgres | None" = None) -> None:
         """It offers TLS too, with a certificate from `authority.pem` in its folder."""
-        self.folder, self.port = scratch(test), free_port()
+        self.test, self.folder, self.port = test, scratch(test), free_port()
         self.certificate = issue(self.folder)
         shutil.chown(self.certificate, "postgres")
         self.certificate.chmod(0o600)
         self.url = f"host=127.0.0.1 port={self.port} user=postgres sslmode=disable"
         shutil.chown(self.folder, "postgres")
-        self.run("initdb", "--auth=trust", "--no-sync", "--encoding=UTF8")
+        if standby_of:
+            self.run("pg_basebackup", "-d", standby_of.url, "--write-recovery-conf", "--checkpoint=fast", "--no-sync")
+        else:
+            self.run("initdb", "--auth=trust", "--no-sync", "--encoding=UTF8")
         self.start()
         test.addCleanup(self.stop, check=False)
 
@@ -33,3 +41,38 @@ class Postgres:
 
     def stop(self, check: bool = True) -> None:
         self.run("pg_ctl", "stop", "-m", "immediate", check=check)
+
+    def lock(self, table: str) -> None:
+        """Make whatever touches `table` hang, for the rest of the test."""
+        sql = f"BEGIN; LOCK {table}; SELECT pg_sleep(600)"
+        Process(self.test, ["psql", self.url, "-c", sql], self.folder / "lock.log")
+        sleeping = "SELECT 1 FROM pg_stat_activity WHERE wait_event = 'PgSleep'"
+        until("the lock", lambda: psql(self.url, sleeping))
+
+    def configure(self, name: str, text: str) -> None:
+        """Replace a file in the data folder, such as `pg_hba.conf`, and wait until new connections go by it."""
+        (self.folder / "data" / name).write_text(text)
+        self.reload()
+
+    def reload(self) -> None:
+        """It reads its certificate again too. The socket must let `postgres` in."""
+        url, sql = f"host={self.folder} port={self.port} user=postgres", "SELECT pg_conf_load_time()"
+        before = psql(url, sql)
+        self.run("pg_ctl", "reload")
+        until("the reload", lambda: psql(url, sql) != before)
+
+
+class PgBouncer:
+    def __init__(self, test: unittest.TestCase, database: Postgres) -> None:
+        """It pools by transaction, and hands out its server connections in turn."""
+        folder, port = scratch(test), free_port()
+        folder.chmod(0o755)
+        (folder / "users").write_text('"postgres" ""\n')
+        (folder / "ini").write_text(
+            f"[databases]\npostgres = host=127.0.0.1 port={database.port}\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+            f"auth_type = trust\nauth_file = {folder}/users\npool_mode = transaction\nserver_round_robin = 1\n"
+        )
+        self.process = Process(test, ["/usr/sbin/pgbouncer", "--user=postgres", folder / "ini"], folder / "log")
+        self.process.logs("process up")
+        self.url = f"postgres://postgres@127.0.0.1:{port}/postgres"
