@@ -27,7 +27,7 @@ const SHIPPED: [(&str, &str, u32); 8] = [
 ];
 /// The node that holds a notice may die. Past this many milliseconds, another sends it.
 const LONGEST_HOLD: i64 = 15 * 60_000;
-/// How long a caller waits for a connection to the database.
+/// How long a server waits for a connection to the database.
 const LONGEST_CONNECT_WAIT: Duration = Duration::from_secs(3);
 /// Of one table, in one round.
 const MOST_FAILURES: u32 = 3;
@@ -76,20 +76,18 @@ impl Store {
         };
 
         let settings = Arc::new(Settings::new(url)?);
-        let link = |seconds, connection| {
+        let link = |seconds| {
             let patience = Patience {
                 statement: Duration::from_secs(seconds),
-                connection,
+                // A command can wait while each host is tried, and a server's threads cannot.
+                connection: self.lock.is_some().then_some(LONGEST_CONNECT_WAIT),
             };
             Database::Postgres(Postgres::new(settings.clone(), patience).into())
         };
-
-        // A command can wait while each host is tried, and a server's callers cannot.
-        let for_callers = self.lock.is_some().then_some(LONGEST_CONNECT_WAIT);
         let shared = Shared {
-            main: link(3, for_callers),
-            audio: link(120, for_callers),
-            replicating: link(10, None),
+            main: link(3),
+            audio: link(120),
+            replicating: link(10),
         };
 
         open_to_lock(&self.folder.join(MOVES))?;
@@ -106,9 +104,9 @@ impl Store {
 
     /// Connects to the shared database, if there is one, and makes any tables that it lacks.
     pub fn prepare_shared(&self) -> Result {
-        match &self.shared {
-            Some(shared) => shared.replicating.execute("SELECT 1", &[]),
-            None => Ok(()),
+        match self.shared.as_ref().map(|shared| &shared.replicating) {
+            Some(Database::Postgres(postgres)) => postgres.open(),
+            _ => Ok(()),
         }
     }
 

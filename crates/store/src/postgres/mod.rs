@@ -75,6 +75,13 @@ impl Postgres {
         }
     }
 
+    /// Connects now, however long the search for a host takes.
+    pub fn open(&self) -> Result {
+        let link = finish(&start(open(self.settings.clone())))?;
+        lock(&self.state).link = Some(link);
+        Ok(())
+    }
+
     pub fn run(&self, statements: Vec<Statement>) -> Result<Vec<Row>> {
         let mut state = lock(&self.state);
         let began = Instant::now();
