@@ -11,7 +11,7 @@ use crate::{Error, Result, Store, TraceEntry, json};
 
 const EXPIRED_AT_ONCE: u32 = 500;
 /// A transaction needs room in the log for each page that it changes.
-const EXPIRED_AT_ONCE_WHEN_FULL: u32 = 10;
+const EXPIRED_AT_ONCE_WHEN_FULL: u32 = 25;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, JsonSchema)]
 pub struct CallRecord {
@@ -255,18 +255,22 @@ impl Store {
     pub fn expire_calls(&self, limit: Timestamp) -> Result<usize> {
         let sql = "DELETE FROM calls WHERE id IN (SELECT id FROM calls WHERE started < ?1 LIMIT ?2)
             RETURNING 1";
-        let batch = |size: u32| vec![Statement::new(sql, params![limit.as_millisecond(), size])];
+        let mut size = EXPIRED_AT_ONCE;
         let mut total = 0;
 
         loop {
-            let deleted = match self.main().run_unless_full(batch(EXPIRED_AT_ONCE)) {
-                Err(Error::Full) => self.main().run(batch(EXPIRED_AT_ONCE_WHEN_FULL))?,
-                outcome => outcome?,
+            let batch = vec![Statement::new(sql, params![limit.as_millisecond(), size])];
+            let deleted = match size {
+                EXPIRED_AT_ONCE => self.main().run_unless_full(batch),
+                _ => self.main().run(batch),
             };
-            if deleted.is_empty() {
-                return self.shrink().map(|()| total);
+
+            match deleted {
+                Err(Error::Full) if size == EXPIRED_AT_ONCE => size = EXPIRED_AT_ONCE_WHEN_FULL,
+                Err(why) => return Err(why),
+                Ok(rows) if rows.is_empty() => return self.shrink().map(|()| total),
+                Ok(rows) => total += rows.len(),
             }
-            total += deleted.len();
         }
     }
 
@@ -280,7 +284,7 @@ impl Store {
         // A store that was made without `auto_vacuum` gives none back.
         let mut before = unused()?;
         while before != [0] {
-            self.local.execute("PRAGMA incremental_vacuum(32)", &[])?;
+            self.local.execute("PRAGMA incremental_vacuum(64)", &[])?;
             let after = unused()?;
             if after >= before {
                 break;

@@ -106,9 +106,10 @@ impl Reserve {
                 .open(self.folder.join(RESERVE))?;
             let held = file.metadata()?.len();
 
+            // Some file systems hand out the last slice only once they have recorded it as free.
+            // To wait for this one instead would give it to whatever has filled the disk.
+            let _ = file.sync_all();
             file.set_len(held.saturating_sub(SLICE_BYTES))?;
-            // A journalling file system hands freed blocks out only once it has recorded that.
-            file.sync_all()?;
             io::Result::Ok(held > 0)
         };
         cut().unwrap_or(false)
