@@ -1,7 +1,10 @@
 """A PostgreSQL server of the test's own, on loopback, and PgBouncer in front of it."""
 
+import atexit
+import functools
 import shutil
 import subprocess
+import tempfile
 import unittest
 from pathlib import Path
 
@@ -12,6 +15,22 @@ from .certificates import issue
 def psql(url: str, sql: str, check: bool = True) -> str:
     command = ["psql", "--no-psqlrc", "--no-password", "-qAtc", sql, url]
     return subprocess.run(command, capture_output=True, text=True, check=check).stdout.strip()
+
+
+def run_in(folder: Path, program: str, *arguments: str, check: bool = True) -> None:
+    binary = max(Path("/usr/lib/postgresql").glob(f"*/bin/{program}"))
+    command = [str(binary), "-D", str(folder / "data"), *arguments]
+    subprocess.run(command, user="postgres", cwd=folder, stdout=subprocess.DEVNULL, check=check)
+
+
+@functools.cache
+def empty_data() -> Path:
+    """A data folder to copy, which is quicker than `initdb`."""
+    folder = Path(tempfile.mkdtemp())
+    atexit.register(shutil.rmtree, folder)
+    shutil.chown(folder, "postgres")
+    run_in(folder, "initdb", "--auth=trust", "--no-sync", "--encoding=UTF8")
+    return folder / "data"
 
 
 class Postgres:
@@ -26,18 +45,16 @@ class Postgres:
         if standby_of:
             self.run("pg_basebackup", "-d", standby_of.url, "--write-recovery-conf", "--checkpoint=fast", "--no-sync")
         else:
-            self.run("initdb", "--auth=trust", "--no-sync", "--encoding=UTF8")
+            subprocess.run(["cp", "--archive", empty_data(), self.folder], check=True)
         self.start()
         test.addCleanup(self.stop, check=False)
 
     def run(self, program: str, *arguments: str, check: bool = True) -> None:
-        binary = max(Path("/usr/lib/postgresql").glob(f"*/bin/{program}"))
-        command = [str(binary), "-D", str(self.folder / "data"), *arguments]
-        subprocess.run(command, user="postgres", cwd=self.folder, stdout=subprocess.DEVNULL, check=check)
+        run_in(self.folder, program, *arguments, check=check)
 
     def start(self) -> None:
         tls = f"-l -c ssl_cert_file={self.certificate} -c ssl_key_file={self.certificate}"
-        self.run("pg_ctl", "start", "-l", "log", "-o", f"-h 127.0.0.1 -p {self.port} -k {self.folder} {tls}")
+        self.run("pg_ctl", "start", "-l", "log", "-o", f"-h 127.0.0.1 -p {self.port} -k {self.folder} -F {tls}")
 
     def stop(self, check: bool = True) -> None:
         self.run("pg_ctl", "stop", "-m", "immediate", check=check)
