@@ -1,7 +1,7 @@
 //! An open connection, and the statements that run on it.
 //!
 //! PgBouncer may give each transaction another server connection, so nothing here outlives a
-//! transaction: no statement is prepared by name, and nothing is `SET`.
+//! transaction: no statement is prepared by name, and each `SET` is `LOCAL`.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -25,7 +25,6 @@ const BYTES_A_SECOND: usize = 1 << 16;
 
 pub(super) struct Link {
     pub client: Client,
-    tls: MakeRustlsConnect,
     task: AbortHandle,
 }
 
@@ -40,10 +39,10 @@ impl Link {
         config: &Config,
         tls: MakeRustlsConnect,
     ) -> std::result::Result<Self, tokio_postgres::Error> {
-        let (client, connection) = config.connect(tls.clone()).await?;
+        let (client, connection) = config.connect(tls).await?;
         let task = tokio::spawn(connection).abort_handle();
 
-        Ok(Self { client, tls, task })
+        Ok(Self { client, task })
     }
 
     /// A pooler answers for a database that is gone, unless it is asked something.
@@ -51,37 +50,35 @@ impl Link {
         within(PROBE_TIME, self.client.batch_execute("SELECT 1")).await
     }
 
-    /// Several make a transaction. After a failure the link must be abandoned, which ends that.
-    pub async fn run(&self, statements: Vec<Statement>, patience: Duration) -> Result<Vec<Row>> {
-        let is_several = statements.len() > 1;
-        if is_several {
-            within(patience, self.client.batch_execute("BEGIN")).await?;
+    /// Runs them as one transaction. After a failure the link must be dropped, which ends that.
+    pub async fn run(
+        &self,
+        mut statements: Vec<Statement>,
+        patience: Duration,
+    ) -> Result<Vec<Row>> {
+        let longest = patience
+            + statements
+                .iter()
+                .map(time_to_send)
+                .max()
+                .unwrap_or_default();
+        let begin = begin_within(longest);
+        let command = async |sql: &str| within(longest, self.client.batch_execute(sql)).await;
+
+        // One alone goes out with its BEGIN and its COMMIT, and so costs a single round trip.
+        if statements.len() == 1 {
+            let only = within(longest, self.run_one(statements.remove(0)));
+            let ((), rows, ()) =
+                tokio::try_join!(biased; command(&begin), only, command("COMMIT"))?;
+            return Ok(rows);
         }
 
+        command(&begin).await?;
         let mut rows = Vec::new();
         for statement in statements {
-            let time = patience + time_to_send(&statement);
-            rows = within(time, self.run_one(statement)).await?;
+            rows = within(longest, self.run_one(statement)).await?;
         }
-
-        if is_several {
-            within(patience, self.client.batch_execute("COMMIT")).await?;
-        }
-        Ok(rows)
-    }
-
-    /// Closes it, and cancels what it was doing. A server that waits for a lock does not notice a
-    /// closed connection, so each retry would take up one more until there were none left.
-    pub fn abandon(self) {
-        tokio::spawn(async move {
-            let token = self.client.cancel_token();
-            let cancel = async {
-                token.cancel_query(self.tls.clone()).await?;
-                // PgBouncer forwards the request only while the client is still there.
-                self.client.batch_execute("ROLLBACK").await
-            };
-            let _ = timeout(PROBE_TIME, cancel).await;
-        });
+        command("COMMIT").await.map(|()| rows)
     }
 
     async fn run_one(&self, Statement { sql, values }: Statement) -> Result<Vec<Row>> {
@@ -107,6 +104,18 @@ impl Link {
         };
         rows.iter().map(read).collect()
     }
+}
+
+/// Begins a transaction that the server gives up when we do. One that waits for a lock does not
+/// notice a closed connection, so each retry would otherwise take up one more until none was left.
+pub(super) fn begin_within(time: Duration) -> String {
+    let milliseconds = time.as_millis().min(i32::MAX as u128);
+
+    format!(
+        "BEGIN ISOLATION LEVEL READ COMMITTED;
+        SET LOCAL statement_timeout = {milliseconds};
+        SET LOCAL idle_in_transaction_session_timeout = {milliseconds}"
+    )
 }
 
 pub(super) async fn within<T, E: Into<Error>>(

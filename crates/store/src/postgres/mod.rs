@@ -99,7 +99,7 @@ impl Postgres {
 
         let work = start(async move {
             let outcome = link.run(statements, patience).await;
-            keep_if_well(link, outcome)
+            outcome.map(|rows| (link, rows))
         });
         match finish(&work) {
             Ok((link, rows)) => {
@@ -159,19 +159,10 @@ impl State {
 
 async fn open(settings: Arc<Settings>) -> Result<Link> {
     let link = connect::connect(&settings).await?;
-    let outcome = within(settings.connect_timeout, schema::migrate(&link.client)).await;
+    let time = settings.connect_timeout;
 
-    keep_if_well(link, outcome).map(|(link, ())| link)
-}
-
-fn keep_if_well<T>(link: Link, outcome: Result<T>) -> Result<(Link, T)> {
-    match outcome {
-        Ok(result) => Ok((link, result)),
-        Err(why) => {
-            link.abandon();
-            Err(why)
-        }
-    }
+    within(time, schema::migrate(&link.client, time)).await?;
+    Ok(link)
 }
 
 fn start<T: Send + 'static>(work: impl Future<Output = T> + Send + 'static) -> Receiver<T> {
