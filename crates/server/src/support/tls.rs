@@ -1,4 +1,4 @@
-//! TLS settings, for SIP and for fetching.
+//! TLS settings, for SIP, fetching and mail.
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, LazyLock};
@@ -10,8 +10,8 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{
-    CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore, ServerConfig,
-    SignatureScheme,
+    CertificateError, ClientConfig, ConfigBuilder, DigitallySignedStruct, RootCertStore,
+    ServerConfig, SignatureScheme, WantsVerifier,
 };
 use rustls_platform_verifier::Verifier;
 
@@ -77,17 +77,47 @@ pub(crate) fn server(certificate: &Path, key: &Path) -> Result<Arc<ServerConfig>
 
 /// Trusts the system's authorities, and `extra`. On a machine that has none, no peer is trusted.
 pub(crate) fn client(extra: Vec<CertificateDer<'static>>) -> ClientConfig {
-    let builder =
-        ClientConfig::builder_with_provider(PROVIDER.clone()).with_safe_default_protocol_versions();
-    let builder = builder.expect("the provider has the default versions");
+    verifying(extra, Named::ForItsOwnNames).unwrap_or_else(|_| {
+        let nobody = builder().with_root_certificates(RootCertStore::empty());
+        nobody.with_no_client_auth()
+    })
+}
 
-    let builder = match Verifier::new_with_extra_roots(extra.clone(), PROVIDER.clone()) {
-        Ok(verifier) => builder
-            .dangerous()
-            .with_custom_certificate_verifier(Arc::new(Trust { verifier, extra })),
-        Err(_) => builder.with_root_certificates(RootCertStore::empty()),
+/// As [`client`], but a server that shows one of `extra` is trusted under any name. A mail server
+/// tends to have a certificate from `openssl req -x509`, which puts no name where it counts.
+pub(crate) fn pinning_client(
+    extra: Vec<CertificateDer<'static>>,
+) -> Result<ClientConfig, rustls::Error> {
+    verifying(extra, Named::ForAnyName)
+}
+
+fn builder() -> ConfigBuilder<ClientConfig, WantsVerifier> {
+    ClientConfig::builder_with_provider(PROVIDER.clone())
+        .with_safe_default_protocol_versions()
+        .expect("the provider has the default versions")
+}
+
+fn verifying(
+    extra: Vec<CertificateDer<'static>>,
+    named: Named,
+) -> Result<ClientConfig, rustls::Error> {
+    let trust = Trust {
+        verifier: Verifier::new_with_extra_roots(extra.clone(), PROVIDER.clone())?,
+        extra,
+        named,
     };
-    builder.with_no_client_auth()
+
+    let builder = builder()
+        .dangerous()
+        .with_custom_certificate_verifier(Arc::new(trust));
+    Ok(builder.with_no_client_auth())
+}
+
+/// How far a server's own certificate is trusted, when a setting names it.
+#[derive(Clone, Copy, Debug)]
+enum Named {
+    ForItsOwnNames,
+    ForAnyName,
 }
 
 /// The usual check of a server, which also takes a self-signed certificate that a setting names.
@@ -95,6 +125,17 @@ pub(crate) fn client(extra: Vec<CertificateDer<'static>>) -> ClientConfig {
 struct Trust {
     verifier: Verifier,
     extra: Vec<CertificateDer<'static>>,
+    named: Named,
+}
+
+fn is_out_of_date(error: &CertificateError) -> bool {
+    matches!(
+        error,
+        CertificateError::Expired
+            | CertificateError::ExpiredContext { .. }
+            | CertificateError::NotValidYet
+            | CertificateError::NotValidYetContext { .. }
+    )
 }
 
 impl ServerCertVerifier for Trust {
@@ -106,20 +147,26 @@ impl ServerCertVerifier for Trust {
         ocsp: &[u8],
         now: UnixTime,
     ) -> Result<ServerCertVerified, rustls::Error> {
-        match self
+        let verdict = self
             .verifier
-            .verify_server_cert(own, chain, name, ocsp, now)
-        {
+            .verify_server_cert(own, chain, name, ocsp, now);
+        let Err(rustls::Error::InvalidCertificate(why)) = &verdict else {
+            return verdict;
+        };
+        if !self.extra.iter().any(|named| named == own) {
+            return verdict;
+        }
+
+        match (self.named, why) {
+            (Named::ForAnyName, _) if !is_out_of_date(why) => {}
             // OpenSSL marks a self-signed certificate as an authority, which a server's own may not
             // be. That is found after its dates are checked, and before its name is.
-            Err(rustls::Error::InvalidCertificate(CertificateError::Other(_)))
-                if self.extra.iter().any(|named| named == own) =>
-            {
+            (Named::ForItsOwnNames, CertificateError::Other(_)) => {
                 rustls::client::verify_server_name(&ParsedCertificate::try_from(own)?, name)?;
-                Ok(ServerCertVerified::assertion())
             }
-            verdict => verdict,
+            _ => return verdict,
         }
+        Ok(ServerCertVerified::assertion())
     }
 
     fn verify_tls12_signature(
