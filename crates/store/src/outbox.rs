@@ -71,12 +71,6 @@ impl Store {
         Ok(self.main().query(&sql, params![id], read)?.pop())
     }
 
-    /// The entry of this kind that is due first, perhaps only later.
-    pub fn next_entry(&self, kind: &str) -> Result<Option<Entry>> {
-        let first = self.entries(kind, 1)?.pop();
-        Ok(first.filter(|entry| entry.due != Entry::NEVER))
-    }
-
     /// Keeps other nodes from an entry until `until`. Gives false if one of them was quicker.
     pub fn claim(&self, entry: &Entry, until: Timestamp) -> Result<bool> {
         let sql = "UPDATE outbox SET due = ?3, attempts = attempts + 1 WHERE id = ?1 AND due = ?2";

@@ -79,8 +79,9 @@ fn opens_whole(kept: &str) -> (usize, usize, usize, usize) {
     );
     assert_eq!(
         store
-            .next_entry("message mail")
+            .entries("message mail", 1)
             .unwrap()
+            .pop()
             .unwrap()
             .message
             .unwrap(),
@@ -154,12 +155,13 @@ fn a_draft_becomes_one_message_whose_notices_wait_for_release() {
     assert_eq!(store.messages(None).unwrap(), [message("a")]);
     assert!(
         store
-            .next_entry("mail")
+            .entries("mail", 1)
             .unwrap()
+            .pop()
             .is_none_or(|entry| entry.due > Timestamp::now())
     );
     store.release(Some("a"), Timestamp::UNIX_EPOCH).unwrap();
-    let entry = store.next_entry("mail").unwrap().unwrap();
+    let entry = store.entries("mail", 1).unwrap().pop().unwrap();
     assert_eq!(
         [0, 1].map(|_| store.claim(&entry, at(9)).unwrap()),
         [true, !store.is_shared()]
@@ -167,10 +169,10 @@ fn a_draft_becomes_one_message_whose_notices_wait_for_release() {
     store.postpone(&entry, at(5)).unwrap();
     assert!(
         store.has_entry("mail", "a").unwrap()
-            && store.next_entry("mail").unwrap().unwrap().attempts == 1
+            && store.entries("mail", 1).unwrap().pop().unwrap().attempts == 1
     );
     store.remove_entry(entry.id).unwrap();
-    assert_eq!(store.next_entry("mail").unwrap(), None);
+    assert_eq!(store.entries("mail", 1).unwrap().pop(), None);
 }
 
 #[test]

@@ -61,6 +61,26 @@ fn an_overloaded_receiver_is_asked_for_one_notice_at_a_time() {
 }
 
 #[test]
+fn a_receiver_is_left_alone_for_as_long_as_it_asks() {
+    let lab = Lab::open();
+    let web = Web::new(|_, _| {
+        (
+            "429 Too Many Requests\r\nRetry-After: 600".into(),
+            String::new(),
+        )
+    });
+    let server = with_mailbox(Site::new(), "sales", &hook(&web.url)).serve();
+
+    leave_message(&server, "sales");
+    server.logs("the server answered 429");
+    lab.wait(Duration::from_secs(500));
+    assert_eq!(web.requests().len(), 1);
+
+    lab.wait(Duration::from_secs(110));
+    assert_eq!(web.requests().len(), 2);
+}
+
+#[test]
 fn a_receiver_that_hangs_delays_no_other() {
     let stuck = Web::new(|_, _| {
         loop {

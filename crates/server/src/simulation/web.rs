@@ -60,6 +60,7 @@ impl MockWeb for MockServers {
             Some(MockReply { status, .. }) => Err(Failure {
                 status: Some(status),
                 why: format!("the server answered {status}"),
+                retry_after: None,
             }),
             None => Err(self.why_none.to_owned().into()),
         }

@@ -1,15 +1,17 @@
 //! One request to one server, and its response.
 
 use std::error::Error;
+use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
 use http::{HeaderMap, HeaderValue, Method, StatusCode, header};
+use jiff::Timestamp;
 use url::Url;
 
 use super::cache::{Head, Origin, Request};
 use super::{CookieJar, Failure, Fetch, FetchError, Page, Purpose, coding, guard, without_login};
 use crate::site::{Site, WebClient};
-use crate::support::blocking;
+use crate::support::{blocking, clock};
 
 const MAX_IDLE_CONNECTIONS: usize = 64;
 
@@ -127,11 +129,7 @@ impl<'a> Exchange<'a> {
         let url = self.fetch.url.clone();
         let limit = self.fetch.limit;
         let content_type = response.headers().get(header::CONTENT_TYPE).map(text_of);
-        let codings = match self.purpose {
-            Purpose::Content => coding::codings(response.headers())?,
-            // The status has said that the notice has arrived, and no body can undo that.
-            Purpose::Notice => Vec::new(),
-        };
+        let codings = coding::codings(response.headers())?;
 
         blocking(move || {
             let bytes = coding::decode(bytes, &codings, limit)?;
@@ -176,9 +174,35 @@ impl Origin for Exchange<'_> {
                 Ok(Reply::Moved(status, url))
             }
             // No range was asked for, and a part would pass for the whole.
-            (206, _) if self.purpose == Purpose::Content => Err(FetchError::Refused(status)),
+            (206, _) if self.purpose == Purpose::Content => Err(refusal(&response)),
+            // The status says that the notice has arrived, and no body can undo that.
+            _ if status.is_success() && self.purpose == Purpose::Notice => Ok(Reply::Page(
+                Page::new(self.fetch.url.clone(), None, Bytes::new()),
+            )),
             _ if status.is_success() => self.read_page(response).await.map(Reply::Page),
-            _ => Err(FetchError::Refused(status)),
+            _ => Err(refusal(&response)),
+        }
+    }
+}
+
+fn refusal(response: &reqwest::Response) -> FetchError {
+    let wait = response.headers().get(header::RETRY_AFTER).map(text_of);
+
+    FetchError::Refused {
+        status: response.status(),
+        retry_after: wait.and_then(|text| retry_after(&text, clock::now())),
+    }
+}
+
+/// It is a number of seconds, or a date (RFC 9110 section 10.2.3).
+fn retry_after(text: &str, now: Timestamp) -> Option<Duration> {
+    match text.trim().parse() {
+        Ok(seconds) => Some(Duration::from_secs(seconds)),
+        Err(_) => {
+            let since_1970 = now.duration_since(Timestamp::UNIX_EPOCH).unsigned_abs();
+            let date = httpdate::parse_http_date(text).ok()?;
+            date.duration_since(SystemTime::UNIX_EPOCH + since_1970)
+                .ok()
         }
     }
 }
@@ -216,5 +240,23 @@ fn network_error(error: &reqwest::Error) -> FetchError {
 impl From<reqwest::Error> for Failure {
     fn from(error: reqwest::Error) -> Self {
         explain(&error).into()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn retry_after_is_seconds_or_a_date_to_come() {
+        let now = Timestamp::from_second(60).unwrap();
+        let seconds = |text| retry_after(text, now).map(|wait| wait.as_secs());
+
+        assert_eq!(seconds("120"), Some(120));
+        assert_eq!(seconds("Thu, 01 Jan 1970 00:05:00 GMT"), Some(240));
+        assert_eq!(
+            ["Thu, 01 Jan 1970 00:00:01 GMT", "-1", "soon"].map(seconds),
+            [None; 3]
+        );
     }
 }

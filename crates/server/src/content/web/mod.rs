@@ -132,11 +132,17 @@ pub(crate) struct Failure {
     pub status: Option<u16>,
     /// It has no URL, whose query may hold a caller's data.
     pub why: String,
+    /// How long the server has asked to be left alone.
+    pub retry_after: Option<Duration>,
 }
 
 impl From<String> for Failure {
     fn from(why: String) -> Self {
-        Self { status: None, why }
+        Self {
+            status: None,
+            why,
+            retry_after: None,
+        }
     }
 }
 
@@ -151,8 +157,11 @@ enum FetchError {
     Network(String),
     #[error("{0}; if its authority is private, name that in [fetch] tls_authorities")]
     UnknownAuthority(String),
-    #[error("the server answered {0}")]
-    Refused(StatusCode),
+    #[error("the server answered {status}")]
+    Refused {
+        status: StatusCode,
+        retry_after: Option<Duration>,
+    },
     #[error("the server answered {0}; give the URL that it leads to")]
     BodyDropped(StatusCode),
     #[error("the server redirects to something that is no URL")]
@@ -167,13 +176,18 @@ enum FetchError {
 
 impl From<FetchError> for Failure {
     fn from(error: FetchError) -> Self {
-        let status = match error {
-            FetchError::Refused(status) => Some(status.as_u16()),
-            _ => None,
-        };
-        Self {
-            status,
-            why: error.to_string(),
+        let failure = Self::from(error.to_string());
+
+        match error {
+            FetchError::Refused {
+                status,
+                retry_after,
+            } => Self {
+                status: Some(status.as_u16()),
+                retry_after,
+                ..failure
+            },
+            _ => failure,
         }
     }
 }

@@ -43,6 +43,9 @@ pub(super) struct Setback {
     /// It is stored and shown, so it holds no secret.
     pub why: String,
     pub severity: Severity,
+    /// The seconds for which the receiver has asked to be left alone.
+    #[serde(default)]
+    pub retry_after: u64,
 }
 
 impl Setback {
@@ -51,6 +54,7 @@ impl Setback {
             to: None,
             why: one_line(&why.to_string(), LONGEST_REASON),
             severity,
+            retry_after: 0,
         }
     }
 

@@ -9,6 +9,8 @@ const FIRST_WAIT: SignedDuration = SignedDuration::from_secs(2);
 const LONGEST_MAIL_WAIT: SignedDuration = SignedDuration::from_mins(15);
 const LONGEST_WAIT: SignedDuration = SignedDuration::from_hours(1);
 const SHORTEST_THROTTLE: SignedDuration = SignedDuration::from_secs(30);
+/// A receiver that asks for a longer wait would leave a message untold for days.
+const LONGEST_RETRY_AFTER_SECONDS: u64 = 24 * 3600;
 const GIVE_UP: SignedDuration = SignedDuration::from_hours(7 * 24);
 /// The share of a wait that chance may take off, so that notices which failed together come apart.
 const JITTER: f64 = 0.2;
@@ -37,7 +39,11 @@ pub(super) fn next_attempt(
         Severity::Permanent | Severity::Gone => None,
     });
 
-    Some(now + waits.min()?.mul_f64(1.0 - JITTER * chance))
+    let wait = waits.min()?.mul_f64(1.0 - JITTER * chance);
+
+    let asked = progress.setbacks.iter().map(|it| it.retry_after).max();
+    let asked = asked.unwrap_or(0).min(LONGEST_RETRY_AFTER_SECONDS);
+    Some(now + wait.max(SignedDuration::from_secs(asked as i64)))
 }
 
 #[cfg(test)]
@@ -78,6 +84,24 @@ mod tests {
     fn chance_takes_up_to_a_fifth_off() {
         let waits = waits(NoticeKind::Webhook, &[Severity::Temporary], 1.0);
         assert_eq!(waits.last(), Some(&2880));
+    }
+
+    #[test]
+    fn retry_after_lengthens_a_wait_up_to_a_day() {
+        for (retry_after, wanted) in [(5, 24), (600, 600), (u64::MAX, 86_400)] {
+            let setback = Setback {
+                retry_after,
+                ..Setback::new(Severity::Throttled, "")
+            };
+            let progress = Progress {
+                setbacks: vec![setback],
+                ..Progress::default()
+            };
+
+            let now = Timestamp::UNIX_EPOCH;
+            let due = next_attempt(NoticeKind::Webhook, &progress, now, now, 1.0).unwrap();
+            assert_eq!(due.as_second(), wanted);
+        }
     }
 
     #[test]

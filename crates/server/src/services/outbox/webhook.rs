@@ -70,7 +70,11 @@ fn judge(receiver: &str, failure: &Failure) -> Setback {
         Some(404 | 405) => (Severity::Temporary, "; check `webhook`"),
         _ => (Severity::Temporary, ""),
     };
-    Setback::new(severity, format_args!("{receiver}: {}{cure}", failure.why))
+
+    Setback {
+        retry_after: failure.retry_after.unwrap_or_default().as_secs(),
+        ..Setback::new(severity, format_args!("{receiver}: {}{cure}", failure.why))
+    }
 }
 
 /// The value of `webhook-signature`, which has one signature for each key.
