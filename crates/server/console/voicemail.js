@@ -6,6 +6,7 @@ import { api, badge, callerOf, card, empty, field, h, length, onNews, path, when
 /** @typedef {{id: string, caller: string, caller_name: string | null, received: string, seconds: number}} Facts */
 /** @typedef {Facts & {heard: boolean, urgent: boolean, transcript: string | null}} Message */
 
+const AUDIO_FILES = "audio/*,.mp4,.webm,.gsm,.g722,.sln,.sln16,.ulaw,.alaw";
 const GREETINGS = { usual: "Usual", busy: "When busy", temporary: "Temporary", name: "Your name" };
 
 /** @type {(me: import("./dom.js").Me, box: string, message: Message, changed: () => unknown) => HTMLElement} */
@@ -45,11 +46,11 @@ function greeting(box, kind, title) {
     remove.hidden = !isSet;
   };
   const onchange = () =>
-    api(own, "PUT", file.files?.[0])
+    api(`${own}?name=${encodeURIComponent(file.files?.[0]?.name ?? "")}`, "PUT", file.files?.[0])
       .then(() => mark(true))
       .finally(() => (file.value = ""));
   /** @type {HTMLInputElement} */
-  const file = h("input", { type: "file", accept: "audio/*", hidden: true, name: kind, onchange });
+  const file = h("input", { type: "file", accept: AUDIO_FILES, hidden: true, name: kind, onchange });
   const remove = h("button", { class: "quiet", onclick: () => api(own, "DELETE").then(() => mark(false)) }, "Remove");
   const upload = h("button", { onclick: () => file.click(), "aria-label": `Upload: ${title}` }, "Upload");
   mark(box.greetings.includes(kind));

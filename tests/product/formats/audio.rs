@@ -25,6 +25,22 @@ fn a_caller_hears_a_voice_memo_and_a_phrase_from_asterisk() {
 }
 
 #[test]
+fn a_greeting_with_no_header_is_known_by_its_name() {
+    let server = Site::new().serve();
+    let upload = |query: &str| {
+        let line = format!("PUT /api/v1/mailboxes/300/greetings/usual{query}");
+        server.http(
+            &line,
+            &server.admin_header(),
+            slin(&sound::tone(1.0, 750.0)),
+        )
+    };
+
+    assert_eq!(upload("").status, 422);
+    assert_eq!(upload("?name=My%20greeting.sln").status, 200);
+}
+
+#[test]
 fn a_long_prompt_is_heard_whole() {
     let _lab = Lab::open();
     let site = Site::new().dialog("100", "<form><block><audio src='long.sln'/></block></form>");

@@ -64,7 +64,7 @@ pub(super) enum ApiError {
     },
     #[error("a greeting may last {most_seconds} seconds at most")]
     GreetingTooLong { most_seconds: u64 },
-    #[error("this file cannot be played: {why}; save it as WAV or MP3")]
+    #[error("this file cannot be played: {why}")]
     GreetingUnplayable { why: String },
 
     #[error(transparent)]

@@ -1,6 +1,7 @@
 //! Messages and greetings.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use axum::Extension;
 use axum::extract::State;
@@ -15,7 +16,7 @@ use serde::{Deserialize, Serialize};
 use crate::http::Api;
 use crate::http::access::{Identity, MailboxId, MailboxPath};
 use crate::http::error::{ApiError, Resource};
-use crate::http::extract::{FileKind, Path, Upload};
+use crate::http::extract::{FileKind, Path, Query, Upload};
 use crate::http::logins::Role;
 use crate::http::reply::{DONE, Done, Json, JsonResult, WantedRange};
 use crate::http::signature::{Content, Outcome, Reply};
@@ -39,6 +40,13 @@ pub struct GreetingPath {
     /// Which greeting, or the owner's spoken name.
     #[schemars(extend("enum" = GREETINGS))]
     kind: String,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct GreetingQuery {
+    /// The file's name, whose ending tells the format of audio that has no header.
+    name: Option<String>,
 }
 
 /// A mailbox, and what it holds.
@@ -194,6 +202,7 @@ pub async fn delete(
 pub async fn set_greeting(
     State(api): State<Arc<Api>>,
     Path(path): Path<GreetingPath>,
+    Query(query): Query<GreetingQuery>,
     file: Upload<AudioFile>,
 ) -> JsonResult<Done> {
     let mailbox = find_mailbox(&api, path.mailbox)?;
@@ -201,7 +210,7 @@ pub async fn set_greeting(
         kind: find_greeting_kind(path.kind)?,
         id: new_id(),
     };
-    let wav = blocking(move || telephone_wav(file)).await?;
+    let wav = blocking(move || telephone_wav(file, &query.name.unwrap_or_default())).await?;
 
     api.store
         .run(move |store| store.set_greeting(&mailbox, &greeting, &wav[..], None))
@@ -210,16 +219,22 @@ pub async fn set_greeting(
 }
 
 /// Brings a file to the rate and the level of a call.
-fn telephone_wav(file: Upload<AudioFile>) -> Result<Vec<u8>, ApiError> {
-    let decoded = Audio::decode(file.bytes.into(), "", file.media_type.as_deref());
-    let audio = decoded.map_err(|why| ApiError::GreetingUnplayable {
-        why: why.to_string(),
+fn telephone_wav(file: Upload<AudioFile>, name: &str) -> Result<Vec<u8>, ApiError> {
+    let longest = Duration::from_secs(MAX_GREETING_SECONDS);
+    let decoded =
+        Audio::decode_within(file.bytes.into(), name, file.media_type.as_deref(), longest);
+
+    let audio = decoded.map_err(|why| {
+        if why.is_too_long() {
+            ApiError::GreetingTooLong {
+                most_seconds: MAX_GREETING_SECONDS,
+            }
+        } else {
+            ApiError::GreetingUnplayable {
+                why: why.to_string(),
+            }
+        }
     })?;
-    if audio.duration().as_secs() >= MAX_GREETING_SECONDS {
-        return Err(ApiError::GreetingTooLong {
-            most_seconds: MAX_GREETING_SECONDS,
-        });
-    }
 
     Ok(dialtree_speech::level_file(audio.at_rate(NARROW)).to_wav())
 }
