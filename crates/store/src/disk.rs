@@ -3,6 +3,7 @@
 //! SQLite needs room even to open a database or to delete a row. The reserve is a file that holds
 //! nothing, and that is cut shorter whenever such work would otherwise fail.
 
+use std::fmt;
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -19,11 +20,39 @@ const RESERVE_SHARE: u64 = 8;
 /// they are many and small.
 const SLICE_BYTES: u64 = 64 << 10;
 
+/// A disk is low with less than one part in this many free, unless that is still plenty.
+const LOW_SHARE: u64 = 10;
+/// About 18 hours of messages.
+const PLENTY_OF_BYTES: u64 = 1 << 30;
+const PLENTY_OF_INODES: u64 = 10_000;
+
 /// How much a disk has of bytes, or of inodes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Supply {
     pub free: u64,
     pub total: u64,
+}
+
+impl Supply {
+    fn low_mark(self, plenty: u64) -> u64 {
+        plenty.min(self.total / LOW_SHARE)
+    }
+}
+
+/// The little that a disk has left.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Shortage {
+    Bytes(u64),
+    Inodes(u64),
+}
+
+impl fmt::Display for Shortage {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match *self {
+            Self::Bytes(free) => write!(f, "{:.1} MB", free as f64 / 1e6),
+            Self::Inodes(free) => write!(f, "{free} inodes"),
+        }
+    }
 }
 
 /// The room on a disk, for a user other than root.
@@ -49,6 +78,27 @@ impl DiskSpace {
                 total: disk.f_files,
             },
         })
+    }
+
+    /// What it is about to run out of, if anything.
+    pub fn shortage(self) -> Option<Shortage> {
+        if self.bytes.free < self.bytes.low_mark(PLENTY_OF_BYTES) {
+            Some(Shortage::Bytes(self.bytes.free))
+        } else if self.inodes.free < self.inodes.low_mark(PLENTY_OF_INODES) {
+            Some(Shortage::Inodes(self.inodes.free))
+        } else {
+            None
+        }
+    }
+
+    /// Whether it is so far from a shortage that a few messages will not bring one.
+    pub fn is_ample(self) -> bool {
+        let is_ample = |supply: Supply, plenty| {
+            let mark = supply.low_mark(plenty);
+            supply.free >= mark + mark / 4
+        };
+
+        is_ample(self.bytes, PLENTY_OF_BYTES) && is_ample(self.inodes, PLENTY_OF_INODES)
     }
 
     /// Whether not even an empty file may fit.

@@ -40,7 +40,7 @@ pub use audio_file::AudioFile;
 pub use bindings::Binding;
 pub use calls::{CallFilter, CallOutcome, CallRecord, Direction, EndedBy, LegRecord};
 pub use controls::Change;
-pub use disk::{DiskSpace, Supply, is_disk_full};
+pub use disk::{DiskSpace, Shortage, Supply, is_disk_full};
 pub use mailboxes::{Greeting, Login};
 pub use messages::{Counts, Message};
 pub use outbox::Entry;

@@ -4,37 +4,12 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use dialtree_store::{DiskSpace, Supply, is_disk_full};
+use dialtree_store::{DiskSpace, is_disk_full};
 use tokio::time::sleep;
 
 use crate::support::{AlarmId, AsyncStore, Health};
 
 const ROUND: Duration = Duration::from_secs(2);
-/// It is low with less than one part in this many free, unless that is still plenty.
-const LOW_SHARE: u64 = 10;
-/// About 18 hours of messages.
-const PLENTY_OF_BYTES: u64 = 1 << 30;
-const PLENTY_OF_INODES: u64 = 10_000;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Level {
-    Low,
-    /// An alarm that stands goes on standing, so that it does not come and go with each message.
-    JustAbove,
-    Enough,
-}
-
-fn level(supply: Supply, plenty: u64) -> Level {
-    let mark = plenty.min(supply.total / LOW_SHARE);
-
-    if supply.free < mark {
-        Level::Low
-    } else if supply.free < mark + mark / 4 {
-        Level::JustAbove
-    } else {
-        Level::Enough
-    }
-}
 
 pub(super) async fn watch_disk(folder: PathBuf, store: AsyncStore, health: Arc<Health>) {
     loop {
@@ -57,15 +32,13 @@ pub(super) async fn watch_disk(folder: PathBuf, store: AsyncStore, health: Arc<H
     }
 }
 
-fn report(DiskSpace { bytes, inodes }: DiskSpace, folder: &str, health: &Health) {
-    let left = match (
-        level(bytes, PLENTY_OF_BYTES),
-        level(inodes, PLENTY_OF_INODES),
-    ) {
-        (Level::Low, _) => format!("{:.1} MB", bytes.free as f64 / 1e6),
-        (_, Level::Low) => format!("{} inodes", inodes.free),
-        (Level::Enough, Level::Enough) => return health.clear(AlarmId::DiskLow),
-        _ => return,
+fn report(space: DiskSpace, folder: &str, health: &Health) {
+    let Some(left) = space.shortage() else {
+        // Just above the mark an alarm goes on standing, so as not to come and go with each message.
+        if space.is_ample() {
+            health.clear(AlarmId::DiskLow);
+        }
+        return;
     };
 
     health.restate(
@@ -79,6 +52,8 @@ fn report(DiskSpace { bytes, inodes }: DiskSpace, folder: &str, health: &Health)
 
 #[cfg(test)]
 mod tests {
+    use dialtree_store::Supply;
+
     use super::*;
 
     #[test]

@@ -2,16 +2,12 @@
 
 use std::fs::File;
 use std::io::{self, Write};
-use std::os::fd::AsRawFd;
 use std::path::Path;
 
 use dialtree_server::{Finding, NoticeState, NoticeStatus, OutboxView, Site, Verdict};
-use dialtree_store::{Error, Store};
+use dialtree_store::{DiskSpace, Error, Store};
 
 use crate::output::count;
-
-/// Less than this deserves a warning.
-const LOW_MEGABYTES: u64 = 500;
 
 pub(super) fn examine(site: &Site, data: &Path) -> Vec<Finding> {
     let mut findings = vec![examine_disk(data)];
@@ -82,15 +78,18 @@ fn examine_disk(data: &Path) -> Finding {
     let folder = folder.unwrap_or(Path::new("."));
     let name = folder.display();
 
-    let (verdict, text) = match free_megabytes(folder) {
-        Ok(free) if free < LOW_MEGABYTES => (
-            Verdict::Warning,
-            format!("{name} has only {free} MB free; make room, or delete old messages"),
-        ),
-        Ok(free) => (
-            Verdict::Ok,
-            format!("{name} can be written, and has {free} MB free"),
-        ),
+    let (verdict, text) = match try_writing(folder).and_then(|()| DiskSpace::of(folder)) {
+        Ok(space) => match space.shortage() {
+            Some(left) => (
+                Verdict::Warning,
+                format!("{name} has only {left} left; make room, or delete old messages"),
+            ),
+            None => {
+                let free = space.bytes.free / 1_000_000;
+                let text = format!("{name} can be written, and has {free} MB free");
+                (Verdict::Ok, text)
+            }
+        },
         Err(why) => {
             let cure = match why.kind() {
                 io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => "make room",
@@ -106,18 +105,8 @@ fn examine_disk(data: &Path) -> Finding {
 }
 
 /// Writes a file that has no name, and so leaves nothing behind.
-fn free_megabytes(folder: &Path) -> io::Result<u64> {
+fn try_writing(folder: &Path) -> io::Result<()> {
     let mut file: File = tempfile::tempfile_in(folder)?;
     file.write_all(&[0; 64 << 10])?;
-    file.sync_all()?;
-
-    // SAFETY: it is a plain C structure, for which all zeros is a valid value.
-    let mut facts: libc::statvfs = unsafe { std::mem::zeroed() };
-    // SAFETY: the file is open, and the call writes to `facts` alone.
-    if unsafe { libc::fstatvfs(file.as_raw_fd(), &mut facts) } != 0 {
-        return Err(io::Error::last_os_error());
-    }
-
-    let bytes = u128::from(facts.f_bavail) * u128::from(facts.f_frsize);
-    Ok((bytes / 1_000_000) as u64)
+    file.sync_all()
 }
