@@ -69,7 +69,7 @@ impl Clip {
 
     /// About the memory that it takes once it has been played in a few codecs.
     pub fn weight(&self) -> usize {
-        self.audio.samples.len() * 4 + 256
+        self.audio.samples.len() * 6 + 256
     }
 
     /// Whether it can start at once.

@@ -123,7 +123,11 @@ fn loss_order_and_pauses_cross_at_once_with_fixed_offsets() {
 
                 let came = read(packet);
                 let is_new = seen.insert(came.sequence);
-                assert_eq!(bridge.sent.len() - before, is_new.into(), "seed {seed}");
+                assert_eq!(
+                    bridge.sent.len() - before,
+                    usize::from(is_new),
+                    "seed {seed}"
+                );
                 if let Some(left) = bridge.sent.get(before) {
                     assert_eq!(left.payload, came.payload, "seed {seed}");
                     timestamp_offsets.insert(left.timestamp.wrapping_sub(came.timestamp));
