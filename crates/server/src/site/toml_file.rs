@@ -229,7 +229,7 @@ fn read_secret(table: &DeTable<'_>, folder: &Path) -> Option<Result<String, Secr
 
 /// Faults are logged at each reload, so such a line is not quoted, even when its key is misspelt.
 fn may_hold_a_secret(line: &str) -> bool {
-    const KEYS: [&str; 5] = ["database", "password", "pin", "secret", "token"];
+    const KEYS: [&str; 6] = ["database", "password", "pin", "secret", "token", "webhook"];
     let line = line.to_lowercase();
     let key = line.split(['=', ':']).next().unwrap_or_default().trim();
     let has_login = line.contains("://") && line.contains('@');
