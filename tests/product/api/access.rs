@@ -124,11 +124,7 @@ fn another_sites_page_another_name_and_guessing_are_refused() {
     assert_eq!(server.http("POST /logout", &foreign, "").status, 403);
     assert_eq!(
         server
-            .http(
-                "GET /metrics",
-                &format!("Host: example.org\r\n{READER}"),
-                ""
-            )
+            .http("GET /metrics", "Host: example.org\r\n", "")
             .status,
         421
     );

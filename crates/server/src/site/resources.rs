@@ -232,7 +232,7 @@ fn parse_audio(
     let mut audio = match Audio::decode(bytes, url.path(), content_type) {
         Ok(audio) => audio,
         Err(why) => {
-            let message = format!("{name} cannot be played: {why}; save it as WAV or MP3");
+            let message = format!("{name} cannot be played: {why}");
             let fault = Diagnostic::new(Severity::Error, name, Position::START, message);
             return Parsed::failed(fault);
         }

@@ -92,7 +92,7 @@ fn examine_recogniser(recogniser: &Recogniser, language: &str) -> Finding {
     };
 
     let language = recogniser.language.as_deref().unwrap_or(language);
-    match engine.transcribe(&Audio::silence(Duration::from_secs(1)), language) {
+    match engine.recognise(&Audio::silence(Duration::from_secs(1)), language) {
         Ok(_) => Finding::new(&part, Verdict::Ok, "it gives a transcript"),
         Err(why) => Finding::new(&part, Verdict::Failed, format!("{why}; {WYOMING_CURE}")),
     }
