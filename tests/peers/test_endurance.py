@@ -28,7 +28,12 @@ class Endurance(unittest.TestCase):
             counts = re.findall(r"^dialtree_(?:tasks|calls) (\d+)", response.read().decode(), re.MULTILINE)
         pid = server.process.child.pid
         (memory,) = re.findall(r"RssAnon:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())
-        return len(list(Path(f"/proc/{pid}/fd").iterdir())), sum(map(int, counts)), int(memory)
+        # A relay thread starts with its first bridge, and keeps two descriptors for as long as the server runs.
+        threads = subprocess.run(["ps", "-T", "-o", "comm=", str(pid)], capture_output=True, text=True, check=True)
+        relays = threads.stdout.split().count("relay")
+        self.assertLessEqual(relays, os.cpu_count())
+        descriptors = len(list(Path(f"/proc/{pid}/fd").iterdir())) - 2 * relays
+        return descriptors, sum(map(int, counts)), int(memory)
 
     def soak(self, server, calls):
         numbers = ",".join(["menu"] * 12 + ["bridge"] * 6 + ["note", "nobody"])
