@@ -174,3 +174,46 @@ fn a_stop_leaves_a_mail_that_has_not_gone_for_the_next_start() {
     assert_eq!(smtp.taken().len(), 1);
     assert!(!server.log().contains("ALARM"));
 }
+
+#[test]
+fn curly_quotes_between_addresses_are_warned_of_and_keep_the_message() {
+    let _lab = Lab::open();
+    let smtp = Smtp::with_rules(&[]);
+    let keys = "email = [\"ann@example.com”, “bob@example.com\"]\ndelete_after_mailing = true";
+    let site = with_mailbox(Site::new(), "sales", keys).section(&smtp.settings);
+    let faults = String::from_utf8(crate::rig::dialtree(&["check", site.path()]).stdout).unwrap();
+    assert!(faults.contains("warning: a curly quote"), "{faults}");
+
+    let server = site.serve();
+    leave_message(&server, "sales");
+    smtp.mail(0);
+    outbox_becomes(&server, &[]);
+    assert_eq!(server.messages().len(), 1);
+}
+
+#[test]
+fn a_refused_recipient_does_not_hide_a_later_outage() {
+    use std::sync::atomic::AtomicBool;
+    use std::sync::atomic::Ordering::Relaxed;
+
+    let _lab = Lab::open();
+    let is_down = std::sync::Arc::new(AtomicBool::new(false));
+    let outage = is_down.clone();
+    let smtp = Smtp::new(move |line| match line {
+        _ if outage.load(Relaxed) && line.starts_with("MAIL") => Some("451 Out of order".into()),
+        _ if line.contains("TO:<bob@") => Some("550 User unknown".into()),
+        _ => None,
+    });
+    let site = with_mailbox(
+        Site::new(),
+        "sales",
+        "email = ['ann@example.com', 'bob@example.com']",
+    );
+    let server = site.section(&smtp.settings).serve();
+
+    leave_message(&server, "sales");
+    outbox_becomes(&server, &["failed"]);
+    is_down.store(true, Relaxed);
+    leave_message(&server, "sales");
+    server.logs("Out of order");
+}

@@ -121,3 +121,30 @@ fn the_secrets_in_a_url_are_shown_nowhere() {
     let faults = String::from_utf8(dialtree(&["check", keyless.path()]).stdout).unwrap();
     assert!(faults.contains("has no key") && !faults.contains("sesame"));
 }
+
+#[test]
+fn a_retry_during_an_attempt_brings_another_at_once() {
+    let (began, attempts) = std::sync::mpsc::channel();
+    let (release, gate) = std::sync::mpsc::channel();
+    let gate = std::sync::Mutex::new(gate);
+    let web = Web::new(move |_, _| {
+        began.send(()).unwrap();
+        (gate.lock().unwrap().recv().unwrap(), String::new())
+    });
+    let server = with_mailbox(Site::new(), "sales", &hook(&web.url)).serve();
+    let attempt_begins = || until("an attempt", || attempts.try_recv().ok());
+
+    leave_message(&server, "sales");
+    attempt_begins();
+    release.send("500 Broken".to_owned()).unwrap();
+
+    attempt_begins();
+    server.ask(&["outbox", "retry", "--all"]);
+    release
+        .send("429 Later\r\nRetry-After: 3600".into())
+        .unwrap();
+
+    attempt_begins();
+    release.send("200 OK".into()).unwrap();
+    outbox_becomes(&server, &[]);
+}

@@ -11,7 +11,7 @@ use dialtree_sip::{Algorithm, Encryption, Transport};
 use serde::Deserialize;
 use toml::Spanned;
 
-pub(crate) use self::notices::{OAuth, WebhookKey};
+pub(crate) use self::notices::{OAuth, WebhookKey, has_curly_quote};
 pub(crate) use super::fetch_settings::Fetch;
 use super::headers::ExtraHeaders;
 use super::secret::Secret;

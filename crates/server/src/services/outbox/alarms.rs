@@ -49,13 +49,16 @@ impl Alarms {
 
             // Those that have failed for good are last in the queue, and matter most.
             let (notice, why) = &notices[notices.len() - 1];
+            let other = notices.iter().find(|(_, other)| other != why);
+            let also = other.map_or(String::new(), |(_, why)| format!(". Also: {why}"));
             let outlook = if notice.has_failed() {
                 "waits for new settings or `dialtree outbox retry`"
             } else {
                 "will be tried again"
             };
             let count = notices.len();
-            let text = format!("{whose} cannot be sent, and {outlook} ({count} in all): {why}");
+            let text =
+                format!("{whose} cannot be sent, and {outlook} ({count} in all): {why}{also}");
 
             self.health.restate(id.clone(), text);
             self.standing.push(id);

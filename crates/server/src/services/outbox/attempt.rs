@@ -110,6 +110,7 @@ impl Courier {
     async fn attempt(&self, claimed: Claimed) -> Option<Obstacle> {
         let site = self.site.get();
         let mut notice = claimed.notice;
+        let earlier_trouble = notice.progress.trouble();
         let renewing = self.keep_claim(notice.entry.clone(), claimed.until);
         let sending = self.send(&site, &mut notice, claimed.message.as_ref());
 
@@ -122,7 +123,8 @@ impl Courier {
             self.finish(&site, &notice).await;
             return None;
         }
-        if notice.is_affected(&site, &self.site.get()) {
+        let is_asked_for = self.has_been_retried(&notice.entry).await;
+        if is_asked_for || notice.is_affected(&site, &self.site.get()) {
             notice.progress.reconsider();
         }
 
@@ -134,9 +136,15 @@ impl Courier {
             clock::now(),
             fastrand::f64(),
         );
-        if let (None, Some(why)) = (due, notice.progress.trouble()) {
-            let name = self.kind.name();
-            tracing::error!("{name} {} is not tried again: {why}", notice.entry.id);
+        let due = is_asked_for.then(clock::now).or(due);
+
+        let (name, id) = (self.kind.name(), notice.entry.id);
+        match notice.progress.trouble() {
+            Some(why) if due.is_none() => tracing::error!("{name} {id} is not tried again: {why}"),
+            Some(why) if earlier_trouble.as_ref() != Some(&why) => {
+                tracing::warn!("{name} {id} has failed, and will be tried again: {why}");
+            }
+            _ => {}
         }
 
         let due = due.unwrap_or(Entry::NEVER);
@@ -146,6 +154,17 @@ impl Courier {
         notice.entry.due = due;
         notice.entry.attempts += 1;
         Obstacle::of(&notice)
+    }
+
+    /// Whether an operator has asked for a notice again while it was being sent. In a shared store
+    /// the claim refuses that.
+    async fn has_been_retried(&self, entry: &Entry) -> bool {
+        let (id, due) = (entry.id, entry.due);
+        let store = &self.outbox.store;
+
+        let is_changed =
+            move |store: &Store| matches!(store.entry(id), Ok(Some(it)) if it.due != due);
+        !store.is_shared() && store.run(is_changed).await
     }
 
     /// A long mail on a slow line may outlast a claim.
@@ -207,7 +226,7 @@ impl Courier {
         let is_mailed_whole = !progress.delivered.is_empty() && !progress.lacks_audio;
         let emptied = notice
             .mailbox(site)
-            .filter(|it| it.delete_after_mailing && it.email.is_some() && is_mailed_whole);
+            .filter(|it| it.is_emptied_by_mail() && is_mailed_whole);
 
         let id = entry.id;
         let spent = entry.message.clone().filter(|_| emptied.is_some());

@@ -28,12 +28,31 @@ impl Mailbox {
         self.email.as_ref().map_or(&[], |list| &list.get_ref().0)
     }
 
+    /// Whether its messages are deleted once they are mailed. A mistyped address may be accepted
+    /// and bounce later, so with one they are kept.
+    pub fn is_emptied_by_mail(&self) -> bool {
+        let emails = self.emails();
+        self.delete_after_mailing
+            && !emails.is_empty()
+            && !emails.iter().any(|it| has_curly_quote(it))
+    }
+
     /// The present secret of its webhook, and then the one that is being retired.
     pub fn webhook_secrets(&self) -> impl Iterator<Item = &Secret> {
         self.webhook_secret
             .iter()
             .chain(&self.webhook_previous_secret)
     }
+}
+
+/// Whether one stands in an address itself, and not in a name before `<`. Mail allows that, but it
+/// comes from an editor that has changed the quotes between two addresses.
+pub(crate) fn has_curly_quote(addresses: &str) -> bool {
+    let mut each = addresses.split(',').filter(|part| part.contains('@'));
+    each.any(|part| {
+        let address = part.rsplit('<').next().unwrap_or_default();
+        address.contains(['“', '”', '„', '‘', '’', '«', '»'])
+    })
 }
 
 /// How the text of a webhook's secret becomes the keys that sign.

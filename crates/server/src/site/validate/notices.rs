@@ -6,7 +6,7 @@ use lettre::message::Mailboxes;
 use url::{Host, Url};
 
 use super::is_web_address;
-use crate::site::settings::{Mail, Mailbox, OAuth, WebhookKey};
+use crate::site::settings::{Mail, Mailbox, OAuth, WebhookKey, has_curly_quote};
 use crate::site::toml_file::TomlFile;
 
 pub(super) fn check_mail(mail: &Mail, toml: &mut TomlFile<'_>) {
@@ -85,7 +85,7 @@ fn check_webhook(mailbox: &Mailbox, toml: &mut TomlFile<'_>) {
     };
 
     if !is_web_address(url) {
-        let help = "write it as \"https://example.com/hook\"";
+        let help = "write it as \"https://example.com/hook\", with / ? # in a login as %2F %3F %23";
         return toml.error(at, "this mailbox's `webhook` is no http or https URL", help);
     }
 
@@ -125,5 +125,8 @@ fn check_address(address: &str, at: Range<usize>, toml: &mut TomlFile<'_>) {
     if address.parse::<Mailboxes>().is_err() {
         let help = "write it as \"name@example.com\"";
         toml.error(at, format!("{address:?} is no mail address"), help);
+    } else if has_curly_quote(address) {
+        let message = "a curly quote is part of this address, so its mail will not arrive";
+        toml.warning(at, message, "use straight \"quotes\" around each address");
     }
 }
