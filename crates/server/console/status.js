@@ -46,11 +46,16 @@ export async function show({ me, signal }) {
       `${it.file}:${it.line}`,
       h("span", {}, it.message, h("p", { class: "faint" }, it.help)),
     ]);
+    const troubles = `${alarms.length} ${alarms.length === 1 ? "alarm" : "alarms"}`;
+    const state =
+      alarms.length && status.status === "ok"
+        ? h("span", { class: "badge", "data-word": "error" }, troubles)
+        : badge(status.status);
     page.replaceChildren(
       h(
         "div",
         { class: "figures" },
-        figure(`${status.node}, version ${status.version}`, badge(status.status)),
+        figure(`${status.node}, version ${status.version}`, state),
         figure("Calls under way", `${status.calls} of ${status.most_calls}`),
         figure("Running since", when(me, status.started)),
       ),

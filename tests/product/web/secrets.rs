@@ -108,3 +108,20 @@ fn a_pin_that_is_typed_for_the_mailbox_is_masked_and_a_mailbox_is_not() {
         assert!(!story.contains("482193"), "{story}");
     }
 }
+
+#[test]
+fn the_source_of_a_dialog_shows_its_login_to_administrators_alone() {
+    let site = Site::new().dialog(
+        "100",
+        &block("<audio src='http://ivr:sesame@a.example/b'/>"),
+    );
+    let token = "[[token]]\nname = 'graphs'\nsecret = 'a token for reading'";
+    let server = site.section(token).serve();
+    let source = |login: &str| {
+        let reply = server.http("GET /api/v1/source?file=100.vxml", login, "");
+        reply.json()["text"].as_str().unwrap().to_owned()
+    };
+
+    assert!(source(&server.admin_header()).contains("ivr:sesame@"));
+    assert!(source("Authorization: Bearer a token for reading\r\n").contains("http://a.example/b"));
+}

@@ -95,7 +95,8 @@ impl fmt::Display for Unplayable {
                 convert(Tool::FFMPEG)
             ),
             Cause::Undecodable { .. } | Cause::Rate(_) => {
-                format!("save it again, or {}", convert(Tool::FFMPEG))
+                let convert = convert(Tool::FFMPEG);
+                format!("if it was cut short, copy it again; or else save it again, or {convert}")
             }
             Cause::TooLong(_) => "shorten it".into(),
         };

@@ -35,8 +35,10 @@ pub(super) async fn watch_disk(folder: PathBuf, store: AsyncStore, health: Arc<H
 fn report(space: DiskSpace, folder: &str, health: &Health) {
     let Some(left) = space.shortage() else {
         // Just above the mark an alarm goes on standing, so as not to come and go with each message.
-        if space.is_ample() {
+        if space.is_ample() && health.stands(&AlarmId::DiskLow) {
             health.clear(AlarmId::DiskLow);
+            // Room has been made. A write that fails for another reason raises this again.
+            health.clear(AlarmId::Disk);
         }
         return;
     };
@@ -71,6 +73,10 @@ mod tests {
 
         let small = [110, 99, 110, 125].map(|free| is_raised(free, 1000, unlimited));
         assert_eq!(small, [false, true, true, false]);
+
+        assert!(is_raised(0, 1000, unlimited));
+        health.raise(AlarmId::Disk, "no space");
+        assert!(!is_raised(500, 1000, unlimited));
 
         let large = [1023, 2000].map(|free| is_raised(free, 1_000_000, unlimited));
         assert_eq!(large, [true, false]);

@@ -168,6 +168,10 @@ impl Health {
         self.raise(id, why);
     }
 
+    pub fn stands(&self, id: &AlarmId) -> bool {
+        lock(&self.alarms).contains_key(&id.name())
+    }
+
     /// Ends an alarm, if it stands.
     pub fn clear(&self, id: AlarmId) {
         let name = id.name();

@@ -46,6 +46,7 @@ fn examine(args: &Args) -> Outcome {
     checks.needs_secrets = true;
     let (site, faults) = Site::load(&args.site, &checks, schemes());
     let Some(site) = site.map(Arc::new) else {
+        eprintln!("Nothing is tried until the site loads; `dialtree check` lists all its faults.");
         let first = faults.into_iter().find(|fault| fault.is_error());
         return Err(first.map_or("the site cannot be loaded".into(), Into::into));
     };

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use axum::Extension;
 use axum::extract::State;
 use dialtree_cpl::{Provenance, Script};
 use dialtree_markup::{Diagnostic, Source};
@@ -9,11 +10,14 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::http::Api;
+use crate::http::access::Identity;
 use crate::http::error::{ApiError, Resource};
 use crate::http::extract::{FileKind, Path, Query, Upload};
+use crate::http::logins::Role;
 use crate::http::reply::{DONE, Done, Json, JsonResult};
 use crate::site::{BUILT_IN_DIALOGS, Site, VOICEMAIL_DIALOGS, resolve_target, uploaded_name};
 use crate::support::blocking;
+use crate::support::hide_logins;
 
 #[derive(Deserialize, JsonSchema)]
 pub struct UserPath {
@@ -52,6 +56,7 @@ impl FileKind for CplFile {
 /// Gives only what has been loaded as a script or a dialog, and reads no file.
 pub async fn source(
     State(api): State<Arc<Api>>,
+    Extension(identity): Extension<Identity>,
     Query(SourceQuery { file }): Query<SourceQuery>,
 ) -> JsonResult<SourceText> {
     let site = api.site.get();
@@ -70,10 +75,11 @@ pub async fn source(
         .or(site.sources.get(&file).map(|source| source.text()))
         .ok_or(ApiError::NotFound(Resource::Source))?;
 
-    Ok(Json(SourceText {
-        file,
-        text: text.into(),
-    }))
+    let mut text = text.to_owned();
+    if identity.role != Role::Admin {
+        hide_logins(&mut text);
+    }
+    Ok(Json(SourceText { file, text }))
 }
 
 /// Puts a script in the place of the user's `route`, unless it has an error.

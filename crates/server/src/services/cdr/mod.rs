@@ -176,7 +176,9 @@ impl Batches {
     async fn recover(&mut self) -> Result {
         let count = self.store.run(|store| store.recover_calls()).await?;
         if count > 0 {
-            tracing::warn!("a crash has cut off {count} call(s), whose records say so");
+            tracing::warn!(
+                "a crash has cut off {count} call(s), or a full disk has lost their end; their records say so"
+            );
         }
 
         self.has_recovered = true;
