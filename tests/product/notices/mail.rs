@@ -11,7 +11,7 @@ use serde_json::json;
 
 use super::smtp::Smtp;
 use super::{change_settings, leave_message, outbox, outbox_becomes, talk_to, with_mailbox};
-use crate::rig::{Lab, Phone, Site, until};
+use crate::rig::{Lab, Phone, Site, dialtree, until};
 
 const ANN: &str = "email = 'ann@example.com'";
 const DELETING: &str = "email = 'ann@example.com'\ndelete_after_mailing = true";
@@ -176,12 +176,12 @@ fn a_stop_leaves_a_mail_that_has_not_gone_for_the_next_start() {
 }
 
 #[test]
-fn curly_quotes_between_addresses_are_warned_of_and_keep_the_message() {
+fn a_curly_quote_in_an_address_is_warned_of_and_keeps_the_message() {
     let _lab = Lab::open();
     let smtp = Smtp::with_rules(&[]);
-    let keys = "email = [\"ann@example.com”, “bob@example.com\"]\ndelete_after_mailing = true";
+    let keys = "email = [\"ann@example.com”, bob@example.com\"]\ndelete_after_mailing = true";
     let site = with_mailbox(Site::new(), "sales", keys).section(&smtp.settings);
-    let faults = String::from_utf8(crate::rig::dialtree(&["check", site.path()]).stdout).unwrap();
+    let faults = String::from_utf8(dialtree(&["check", site.path()]).stdout).unwrap();
     assert!(faults.contains("warning: a curly quote"), "{faults}");
 
     let server = site.serve();
@@ -193,11 +193,8 @@ fn curly_quotes_between_addresses_are_warned_of_and_keep_the_message() {
 
 #[test]
 fn a_refused_recipient_does_not_hide_a_later_outage() {
-    use std::sync::atomic::AtomicBool;
-    use std::sync::atomic::Ordering::Relaxed;
-
     let _lab = Lab::open();
-    let is_down = std::sync::Arc::new(AtomicBool::new(false));
+    let is_down = Arc::new(AtomicBool::new(false));
     let outage = is_down.clone();
     let smtp = Smtp::new(move |line| match line {
         _ if outage.load(Relaxed) && line.starts_with("MAIL") => Some("451 Out of order".into()),
