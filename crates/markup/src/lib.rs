@@ -11,7 +11,7 @@ mod spoken;
 mod tree;
 
 pub use diagnostic::{Diagnostic, Position, Severity, nearest};
-pub use lookalike::{Lookalike, check_toml_typing, toml_lookalikes};
+pub use lookalike::{Lookalike, check_toml_typing, is_curly_quote, toml_lookalikes};
 pub use parser::{Limits, parse};
 pub use report::{Loaded, Report, suggest};
 pub use source::Source;

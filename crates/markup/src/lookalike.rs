@@ -22,13 +22,18 @@ enum Kind {
     Dash,
 }
 
+/// Whether it is one of the marks that a word processor puts in place of a straight quote.
+pub fn is_curly_quote(c: char) -> bool {
+    matches!(c, '\u{2018}'..='\u{201f}' | '«' | '»' | '′' | '″')
+}
+
 impl Lookalike {
     fn new(offset: usize, character: char) -> Option<Self> {
         let kind = match character {
             '\u{a0}' | '\u{2007}' | '\u{202f}' => Kind::NoBreakSpace,
             '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' => Kind::Invisible,
             '\u{2060}' | '\u{feff}' => Kind::Invisible,
-            '\u{2018}'..='\u{201f}' | '«' | '»' | '′' | '″' => Kind::CurlyQuote,
+            c if is_curly_quote(c) => Kind::CurlyQuote,
             '\u{2010}'..='\u{2015}' | '\u{2212}' => Kind::Dash,
             _ if character.is_whitespace() && !character.is_ascii() => Kind::OtherSpace,
             _ => return None,

@@ -16,8 +16,7 @@ use crate::http::extract::{FileKind, Path, Query, Upload};
 use crate::http::logins::Role;
 use crate::http::reply::{DONE, Done, Json, JsonResult};
 use crate::site::{BUILT_IN_DIALOGS, Site, VOICEMAIL_DIALOGS, resolve_target, uploaded_name};
-use crate::support::blocking;
-use crate::support::hide_logins;
+use crate::support::{blocking, hide_logins};
 
 #[derive(Deserialize, JsonSchema)]
 pub struct UserPath {

@@ -2,6 +2,7 @@
 
 use base64::Engine;
 use base64::engine::general_purpose::{STANDARD, STANDARD_NO_PAD};
+use dialtree_markup::is_curly_quote;
 use serde::Deserialize;
 
 use super::{Mailbox, Secret, Text};
@@ -51,7 +52,7 @@ pub(crate) fn has_curly_quote(addresses: &str) -> bool {
     let mut each = addresses.split(',').filter(|part| part.contains('@'));
     each.any(|part| {
         let address = part.rsplit('<').next().unwrap_or_default();
-        address.contains(['“', '”', '„', '‘', '’', '«', '»'])
+        address.contains(is_curly_quote)
     })
 }
 
