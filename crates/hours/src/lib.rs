@@ -1,0 +1,1 @@
+//! Opening hours, closed dates and public holidays.
