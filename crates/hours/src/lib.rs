@@ -6,3 +6,9 @@ mod holidays;
 
 pub use error::Error;
 pub use holidays::{Holidays, Suggestion};
+
+mod range;
+mod times;
+mod weekly;
+
+pub use weekly::WeeklyHours;
