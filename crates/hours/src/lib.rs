@@ -12,3 +12,8 @@ mod times;
 mod weekly;
 
 pub use weekly::WeeklyHours;
+
+mod date;
+mod dated;
+
+pub use dated::DatedHours;
