@@ -11,7 +11,7 @@ use crate::switch::{
     Field, Output, PRIORITIES, Pattern, Subfield, Switch, Test, TextField, Variable,
     canonical_host, fold,
 };
-use crate::time::{self, Calendar, Periods};
+use crate::time::{self, Calendar};
 
 const FIELDS: [(&str, Field); 3] = [
     ("origin", Field::Origin),
@@ -297,7 +297,7 @@ impl Loader<'_> {
             )
         } else {
             self.attributes(element, time::ATTRIBUTES);
-            let periods = Periods::load(element, zone, &mut self.count_budget, &mut self.report)?;
+            let periods = time::periods(element, zone, &mut self.count_budget, &mut self.report)?;
             (
                 now.is_some_and(|now| periods.is_over(now)),
                 Test::Periods(periods.into()),

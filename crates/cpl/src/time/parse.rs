@@ -1,34 +1,16 @@
 //! Reads the attributes of a `<time>`.
 
+use dialtree_calendar::recurrence::text::{
+    FREQUENCIES, WEEKDAYS, date_time, duration, list, number, weekday,
+};
+use dialtree_calendar::recurrence::{
+    DAY, Days, END_OF_TIME, Frequency, Length, Local, Periods, Rule, instant,
+};
 use dialtree_markup::{Element, Report};
-use jiff::civil::DateTime;
-use jiff::tz::{Offset, TimeZone};
-
-use super::periods::{Length, Periods, instant};
-use super::rule::{Days, END_OF_TIME, Frequency, Rule};
-use super::{DAY, Local};
+use jiff::tz::TimeZone;
 
 pub(crate) const ATTRIBUTES: &str = "dtstart dtend duration freq interval until count bysecond byminute byhour byday \
                                      bymonthday byyearday byweekno bymonth wkst bysetpos";
-
-const WEEKDAYS: [(&str, i64); 7] = [
-    ("MO", 0),
-    ("TU", 1),
-    ("WE", 2),
-    ("TH", 3),
-    ("FR", 4),
-    ("SA", 5),
-    ("SU", 6),
-];
-const FREQUENCIES: [(&str, Frequency); 7] = [
-    ("secondly", Frequency::Secondly),
-    ("minutely", Frequency::Minutely),
-    ("hourly", Frequency::Hourly),
-    ("daily", Frequency::Daily),
-    ("weekly", Frequency::Weekly),
-    ("monthly", Frequency::Monthly),
-    ("yearly", Frequency::Yearly),
-];
 
 /// A decision looks back through one duration. These keep that short (section 4.4.1).
 const MAX_DAYS: i64 = 1_100;
@@ -39,66 +21,64 @@ struct Reader<'a, 'r> {
     report: &'a mut Report<'r>,
 }
 
-impl Periods {
-    /// `budget` is the number of steps that the script may still spend on working out a `count`.
-    pub fn load(
-        element: &Element,
-        zone: &TimeZone,
-        budget: &mut u64,
-        report: &mut Report<'_>,
-    ) -> Option<Self> {
-        const FORM: &str = "write a date and time as 20260105T090000, with a Z after it for UTC";
-        report.required(element, "dtstart")?;
-        let mut reader = Reader { element, report };
-        let (start, is_utc) = reader.value("dtstart", FORM, date_time)?;
-        let own_zone = if is_utc { TimeZone::UTC } else { zone.clone() };
-        let real = |(time, is_utc): (Local, bool)| if is_utc { time } else { instant(zone, time) };
-        let length = match (element.attribute("dtend"), element.attribute("duration")) {
-            (Some(_), None) => Length {
-                days: 0,
-                seconds: real(reader.value("dtend", FORM, date_time)?) - real((start, is_utc)),
-            },
-            (None, Some(_)) => reader.value(
-                "duration",
-                "write a duration as PT8H, PT30M, P1D or P2W",
-                duration,
-            )?,
-            _ => {
-                return reader.fault(
-                    "<time> needs exactly one of `dtend` and `duration`",
-                    "give one of them",
-                );
-            }
-        };
-        if length.nominal() <= 0 {
+/// `budget` is the number of steps that the script may still spend on working out a `count`.
+pub(crate) fn periods(
+    element: &Element,
+    zone: &TimeZone,
+    budget: &mut u64,
+    report: &mut Report<'_>,
+) -> Option<Periods> {
+    const FORM: &str = "write a date and time as 20260105T090000, with a Z after it for UTC";
+    report.required(element, "dtstart")?;
+    let mut reader = Reader { element, report };
+    let (start, is_utc) = reader.value("dtstart", FORM, date_time)?;
+    let own_zone = if is_utc { TimeZone::UTC } else { zone.clone() };
+    let real = |(time, is_utc): (Local, bool)| if is_utc { time } else { instant(zone, time) };
+    let length = match (element.attribute("dtend"), element.attribute("duration")) {
+        (Some(_), None) => Length {
+            days: 0,
+            seconds: real(reader.value("dtend", FORM, date_time)?) - real((start, is_utc)),
+        },
+        (None, Some(_)) => reader.value(
+            "duration",
+            "write a duration as PT8H, PT30M, P1D or P2W",
+            duration,
+        )?,
+        _ => {
             return reader.fault(
-                "this period does not end after it starts",
-                "one that crosses midnight ends on the next date",
+                "<time> needs exactly one of `dtend` and `duration`",
+                "give one of them",
             );
         }
-        let mut periods = Self {
-            zone: own_zone,
-            start,
-            length,
-            rule: None,
-            last: END_OF_TIME,
-            until: END_OF_TIME,
-        };
-        if element.attribute("freq").is_some() {
-            reader.recurrence(&mut periods, budget)?;
-        } else if let Some(name) = ATTRIBUTES
-            .split(' ')
-            .skip(4)
-            .find(|name| element.attribute(name).is_some())
-        {
-            report.warning(
-                element.position,
-                format!("`{name}` has no effect without `freq`"),
-                "add freq=\"weekly\", say",
-            );
-        }
-        Some(periods)
+    };
+    if length.nominal() <= 0 {
+        return reader.fault(
+            "this period does not end after it starts",
+            "one that crosses midnight ends on the next date",
+        );
     }
+    let mut periods = Periods {
+        zone: own_zone,
+        start,
+        length,
+        rule: None,
+        last: END_OF_TIME,
+        until: END_OF_TIME,
+    };
+    if element.attribute("freq").is_some() {
+        reader.recurrence(&mut periods, budget)?;
+    } else if let Some(name) = ATTRIBUTES
+        .split(' ')
+        .skip(4)
+        .find(|name| element.attribute(name).is_some())
+    {
+        report.warning(
+            element.position,
+            format!("`{name}` has no effect without `freq`"),
+            "add freq=\"weekly\", say",
+        );
+    }
+    Some(periods)
 }
 
 impl Reader<'_, '_> {
@@ -138,16 +118,10 @@ impl Reader<'_, '_> {
             None => {}
         }
         if let Some(count) = self.positive("count") {
-            // `dtstart` is the first occurrence, whether or not the rule would choose it.
-            let last = if count == 1 {
-                Ok(Some(rule.start))
-            } else {
-                rule.nth_after(rule.start, count as u64 - 1, budget)
-            };
-            let Ok(last) = last else {
+            let Ok(last) = rule.last_of(count as u64, budget) else {
                 return self.fault("this `count` takes too long to work out", "use `until`");
             };
-            periods.last = last.unwrap_or(END_OF_TIME);
+            periods.last = last;
         }
         periods.rule = Some(rule);
         Some(())
@@ -231,13 +205,8 @@ impl Reader<'_, '_> {
     }
 
     fn list<T: Ord>(&mut self, name: &str, help: &str, read: impl Fn(&str) -> Option<T>) -> Vec<T> {
-        let items = self.value(name, help, |text| {
-            text.split(',').map(|item| read(item.trim())).collect()
-        });
-        let mut items: Vec<T> = items.unwrap_or_default();
-        items.sort_unstable();
-        items.dedup();
-        items
+        self.value(name, help, |text| list(text, &read))
+            .unwrap_or_default()
     }
 
     fn numbers(&mut self, name: &str, least: i64, most: i64) -> Vec<i64> {
@@ -245,70 +214,11 @@ impl Reader<'_, '_> {
             "list numbers from {least} to {most}{}",
             if least < 0 { ", without 0" } else { "" }
         );
-        self.list(name, &help, |item| {
-            item.parse()
-                .ok()
-                .filter(|n| (least..=most).contains(n) && (*n != 0 || least == 0))
-        })
+        self.list(name, &help, |item| number(item, least, most))
     }
 
     fn fault<T>(&mut self, message: &str, help: &str) -> Option<T> {
         self.report.error(self.element.position, message, help);
         None
     }
-}
-
-/// A time, and whether it is in UTC.
-fn date_time(text: &str) -> Option<(Local, bool)> {
-    let bare = text.strip_suffix('Z').unwrap_or(text);
-    let time = DateTime::strptime("%Y%m%dT%H%M%S", bare)
-        .ok()
-        .filter(|time| bare.len() == 15 && time.year() > 0)?;
-    let seconds = Offset::UTC
-        .to_timestamp(time)
-        .map_or(END_OF_TIME, |time| time.as_second());
-    Some((seconds.min(END_OF_TIME), bare != text))
-}
-
-fn duration(text: &str) -> Option<Length> {
-    // The example in section 4.4 has "10M", with no "PT".
-    let (mut rest, mut in_time) = text
-        .trim_start_matches('+')
-        .strip_prefix('P')
-        .map_or((text, true), |rest| (rest, false));
-    let mut length = Length {
-        days: 0,
-        seconds: 0,
-    };
-    while !rest.is_empty() {
-        if let Some(time) = rest.strip_prefix('T') {
-            (rest, in_time) = (time, true);
-        }
-        let (number, unit) = rest.split_at(rest.find(|c: char| !c.is_ascii_digit())?);
-        let number = i64::from(number.parse::<u32>().ok()?);
-        match (unit.as_bytes()[0], in_time) {
-            (b'W', false) => length.days += number * 7,
-            (b'D', false) => length.days += number,
-            (b'H', true) => length.seconds += number * 3600,
-            (b'M', true) => length.seconds += number * 60,
-            (b'S', true) => length.seconds += number,
-            _ => return None,
-        }
-        rest = Some(&unit[1..]).filter(|_| length.nominal() < END_OF_TIME)?;
-    }
-    Some(length)
-}
-
-fn weekday(item: &str) -> Option<(i64, i64)> {
-    let (nth, day) = WEEKDAYS
-        .iter()
-        .find_map(|(name, day)| Some((item.strip_suffix(name)?, *day)))?;
-    let nth = if nth.is_empty() {
-        0
-    } else {
-        nth.parse::<i8>()
-            .ok()
-            .filter(|n| (1..=53).contains(&n.unsigned_abs()))?
-    };
-    Some((day, nth.into()))
 }

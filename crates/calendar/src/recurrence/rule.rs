@@ -9,13 +9,14 @@ use jiff::{SignedDuration, Timestamp, tz::Offset};
 use super::{DAY, Local};
 
 /// 9999-01-01, past which the calendar library ends.
-pub(super) const END_OF_TIME: Local = 253_370_764_800;
+pub const END_OF_TIME: Local = 253_370_764_800;
 /// The calendar repeats after 400 years, so a rule that does not occur in that time is taken to be
 /// over.
 const HORIZON: i64 = 146_097 * DAY;
 
+/// The unit of time by which a rule steps.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Frequency {
+pub enum Frequency {
     Secondly,
     Minutely,
     Hourly,
@@ -34,7 +35,7 @@ impl Frequency {
 
 /// The `by…` parts that choose days. Each list is sorted, and an empty one chooses all.
 #[derive(Debug, Default)]
-pub(super) struct Days {
+pub struct Days {
     pub months: Vec<i64>,
     pub weeks: Vec<i64>,
     pub year_days: Vec<i64>,
@@ -43,8 +44,9 @@ pub(super) struct Days {
     pub weekdays: Vec<(i64, i64)>,
 }
 
+/// The parts of a rule. Call [`Rule::complete`] before asking it anything.
 #[derive(Debug)]
-pub(super) struct Rule {
+pub struct Rule {
     pub start: Local,
     pub frequency: Frequency,
     pub interval: i64,
@@ -67,8 +69,9 @@ struct Batch<'a> {
     picked: Option<Vec<usize>>,
 }
 
-/// Working out a `count` took more steps than one script may spend.
-pub(super) struct Exhausted;
+/// Working out a `count` took more steps than its budget allows.
+#[derive(Debug)]
+pub struct Exhausted;
 
 const CLOCK: [(Frequency, i64); 3] = [
     (Frequency::Hourly, 24),
@@ -164,6 +167,16 @@ impl Rule {
             unit += self.interval;
         }
         Ok(None)
+    }
+
+    /// The last of `count` occurrences. `start` is the first, whether or not the rule would choose
+    /// it.
+    pub fn last_of(&self, count: u64, budget: &mut u64) -> Result<Local, Exhausted> {
+        if count <= 1 {
+            return Ok(self.start);
+        }
+        let last = self.nth_after(self.start, count - 1, budget)?;
+        Ok(last.unwrap_or(END_OF_TIME))
     }
 
     /// Whether the rule has no `by…` part and a frequency of less than a day.

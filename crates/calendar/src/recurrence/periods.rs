@@ -1,4 +1,4 @@
-//! The periods of one `<time>`: a rule on the wall clock, laid onto real time across clock changes.
+//! A rule on the wall clock, laid onto real time across clock changes.
 
 use jiff::Timestamp;
 use jiff::tz::{Offset, TimeZone};
@@ -6,32 +6,35 @@ use jiff::tz::{Offset, TimeZone};
 use super::rule::{Frequency, Rule};
 use super::{DAY, Local};
 
+/// A period of time, and the rule by which it recurs.
 #[derive(Debug)]
-pub(crate) struct Periods {
-    pub(super) zone: TimeZone,
-    pub(super) start: Local,
-    pub(super) length: Length,
-    pub(super) rule: Option<Rule>,
+pub struct Periods {
+    pub zone: TimeZone,
+    pub start: Local,
+    pub length: Length,
+    pub rule: Option<Rule>,
     /// The last start on the wall clock, from `count` or from an `until` that is a date.
-    pub(super) last: Local,
+    pub last: Local,
     /// The last start in real time, from an `until` in UTC.
-    pub(super) until: i64,
+    pub until: i64,
 }
 
 /// RFC 5545 section 3.3.6: days follow the wall clock, and the rest is exact.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Length {
+pub struct Length {
     pub days: i64,
     pub seconds: i64,
 }
 
 impl Length {
+    /// The seconds that it lasts where no clock changes.
     pub fn nominal(self) -> i64 {
         self.days * DAY + self.seconds
     }
 }
 
 impl Periods {
+    /// Whether any of the periods holds `at`.
     pub fn contains(&self, at: Timestamp) -> bool {
         let now = at.as_second();
         let first = instant(&self.zone, self.start);
@@ -119,7 +122,7 @@ fn timestamp(seconds: i64) -> Timestamp {
 }
 
 /// The real time at which the zone's clocks show `time`.
-pub(super) fn instant(zone: &TimeZone, time: Local) -> i64 {
+pub fn instant(zone: &TimeZone, time: Local) -> i64 {
     zone.to_timestamp(Offset::UTC.to_datetime(timestamp(time)))
         .unwrap_or(Timestamp::MAX)
         .as_second()

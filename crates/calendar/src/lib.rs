@@ -1,0 +1,3 @@
+//! The recurrence rules of RFC 5545.
+
+pub mod recurrence;
