@@ -5,6 +5,7 @@ mod rule;
 pub mod text;
 
 pub use periods::{Length, Periods, instant};
+pub(crate) use periods::{timestamp, wall_clock};
 pub use rule::{Days, END_OF_TIME, Exhausted, Frequency, Rule};
 
 /// A wall-clock time, as seconds since 1970-01-01T00:00:00 on the same clock.

@@ -27,9 +27,27 @@ pub struct Length {
 }
 
 impl Length {
+    pub(crate) fn days(days: i64) -> Self {
+        Self { days, seconds: 0 }
+    }
+
+    pub(crate) fn seconds(seconds: i64) -> Self {
+        Self { days: 0, seconds }
+    }
+
     /// The seconds that it lasts where no clock changes.
     pub fn nominal(self) -> i64 {
         self.days * DAY + self.seconds
+    }
+
+    /// The real time at which it ends, from a start on the wall clock and in real time.
+    pub(crate) fn end(self, zone: &TimeZone, start: Local, real_start: i64) -> i64 {
+        let after_days = match self.days {
+            0 => real_start,
+            days => instant(zone, start + days * DAY),
+        };
+
+        after_days + self.seconds
     }
 }
 
@@ -103,13 +121,7 @@ impl Periods {
     }
 
     fn end(&self, start: Local, real_start: i64) -> i64 {
-        let Length { days, seconds } = self.length;
-        seconds
-            + if days == 0 {
-                real_start
-            } else {
-                instant(&self.zone, start + days * DAY)
-            }
+        self.length.end(&self.zone, start, real_start)
     }
 
     fn offset(&self, at: i64) -> i64 {
@@ -117,8 +129,13 @@ impl Periods {
     }
 }
 
-fn timestamp(seconds: i64) -> Timestamp {
+pub(crate) fn timestamp(seconds: i64) -> Timestamp {
     Timestamp::from_second(seconds).unwrap_or(Timestamp::MAX)
+}
+
+/// What the zone's clocks show at a real time.
+pub(crate) fn wall_clock(zone: &TimeZone, at: i64) -> Local {
+    at + i64::from(zone.to_offset(timestamp(at)).seconds())
 }
 
 /// The real time at which the zone's clocks show `time`.

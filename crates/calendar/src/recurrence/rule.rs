@@ -3,6 +3,8 @@
 //! Time is cut into units of the rule's frequency. The occurrences of any one unit can be worked
 //! out alone, so a question about an instant never starts from `dtstart`.
 
+use std::ops::Range;
+
 use jiff::civil::Date;
 use jiff::{SignedDuration, Timestamp, tz::Offset};
 
@@ -133,6 +135,62 @@ impl Rule {
         None
     }
 
+    /// The occurrences from `lower` to `upper`, in order.
+    pub fn between(&self, lower: Local, upper: Local) -> impl Iterator<Item = Local> + '_ {
+        let lower = lower.max(self.start);
+        let upper = upper.min(END_OF_TIME - 1);
+        let wanted = lower.div_euclid(DAY)..upper.div_euclid(DAY) + 1;
+
+        let mut unit = self.unit_at_or_before(lower);
+        let last = self.unit_of(upper);
+
+        let batches = std::iter::from_fn(move || {
+            while unit <= last && lower <= upper && !self.is_barren {
+                let batch = self.batch_within(unit, &wanted);
+                if let Err((_, closed_until)) = batch {
+                    unit = self.unit_at_or_before(closed_until - 1);
+                }
+                unit += self.interval;
+
+                if let Ok(batch) = batch {
+                    return Some(batch);
+                }
+            }
+            None
+        });
+
+        batches.flat_map(move |batch| {
+            (batch.count_until(lower - 1)..batch.count_until(upper)).map(move |n| batch.nth(n))
+        })
+    }
+
+    /// The most occurrences that the rule can try in a day.
+    pub(crate) fn starts_a_day(&self) -> i64 {
+        let step = self.interval * self.frequency.seconds();
+        let units = (DAY + step - 1) / step;
+
+        let lists = self.clock.iter().zip(CLOCK);
+        let expanding = lists.filter(|(_, (unit, _))| self.frequency > *unit);
+        let times: usize = expanding.map(|(list, _)| list.len().max(1)).product();
+
+        units * times as i64
+    }
+
+    /// How many times dearer `bysetpos` makes a unit.
+    pub(crate) fn unit_weight(&self) -> u64 {
+        self.positions.len().max(1) as u64
+    }
+
+    /// About how many days and occurrences [`Rule::between`] looks at in a span of `days`.
+    pub(crate) fn steps(&self, days: i64) -> u64 {
+        let rest_of_unit = match self.positions.len() {
+            0 => 0,
+            _ => self.frequency.seconds() / DAY,
+        };
+
+        (days.max(0) * self.starts_a_day()) as u64 * self.unit_weight() + rest_of_unit as u64
+    }
+
     /// The `n`th occurrence after `after`, counting from 1.
     pub fn nth_after(
         &self,
@@ -226,6 +284,11 @@ impl Rule {
 
     /// The occurrences of a unit, or a stretch of time around it in which there are none.
     fn batch(&self, unit: i64) -> Result<Batch<'_>, (Local, Local)> {
+        self.batch_within(unit, &(i64::MIN..i64::MAX))
+    }
+
+    /// As [`Rule::batch`], but it may leave out the days that are not `wanted`.
+    fn batch_within(&self, unit: i64, wanted: &Range<i64>) -> Result<Batch<'_>, (Local, Local)> {
         let mut clock = self.clock.each_ref().map(Vec::as_slice);
         let days = match self.frequency {
             Frequency::Yearly => day_number(unit, 1)..day_number(unit + 1, 1),
@@ -263,6 +326,13 @@ impl Rule {
                     Err(around(DAY))
                 };
             }
+        };
+
+        // `bysetpos` counts through the whole unit.
+        let days = if self.positions.is_empty() {
+            days.start.max(wanted.start)..days.end.min(wanted.end)
+        } else {
+            days
         };
         Ok(self.pick(
             days.filter(|day| self.chooses(*day))
