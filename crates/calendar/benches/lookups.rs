@@ -17,7 +17,7 @@ fn main() {
     measure("1,000 yearly series", &file(1_000, "RRULE:FREQ=YEARLY\r\n"));
 
     let costly = "DURATION:P9990D\r\nRRULE:FREQ=DAILY\r\n";
-    measure("rules at the limit of a lookup", &file(25, costly));
+    measure("rules at the limit of a lookup", &file(10, costly));
 }
 
 /// Events on the days from 1990 on, which start over after 30 years.

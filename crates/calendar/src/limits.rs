@@ -26,7 +26,7 @@ pub(crate) const MAX_LOAD_STEPS: u64 = 20_000_000;
 pub(crate) const MAX_SERIES_STEPS: u64 = 10_000;
 
 /// The steps that a lookup may take, were all the rules in force at once.
-pub(crate) const MAX_LOOKUP_STEPS: u64 = 250_000;
+pub(crate) const MAX_LOOKUP_STEPS: u64 = 100_000;
 
 /// What a listed date is charged. It takes memory, so it costs more than its time.
 pub(crate) const STEPS_PER_DATE: u64 = 40;
