@@ -2,8 +2,10 @@
 
 mod address;
 mod number;
+mod plan;
 mod uri;
 
 pub use address::{Address, parameter, quote, split_outside_quotes, unquote};
 pub use number::{Number, NumberFormat, Numbering};
+pub use plan::Plan;
 pub use uri::{Error, Uri, escape_user};

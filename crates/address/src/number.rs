@@ -12,7 +12,7 @@ const LONGEST: usize = 24;
 /// The country whose national numbers are turned into E.164. The default has none, and leaves
 /// numbers as sent.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Numbering(Option<country::Id>);
+pub struct Numbering(pub(crate) Option<country::Id>);
 
 /// A phone number without its separators.
 #[derive(Clone, Debug, PartialEq, Eq)]
