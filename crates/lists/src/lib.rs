@@ -4,11 +4,15 @@
 //! caller is on it.
 
 mod cell;
+mod entries;
 mod entry;
 mod fault;
+mod forms;
+mod list;
 mod typing;
 
 pub use fault::{Doubt, EntryError};
+pub use list::NumberList;
 
 /// The most bytes that one file may have.
 pub const MAX_BYTES: usize = 64 << 20;
