@@ -7,8 +7,13 @@ mod cell;
 mod entries;
 mod entry;
 mod fault;
+mod file;
 mod forms;
+mod header;
 mod list;
+mod rows;
+mod separator;
+mod title;
 mod typing;
 
 pub use fault::{Doubt, EntryError};
