@@ -4,6 +4,8 @@
 //! caller is on it.
 
 mod cell;
+mod codes;
+mod column;
 mod entries;
 mod entry;
 mod fault;
@@ -13,6 +15,7 @@ mod header;
 mod list;
 mod rows;
 mod separator;
+mod survey;
 mod title;
 mod typing;
 
