@@ -3,6 +3,7 @@
 //! A [`ListBuilder`] takes entries and files, and gives a [`NumberList`], which decides whether a
 //! caller is on it.
 
+mod builder;
 mod cell;
 mod codes;
 mod column;
@@ -12,13 +13,17 @@ mod fault;
 mod file;
 mod forms;
 mod header;
+mod intake;
 mod list;
 mod rows;
 mod separator;
 mod survey;
+mod table;
 mod title;
 mod typing;
+mod vcard;
 
+pub use builder::ListBuilder;
 pub use fault::{Doubt, EntryError};
 pub use list::NumberList;
 
