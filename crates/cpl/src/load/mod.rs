@@ -1,9 +1,12 @@
 //! Validates a script, and lowers either dialect to the one tree.
 
 mod actions;
+mod hidden_times;
 mod links;
+mod number_forms;
 mod shadows;
 mod switches;
+mod wildcards;
 
 use std::collections::{HashMap, HashSet};
 
@@ -12,6 +15,7 @@ use dialtree_markup::{Element, Limits, Loaded, Report, Source, parse, suggest};
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
+use self::hidden_times::HiddenTimes;
 use crate::Script;
 use crate::tree::{Next, Node};
 
@@ -65,6 +69,7 @@ impl Script {
             named: HashMap::new(),
             used: HashSet::new(),
             count_budget: 20_000_000,
+            hidden_times: HiddenTimes::new(options.now),
         };
         let (incoming, outgoing) = loader.root(&document.root);
         let Loader { report, nodes, .. } = loader;
@@ -88,6 +93,7 @@ struct Loader<'a> {
     named: HashMap<String, Next>,
     used: HashSet<String>,
     count_budget: u64,
+    hidden_times: HiddenTimes,
 }
 
 impl Loader<'_> {

@@ -6,7 +6,7 @@ use dialtree_markup::{Element, nearest};
 use jiff::tz::{self, TimeZone};
 use wildmatch::WildMatch;
 
-use super::{Loader, shadows};
+use super::{Loader, number_forms, shadows, wildcards};
 use crate::switch::{
     Field, Output, PRIORITIES, Pattern, Subfield, Switch, Test, TextField, Variable,
     canonical_host, fold,
@@ -63,11 +63,12 @@ impl Loader<'_> {
                 continue;
             }
             let next = self.next(child);
-            if let Some(test) = variable
-                .as_ref()
-                .and_then(|variable| self.test(child, variable))
+            if let Some(variable) = &variable
+                && let Some(test) = self.test(child, variable)
             {
-                let is_secret = matches!(variable, Some(Variable::Address(_, Subfield::Password)));
+                wildcards::warn(child, variable, &mut self.report);
+
+                let is_secret = matches!(variable, Variable::Address(_, Subfield::Password));
                 let attributes = child
                     .attributes
                     .iter()
@@ -87,7 +88,10 @@ impl Loader<'_> {
             otherwise: otherwise.flatten(),
             has_otherwise: otherwise.is_some(),
         };
-        shadows::warn(&switch, &mut self.report);
+
+        shadows::warn(&switch, &mut self.hidden_times, &mut self.report);
+        number_forms::warn(&switch, self.options.numbering, &mut self.report);
+
         Some(switch)
     }
 

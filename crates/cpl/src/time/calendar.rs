@@ -74,6 +74,40 @@ impl Calendar {
         })
     }
 
+    /// Whether each range of `narrow` lies within one of its own.
+    pub fn covers(&self, narrow: &Self) -> bool {
+        (0..PARTS.len()).all(|part| {
+            let wide = self.rising_ranges(part);
+            let is_within = |(from, to)| wide.iter().any(|it| it.0 <= from && to <= it.1);
+
+            narrow.rising_ranges(part).into_iter().all(is_within)
+        })
+    }
+
+    /// About how many ranges it has, and at least 1.
+    pub fn size(&self) -> u64 {
+        self.0.iter().map(|ranges| ranges.len() as u64 + 1).sum()
+    }
+
+    /// The ranges of one of `PARTS`, with each that wraps round cut in two.
+    fn rising_ranges(&self, part: usize) -> Vec<(i16, i16)> {
+        let (_, least, most) = PARTS[part];
+        if self.0[part].is_empty() {
+            return vec![(least, most)];
+        }
+
+        let mut ranges = Vec::new();
+        for &(from, to) in &self.0[part] {
+            if from <= to {
+                ranges.push((from, to));
+            } else {
+                ranges.extend([(from, most), (least, to)]);
+            }
+        }
+
+        ranges
+    }
+
     pub fn is_over_in(&self, year: i16) -> bool {
         !self.0[0].is_empty() && self.0[0].iter().all(|(from, to)| from <= to && *to < year)
     }

@@ -1,3 +1,5 @@
 mod desk;
+mod hidden_times;
 mod language;
+mod matching;
 mod times;
