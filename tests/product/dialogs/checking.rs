@@ -38,9 +38,19 @@ fn each_kind_of_fault_is_found_on_its_line() {
             "both",
         ),
         (
-            "<menu><choice dtmf='1' event='a'/>\n<choice dtmf='1' event='b'/></menu>",
+            "<menu><catch><exit/></catch><choice dtmf='1' event='a'/>\n<choice dtmf='1' event='b'/></menu>",
             "warning",
             "key 1",
+        ),
+        (
+            "\n<menu><choice dtmf='1' event='a'/></menu>",
+            "warning",
+            "silent caller",
+        ),
+        (
+            "<form><block>\n<goto next='voicemail:300'/></block></form>",
+            "warning",
+            "<transfer",
         ),
         (
             "<form><block>\n<audio src='450.WAV'/></block></form>",

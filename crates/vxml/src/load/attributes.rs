@@ -102,6 +102,10 @@ impl Loader<'_> {
         kind: Resource,
     ) -> Option<Computed> {
         let location = self.computed(element, names, true)?;
+        if kind == Resource::Document {
+            self.check_is_document(element, names);
+        }
+
         match &location {
             Computed::Literal(text) => drop(self.refer(element, kind, text)),
             Computed::Expression(_) => self.has_computed_link |= kind == Resource::Document,

@@ -2,10 +2,12 @@
 
 mod actions;
 mod attributes;
+mod destinations;
 mod dialogs;
 mod grammars;
 mod items;
 mod outline;
+mod silence;
 mod speech;
 mod vocabulary;
 
@@ -140,6 +142,7 @@ impl Loader<'_> {
             transfers: std::mem::take(&mut self.transfers),
             fixed_prompts: std::mem::take(&mut self.fixed_prompts),
         };
+        self.check_silence(&document, root);
         self.check_dialogs(&document, root);
         document
     }
