@@ -109,7 +109,7 @@ fn coverage_names_what_no_test_reaches_and_junit_has_each_test() {
             .unwrap()
             .matches("<testcase ")
             .count(),
-        10
+        12
     );
 }
 
