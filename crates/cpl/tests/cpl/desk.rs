@@ -6,7 +6,7 @@ use dialtree_cpl::{
     Attempt, Call, Decision, Fork, Location, Lookup, Mail, Options, Provenance, Refusal, Router,
     Script, Step,
 };
-use dialtree_markup::{Diagnostic, Source};
+use dialtree_markup::Source;
 
 /// Each fork meets the next status, where 0 is no answer. With none left it is answered.
 #[derive(Default)]
@@ -74,17 +74,6 @@ pub fn call(from: &str) -> Call {
         "sip:100@example.com".parse().unwrap(),
         "2027-01-04T10:00:00Z".parse().unwrap(),
     )
-}
-
-/// The warnings of a script, which must load even where the standard is held strictly.
-pub fn warnings(text: &str, options: &Options) -> Vec<Diagnostic> {
-    let mut options = options.clone();
-    options.strict = true;
-
-    let loaded = Script::load(&Source::new("test.cpl", text), &options);
-    assert!(loaded.value.is_some(), "{text}: {:?}", loaded.diagnostics);
-
-    loaded.diagnostics
 }
 
 pub fn incoming(body: &str) -> Script {

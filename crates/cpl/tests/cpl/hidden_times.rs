@@ -6,7 +6,8 @@ use dialtree_cpl::Options;
 use fastrand::Rng;
 use jiff::SignedDuration;
 
-use crate::desk::{Desk, call, incoming, warnings};
+use crate::desk::{Desk, call, incoming};
+use crate::faults::warnings;
 
 const OPEN: &str = "dtstart='20240101T090000' duration='PT8H' freq='weekly' byday='MO,TU,WE,TH,FR'";
 const LUNCH: &str =

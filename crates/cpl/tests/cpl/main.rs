@@ -1,4 +1,5 @@
 mod desk;
+mod faults;
 mod hidden_times;
 mod language;
 mod matching;

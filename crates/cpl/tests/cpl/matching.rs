@@ -4,7 +4,8 @@ use dialtree_address::Numbering;
 use dialtree_cpl::{Options, Script};
 use dialtree_markup::Source;
 
-use crate::desk::{Desk, call, warnings};
+use crate::desk::{Desk, call};
+use crate::faults::warnings;
 
 const USER: &str = "field='origin' subfield='user'";
 const TEL: &str = "field='origin' subfield='tel'";
