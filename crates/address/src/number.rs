@@ -1,7 +1,7 @@
 //! Phone numbers in the forms that carriers send.
 
+use phonenumber::country;
 use phonenumber::metadata::DATABASE;
-use phonenumber::{PhoneNumber, country};
 
 use crate::uri::digits;
 
@@ -129,7 +129,7 @@ impl Numbering {
                 forms,
             });
         };
-        let (code, national) = (known.code().value(), known.national().to_string());
+        let Parsed { code, national, .. } = known;
         forms = vec![format!("{code}{national}")];
         let canonical = format!("+{code}{national}");
         if let Some(home) = self
@@ -146,20 +146,19 @@ impl Numbering {
         Some(Number { canonical, forms })
     }
 
-    fn recognise(self, sent: &str) -> Option<PhoneNumber> {
+    fn recognise(self, sent: &str) -> Option<Parsed> {
         let id = self.0?;
         if !(SHORTEST..=LONGEST).contains(&sent.len())
             || !sent.bytes().skip(1).all(|b| b.is_ascii_digit())
         {
             return None;
         }
-        let international =
-            || phonenumber::parse(None, format!("+{}", sent.trim_start_matches('+'))).ok();
+        let international = || Parsed::of(None, &format!("+{}", sent.trim_start_matches('+')));
         if sent.starts_with('+') {
             return international();
         }
         let home = DATABASE.by_id(id.as_ref())?;
-        let valid_abroad = || international().filter(PhoneNumber::is_valid);
+        let valid_abroad = || international().filter(|number| number.is_valid);
         // Where national numbers begin with a prefix, one without it is an international number
         // that lost its `+`.
         let lacks_prefix = home
@@ -173,8 +172,8 @@ impl Numbering {
         }
         // A range that is newer than the library's tables, or is kept for fiction, still has the
         // usual length.
-        let has_usual_length = |number: &PhoneNumber| {
-            let length = number.national().to_string().len();
+        let has_usual_length = |number: &Parsed| {
+            let length = number.national.len();
             let lines = home
                 .descriptors()
                 .fixed_line()
@@ -182,10 +181,59 @@ impl Numbering {
                 .unwrap_or_default();
             !lacks_prefix && length >= 9 && lines.contains(&(length as u16))
         };
-        let national = phonenumber::parse(Some(id), sent).ok();
-        national
-            .filter(|number| number.is_valid() || has_usual_length(number))
+        Parsed::of(Some(id), sent)
+            .filter(|number| number.is_valid || has_usual_length(number))
             .or_else(valid_abroad)
+    }
+}
+
+/// A number in its two parts.
+struct Parsed {
+    code: u16,
+    national: String,
+    is_valid: bool,
+}
+
+impl Parsed {
+    fn of(home: Option<country::Id>, sent: &str) -> Option<Self> {
+        let number = phonenumber::parse(home, sent).ok()?;
+        let parsed = Self {
+            code: number.code().value(),
+            national: number.national().to_string(),
+            is_valid: number.is_valid(),
+        };
+
+        Some(parsed.with_lost_digits(sent).unwrap_or(parsed))
+    }
+
+    /// The library also takes a national prefix off a number that merely begins with the same
+    /// digits, such as the 8 of Saint Petersburg's 812. This puts them back.
+    fn with_lost_digits(&self, sent: &str) -> Option<Self> {
+        if self.is_valid {
+            return None;
+        }
+
+        let plans = DATABASE.by_code(&self.code)?;
+        plans.into_iter().find_map(|plan| {
+            let national = format!("{}{}", plan.national_prefix()?, self.national);
+            let kinds = plan.descriptors();
+            let is_valid = [
+                kinds.fixed_line(),
+                kinds.mobile(),
+                kinds.toll_free(),
+                kinds.premium_rate(),
+                kinds.shared_cost(),
+            ]
+            .into_iter()
+            .flatten()
+            .any(|kind| kind.is_match(&national));
+
+            (is_valid && sent.ends_with(&national)).then_some(Self {
+                code: self.code,
+                national,
+                is_valid,
+            })
+        })
     }
 }
 

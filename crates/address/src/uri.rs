@@ -49,16 +49,17 @@ impl FromStr for Uri {
             port: None,
             parameters: end..end,
         };
-        // Spaces stay possible in a file name after `vxml:`, which is never put into a message.
-        let forbidden =
-            |c: char| c.is_control() || "<>\"".contains(c) || (c == ' ' && !uri.has_scheme("vxml"));
+        let has_any = |schemes: &[&str]| schemes.iter().any(|name| uri.has_scheme(name));
+        // Spaces stay possible in a file's name, which is never put into a message.
+        let names_file = has_any(&["vxml", "cpl"]);
+        let forbidden = |c: char| c.is_control() || "<>\"".contains(c) || (c == ' ' && !names_file);
         if text.contains(forbidden) {
             return Err(Error(
                 "it holds a space, a quote, an angle bracket or a control character",
             ));
-        } else if start == end {
+        } else if start == end && !has_any(&["reject", "hangup", "directory"]) {
             return Err(Error("nothing follows its scheme"));
-        } else if uri.has_scheme("tel") {
+        } else if has_any(&["tel", "user"]) {
             let number = text.find(';').unwrap_or(end);
             (uri.user, uri.parameters) = (Some(start..number), number..end);
         } else if uri.has_scheme("h323") && !text.contains('@') {
@@ -130,7 +131,7 @@ impl Uri {
         &self.text[self.scheme + 1..]
     }
 
-    /// The user, or the number of a `tel` URI, with its escapes undone.
+    /// The user, the number of a `tel` URI or the name in a `user` one, with its escapes undone.
     pub fn user(&self) -> Option<Cow<'_, str>> {
         self.user.clone().map(|range| unescape(&self.text[range]))
     }
