@@ -27,6 +27,12 @@ pub struct CallRecord {
     pub outcome: CallOutcome,
     pub ended_by: EndedBy,
     pub detail: String,
+    /// Whether it was for a person, met none, and left no message.
+    pub missed: bool,
+    /// The user or the number that first took it.
+    pub answered_by: Option<String>,
+    /// How long it waited for that, or in vain.
+    pub waited_seconds: f64,
     /// These two are left out of a list.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub legs: Vec<LegRecord>,
@@ -135,6 +141,7 @@ pub struct CallFilter {
     pub caller: Option<String>,
     pub number: Option<String>,
     pub outcome: Option<String>,
+    pub missed: Option<bool>,
     /// Any part of the id, the parties or the outcome, in the latest calls.
     pub search: Option<String>,
     pub limit: u32,
@@ -143,8 +150,8 @@ pub struct CallFilter {
 /// No index helps with a search, which must not keep messages waiting.
 const SEARCH: &str = " AND started >= coalesce((SELECT started FROM calls ORDER BY started DESC LIMIT 1 OFFSET 100000), 0) \
     AND instr(lower(concat_ws(' ', id, caller, caller_name, number, outcome, detail)), lower(?)) > 0";
-const SUMMARY: &str =
-    "id, started, caller, caller_name, number, source, seconds, outcome, ended_by, detail";
+const SUMMARY: &str = "id, started, caller, caller_name, number, source, seconds, outcome, ended_by, \
+    detail, missed, answered_by, waited_seconds";
 
 fn read(row: &Row) -> Result<CallRecord> {
     Ok(CallRecord {
@@ -158,6 +165,9 @@ fn read(row: &Row) -> Result<CallRecord> {
         outcome: CallOutcome::named(&row.get::<String>("outcome")?).unwrap_or_default(),
         ended_by: EndedBy::named(&row.get::<String>("ended_by")?).unwrap_or_default(),
         detail: row.get("detail")?,
+        missed: row.get("missed")?,
+        answered_by: row.get("answered_by")?,
+        waited_seconds: row.get("waited_seconds")?,
         ..CallRecord::default()
     })
 }
@@ -176,10 +186,14 @@ pub(crate) fn insertion(verb: &str, call: &CallRecord) -> Statement {
         call.ended_by.name(),
         call.detail,
         json(&call.legs),
-        json(&call.trace)
+        json(&call.trace),
+        call.missed,
+        call.answered_by,
+        call.waited_seconds
     ];
 
-    let sql = format!("{verb} VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12)");
+    let sql =
+        format!("{verb} VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?15)");
     Statement::new(sql, row)
 }
 
@@ -223,10 +237,17 @@ impl Store {
         let index = indexes
             .into_iter()
             .find(|(_, value)| value.is_some())
-            .map_or("time", |(name, _)| name);
+            .map(|(name, _)| name);
+
+        // A partial index is used only where its condition is written out.
+        let (missed, index) = match filter.missed {
+            Some(true) => (" AND missed = 1", index.unwrap_or("missed")),
+            Some(false) => (" AND missed = 0", index.unwrap_or("time")),
+            None => ("", index.unwrap_or("time")),
+        };
         let hint = database.either(format!("INDEXED BY calls_by_{index}"), String::new());
         let sql = format!(
-            "SELECT {SUMMARY} FROM calls {hint} WHERE true{sql} ORDER BY started DESC LIMIT ?1"
+            "SELECT {SUMMARY} FROM calls {hint} WHERE true{sql}{missed} ORDER BY started DESC LIMIT ?1"
         );
         database
             .run(vec![Statement { sql, values }])?

@@ -1,6 +1,6 @@
 //! What an operator sets while the server runs, and who changed what.
 
-use crate::sql::params;
+use crate::sql::{Row, params};
 use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::Serialize;
@@ -12,7 +12,7 @@ pub struct Change {
     #[schemars(with = "String", extend("format" = "date-time"))]
     pub at: Timestamp,
     pub who: String,
-    /// `console`, `api` or `mml`.
+    /// `console`, `api`, `mml`, `command` or `phone`.
     pub door: String,
     pub what: String,
 }
@@ -23,6 +23,13 @@ impl Store {
         self.main().query("SELECT * FROM controls", &[], |row| {
             Ok((row.get("kind")?, row.get("name")?, row.get("value")?))
         })
+    }
+
+    /// The names and the values of one kind.
+    pub fn controls_of_kind(&self, kind: &str) -> Result<Vec<(String, String)>> {
+        let sql = "SELECT name, value FROM controls WHERE kind = ?1";
+        let read = |row: &Row| Ok((row.get("name")?, row.get("value")?));
+        self.main().query(sql, params![kind], read)
     }
 
     /// With no value, it is removed.

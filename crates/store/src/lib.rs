@@ -156,6 +156,11 @@ impl Store {
         self.folder.join("prompts")
     }
 
+    /// Where the last good copy of each calendar feed is kept.
+    pub fn calendars_folder(&self) -> PathBuf {
+        self.folder.join("calendars")
+    }
+
     /// Where all but this node's newest messages and records are.
     fn main(&self) -> &Database {
         self.shared

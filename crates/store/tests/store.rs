@@ -54,10 +54,14 @@ fn a_kept_store_of_each_format_opens_whole() {
         include_str!("format-1.sql"),
         include_str!("format-2.sql"),
         include_str!("format-3.sql"),
+        include_str!("format-4.sql"),
     ];
 
-    let found = [1, 2, 3].map(|format| opens_whole(&formats[..format].concat()));
-    assert_eq!(found, [(0, 0, 0, 0), (1, 1, 0, 0), (1, 1, 1, 1)]);
+    let found = [1, 2, 3, 4].map(|format| opens_whole(&formats[..format].concat()));
+    assert_eq!(
+        found,
+        [(0, 0, 0, 0), (1, 1, 0, 0), (1, 1, 1, 1), (1, 1, 1, 1)]
+    );
 }
 
 /// Gives how many controls, changes, subscriptions and unfinished calls it has.

@@ -7,7 +7,10 @@ use tokio_postgres::Client;
 use super::link::begin_within;
 use crate::{Error, Result};
 
-const MIGRATIONS: [&str; 1] = [include_str!("../../migrations/postgres-1.sql")];
+const MIGRATIONS: [&str; 2] = [
+    include_str!("../../migrations/postgres-1.sql"),
+    include_str!("../../migrations/postgres-2.sql"),
+];
 
 /// A database that is up to date is only read, so a node needs no right to create anything. After a
 /// failure the connection must be dropped, which ends the transaction.

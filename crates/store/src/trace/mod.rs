@@ -128,6 +128,8 @@ pub enum CallEvent {
     MessageDiscarded,
     /// A busy or dial tone in a recording has shown that the caller has gone.
     DisconnectTone,
+    /// The call has come to hours that are held open or closed.
+    Overridden { hours: String, open: bool },
     /// A step that was stored with its sentence alone.
     Other,
 }
