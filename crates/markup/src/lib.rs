@@ -3,6 +3,7 @@
 mod diagnostic;
 mod encoding;
 mod entities;
+mod escape;
 mod lookalike;
 mod parser;
 mod report;
@@ -11,6 +12,7 @@ mod spoken;
 mod tree;
 
 pub use diagnostic::{Diagnostic, Position, Severity, nearest};
+pub use escape::xml_text;
 pub use lookalike::{Lookalike, check_toml_typing, is_curly_quote, toml_lookalikes};
 pub use parser::{Limits, parse};
 pub use report::{Loaded, Report, suggest};

@@ -27,6 +27,7 @@ pub struct Document {
     pub(crate) references: Vec<Reference>,
     pub(crate) transfers: Vec<(Position, String)>,
     pub(crate) fixed_prompts: Vec<Vec<dialtree_markup::Phrase>>,
+    pub(crate) unlinked: Vec<(Position, Option<String>)>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -71,6 +72,12 @@ impl Document {
     /// The prompts that are plain text, which can be synthesised before a call needs them.
     pub fn fixed_prompts(&self) -> &[Vec<dialtree_markup::Phrase>] {
         &self.fixed_prompts
+    }
+
+    /// The dialogs that nothing in the document leads to, with their ids. Another file still may.
+    /// They are found only with `lint`.
+    pub fn unlinked_dialogs(&self) -> &[(Position, Option<String>)] {
+        &self.unlinked
     }
 
     pub fn has_dialog(&self, id: &str) -> bool {

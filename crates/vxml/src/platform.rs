@@ -281,6 +281,8 @@ pub struct Transfer<A> {
     pub audio: Option<A>,
     pub aai: Option<String>,
     pub document: Url,
+    /// A key that has cut the prompts short, for whatever takes the call next.
+    pub typed_ahead: Option<char>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -41,6 +41,8 @@ pub(crate) struct Properties {
     /// By [`Resource`].
     pub freshness: [Freshness; 5],
     pub secret: bool,
+    /// Whether a key cuts the prompts of a blind transfer short, and goes on with the call.
+    pub passes_keys: bool,
     pub mailbox: Option<String>,
     /// Why one of them has no meaning.
     pub fault: Option<String>,
@@ -71,6 +73,7 @@ impl Default for Properties {
             fetch_audio_minimum: Duration::ZERO,
             freshness: Default::default(),
             secret: false,
+            passes_keys: false,
             mailbox: None,
             fault: None,
         }
@@ -91,7 +94,7 @@ pub(crate) const NAMES: &str = "timeout bargein bargeintype inputmodes interdigi
     recordutterance recordutterancetype universals fetchtimeout fetchaudio fetchaudiodelay fetchaudiominimum caching \
     audiofetchhint audiomaxage audiomaxstale documentfetchhint documentmaxage documentmaxstale grammarfetchhint \
     grammarmaxage grammarmaxstale scriptfetchhint scriptmaxage scriptmaxstale datafetchhint datamaxage datamaxstale \
-    objectfetchhint objectmaxage objectmaxstale dialtree.secret dialtree.mailbox";
+    objectfetchhint objectmaxage objectmaxstale dialtree.secret dialtree.mailbox dialtree.passkeys";
 
 impl Setting {
     pub fn apply(&self, properties: &mut Properties) {
@@ -180,6 +183,7 @@ impl Setting {
                         .for_each(|freshness| freshness.max_age = v);
                 },
             ),
+            "dialtree.passkeys" => Self::of(truth()?, |p, v| p.passes_keys = v),
             "dialtree.secret" => Self::of(truth()?, |p, v| p.secret = v),
             "dialtree.mailbox" => Self::of(text, |p, v| p.mailbox = v),
             _ => return Self::freshness(name, value),

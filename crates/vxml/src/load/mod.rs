@@ -124,7 +124,7 @@ impl Loader<'_> {
                 _ => drop(self.scope_member(child, &mut scope)),
             }
         }
-        let document = Document {
+        let mut document = Document {
             name: self.report.source().name().into(),
             url: url.clone(),
             base: self.base.clone(),
@@ -141,9 +141,10 @@ impl Loader<'_> {
             references: std::mem::take(&mut self.references),
             transfers: std::mem::take(&mut self.transfers),
             fixed_prompts: std::mem::take(&mut self.fixed_prompts),
+            unlinked: Vec::new(),
         };
         self.check_silence(&document, root);
-        self.check_dialogs(&document, root);
+        self.check_dialogs(&mut document, root);
         document
     }
 
@@ -168,7 +169,7 @@ impl Loader<'_> {
         }
     }
 
-    fn check_dialogs(&mut self, document: &Document, root: &Element) {
+    fn check_dialogs(&mut self, document: &mut Document, root: &Element) {
         let ids: Vec<_> = document
             .dialogs
             .iter()
@@ -213,14 +214,8 @@ impl Loader<'_> {
                 .as_deref()
                 .is_some_and(|id| self.has_computed_link || named.contains(id));
             if !is_reached && !is_listening(element) && !element.elements().any(is_listening) {
-                let name = dialog
-                    .id
-                    .as_ref()
-                    .map_or("this dialog".into(), |id| format!("dialog \"{id}\""));
-                let message =
-                    format!("{name} is unreachable: nothing in this document leads to it");
-                self.report
-                    .warning(dialog.at, message, "add a <goto> to it, or remove it");
+                let id = dialog.id.as_deref().map(String::from);
+                document.unlinked.push((dialog.at, id));
             }
         }
     }

@@ -61,6 +61,12 @@ impl<P: Platform> Session<'_, P> {
         let listening = self.listening(&active);
         let mut turn = Turn::new(&active, !listening.grammars.is_empty());
         let mut connected = None;
+        let typed_ahead = if transfer.kind == TransferKind::Blind && self.properties.passes_keys {
+            self.play_out(true).await?;
+            self.typed_ahead.pop_front()
+        } else {
+            None
+        };
         let ending = match self.announce(&mut turn).await? {
             Some(input) => Ok(Ending::Caller(input)),
             None => {
@@ -77,6 +83,7 @@ impl<P: Platform> Session<'_, P> {
                     audio,
                     aai,
                     document,
+                    typed_ahead,
                 });
                 let ending = self
                     .attend(&mut turn, transfer.max_time, &mut connected)
