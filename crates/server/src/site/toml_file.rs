@@ -8,12 +8,26 @@ use serde::de::DeserializeOwned;
 use toml::Spanned;
 use toml::de::{DeArray, DeTable, DeValue, Deserializer};
 
+use super::files::WatchedFile;
+
 const MAX_FAULTS: usize = 50;
+const TOP_LEVEL_KEYS: [&str; 3] = ["timezone", "country", "language"];
+/// The mend for one of those that has been written at the end of the file.
+pub(super) const MOVE_UP: &str =
+    "for the whole site, move it to the top of the file, above every [table]";
 
 /// A TOML file, and the faults found in it so far.
 pub(crate) struct TomlFile<'a> {
     source: &'a Source,
     pub faults: Vec<Diagnostic>,
+    /// The page of the manual that lists its keys.
+    manual: &'static str,
+    /// The keys that may name a secret. With none, any may.
+    secret_keys: Option<&'static [&'static str]>,
+    /// The files that secrets have been looked for in.
+    pub secret_files: Vec<WatchedFile>,
+    /// Where a secret could not be read, and has a stand-in.
+    lacking_secrets: Vec<Range<usize>>,
 }
 
 impl<'a> TomlFile<'a> {
@@ -21,7 +35,38 @@ impl<'a> TomlFile<'a> {
         Self {
             source,
             faults: Vec::from_iter(source.encoding_warning().cloned()),
+            manual: "docs/settings.md",
+            secret_keys: None,
+            secret_files: Vec::new(),
+            lacking_secrets: Vec::new(),
         }
+    }
+
+    /// For a file other than the settings.
+    pub fn describe_as(&mut self, manual: &'static str, secret_keys: &'static [&'static str]) {
+        self.manual = manual;
+        self.secret_keys = Some(secret_keys);
+    }
+
+    pub fn source(&self) -> &'a Source {
+        self.source
+    }
+
+    /// Whether the value at `span` has a secret that could not be read. That has been reported.
+    pub fn lacks_secret_in(&self, span: &Range<usize>) -> bool {
+        self.lacking_secrets
+            .iter()
+            .any(|it| span.contains(&it.start))
+    }
+
+    /// The faults in the order of the file, and after them those of the files that it names.
+    pub fn into_faults(mut self) -> Vec<Diagnostic> {
+        let own = self.source.name();
+        self.faults.sort_by_key(|fault| {
+            let place = (fault.file == own).then_some((fault.line, fault.column));
+            (place.is_none(), place)
+        });
+        self.faults
     }
 
     /// Gives what is left once the faulty keys are set aside, so that the caller can go on looking
@@ -51,8 +96,8 @@ impl<'a> TomlFile<'a> {
             return None;
         }
 
-        for (_, value) in table.get_mut().iter_mut() {
-            self.fill_secrets(value, folder, unreadable_secret);
+        for (key, value) in table.get_mut().iter_mut() {
+            self.fill_secrets(key.get_ref(), value, folder, unreadable_secret);
         }
 
         let mut dropped = Vec::new();
@@ -106,17 +151,29 @@ impl<'a> TomlFile<'a> {
         message: impl Into<String>,
         help: impl Into<String>,
     ) {
-        let at = self.source.position(span.start);
-        let mut fault = self.source.diagnostic(severity, at, message);
+        let mut fault = self.fault_at(severity, span, message);
         let help = help.into();
         fault.help = (!help.is_empty()).then_some(help);
+        self.faults.push(fault);
+    }
+
+    /// Makes a fault, and does not note it. It quotes its line, unless that may hold a secret.
+    pub fn fault_at(
+        &self,
+        severity: Severity,
+        span: Range<usize>,
+        message: impl Into<String>,
+    ) -> Diagnostic {
+        let at = self.source.position(span.start);
+        let fault = self.source.diagnostic(severity, at, message);
 
         let line = self.source.text().lines().nth(at.line as usize - 1);
         let so_far = self.source.text().lines().take(at.line as usize);
         if may_hold_a_secret(line.unwrap_or_default()) || may_be_among_headers(so_far) {
-            fault = fault.without_excerpt();
+            fault.without_excerpt()
+        } else {
+            fault
         }
-        self.faults.push(fault);
     }
 
     /// Reports serde's complaint, and gives the key that was probably meant.
@@ -130,7 +187,11 @@ impl<'a> TomlFile<'a> {
             None => format!("use one of: {}", known.join(", ")),
         };
 
-        if message.starts_with("unknown field") {
+        if message.starts_with("unknown field") && self.is_misplaced(name) {
+            let message =
+                format!("`{name}` stands under a table here, and so is a key of that table");
+            self.error(span, message, MOVE_UP);
+        } else if message.starts_with("unknown field") {
             self.error(span, format!("unknown key `{name}`"), choices());
             return meant.map(str::to_owned);
         } else if message.starts_with("unknown variant") {
@@ -156,36 +217,75 @@ impl<'a> TomlFile<'a> {
         } else if message.ends_with("expected a string") {
             self.error(span, message, "put the value in \"double quotes\"");
         } else {
-            self.error(span, message, "docs/settings.md lists what each key takes");
+            let help = format!("{} lists what each key takes", self.manual);
+            self.error(span, message, help);
         }
 
         None
     }
 
+    /// Whether `key`, which some table does not have, belongs at the top of the settings.
+    fn is_misplaced(&self, key: &str) -> bool {
+        self.secret_keys.is_none() && TOP_LEVEL_KEYS.contains(&key)
+    }
+
     /// Replaces each `{ env = "NAME" }` and `{ file = "path" }` with its text.
     fn fill_secrets(
         &mut self,
+        key: &str,
         value: &mut Spanned<DeValue<'_>>,
         folder: &Path,
         severity: Severity,
     ) {
         let span = value.span();
         let inline = self.source.text()[span.clone()].starts_with('{');
+        let may_be_secret = inline && self.secret_keys.is_none_or(|keys| keys.contains(&key));
+
         match value.get_mut() {
-            DeValue::Table(table) => match read_secret(table, folder).filter(|_| inline) {
+            DeValue::Table(table) => match may_be_secret
+                .then(|| self.read_secret(table, folder))
+                .flatten()
+            {
                 Some(Ok(text)) => *value.get_mut() = DeValue::String(text.into()),
                 Some(Err(why)) => {
+                    self.lacking_secrets.push(span.clone());
                     self.report(severity, span, why.to_string(), why.help());
                     *value.get_mut() = DeValue::String("0000".into());
                 }
-                None => table
-                    .iter_mut()
-                    .for_each(|(_, inner)| self.fill_secrets(inner, folder, severity)),
+                None => table.iter_mut().for_each(|(key, inner)| {
+                    self.fill_secrets(key.get_ref(), inner, folder, severity)
+                }),
             },
             DeValue::Array(items) => items
                 .iter_mut()
-                .for_each(|inner| self.fill_secrets(inner, folder, severity)),
+                .for_each(|inner| self.fill_secrets(key, inner, folder, severity)),
             _ => {}
+        }
+    }
+
+    /// Gives nothing for a table that names no secret.
+    fn read_secret(
+        &mut self,
+        table: &DeTable<'_>,
+        folder: &Path,
+    ) -> Option<Result<String, SecretError>> {
+        let (kind, name) = table.iter().next().filter(|_| table.len() == 1)?;
+        let name = name.get_ref().as_str()?;
+
+        match kind.get_ref().as_ref() {
+            "env" => Some(std::env::var(name).map_err(|_| SecretError::Unset(name.into()))),
+            "file" => {
+                let path = folder.join(name);
+                self.secret_files.push(WatchedFile::new(&path));
+
+                let read = Source::read(&path, &Limits::default());
+                let text = read.map(|file| file.text().trim_end_matches('\n').to_owned());
+                Some(text.map_err(|fault| SecretError::Unreadable {
+                    name: name.into(),
+                    why: fault.message,
+                }))
+            }
+            _ => None,
         }
     }
 }
@@ -208,32 +308,21 @@ impl SecretError {
     }
 }
 
-/// Gives nothing for a table that names no secret.
-fn read_secret(table: &DeTable<'_>, folder: &Path) -> Option<Result<String, SecretError>> {
-    let (kind, name) = table.iter().next().filter(|_| table.len() == 1)?;
-    let name = name.get_ref().as_str()?;
-
-    let secret = match kind.get_ref().as_ref() {
-        "env" => std::env::var(name).map_err(|_| SecretError::Unset(name.into())),
-        "file" => match Source::read(&folder.join(name), &Limits::default()) {
-            Ok(file) => Ok(file.text().trim_end_matches('\n').to_owned()),
-            Err(fault) => Err(SecretError::Unreadable {
-                name: name.into(),
-                why: fault.message,
-            }),
-        },
-        _ => return None,
-    };
-    Some(secret)
-}
-
 /// Faults are logged at each reload, so such a line is not quoted, even when its key is misspelt.
 fn may_hold_a_secret(line: &str) -> bool {
     const KEYS: [&str; 6] = ["database", "password", "pin", "secret", "token", "webhook"];
     let line = line.to_lowercase();
     let key = line.split(['=', ':']).next().unwrap_or_default().trim();
     let has_login = line.contains("://") && line.contains('@');
+    let has_private_url = line.contains("://")
+        && (line.trim_start().starts_with(['"', '\''])
+            || ["calendar", "missed"]
+                .iter()
+                .any(|word| line.contains(word))
+            || nearest(key, ["calendar", "missed"]).is_some());
+
     has_login
+        || has_private_url
         || KEYS.iter().any(|word| line.contains(word))
         || key.starts_with("pass")
         || nearest(key, KEYS).is_some()
