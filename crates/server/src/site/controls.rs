@@ -1,4 +1,5 @@
-//! What an operator sets while the server runs: blocks, and users' own scripts.
+//! What an operator sets while the server runs: blocks, users' own scripts and overrides of hours.
+//! The calendar feeds are here too, as they also change with no reload.
 
 use std::collections::{HashMap, HashSet};
 use std::hash::Hash;
@@ -8,6 +9,7 @@ use dialtree_address::Number;
 use dialtree_cpl::{Decision, Fork, Location, Provenance, Refusal, Script};
 
 use super::Site;
+use super::flow::{Feed, FeedCopy, Override};
 use super::settings::{Trunk, User};
 
 /// Something whose calls an operator can refuse.
@@ -37,11 +39,15 @@ pub(crate) struct UploadedScript {
 }
 
 /// The controls as they were last read. A change makes a new one.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Controls {
     pub blocks: HashSet<Block>,
     /// By user.
     pub scripts: HashMap<String, UploadedScript>,
+    /// By the name of their hours. Some may have run out.
+    pub overrides: HashMap<String, Override>,
+    /// By [`Feed::key`].
+    pub feeds: HashMap<String, FeedCopy>,
 }
 
 /// The file name that traces and diagnostics give a user's uploaded script.
@@ -50,6 +56,10 @@ pub(crate) fn uploaded_name(user: &str) -> String {
 }
 
 impl Controls {
+    pub fn copy_of(&self, feed: &Feed) -> Option<&FeedCopy> {
+        self.feeds.get(&feed.key)
+    }
+
     /// Whether an operator has blocked this trunk.
     pub fn blocks_trunk(&self, trunk: &Trunk) -> bool {
         !self.blocks.is_empty()

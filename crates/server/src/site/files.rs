@@ -8,6 +8,7 @@ use std::time::SystemTime;
 
 use url::Url;
 
+use super::flow::FLOW_FILE;
 use super::resources::{
     Item, PARSED, ParseError, ResourceKind, SizeLimit, Version, parse_and_keep,
 };
@@ -125,7 +126,8 @@ pub(crate) fn locate_file(site: &Site, url: &Url) -> Result<PathBuf, FileError> 
         .filter(|_| url.scheme() == "file")
         .ok_or_else(|| FileError::UnsupportedScheme(url.scheme().into()))?;
     let real = resolved(&path);
-    if !real.starts_with(&site.folder) || real == site.folder.join(SETTINGS_FILE) {
+    let may_hold_secrets = [SETTINGS_FILE, FLOW_FILE].map(|name| site.folder.join(name));
+    if !real.starts_with(&site.folder) || may_hold_secrets.contains(&real) {
         let folder = site.folder.clone();
         return Err(FileError::OutsideSite { path, folder });
     }
@@ -143,10 +145,7 @@ pub(crate) fn read_file(
     let name = display_name(path);
 
     let Some(metadata) = path.metadata().ok().filter(|it| it.is_file()) else {
-        return Err(match name_in_another_case(path) {
-            Some(twin) => FileError::WrongCase { name, twin },
-            None => FileError::Missing(name),
-        });
+        return Err(missing_file(path));
     };
     let size = metadata.len();
     if size > limit.bytes as u64 {
@@ -158,6 +157,15 @@ pub(crate) fn read_file(
         .and_then(|file| file.take(size).read_to_end(&mut bytes))
         .map_err(|why| FileError::Unreadable { name, why })?;
     Ok(bytes)
+}
+
+/// The error for a path at which there is no file.
+pub(super) fn missing_file(path: &Path) -> FileError {
+    let name = display_name(path);
+    match name_in_another_case(path) {
+        Some(twin) => FileError::WrongCase { name, twin },
+        None => FileError::Missing(name),
+    }
 }
 
 /// The name of a file beside `path` that differs from it in case alone.

@@ -19,10 +19,13 @@ pub(crate) enum AlarmId {
     Audit,
     BlockedNumber(String),
     BlockedTrunk(String),
+    /// With the name of the hours, as for `Holidays`.
+    Calendar(String),
     Database,
     Disk,
     DiskLow,
     Drain,
+    Holidays(String),
     Mail,
     /// With the mailbox.
     MessageMail(String),
@@ -37,7 +40,7 @@ pub(crate) enum AlarmId {
     UnregisteredTrunk(String),
     UnresolvedTrunk(String),
     Voice,
-    /// With the mailbox.
+    /// With the mailbox, or the address of the group or user whose calls are missed.
     Webhook(String),
 }
 
@@ -57,10 +60,12 @@ impl AlarmId {
             Self::Audit => "audit",
             Self::BlockedNumber(_) => "blocked number",
             Self::BlockedTrunk(_) => "blocked trunk",
+            Self::Calendar(_) => "calendar",
             Self::Database => "database",
             Self::Disk => "disk",
             Self::DiskLow => "disk space",
             Self::Drain => "drain",
+            Self::Holidays(_) => "holidays",
             Self::Mail => "mail",
             Self::MessageMail(_) => "message mail",
             Self::Outbox => "outbox",
@@ -83,6 +88,8 @@ impl AlarmId {
         match self {
             Self::BlockedNumber(subject)
             | Self::BlockedTrunk(subject)
+            | Self::Calendar(subject)
+            | Self::Holidays(subject)
             | Self::MessageMail(subject)
             | Self::UnreachableTrunk(subject)
             | Self::UnregisteredTrunk(subject)

@@ -27,6 +27,7 @@ pub(crate) use self::redact::{hide_logins, public_name};
 pub(crate) use self::store::AsyncStore;
 pub(crate) use self::tasks::{blocking, or_never};
 pub(crate) use self::throttle::{LOCK_TIME, Throttle, quoted_name, subscriber};
+pub(crate) use self::times::parse_coming_time;
 pub use self::times::{ParseTimeError, parse_time};
 pub(crate) use self::workers::Workers;
 
