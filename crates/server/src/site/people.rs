@@ -2,42 +2,64 @@
 
 use std::collections::HashSet;
 
+use dialtree_address::Uri;
 use dialtree_cpl::Provenance;
 
 use super::Site;
 use super::dial_plan::{Target, resolve_target};
+use super::flow::{Logic, StepTarget};
 use super::stages::Stages;
 
-/// Whether `name` is a user other than `except`, or a number that can ring one, perhaps by way of
-/// further numbers.
-pub(crate) fn leads_to_user(site: &Site, name: &str, except: Option<&str>) -> bool {
-    let mut names = vec![name.to_owned()];
-    let mut scripts_read = HashSet::new();
+/// Whether `target` is a user other than `except`, or a number or a step that can ring one, perhaps
+/// by way of further ones.
+pub(crate) fn leads_to_user(site: &Site, target: &Target, except: Option<&str>) -> bool {
+    let is_other = |name: &str| Some(name) != except;
+    let mut targets = vec![target.clone()];
+    let mut followed = HashSet::new();
 
-    while let Some(name) = names.pop() {
-        let stages = Stages::of(site, &name);
-        if stages.app.is_some() {
-            continue;
-        }
-        if stages
-            .user
-            .is_some_and(|user| Some(user.name.get_ref().as_str()) != except)
-        {
-            return true;
-        }
-
-        let unread = stages
-            .script
-            .filter(|path| scripts_read.insert(path.get_ref()));
-        let Some(script) = unread.and_then(|path| site.scripts.get(path.get_ref())) else {
-            continue;
+    while let Some(target) = targets.pop() {
+        let onward = match &target {
+            Target::User(name) if is_other(name) => return true,
+            Target::Own(name) => match Stages::of(site, name) {
+                Stages { app: Some(_), .. } => continue,
+                Stages { user: Some(it), .. } if is_other(it.name.get_ref()) => return true,
+                Stages {
+                    script: Some(path), ..
+                } => locations_of(site, path.get_ref()),
+                Stages { destination, .. } => Vec::from_iter(destination),
+            },
+            Target::Step(step) => ways_on(site, step),
+            _ => continue,
         };
-        for (_, uri) in script.locations() {
-            if let Ok(Target::Own(next)) = resolve_target(site, uri, Provenance::Script) {
-                names.push(next);
-            }
-        }
+
+        let new = onward
+            .into_iter()
+            .filter(|uri| followed.insert(uri.as_str()));
+        targets.extend(new.filter_map(|uri| resolve_target(site, uri, Provenance::Script).ok()));
     }
 
     false
+}
+
+fn locations_of<'a>(site: &'a Site, script: &str) -> Vec<&'a Uri> {
+    let scripts = site.scripts.get(script).into_iter();
+    let locations = scripts.flat_map(|script| script.locations());
+    locations.map(|(_, uri)| uri).collect()
+}
+
+fn ways_on<'a>(site: &'a Site, target: &StepTarget) -> Vec<&'a Uri> {
+    let step = match target {
+        StepTarget::Flow(id) => site.flow.step(id),
+        StepTarget::Script(path) => return locations_of(site, path),
+        StepTarget::Reject => None,
+    };
+
+    let mut uris = Vec::new();
+    if let Some(step) = step {
+        uris.extend(step.exits.iter().map(|exit| &exit.to));
+        if let Logic::Group(group) = &step.logic {
+            uris.extend(group.members.iter().map(|member| &member.uri));
+        }
+    }
+    uris
 }

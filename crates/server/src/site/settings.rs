@@ -20,6 +20,12 @@ use super::values::{Host, OneOrMore, Ports, PublicAddress, Range, Source, Word};
 /// A text that knows its place in the file, so that a fault can point at it.
 pub(crate) type Text = Spanned<String>;
 
+/// One secret, or a list of them.
+pub(crate) type Secrets = Spanned<OneOrMore<Secret>>;
+
+/// What may stand for the name of a voice.
+pub(crate) const GENDERS: [&str; 3] = ["male", "female", "neutral"];
+
 /// A section whose keys all have defaults.
 macro_rules! section {
     ($name:ident {
@@ -44,7 +50,7 @@ macro_rules! section {
 section!(Settings {
     timezone: Option<Text>,
     country: Option<Text>,
-    language: Option<String>,
+    language: Option<Text>,
     sip: Sip,
     media: Media,
     http: Http,
@@ -218,6 +224,7 @@ pub(crate) struct Trunk {
 pub(crate) struct Number {
     #[serde(rename = "match")]
     pub pattern: Text,
+    pub to: Option<Text>,
     pub route: Option<Text>,
     pub app: Option<Text>,
     pub user: Option<Text>,
@@ -229,6 +236,9 @@ pub(crate) struct Number {
 pub(crate) struct User {
     pub name: Text,
     pub password: Secret,
+    pub full_name: Option<String>,
+    pub missed: Option<Secrets>,
+    pub missed_secret: Option<Secret>,
     pub route: Option<Text>,
     pub digest: Option<OneOrMore<Word<Algorithm>>>,
     pub mailbox: Option<Text>,
@@ -252,6 +262,7 @@ pub(crate) struct Mailbox {
     pub password: Option<Secret>,
     pub name: Option<String>,
     pub timezone: Option<Text>,
+    pub language: Option<Text>,
     pub operator: Option<Text>,
     pub email: Option<Spanned<OneOrMore<String>>>,
     #[serde(default)]
@@ -319,11 +330,19 @@ pub(crate) fn encryption(is_required: bool) -> Encryption {
     }
 }
 
+impl Settings {
+    /// The site's language, if it names one.
+    pub fn language(&self) -> Option<&str> {
+        self.language.as_ref().map(|it| it.get_ref().as_str())
+    }
+}
+
 impl Number {
-    /// The text of its `app`, `route` or `user`.
+    /// The text of its `to`, `app`, `route` or `user`.
     pub fn leads_to(&self) -> &str {
-        self.app
+        self.to
             .iter()
+            .chain(&self.app)
             .chain(&self.route)
             .chain(&self.user)
             .next()

@@ -32,7 +32,10 @@ struct Login {
 impl UrlLogins {
     /// Takes the login out of each setting that names a dialog.
     pub(super) fn take_from(settings: &mut Settings, toml: &mut TomlFile<'_>) -> Self {
-        let of_numbers = settings.number.iter_mut().map(|number| &mut number.app);
+        let of_numbers = settings
+            .number
+            .iter_mut()
+            .flat_map(|it| [&mut it.app, &mut it.to]);
         let voicemail = &mut settings.voicemail;
 
         let mut logins = Self::default();
@@ -45,7 +48,8 @@ impl UrlLogins {
         logins
     }
 
-    fn take(&mut self, app: &mut Text, toml: &mut TomlFile<'_>) {
+    /// Takes the login out of one value, if it has a URL with one.
+    pub(super) fn take(&mut self, app: &mut Text, toml: &mut TomlFile<'_>) {
         let text = app.get_ref();
         let Some(start) = start_of_web_url(text).filter(|_| text.contains('@')) else {
             return;
