@@ -85,7 +85,7 @@ fn check_file(path: &Path, options: &CheckOptions, schemes: &Schemes) -> Vec<Dia
         }
     }
 
-    crawl.finish()
+    crawl.finish().faults
 }
 
 fn by_name(path: &Path) -> Option<Content> {

@@ -1,5 +1,6 @@
 //! Faults in the settings that their types cannot show.
 
+mod locale;
 mod notices;
 mod trunk;
 
@@ -7,17 +8,15 @@ use std::collections::HashSet;
 use std::ops::Range;
 use std::path::Path;
 
-use dialtree_address::Numbering;
-use dialtree_cpl::Provenance;
-use dialtree_markup::nearest;
-use jiff::tz::TimeZone;
-
-use self::notices::{check_mail, check_mailbox_notices, check_recipients};
+use self::locale::check_locale;
+pub(super) use self::locale::check_zone;
+pub(super) use self::notices::check_recipients;
+use self::notices::{check_mail, check_mailbox_notices};
 use self::trunk::{check_public_address, check_trunk};
 use super::Site;
-use super::dial_plan::resolve_target;
 use super::emergency::check_emergency_numbers;
 use super::files::WatchedFile;
+use super::missed::MissedNotices;
 use super::settings::{Engine, Mailbox, Settings, Text, Token, Trunk, User};
 use super::toml_file::TomlFile;
 use crate::support::tls::{self, TlsError};
@@ -70,23 +69,17 @@ pub(super) fn validate_site(site: &mut Site, toml: &mut TomlFile<'_>) {
         check_user(site, user, toml);
     }
 
+    load_missed_notices(site, toml);
     load_certificates(site, toml);
 }
 
-fn check_locale(settings: &Settings, toml: &mut TomlFile<'_>) {
-    let zones = settings.mailbox.iter().map(|mailbox| &mailbox.timezone);
-    for zone in zones.chain([&settings.timezone]).flatten() {
-        check_zone(zone, toml);
-    }
-
-    if let Some(country) = &settings.country
-        && Numbering::of_country(country.get_ref()).is_none()
-    {
-        toml.error(
-            country.span(),
-            format!("there is no country \"{country}\""),
-            "give its two letters, such as \"US\" or \"GB\"",
-        );
+fn load_missed_notices(site: &mut Site, toml: &mut TomlFile<'_>) {
+    for user in &site.settings.user {
+        if let Some(missed) = &user.missed {
+            let secret = user.missed_secret.as_ref();
+            let notices = MissedNotices::load(missed, secret, &site.settings, toml);
+            site.missed.insert(format!("user:{}", user.name), notices);
+        }
     }
 }
 
@@ -129,16 +122,30 @@ fn check_number(site: &Site, n: usize, toml: &mut TomlFile<'_>) {
     let at = number.pattern.span();
     let pattern = number.pattern.get_ref();
 
-    match (&number.route, &number.app, &number.user) {
-        (Some(_), Some(app), _) => toml.error(
+    if is_unescaped_star_code(pattern) {
+        let digits = &pattern[1..];
+        let message =
+            format!("`*` stands for any digits, so this takes every number that ends in {digits}");
+        let help = format!("for the star key, write match = '\\{pattern}', in single quotes");
+        toml.warning(at.clone(), message, help);
+    }
+
+    let stages = [&number.route, &number.app, &number.user];
+    match (&number.to, stages) {
+        (Some(to), _) if stages.iter().any(|it| it.is_some()) => toml.error(
+            to.span(),
+            "a number with `to` has no `route`, `app` or `user`",
+            "remove one; `to` can be \"cpl:script.cpl\", \"vxml:dialog.vxml\" or \"user:ann\"",
+        ),
+        (_, [Some(_), Some(app), _]) => toml.error(
             app.span(),
             "this number has both `route` and `app`",
             "remove one",
         ),
-        (None, None, None) => toml.error(
+        (None, [None, None, None]) => toml.error(
             at,
             "this number leads nowhere",
-            "add route = \"script.cpl\" or app = \"dialog.vxml\"",
+            "add to = \"menu:main\", route = \"script.cpl\" or app = \"dialog.vxml\"",
         ),
         _ if !pattern.contains('*') && site.numbers.find(pattern) != Some(n) => {
             let message = "an earlier [[number]] takes every call to this one";
@@ -153,6 +160,12 @@ fn check_number(site: &Site, n: usize, toml: &mut TomlFile<'_>) {
         let message = format!("there is no user \"{name}\"");
         toml.error(name.span(), message, "add a [[user]] of that name");
     }
+}
+
+/// Whether a pattern looks like `*97`. One such as `*5550100` means a number in any form.
+fn is_unescaped_star_code(pattern: &str) -> bool {
+    let digits = pattern.strip_prefix('*').unwrap_or_default();
+    (1..=3).contains(&digits.len()) && digits.bytes().all(|it| it.is_ascii_digit())
 }
 
 fn check_user(site: &Site, user: &User, toml: &mut TomlFile<'_>) {
@@ -184,21 +197,6 @@ fn check_mailbox(site: &Site, mailbox: &Mailbox, toml: &mut TomlFile<'_>) {
     }
 
     check_mailbox_notices(&site.settings.mail, mailbox, toml);
-
-    if let Some(operator) = &mailbox.operator {
-        match operator.get_ref().parse() {
-            Ok(uri) => {
-                if let Err(why) = resolve_target(site, &uri, Provenance::Script) {
-                    toml.warning(operator.span(), why.to_string(), "");
-                }
-            }
-            Err(_) => toml.error(
-                operator.span(),
-                "this is no address",
-                "write it as \"tel:100\", \"sip:…\" or \"vxml:menu.vxml\"",
-            ),
-        }
-    }
 }
 
 fn load_certificates(site: &mut Site, toml: &mut TomlFile<'_>) {
@@ -304,25 +302,6 @@ fn load_identity<T>(
 
 fn is_web_address(text: &Text) -> bool {
     url::Url::parse(text.get_ref()).is_ok_and(|url| matches!(url.scheme(), "http" | "https"))
-}
-
-fn check_zone(zone: &Text, toml: &mut TomlFile<'_>) {
-    if TimeZone::get(zone.get_ref()).is_err() {
-        let names: Vec<_> = jiff::tz::db()
-            .available()
-            .map(|name| name.to_string())
-            .collect();
-        let meant = nearest(zone.get_ref(), names.iter().map(String::as_str));
-        let mend = meant.map_or("give a name such as \"America/New_York\"".into(), |name| {
-            format!("did you mean `{name}`?")
-        });
-
-        toml.error(
-            zone.span(),
-            format!("there is no time zone \"{zone}\""),
-            mend,
-        );
-    }
 }
 
 fn check_unique<'a>(section: &str, names: impl Iterator<Item = &'a Text>, toml: &mut TomlFile<'_>) {

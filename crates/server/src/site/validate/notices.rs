@@ -105,7 +105,7 @@ fn check_webhook(mailbox: &Mailbox, toml: &mut TomlFile<'_>) {
     }
 }
 
-pub(super) fn check_recipients(
+pub(in crate::site) fn check_recipients(
     mail: &Mail,
     addresses: &[String],
     at: Range<usize>,
