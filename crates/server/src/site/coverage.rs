@@ -1,7 +1,7 @@
 //! The branches of a site that its tests should reach.
 
 use super::Site;
-use super::resources::Item;
+use super::flow::FLOW_FILE;
 
 /// A place that a test can reach.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -14,9 +14,21 @@ pub struct CoverageBranch {
     pub what: String,
 }
 
-/// Each branch of a script, and each choice, handler and branch of a dialog.
+/// Each exit that the flow has written, each branch of a script, and each choice, handler and branch of a dialog.
 pub fn coverage_branches(site: &Site) -> Vec<CoverageBranch> {
     let mut all = Vec::new();
+
+    for step in site.flow.steps() {
+        for exit in step.exits.iter().filter(|exit| exit.is_written) {
+            let what = format!("{} {}", step.id, exit.label);
+            all.push(CoverageBranch {
+                file: FLOW_FILE.into(),
+                line: exit.at.line,
+                mark: what.clone(),
+                what,
+            });
+        }
+    }
 
     for (file, script) in &site.scripts {
         let (_, sketches) = script.outline();
@@ -31,7 +43,11 @@ pub fn coverage_branches(site: &Site) -> Vec<CoverageBranch> {
         }
     }
 
-    for document in site.files.values().filter_map(Item::document) {
+    let files = site
+        .files
+        .iter()
+        .filter(|((url, _), _)| !site.flow.has_dialog_at(url));
+    for document in files.filter_map(|(_, item)| item.document()) {
         for (at, label) in &document.outline().branches {
             all.push(CoverageBranch {
                 file: site.short_name(document.name()).into(),

@@ -5,6 +5,7 @@ use dialtree_cpl::{Provenance, Refusal};
 use dialtree_sip::Transport;
 
 use super::Site;
+use super::flow::{StepTarget, resolve_step};
 use super::schemes::{Access, AppAddress, NoSuchAddress};
 
 /// A shorter number at the site's own host is taken for an extension, and not for a phone number.
@@ -16,6 +17,9 @@ pub(crate) enum Target {
     App(AppAddress),
     /// One of the site's own numbers or users.
     Own(String),
+    /// A user, whatever number has the same name.
+    User(String),
+    Step(StepTarget),
     Phone(Number),
     Sip(Uri),
 }
@@ -59,6 +63,18 @@ pub(crate) fn resolve_target(
     uri: &Uri,
     provenance: Provenance,
 ) -> Result<Target, Objection> {
+    if let Some(step) = resolve_step(site, uri) {
+        let step = step.map_err(|NoSuchAddress(why)| Objection::unknown(uri, why))?;
+        let is_allowed = provenance == Provenance::Script
+            || matches!(step, StepTarget::Reject)
+            || site.lists_as_allowed(&step.location());
+        return if is_allowed {
+            Ok(Target::Step(step))
+        } else {
+            Err(Objection::not_allowed(uri))
+        };
+    }
+
     if let Some(scheme) = site.schemes.of(uri) {
         let app = (scheme.resolve)(site, uri)
             .map_err(|NoSuchAddress(why)| Objection::unknown(uri, why))?;
@@ -70,7 +86,11 @@ pub(crate) fn resolve_target(
         };
     }
 
-    if uri.has_scheme("tel") || site.is_own_host(uri) {
+    if uri.has_scheme("user") {
+        let name = uri.user().filter(|name| site.has_user(name));
+        let name = name.ok_or_else(|| Objection::unknown(uri, "names no [[user]]"))?;
+        Ok(Target::User(name.into()))
+    } else if uri.has_scheme("tel") || site.is_own_host(uri) {
         resolve_name(site, uri)
     } else if !uri.is_sip() {
         Err(Objection::UnsupportedScheme(uri.bare().into()))
@@ -103,11 +123,24 @@ pub(crate) fn resolve_app(site: &Site, app: &str) -> Result<AppAddress, Objectio
 pub(crate) fn is_open_to_others(site: &Site, app: &AppAddress) -> bool {
     match app.access {
         Access::Anyone => true,
-        Access::Listed => site
-            .allowed
-            .iter()
-            .any(|pattern| pattern.matches(&app.location)),
+        Access::Listed => site.lists_as_allowed(&app.location),
         Access::Nobody => false,
+    }
+}
+
+impl Site {
+    /// Whether `[dial] allow` lists the address of an application or a step.
+    pub(super) fn lists_as_allowed(&self, location: &str) -> bool {
+        self.allowed.iter().any(|pattern| pattern.matches(location))
+    }
+
+    /// Whether a call can be sent to some address of this URI's scheme.
+    pub(crate) fn knows_scheme_of(&self, uri: &Uri) -> bool {
+        uri.is_sip()
+            || uri.has_scheme("tel")
+            || uri.has_scheme("user")
+            || self.schemes.of(uri).is_some()
+            || resolve_step(self, uri).is_some()
     }
 }
 

@@ -1,4 +1,4 @@
-//! A number as one graph, from its script through its dialogs.
+//! A number as one graph, through its steps, scripts and dialogs.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
@@ -14,14 +14,18 @@ use super::Site;
 use super::controls::{Controls, NamedScript};
 use super::dial_plan::{Target, resolve_target};
 use super::files::file_key;
+use super::flow::{FLOW_FILE, Logic, Step, StepTarget};
 use super::people::leads_to_user;
 use super::resources::{Item, ResourceKind};
 use super::schemes::{AppAddress, Outline};
 use super::settings::{Number, User};
+use super::stages::Stages;
 use crate::support::hide_logins;
 
 /// What lies beyond this many nodes is left out.
 const MAX_NODES: usize = 200;
+/// Of a node, in characters.
+const LONGEST_TEXT: usize = 200;
 
 #[derive(Default, Serialize, JsonSchema)]
 pub(crate) struct Node {
@@ -186,17 +190,44 @@ impl Walk<'_> {
         let node = Node::new("number", pattern, "number");
 
         self.add(format!("number:{pattern}"), node, |walk| {
-            let app = number
-                .app
-                .as_ref()
-                .and_then(|app| walk.app(site.apps.get(app.get_ref())?));
-            let script = number
-                .route
-                .as_ref()
-                .and_then(|path| walk.script(&site.script(path.get_ref())?));
-            let user = || walk.user(site.user(number.user.as_ref()?.get_ref())?);
+            let stages = Stages::of_number(site, number, None);
+            let first = (stages.destination.and_then(|to| walk.location(to, true)))
+                .or_else(|| walk.app(stages.app?))
+                .or_else(|| walk.script(&site.script(stages.script?.get_ref())?))
+                .or_else(|| walk.user(stages.user?));
 
-            vec![(String::new(), app.or(script).or_else(user))]
+            vec![(String::new(), first)]
+        })
+    }
+
+    fn step(&mut self, step: &Step) -> Option<usize> {
+        let (kind, text) = match &step.logic {
+            Logic::List(list) => ("script", list.summary()),
+            Logic::Hours(hours) => ("script", hours.summary()),
+            Logic::Group(group) => ("script", group.summary()),
+            Logic::Menu(menu) => ("dialog", menu.say.clone().unwrap_or_default()),
+        };
+        let node = Node {
+            kind,
+            title: step.id.to_string(),
+            text: text.chars().take(LONGEST_TEXT).collect(),
+            file: Some(FLOW_FILE.into()),
+            line: Some(step.at.line),
+        };
+
+        self.add(step.id.to_string(), node, |walk| {
+            let mut next = Vec::new();
+            if let Logic::Group(group) = &step.logic {
+                for member in &group.members {
+                    let node = walk.as_member(|walk| walk.location(&member.uri, true));
+                    next.push(("rings".into(), node));
+                }
+            }
+
+            for exit in &step.exits {
+                next.push((exit.label.to_string(), walk.location(&exit.to, true)));
+            }
+            next
         })
     }
 
@@ -266,15 +297,18 @@ impl Walk<'_> {
 
     /// Follows one location of a proxy. With `is_shared`, others are rung too.
     fn branch(&mut self, uri: &Uri, is_shared: bool) -> Option<usize> {
-        let is_member = is_shared
-            && matches!(
-                resolve_target(self.site, uri, Provenance::Script),
-                Ok(Target::Own(name)) if leads_to_user(self.site, &name, None)
-            );
+        let target = resolve_target(self.site, uri, Provenance::Script);
 
-        let was_in_member = self.is_in_member;
-        self.is_in_member |= is_member;
-        let node = self.location(uri, false);
+        if is_shared && target.is_ok_and(|it| leads_to_user(self.site, &it, None)) {
+            self.as_member(|walk| walk.location(uri, false))
+        } else {
+            self.location(uri, false)
+        }
+    }
+
+    fn as_member(&mut self, follow: impl FnOnce(&mut Self) -> Option<usize>) -> Option<usize> {
+        let was_in_member = std::mem::replace(&mut self.is_in_member, true);
+        let node = follow(self);
         self.is_in_member = was_in_member;
 
         node
@@ -285,6 +319,10 @@ impl Walk<'_> {
         let site = self.site;
         match resolve_target(site, uri, Provenance::Script) {
             Ok(Target::App(app)) => self.app(&app),
+            Ok(Target::User(name)) => self.user(site.user(&name)?),
+            Ok(Target::Step(StepTarget::Flow(id))) => self.step(site.flow.step(&id)?),
+            Ok(Target::Step(StepTarget::Script(path))) => self.script(&site.script(&path)?),
+            Ok(Target::Step(reject)) => self.leaf("script", "reject", reject.location()),
             Ok(Target::Own(name))
                 if site.numbers.exactly(&name).is_none() && site.user(&name).is_some() =>
             {
@@ -299,6 +337,7 @@ impl Walk<'_> {
         match &app.outline {
             _ if self.is_in_member => None,
             Outline::Document(url) => self.dialog(url),
+            Outline::Step(id) => self.step(self.site.flow.step(id)?),
             Outline::Leaf { kind, title } => self.leaf(kind, title, app.location.clone()),
         }
     }
@@ -324,7 +363,7 @@ impl Walk<'_> {
         let node = Node {
             kind: "dialog",
             title,
-            text: sketch.words.chars().take(200).collect(),
+            text: sketch.words.chars().take(LONGEST_TEXT).collect(),
             file: Some(file.into()),
             line: Some(sketch.line),
         };

@@ -9,10 +9,13 @@ mod dial_plan;
 mod emergency;
 mod fetch_settings;
 mod files;
+pub(crate) mod flow;
 mod graph;
 mod headers;
 mod hold_music;
+mod languages;
 mod message_account;
+mod missed;
 mod numbers;
 mod people;
 mod resources;
@@ -45,7 +48,7 @@ pub(crate) use self::accounts::{Account, Origin};
 pub use self::check::{CheckOptions, check};
 pub(crate) use self::controls::{Block, Controls, NamedScript, UploadedScript, uploaded_name};
 pub use self::coverage::{CoverageBranch, coverage_branches};
-use self::crawl::Crawl;
+use self::crawl::{Crawl, Crawled};
 use self::dial_plan::OWN_HOST;
 pub(crate) use self::dial_plan::{
     Objection, Target, is_open_to_others, resolve_app, resolve_target,
@@ -54,8 +57,11 @@ use self::emergency::emergency_numbers;
 pub use self::files::VOICEMAIL_DIALOGS;
 use self::files::display_name;
 pub(crate) use self::files::{BUILT_IN_DIALOGS, WatchedFile, file_key, load_file, locate_file};
+use self::flow::{FLOW_FILE, Flow, lint_flow, load_flow, public_source};
 pub(crate) use self::graph::{Graph, Node};
 use self::hold_music::load_hold_music;
+pub(crate) use self::languages::serves;
+pub(crate) use self::missed::MissedNotices;
 use self::numbers::Numbers;
 pub(crate) use self::numbers::Pattern;
 pub(crate) use self::people::leads_to_user;
@@ -64,7 +70,7 @@ pub(crate) use self::resources::{
 };
 pub use self::schemes::Schemes;
 pub(crate) use self::schemes::{Access, AppAddress, NoSuchAddress, Outline, Scheme, unescaped};
-use self::secret::Secret;
+pub(crate) use self::secret::Secret;
 use self::settings::{Mailbox, Settings, Text, User};
 pub(crate) use self::stages::Stages;
 use self::toml_file::TomlFile;
@@ -94,6 +100,11 @@ pub struct Site {
     pub(crate) schemes: Schemes,
     /// What each `app` setting names, by its text.
     pub(crate) apps: HashMap<String, AppAddress>,
+    /// What each `to` and `operator` setting names, by its text.
+    pub(crate) destinations: HashMap<String, Uri>,
+    pub(crate) flow: Flow,
+    /// By the address of the group or the user whose setting it is.
+    pub(crate) missed: HashMap<String, MissedNotices>,
     pub(crate) timezone: TimeZone,
     pub(crate) numbering: Numbering,
     pub(crate) languages: Languages,
@@ -145,6 +156,9 @@ impl Site {
             has_settings: false,
             schemes,
             apps: HashMap::new(),
+            destinations: HashMap::new(),
+            flow: Flow::default(),
+            missed: HashMap::new(),
             timezone: timezone.unwrap_or_else(|| SYSTEM_ZONE.clone()),
             numbering,
             languages: Languages::default(),
@@ -187,7 +201,9 @@ impl Site {
         options: &CheckOptions,
         schemes: Schemes,
     ) -> (Option<Self>, Vec<Diagnostic>) {
-        let file = if path.is_file() {
+        let file = if path.is_file() && path.ends_with(FLOW_FILE) {
+            path.with_file_name(SETTINGS_FILE)
+        } else if path.is_file() {
             path.into()
         } else {
             path.join(SETTINGS_FILE)
@@ -220,19 +236,50 @@ impl Site {
         site.logins = logins;
         site.has_settings = true;
         site.watched.push(watched);
+
+        let (flow_source, unreadable_flow) = site.read_flow();
+        let mut flow = TomlFile::new(&flow_source);
+        flow.faults.extend(unreadable_flow);
+        load_flow(&mut site, &mut flow, unreadable_secret);
+
         validate_site(&mut site, &mut toml);
         load_hold_music(&mut site, &mut toml);
         load_web_servers(&mut site, &mut toml);
 
         let mut crawl = Crawl::new(&mut site, options);
         crawl.site(&mut toml);
-        let mut faults = crawl.finish();
+        crawl.flow(&flow);
+        let Crawled { faults, entrances } = crawl.finish();
 
-        toml.faults.sort_by_key(|fault| (fault.line, fault.column));
-        faults.splice(..0, toml.faults);
-        let faults: Vec<_> = faults.into_iter().map(without_logins).collect();
+        // A step that has an error would bring warnings that go away with it.
+        if !flow.faults.iter().chain(&faults).any(Diagnostic::is_error) {
+            lint_flow(&site, &entrances, &mut flow);
+        }
+
+        for file in [&mut toml, &mut flow] {
+            site.watched.append(&mut file.secret_files);
+        }
+
+        let all = [toml.into_faults(), flow.into_faults(), faults];
+        let faults: Vec<_> = all.into_iter().flatten().map(without_logins).collect();
         site.faults.clone_from(&faults);
         (Some(site), faults)
+    }
+
+    /// Gives an empty text if there is no flow, or with the fault if it cannot be read.
+    fn read_flow(&mut self) -> (Source, Option<Diagnostic>) {
+        let path = self.folder.join(FLOW_FILE);
+        let name = display_name(&path);
+        self.watched.push(WatchedFile::new(&path));
+
+        match Source::read(Path::new(&name), &Default::default()) {
+            Ok(source) => {
+                let shown = public_source(&source).into();
+                self.sources.insert(FLOW_FILE.into(), shown);
+                (source, None)
+            }
+            Err(fault) => (Source::new(name, ""), path.exists().then_some(fault)),
+        }
     }
 
     /// Gives ECMAScript's `Date` the site's zone. The engine asks the C library, which has one for
@@ -340,7 +387,9 @@ impl Site {
     /// A number, a user's name or a whole address, as a party to a call.
     pub fn address_of(&self, text: &str) -> Option<Address> {
         if text.contains(':') {
-            text.parse().ok()
+            // Unlike in a header, the parameters of a bare address are the URI's own.
+            let bare = text.parse::<Uri>().map(Address::from);
+            bare.ok().or_else(|| text.parse().ok())
         } else {
             self.own_uri(text).map(Address::from)
         }
@@ -393,6 +442,11 @@ impl Site {
             .unwrap_or(file)
     }
 
+    /// With every link resolved.
+    pub fn folder(&self) -> &Path {
+        &self.folder
+    }
+
     /// The site's time zone, which is the system's unless the settings name one.
     pub fn timezone(&self) -> &TimeZone {
         &self.timezone
@@ -425,6 +479,18 @@ impl Site {
     /// The `[[user]]` of this name.
     pub(crate) fn user(&self, name: &str) -> Option<&User> {
         self.users.get(name).map(|n| &self.settings.user[*n])
+    }
+
+    /// In the order of the settings.
+    pub fn user_names(&self) -> Vec<&str> {
+        let users = self.settings.user.iter();
+        users.map(|user| user.name.get_ref().as_str()).collect()
+    }
+
+    /// The names of users that can be typed on a keypad.
+    fn extensions(&self) -> impl Iterator<Item = &str> {
+        let is_digits = |name: &&str| name.bytes().all(|it| it.is_ascii_digit());
+        self.user_names().into_iter().filter(is_digits)
     }
 
     /// The place of a user in the settings, as an [`Origin`] has it.

@@ -8,6 +8,7 @@ use dialtree_address::Uri;
 use url::Url;
 
 use super::Site;
+use super::flow::StepId;
 
 /// How the addresses of one kind of application are read.
 #[derive(Clone, Copy)]
@@ -50,6 +51,8 @@ pub(crate) enum Access {
 pub(crate) enum Outline {
     /// A VoiceXML document, whose ways on can be followed.
     Document(Url),
+    /// A step of the flow, whose exits can be followed.
+    Step(StepId),
     /// One node, with no way on.
     Leaf {
         kind: &'static str,
@@ -91,7 +94,7 @@ impl AppAddress {
     pub fn document(&self) -> Option<&Url> {
         match &self.outline {
             Outline::Document(url) => Some(url),
-            Outline::Leaf { .. } => None,
+            Outline::Step(_) | Outline::Leaf { .. } => None,
         }
     }
 

@@ -1,11 +1,13 @@
 //! Follows a site from its numbers to each local script, dialog, grammar and audio file.
 
+mod destinations;
+
 use std::collections::{HashMap, HashSet, VecDeque};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use dialtree_address::Uri;
-use dialtree_cpl::{Provenance, Script};
+use dialtree_cpl::Script;
 use dialtree_grammar::{Linker, Syntax};
 use dialtree_markup::{Diagnostic, Position, Severity, Source, check_toml_typing};
 use dialtree_script::tag_fault;
@@ -14,20 +16,48 @@ use url::Url;
 
 use super::Site;
 use super::check::CheckOptions;
-use super::dial_plan::{Target, resolve_app, resolve_target};
+use super::dial_plan::resolve_app;
 use super::files::{
     FileError, WatchedFile, display_name, file_key, load_file, locate_file, read_file,
 };
+use super::flow::StepId;
 use super::resources::{Item, ResourceKind, parse_resource};
-use super::schemes::{AppAddress, Outline};
+use super::schemes::Outline;
 use super::settings::Text;
 use super::toml_file::TomlFile;
 
-/// Where a file is named.
+/// Where a file or a destination is named.
 #[derive(Clone)]
-struct Mention {
-    source: Arc<Source>,
-    at: Position,
+enum Mention {
+    /// In a script, a dialog or a grammar, where what is missing is a warning.
+    Markup(Arc<Source>, Position),
+    /// In a TOML file. It has the fault to report there, which lacks only its words.
+    Toml(Box<Diagnostic>),
+}
+
+impl Mention {
+    fn in_toml(toml: &TomlFile<'_>, severity: Severity, span: Range<usize>) -> Self {
+        Self::Toml(toml.fault_at(severity, span, "").into())
+    }
+
+    fn fault(&self, message: String) -> Diagnostic {
+        match self {
+            Self::Markup(source, at) => source.warning(*at, message),
+            Self::Toml(blank) => {
+                let mut fault = Diagnostic::clone(blank);
+                fault.message = message;
+                fault
+            }
+        }
+    }
+}
+
+/// What a crawl has found.
+pub(super) struct Crawled {
+    /// Each once.
+    pub faults: Vec<Diagnostic>,
+    /// The steps that files other than the flow name.
+    pub entrances: Vec<StepId>,
 }
 
 /// A file that is still to be read.
@@ -53,6 +83,12 @@ pub(super) struct Crawl<'a> {
     tried: HashMap<(Url, ResourceKind), Option<String>>,
     /// Grammars to compile once all that they refer to is read.
     grammars: Vec<QueuedGrammar>,
+    /// The paths of the scripts that have been tried.
+    scripts: HashSet<String>,
+    documents: Vec<(Arc<Document>, Arc<Source>)>,
+    /// Each dialog that some file names by its id, with the name of its document.
+    named_dialogs: HashSet<(String, String)>,
+    entrances: Vec<StepId>,
     faults: Vec<Diagnostic>,
 }
 
@@ -64,6 +100,10 @@ impl<'a> Crawl<'a> {
             queue: VecDeque::new(),
             tried: HashMap::new(),
             grammars: Vec::new(),
+            scripts: HashSet::new(),
+            documents: Vec::new(),
+            named_dialogs: HashSet::new(),
+            entrances: Vec::new(),
             faults: Vec::new(),
         }
     }
@@ -75,11 +115,9 @@ impl<'a> Crawl<'a> {
 
         let of_numbers = settings.number.iter().map(|number| &number.route);
         let of_users = settings.user.iter().map(|user| &user.route);
-        let mut seen = HashSet::new();
         for route in of_numbers.chain(of_users).flatten() {
-            if seen.insert(route.get_ref()) {
-                self.route(route, toml);
-            }
+            let mention = Mention::in_toml(toml, Severity::Error, route.span());
+            self.route(route.get_ref(), &mention);
         }
 
         let apps = settings.number.iter().map(|number| &number.app);
@@ -87,19 +125,24 @@ impl<'a> Crawl<'a> {
         for app in apps.chain(voicemail).flatten() {
             self.app(app, toml);
         }
+
+        self.destinations_in(&settings, toml);
     }
 
-    fn route(&mut self, route: &Text, toml: &mut TomlFile<'_>) {
-        let name = route.get_ref();
+    /// Adds the script at a path in the site.
+    fn route(&mut self, name: &str, mention: &Mention) {
         let path = self.site.folder.join(name);
-        self.site.watched.push(WatchedFile::new(&path));
+        let is_new = self.scripts.insert(name.into());
+        if is_new {
+            self.site.watched.push(WatchedFile::new(&path));
+        }
 
         if !path.is_file() {
             let help = "paths are relative to the site's folder";
-            toml.error(route.span(), format!("there is no file {route}"), help);
-        } else if let Some((script, source)) = self.script(&path) {
-            self.site.sources.insert(name.clone(), source);
-            self.site.scripts.insert(name.clone(), script.into());
+            self.report(mention, format!("there is no file {name}"), help);
+        } else if is_new && let Some((script, source)) = self.script(&path) {
+            self.site.sources.insert(name.into(), source);
+            self.site.scripts.insert(name.into(), script.into());
         }
     }
 
@@ -134,6 +177,9 @@ impl<'a> Crawl<'a> {
             }
         }
 
+        if let Outline::Step(id) = &address.outline {
+            self.entrances.push(id.clone());
+        }
         self.site.apps.insert(app.get_ref().clone(), address);
     }
 
@@ -192,10 +238,7 @@ impl<'a> Crawl<'a> {
         self.faults.extend(loaded.diagnostics);
         let script = loaded.value?;
 
-        let mention = |at| Mention {
-            source: source.clone(),
-            at,
-        };
+        let mention = |at| Mention::Markup(source.clone(), at);
         for (at, uri) in script.proxied_locations() {
             self.destination(uri, mention(at));
         }
@@ -203,51 +246,15 @@ impl<'a> Crawl<'a> {
         if self.site.has_settings && self.site.settings.mail.server.is_none() {
             for at in script.mail_nodes() {
                 let message = "no mail is sent, as there is no mail server";
-                self.warn(&mention(at), message.into(), "set [mail] server");
+                self.report(&mention(at), message.into(), "set [mail] server");
             }
         }
 
         Some((script, source))
     }
 
-    fn destination(&mut self, uri: &Uri, mention: Mention) {
-        if !self.site.has_settings {
-            return;
-        }
-        let trunks = &self.site.settings.trunk;
-
-        match resolve_target(self.site, uri, Provenance::Script) {
-            Ok(Target::App(AppAddress {
-                outline: Outline::Document(url),
-                ..
-            })) => self.mentioned_file(url, ResourceKind::Document, mention),
-            Ok(Target::Phone(_)) if trunks.iter().all(|trunk| trunk.host.is_none()) => {
-                let message = format!("no trunk can take a call to {uri}");
-                self.warn(&mention, message, "give a [[trunk]] a `host`");
-            }
-            Ok(Target::Phone(number))
-                if !trunks
-                    .iter()
-                    .any(|trunk| trunk.serves(&number, self.site.numbering)) =>
-            {
-                let message = format!("no trunk can take a call to {uri}");
-                self.warn(
-                    &mention,
-                    message,
-                    "add it to the `destinations` of a [[trunk]]",
-                );
-            }
-            Ok(_) => {}
-            Err(why) => {
-                let help = "calls to it fail until dialtree.toml has it";
-                self.warn(&mention, why.to_string(), help);
-            }
-        }
-    }
-
-    fn warn(&mut self, mention: &Mention, message: String, help: &str) {
-        let fault = mention.source.warning(mention.at, message);
-        self.faults.push(fault.with_help(help));
+    fn report(&mut self, mention: &Mention, message: String, help: &str) {
+        self.faults.push(mention.fault(message).with_help(help));
     }
 
     /// Adds a file that must be usable.
@@ -259,14 +266,14 @@ impl<'a> Crawl<'a> {
         });
     }
 
-    /// Adds a file that another names. If it is not usable, that is a warning there.
+    /// Adds a file that another names. If it is not usable, that is reported there.
     fn mentioned_file(&mut self, url: Url, kind: ResourceKind, mention: Mention) {
         let mention = Some(mention);
         self.queue.push_back(QueuedFile { url, kind, mention });
     }
 
-    /// Reads each file that has been added, and gives every fault once.
-    pub fn finish(mut self) -> Vec<Diagnostic> {
+    /// Reads each file that has been added.
+    pub fn finish(mut self) -> Crawled {
         while let Some(QueuedFile { url, kind, mention }) = self.queue.pop_front() {
             if url.scheme() == "file" {
                 self.visit(&url, kind, mention);
@@ -277,9 +284,39 @@ impl<'a> Crawl<'a> {
             self.compile(grammar);
         }
 
+        self.report_unreachable_dialogs();
+
         let mut seen = HashSet::new();
         self.faults.retain(|fault| seen.insert(fault.clone()));
-        self.faults
+
+        Crawled {
+            faults: self.faults,
+            entrances: self.entrances,
+        }
+    }
+
+    fn report_unreachable_dialogs(&mut self) {
+        for (document, source) in std::mem::take(&mut self.documents) {
+            for (at, id) in document.unlinked_dialogs() {
+                let name = match id {
+                    Some(id)
+                        if self
+                            .named_dialogs
+                            .contains(&(document.name().into(), id.clone())) =>
+                    {
+                        continue;
+                    }
+                    Some(id) => format!("dialog \"{id}\""),
+                    None => "this dialog".into(),
+                };
+
+                let message =
+                    format!("{name} is unreachable: nothing in this document leads to it");
+                let help = "add a <goto> to it, or remove it";
+                self.faults
+                    .push(source.warning(*at, message).with_help(help));
+            }
+        }
     }
 
     /// Reports the faults of a grammar as a whole, unless it refers to one that was not loaded.
@@ -297,7 +334,7 @@ impl<'a> Crawl<'a> {
             (Ok(_), _) => {}
             (Err(fault), Some(mention)) => {
                 let help = "mend it, or it throws error.badfetch";
-                self.warn(&mention, fault.to_string(), help);
+                self.report(&mention, fault.to_string(), help);
             }
             (Err(fault), None) => self.faults.push(fault),
         }
@@ -312,8 +349,15 @@ impl<'a> Crawl<'a> {
         }
 
         let fragment = url.fragment().filter(|it| !it.is_empty());
+        if let Some((Item::Document(document), id)) = self.site.files.get(&key).zip(fragment) {
+            self.named_dialogs
+                .insert((document.name().into(), id.into()));
+        }
+
         match (self.tried[&key].clone(), self.site.files.get(&key), mention) {
-            (Some(why), _, Some(mention)) => self.warn(&mention, why, "mend the name, or the file"),
+            (Some(why), _, Some(mention)) => {
+                self.report(&mention, why, "mend the name, or the file")
+            }
             (Some(why), _, None) => {
                 let name = url
                     .to_file_path()
@@ -323,7 +367,7 @@ impl<'a> Crawl<'a> {
             }
             (None, Some(Item::Document(document)), Some(mention)) => {
                 if let Some(id) = fragment.filter(|id| !document.has_dialog(id)) {
-                    self.warn(
+                    self.report(
                         &mention,
                         format!("that document has no dialog \"{id}\""),
                         "mend it, or it throws error.badfetch",
@@ -373,16 +417,14 @@ impl<'a> Crawl<'a> {
         };
         self.faults.extend(source.encoding_warning().cloned());
 
-        let mention = |at| Mention {
-            source: source.clone(),
-            at,
-        };
+        let mention = |at| Mention::Markup(source.clone(), at);
 
         match &item {
             Item::Document(document) => {
                 self.site
                     .sources
                     .insert(self.site.short_name(&name).into(), source.clone());
+                self.documents.push((document.clone(), source.clone()));
                 self.follow_document(document, &mention);
             }
             Item::Grammar(syntax) => self.follow_grammar(syntax, &mention),
@@ -421,10 +463,10 @@ impl<'a> Crawl<'a> {
         for (at, dest) in document.transfers() {
             match dest.parse() {
                 Ok(uri) => self.destination(&uri, mention(*at)),
-                Err(_) => self.warn(
+                Err(_) => self.report(
                     &mention(*at),
                     format!("\"{dest}\" is no address to transfer to"),
-                    "write it as tel:… or sip:…",
+                    "write it as tel:…, sip:… or another destination of docs/flow.md",
                 ),
             }
         }
