@@ -57,6 +57,8 @@ pub(crate) struct Ring {
     pub confirms: bool,
     /// The user or the number that the call was meant for, if it has been diverted.
     pub diverted_from: Option<String>,
+    /// What a phone of the site shows before the caller's name.
+    pub label: Option<String>,
 }
 
 /// Rings places for one search, and knows what only the outside world knows.

@@ -48,6 +48,15 @@ impl Responses {
 impl Search {
     /// Rings until one location answers, all have refused, or the time is up.
     pub fn fork<'a>(&'a self, fork: &'a Fork) -> BoxFuture<'a, Attempt<Winner>> {
+        self.fork_by_turns(fork, None)
+    }
+
+    /// The same. With `turn_time`, each turn has that long, however the others went.
+    pub(super) fn fork_by_turns<'a>(
+        &'a self,
+        fork: &'a Fork,
+        turn_time: Option<Duration>,
+    ) -> BoxFuture<'a, Attempt<Winner>> {
         Box::pin(async move {
             let locations = self.within_limit(fork);
             self.dialer.fork_begins(locations);
@@ -66,8 +75,9 @@ impl Search {
 
             while let Some(turn) = turns.next().filter(|_| !responses.is_final()) {
                 let ringing = branch.ring_together(turn, fork.recurse, &mut responses);
+                let time = turn_time.unwrap_or_else(|| time_for_turn(ends, turns.len()));
 
-                match timeout(time_for_turn(ends, turns.len()), ringing).await {
+                match timeout(time, ringing).await {
                     Ok(Some(winner)) => return Attempt::Answered(winner),
                     Ok(None) => {}
                     Err(_) => responses.has_rung_out = true,

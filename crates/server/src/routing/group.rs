@@ -82,7 +82,8 @@ impl Search {
             if self.user_of_phone(location).is_some() {
                 return false;
             }
-            matches!(self.resolve(location), Ok(Target::Own(name)) if self.is_colleague(&name))
+            self.resolve(location)
+                .is_ok_and(|it| self.is_colleague(&it))
         };
 
         match self.audience {
@@ -92,21 +93,29 @@ impl Search {
         }
     }
 
-    /// This branch has come to one of the site's own numbers or users, which may make it a
+    /// This branch has come to one of the site's own numbers, users or steps, which may make it a
     /// member's.
-    pub(super) fn arrive_at(&mut self, name: &str) {
+    pub(super) fn arrive_at(&mut self, target: &Target) {
         let is_member = match self.audience {
             Audience::Alone | Audience::Member => false,
-            Audience::Shared => self.is_colleague(name),
-            Audience::Group => leads_to_user(self.site(), name, None),
+            Audience::Shared => self.is_colleague(target),
+            Audience::Group => leads_to_user(self.site(), target, None),
         };
         if !is_member {
             return;
         }
 
-        let user = Stages::of(self.site(), name).user;
+        let name = match target {
+            Target::Own(name) => match Stages::of(self.site(), name).user {
+                Some(user) => user.name.get_ref().clone(),
+                None => name.clone(),
+            },
+            Target::User(name) => name.clone(),
+            Target::Step(step) => step.location(),
+            Target::App(_) | Target::Phone(_) | Target::Sip(_) => return,
+        };
         let member = Member {
-            name: user.map_or(name, |user| user.name.get_ref()).into(),
+            name,
             last_status: 480.into(),
         };
         self.member = Some(Arc::new(member));
@@ -123,8 +132,8 @@ impl Search {
             && *self.caller == setup.identity.caller
     }
 
-    /// Whether a name leads to a user other than the one whose call this is.
-    fn is_colleague(&self, name: &str) -> bool {
-        leads_to_user(self.site(), name, self.owner.as_deref())
+    /// Whether a place leads to a user other than the one whose call this is.
+    fn is_colleague(&self, target: &Target) -> bool {
+        leads_to_user(self.site(), target, self.owner.as_deref())
     }
 }

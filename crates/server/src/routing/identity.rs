@@ -12,6 +12,8 @@ pub(crate) struct Identity {
     pub caller: Address,
     /// A caller who asked for privacy. Only a trunk is told.
     pub withheld: Option<Address>,
+    /// Whether a login or a trusted carrier vouches for the caller.
+    pub is_asserted: bool,
     /// The Request-URI, with the dialled number as its user.
     pub destination: Uri,
     pub dialled: String,
@@ -25,6 +27,7 @@ impl Identity {
         Self {
             caller,
             withheld: None,
+            is_asserted: false,
             dialled: dialled_in(&destination),
             original: destination.clone().into(),
             destination,
@@ -54,6 +57,7 @@ impl Identity {
         Some(Self {
             caller,
             withheld,
+            is_asserted: origin.user(site).is_some() || asserted_in(invite, origin, site).is_some(),
             dialled: dialled_in(&destination),
             destination,
             original: diverted_from.unwrap_or(to),
@@ -84,15 +88,15 @@ fn caller_of(invite: &Message, from: Address, origin: Origin, site: &Site) -> Op
         return Some(Address::new(from.name, uri.parse().ok()?));
     }
 
-    let is_trusted = origin
-        .trunk(site)
-        .is_some_and(|trunk| trunk.trust_identity != Some(false));
-    Some(
-        match invite.address("P-Asserted-Identity").filter(|_| is_trusted) {
-            Some(asserted) => Address::new(asserted.name.or(from.name), asserted.uri),
-            None => Address::new(from.name, from.uri),
-        },
-    )
+    Some(match asserted_in(invite, origin, site) {
+        Some(asserted) => Address::new(asserted.name.or(from.name), asserted.uri),
+        None => Address::new(from.name, from.uri),
+    })
+}
+
+fn asserted_in(invite: &Message, origin: Origin, site: &Site) -> Option<Address> {
+    let is_trusted = origin.trunk(site)?.trust_identity != Some(false);
+    invite.address("P-Asserted-Identity").filter(|_| is_trusted)
 }
 
 fn is_known(site: &Site, name: &str) -> bool {

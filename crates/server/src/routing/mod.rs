@@ -13,6 +13,7 @@ mod messages_key;
 mod script;
 mod search;
 mod setup;
+mod steps;
 mod users_call;
 
 use std::sync::atomic::Ordering::Relaxed;
@@ -48,6 +49,8 @@ pub(crate) struct AppEntry {
     pub address: AppAddress,
     /// Whether the last phones to be rung were busy, which chooses a mailbox's greeting.
     pub was_busy: bool,
+    /// A key that the caller has pressed for it, during the announcement before.
+    pub typed_ahead: Option<char>,
 }
 
 /// How a search has ended.
@@ -88,6 +91,7 @@ impl Router {
         Winner::App(AppEntry {
             address,
             was_busy: self.was_busy(),
+            typed_ahead: None,
         })
     }
 

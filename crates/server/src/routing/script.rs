@@ -98,7 +98,7 @@ impl dialtree_cpl::Router for Running<'_> {
     type Answer = Winner;
 
     fn can_ring(&self, uri: &Uri) -> bool {
-        uri.is_sip() || uri.has_scheme("tel") || self.search.site().schemes.of(uri).is_some()
+        self.search.site().knows_scheme_of(uri)
     }
 
     async fn ring(&mut self, fork: &Fork) -> Attempt<Winner> {

@@ -11,6 +11,7 @@ use futures_util::future::BoxFuture;
 use super::dialer::{Callee, Dialer, Ring};
 use super::diversion::Addressees;
 use super::group::{Audience, Member, soften};
+use super::steps::own_location;
 use super::users_call::Dialled;
 use super::{Routed, Router, Winner, into_routed, loop_detected};
 use crate::site::settings::User;
@@ -18,16 +19,17 @@ use crate::site::{AppAddress, Objection, Pattern, Site, Stages, Target};
 
 /// How long a user with a mailbox and no script is rung, in a call for that user alone.
 const RING_TIME: Duration = Duration::from_secs(25);
-/// How many numbers, users and redirects may lie on the way to one branch.
-const MAX_DEPTH: usize = 24;
+/// How many numbers, users, steps and redirects may lie on the way to one branch.
+const MAX_DEPTH: usize = 48;
 
 /// Somewhere that routing must not come to twice.
 #[derive(Clone, PartialEq, Eq)]
-enum Place {
+pub(super) enum Place {
     Number(String),
     Script(String),
     Phones(String),
     Redirect(String),
+    Step(String),
 }
 
 /// One search for someone to take a party. Each branch of a fork goes on with a clone of it.
@@ -48,6 +50,10 @@ pub(crate) struct Search {
     /// The last such address for which that user's script has been run.
     pub(super) dialled: Option<Dialled>,
     pub(super) addressees: Addressees,
+    /// The label of the group that this branch rings for.
+    pub(super) label: Option<String>,
+    /// Whether the party who waits has been answered, and so can no longer be refused.
+    pub(super) is_answered: bool,
     visited: Vec<Place>,
     /// Whether whoever answers must press 1.
     confirms: bool,
@@ -65,6 +71,8 @@ impl Search {
             knows_server_as: None,
             dialled: None,
             addressees: Addressees::default(),
+            label: None,
+            is_answered: false,
             visited: Vec::new(),
             confirms: false,
         }
@@ -75,12 +83,20 @@ impl Search {
         Self { owner, ..self }
     }
 
+    /// Says whether the party who waits has been answered.
+    pub fn after_answer(self, is_answered: bool) -> Self {
+        Self {
+            is_answered,
+            ..self
+        }
+    }
+
     pub(super) fn site(&self) -> &Arc<Site> {
         &self.router.setup.site
     }
 
     /// Notes that this branch has been to a place, and gives whether that is new.
-    fn visit(&mut self, place: Place) -> bool {
+    pub(super) fn visit(&mut self, place: Place) -> bool {
         let is_new = !self.visited.contains(&place) && self.visited.len() < MAX_DEPTH;
         if is_new {
             self.visited.push(place);
@@ -209,17 +225,16 @@ impl Search {
             return decided;
         }
 
-        match self
-            .target(location)
-            .map_err(|objection| objection.refusal())?
-        {
+        let target = self.target(location).map_err(|it| it.refusal())?;
+        self.arrive_at(&target);
+
+        match target {
             Target::App(address) => self.enter(address),
             Target::Phone(number) => self.ring(Callee::Number(number)).await,
             Target::Sip(uri) => self.ring(Callee::Address(uri)).await,
-            Target::Own(name) => {
-                self.arrive_at(&name);
-                self.clone().reach_own(name).await
-            }
+            Target::Own(name) => self.clone().reach_own(name).await,
+            Target::User(name) => self.clone().reach_named_user(name).await,
+            Target::Step(step) => self.clone().take_step(step).await,
         }
     }
 
@@ -250,13 +265,30 @@ impl Search {
     }
 
     pub(super) async fn ring(&self, callee: Callee) -> Routed {
+        let Router { setup, trace, .. } = &*self.router;
+        trace.rings();
+
+        // A user's own call to somebody outside is no missed call of the site's.
+        if let Callee::Phone { user, .. } = &callee {
+            self.seek(user);
+        } else if setup.origin.trunk(&setup.site).is_some() {
+            trace.seeks(None);
+        }
+
         let ring = Ring {
             diverted_from: self.diverted_from(&callee),
             callee,
             owner: self.owner.clone(),
             confirms: self.confirms,
+            label: self.label.clone(),
         };
         self.dialer.clone().ring(ring).await.map(Winner::Leg)
+    }
+
+    /// A call that a member of a group does not take is missed by the group, and not by the member.
+    fn seek(&self, user: &str) {
+        let own = self.member.is_none().then(|| format!("user:{user}"));
+        self.router.trace.seeks(own);
     }
 
     /// An application answers at once, so one that stands in for a member of a group would take the
@@ -289,6 +321,10 @@ impl Search {
                 }
             }
 
+            if let Some(to) = stages.destination {
+                self.owner = None;
+                return self.reach(own_location(to), true).await;
+            }
             if let Some(address) = stages.app {
                 return self.enter(address.clone());
             }
@@ -307,6 +343,24 @@ impl Search {
                 Some(user) => self.reach_user(user, &destination).await,
                 None => Err(Refusal::new(404, "")),
             }
+        })
+    }
+
+    /// Routes to `user:NAME`.
+    fn reach_named_user(mut self, name: String) -> BoxFuture<'static, Routed> {
+        Box::pin(async move {
+            let router = self.router.clone();
+            router.count_entry()?;
+
+            let user = router
+                .setup
+                .site
+                .user(&name)
+                .expect("the site has resolved it");
+            let destination = self.destination_of(&name);
+            self.addressees.add(&name);
+            self.owner = Some(name);
+            self.reach_user(user, &destination).await
         })
     }
 
@@ -347,6 +401,7 @@ impl Search {
         if self.is_members_own_call(name) {
             return Err(Refusal::new(486, ""));
         }
+        self.seek(name);
 
         let script = self.router.controls.get().script_of(self.site(), user);
         let has_fallback = script.is_none() && self.member.is_none();

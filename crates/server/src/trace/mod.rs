@@ -2,10 +2,12 @@
 //! the call's CDR.
 
 mod observer;
+mod seeking;
 mod steps;
 
 use std::fmt;
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use dialtree_address::Number;
 use dialtree_sip::Flow;
@@ -17,7 +19,8 @@ use dialtree_vxml::{Happening, Secrets};
 use tokio::time::Instant;
 
 pub(crate) use self::observer::Observer;
-pub use self::observer::{Observation, TransferRequest};
+pub use self::observer::{FlowExit, Observation, TransferRequest};
+use self::seeking::Seeking;
 pub use self::steps::{dialog_event, sentence};
 use self::steps::{each_dialog_text, each_text};
 use crate::support::{Health, ServerEvent, hide_logins, lock};
@@ -48,6 +51,7 @@ pub(crate) struct CallTrace {
     began: Instant,
     record: Mutex<CallRecord>,
     secrets: Mutex<Secrets>,
+    seeking: Mutex<Seeking>,
     health: Arc<Health>,
     observer: Option<Arc<dyn Observer>>,
 }
@@ -63,6 +67,7 @@ impl CallTrace {
             began: Instant::now(),
             record: record.into(),
             secrets: Mutex::default(),
+            seeking: Mutex::default(),
             health,
             observer,
         }
@@ -173,6 +178,51 @@ impl CallTrace {
         self.add(event, Some(SourceLine { file, line }), text);
     }
 
+    /// Notes the exit that a step of the flow has taken.
+    pub fn flow_exit(&self, mut exit: FlowExit) {
+        hide_logins(&mut exit.to);
+        self.observe(Observation::Flow(&exit));
+
+        let FlowExit { file, line, .. } = exit;
+        let mut text = exit.to_string();
+        let mut event = TraceEvent::Route {
+            node: exit.step,
+            value: exit.why,
+            took: exit.label,
+        };
+        self.clean_step(&mut event, &mut text);
+
+        log!(self, debug, "{file}:{line}: {text}");
+        self.add(event, Some(SourceLine { file, line }), text);
+    }
+
+    /// Notes that the call is for a person. `whom` is the address of a group or a user.
+    pub fn seeks(&self, whom: Option<String>) {
+        lock(&self.seeking).begin(whom);
+    }
+
+    /// Notes that a phone is rung.
+    pub fn rings(&self) {
+        lock(&self.seeking).note_ringing();
+    }
+
+    /// Notes that an application has the caller, who is then not waiting.
+    pub fn stops_waiting(&self) {
+        lock(&self.seeking).pause();
+    }
+
+    /// Notes that the caller is with a person.
+    pub fn meets(&self, mut who: String) {
+        self.clean(&mut who);
+        shorten(&mut who);
+        lock(&self.seeking).meet(Some(who));
+    }
+
+    /// The groups and users that the call has been for, since it last met somebody.
+    pub fn sought(&self) -> Vec<String> {
+        lock(&self.seeking).sought().into()
+    }
+
     /// Writes the line of a script's `<log>`.
     pub fn script_log(&self, line: fmt::Arguments<'_>) {
         log!(self, info, "{line}");
@@ -270,12 +320,20 @@ impl CallTrace {
     /// it.
     pub fn set_outcome(&self, outcome: CallOutcome, mut detail: String) {
         self.clean(&mut detail);
+        if outcome == CallOutcome::Connected {
+            lock(&self.seeking).meet(None);
+        }
 
         let mut record = lock(&self.record);
         if record.outcome != CallOutcome::Voicemail || outcome == CallOutcome::Voicemail {
             record.outcome = outcome;
             record.detail = detail;
         }
+    }
+
+    /// Whether anything has become of the call yet.
+    pub fn has_outcome(&self) -> bool {
+        lock(&self.record).outcome != CallOutcome::default()
     }
 
     pub fn message_left(&self, mailbox: &str, id: &str) {
@@ -298,7 +356,23 @@ impl CallTrace {
     }
 
     fn seconds(&self) -> f64 {
-        (self.began.elapsed().as_secs_f64() * 10.0).round() / 10.0
+        in_tenths(self.began.elapsed())
+    }
+
+    fn with_seeking(&self, record: CallRecord) -> CallRecord {
+        let seeking = lock(&self.seeking);
+        CallRecord {
+            missed: seeking.is_missed(record.outcome),
+            answered_by: seeking.answered_by().cloned(),
+            waited_seconds: in_tenths(seeking.waited()),
+            ..record
+        }
+    }
+
+    /// Whether the call would be a missed one if it ended now.
+    pub fn would_be_missed(&self) -> bool {
+        let outcome = lock(&self.record).outcome;
+        lock(&self.seeking).is_missed(outcome)
     }
 
     /// The record of a call that is under way, without its steps.
@@ -322,13 +396,15 @@ impl CallTrace {
             seconds: self.seconds(),
             outcome: CallOutcome::Live,
             ended_by: EndedBy::Nobody,
-            ..record
+            missed: false,
+            ..self.with_seeking(record)
         }
     }
 
     /// Counts the call, and gives its CDR.
     pub fn finish(&self) -> CallRecord {
-        let mut record = std::mem::take(&mut *lock(&self.record));
+        let record = std::mem::take(&mut *lock(&self.record));
+        let mut record = self.with_seeking(record);
         if record.legs.iter().all(|leg| leg.direction != Direction::In) {
             record.seconds = self.seconds();
         }
@@ -341,6 +417,10 @@ impl CallTrace {
 
         record
     }
+}
+
+fn in_tenths(time: Duration) -> f64 {
+    (time.as_secs_f64() * 10.0).round() / 10.0
 }
 
 fn shorten(text: &mut String) {

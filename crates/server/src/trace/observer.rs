@@ -1,6 +1,7 @@
 //! What a simulation is told of its call. Unlike the trace it has the secrets, since it has typed
 //! them itself.
 
+use std::fmt;
 use std::time::Duration;
 
 use dialtree_markup::Position;
@@ -17,6 +18,10 @@ pub enum Observation<'a> {
         file: &'a str,
         step: &'a dialtree_cpl::Step,
     },
+    /// The router has come to a list, hours or a group, at this address.
+    StepBegins(&'a str),
+    /// A step of the flow has sent the call on.
+    Flow(&'a FlowExit),
     Dialog(&'a dialtree_vxml::Step),
     /// A dialog has taken a choice, a handler or a branch.
     Branch {
@@ -44,10 +49,40 @@ pub enum Observation<'a> {
     Answers(&'a str),
     /// The method, the URL and the body of a request that a mock answers.
     Request(&'a str),
-    /// A script's mail, which is not sent.
+    /// The mail of a script or of a missed call, which is not sent.
     Mail(&'a dialtree_cpl::Mail),
     /// The call is over.
     Finished(&'a CallRecord),
+}
+
+/// The way on that a step of the flow has taken.
+#[derive(Clone, Debug)]
+pub struct FlowExit {
+    pub file: &'static str,
+    pub line: u32,
+    /// Such as `hours:office`.
+    pub step: String,
+    /// What has decided it. It is empty where the label says all.
+    pub why: String,
+    /// Such as `when_closed`, or `key 1`.
+    pub label: String,
+    pub to: String,
+}
+
+impl fmt::Display for FlowExit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self {
+            step,
+            why,
+            label,
+            to,
+            ..
+        } = self;
+        match why.as_str() {
+            "" => write!(f, "{step}: {label} -> {to}"),
+            _ => write!(f, "{step}: {why}, so {label} -> {to}"),
+        }
+    }
 }
 
 /// A transfer that a dialog asks for.

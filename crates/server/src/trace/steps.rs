@@ -40,6 +40,10 @@ pub fn sentence(event: &CallEvent) -> String {
         }
         CallEvent::MessageDiscarded => "the caller discarded the message".into(),
         CallEvent::DisconnectTone => "a busy or dial tone shows that the caller has gone".into(),
+        CallEvent::Overridden { hours, open } => {
+            let state = if *open { "open" } else { "closed" };
+            format!("an override holds hours:{hours} {state}")
+        }
         CallEvent::Other => String::new(),
     }
 }
@@ -143,6 +147,7 @@ pub(super) fn each_text(event: &mut TraceEvent, mut visit: impl FnMut(&mut Strin
             | CallEvent::MessageLeft { .. }
             | CallEvent::MessageDiscarded
             | CallEvent::DisconnectTone
+            | CallEvent::Overridden { .. }
             | CallEvent::Other => {}
         },
         TraceEvent::Record { .. } | TraceEvent::Gap => {}

@@ -81,6 +81,12 @@ impl Inbox {
         media.for_each(|event| other.push(event));
     }
 
+    /// Forgets the keys that nobody has taken.
+    pub fn drop_keys(&self) {
+        let events = &mut lock(&self.state).events;
+        events.retain(|it| !matches!(it, LegEvent::Media(Event::Key(_))));
+    }
+
     /// Why the leg has ended, if it has.
     pub fn end(&self) -> Option<Cause> {
         lock(&self.state).end.clone()

@@ -296,6 +296,11 @@ impl Leg {
         self.media(Session::stop_playing);
     }
 
+    /// Forgets the keys that have been pressed, and that nothing has taken.
+    pub fn drop_keys(&self) {
+        self.connection().core.inbox.drop_keys();
+    }
+
     /// Waits for what next happens on the leg. It can be cancelled without losing an event.
     pub async fn next_event(&self) -> LegEvent {
         loop {
