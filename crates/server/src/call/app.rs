@@ -38,5 +38,7 @@ pub(crate) enum Next {
         location: Location,
         /// Data for the callee.
         aai: Option<String>,
+        /// A key that the caller has pressed for the next application.
+        typed_ahead: Option<char>,
     },
 }

@@ -12,6 +12,10 @@ use crate::transport::{ClearingCause, Leg, LegEvent};
 impl Call {
     /// Has two parties hear each other, or the site's music when one holds the other.
     pub fn join(&self, one: &Leg, other: &Leg) {
+        let callee = other.user();
+        self.trace
+            .meets(callee.unwrap_or_else(|| self.site.name_of(&other.party())));
+
         one.join(other, &self.site.hold_music);
     }
 

@@ -12,6 +12,8 @@ use futures_util::future::BoxFuture;
 use super::Call;
 use crate::content::{Sound, Web};
 use crate::routing::Dialer;
+use crate::services::MissedCall;
+use crate::site::Site;
 use crate::transport::{Leg, LegEvent};
 
 /// How calls reach the world.
@@ -27,6 +29,14 @@ pub(crate) trait Telephony: Send + Sync {
     fn line(self: Arc<Self>, call: &Arc<Call>, leg: &Leg) -> Box<dyn Line>;
 
     fn web(&self) -> Web;
+
+    /// Whether speech in this language, or else in the site's, can be recognised.
+    fn understands(&self, _site: &Site, _language: Option<&str>) -> bool {
+        false
+    }
+
+    /// Queues the notices of a missed call.
+    fn tell_of_missed_call(&self, call: &Call, missed: MissedCall);
 
     /// Tells a party that their transfer has reached nobody. A simulated one has that in the call's
     /// story.

@@ -27,6 +27,7 @@ pub(crate) use self::switch::{Admitted, NoRoom, Switch, SwitchParts};
 pub(crate) use self::transfer::{FailedTransfer, Handover};
 use crate::routing::{AppEntry, CallSetup, Router, Search, Winner, status_line};
 use crate::site::Site;
+use crate::site::flow::{Speaker, StepId};
 use crate::support::lock;
 use crate::trace::{CallTrace, Observation};
 use crate::transport::{ClearingCause, Leg, Progress, WeakLeg};
@@ -46,6 +47,15 @@ pub(crate) struct Call {
     /// The outgoing legs that it has tried.
     branches: AtomicU32,
     finish: OnceLock<Weak<Finish>>,
+    pub menus: Mutex<MenuMemory>,
+}
+
+/// What a call keeps of the menus that it has been through.
+#[derive(Default)]
+pub(crate) struct MenuMemory {
+    pub speaker: Speaker,
+    /// The last one that took keys.
+    pub last: Option<StepId>,
 }
 
 /// Writes a call's record when its last task ends, even by a panic.
@@ -67,11 +77,17 @@ impl Call {
             legs: Mutex::default(),
             branches: 0.into(),
             finish: OnceLock::new(),
+            menus: Mutex::default(),
         })
     }
 
     pub fn setup(&self) -> &CallSetup {
         &self.router.setup
+    }
+
+    /// The language and the voice that the call's menus have set.
+    pub fn speaker(&self) -> Speaker {
+        lock(&self.menus).speaker.clone()
     }
 
     /// Routes the caller on `leg`, in a task of the call's own.
@@ -123,11 +139,20 @@ impl Call {
     pub fn search(self: &Arc<Self>, waiting: &Leg, options: RingOptions) -> Search {
         let dialer = self.switch.telephony().dialer(self, waiting, options);
         Search::new(self.router.clone(), dialer, waiting.party())
+            .after_answer(waiting.is_answered())
     }
 
     /// Opens the line on which an application talks with the party on `leg`.
     pub fn line(self: &Arc<Self>, leg: &Leg) -> Box<dyn Line> {
         self.switch.telephony().line(self, leg)
+    }
+
+    /// Whether what the caller says can be recognised.
+    pub fn understands_speech(&self) -> bool {
+        let language = self.speaker().language;
+        self.switch
+            .telephony()
+            .understands(&self.site, language.as_deref())
     }
 
     async fn conduct(self: &Arc<Self>, leg: Leg) {
@@ -233,6 +258,7 @@ impl Call {
     /// Gives what takes the call next, if the application has sent it on.
     async fn run_app(self: &Arc<Self>, leg: &Leg, entry: AppEntry, depth: u8) -> Option<Winner> {
         leg.quieten();
+        self.trace.stops_waiting();
         self.trace.reach(entry.address.location.clone());
         self.trace
             .observe(Observation::AppBegins(&entry.address.location));
@@ -253,7 +279,12 @@ impl Call {
         match next {
             Next::End => None,
             Next::Answered(winner) => Some(winner),
-            Next::Ring { location, aai } => {
+            Next::Ring {
+                location,
+                aai,
+                typed_ahead,
+            } => {
+                let branches_before = self.branches.load(Relaxed);
                 let search = self.search(
                     leg,
                     RingOptions {
@@ -261,11 +292,18 @@ impl Call {
                         ..RingOptions::default()
                     },
                 );
-                let routed = tokio::select! {
+                let mut routed = tokio::select! {
                     biased;
                     _ = leg.ended() => return None,
                     routed = search.reach(location, true) => routed,
                 };
+
+                // Keys from before the ringing, or during it, were meant for nothing that follows.
+                if self.branches.load(Relaxed) != branches_before {
+                    leg.drop_keys();
+                } else if let Ok(Winner::App(entry)) = &mut routed {
+                    entry.typed_ahead = typed_ahead;
+                }
 
                 if let Err(refusal) = &routed {
                     self.note_failed_transfer(refusal);

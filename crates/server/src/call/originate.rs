@@ -36,7 +36,10 @@ impl Call {
         };
 
         match routed {
-            Ok(Winner::Leg(callee)) => self.clone().serve(callee, self.router.enter(app), 0).await,
+            Ok(Winner::Leg(callee)) => {
+                self.trace.meets(self.site.name_of(&callee.party()));
+                self.clone().serve(callee, self.router.enter(app), 0).await;
+            }
             Ok(Winner::App(entry)) if entry.was_busy => self.refuse(&nobody, Refusal::new(486, "")),
             Ok(Winner::App(_)) => self.refuse(&nobody, Refusal::new(480, "No Phone Has Answered")),
             Err(refusal) => self.refuse(&nobody, refusal),

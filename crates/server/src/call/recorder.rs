@@ -29,6 +29,8 @@ pub(crate) struct Draft {
     pub message: Option<Message>,
     /// The G.711 law to submit it in, with no header.
     pub raw: Option<Codec>,
+    /// That of the message, if it is not the site's.
+    pub language: Option<Arc<str>>,
 }
 
 /// A recording in which something was said.
@@ -63,6 +65,7 @@ struct Job {
     trace: Arc<CallTrace>,
     recorded: Recorded,
     message: Option<(Message, DraftClaim)>,
+    language: Option<Arc<str>>,
 }
 
 /// How the writing has ended.
@@ -92,7 +95,11 @@ impl Recorder {
         tap: Tap,
         draft: Draft,
     ) -> Result<Self, Event> {
-        let Draft { message, raw } = draft;
+        let Draft {
+            message,
+            raw,
+            language,
+        } = draft;
         let claim = message
             .as_ref()
             .map(|message| mailboxes.claim_draft(&message.id));
@@ -128,6 +135,7 @@ impl Recorder {
             trace,
             recorded,
             message: message.zip(claim),
+            language,
         };
 
         let tone = Arc::<OnceLock<_>>::default();
@@ -189,7 +197,8 @@ impl Job {
                 .deliver(message, is_wanted)
                 .await
                 .map_err(|why| failure(health, why))?;
-            if delivered.is_some() {
+            if let Some(delivered) = &mut delivered {
+                delivered.language.clone_from(&self.language);
                 self.trace.message_left(&message.mailbox, &message.id);
             }
         }

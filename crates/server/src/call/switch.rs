@@ -11,7 +11,7 @@ use super::app::{App, Apps};
 use super::line::Telephony;
 use super::server_names::ServerNames;
 use crate::routing::{CallSetup, Router};
-use crate::services::CdrQueue;
+use crate::services::{CdrQueue, MissedCall};
 use crate::site::{AppAddress, Controls};
 use crate::support::{Current, Health, Lifecycle, lock};
 use crate::trace::{CallTrace, Observation, Observer};
@@ -171,6 +171,11 @@ impl Switch {
         lock(&self.calls).remove(&call.trace.id);
 
         let record = call.trace.finish();
+        if record.missed {
+            let missed = MissedCall::new(&call.site, &record, &call.trace.sought());
+            self.parts.telephony.tell_of_missed_call(call, missed);
+        }
+
         call.trace.observe(Observation::Finished(&record));
         let Some(records) = &self.parts.records else {
             return;

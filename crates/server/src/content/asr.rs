@@ -11,8 +11,7 @@ use dialtree_speech::{Expected, Model, Wyoming, install};
 use dialtree_vxml::{Event, Hypothesis, Listening};
 use tokio::sync::{Semaphore, oneshot};
 
-use super::serves;
-use crate::site::Site;
+use crate::site::{Site, serves};
 use crate::support::{AlarmId, Health, blocking, clock, cores, lock};
 
 /// Utterances that may wait for each thread, and for how long. Past either, the caller is asked to
@@ -64,7 +63,7 @@ fn recogniser_for(site: &Site, language: &str) -> Option<Wyoming> {
 }
 
 fn language_or<'a>(site: &'a Site, given: Option<&'a str>) -> &'a str {
-    given.or(site.settings.language.as_deref()).unwrap_or("en")
+    given.or(site.settings.language()).unwrap_or("en")
 }
 
 impl Asr {

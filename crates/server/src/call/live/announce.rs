@@ -6,8 +6,9 @@ use std::time::Duration;
 use dialtree_vxml::Part;
 use tokio::time::timeout;
 
-use crate::content::{Piece, Tts, pieces, system_phrase};
+use crate::content::{Piece, Tts, give_speaker, pieces, system_phrase};
 use crate::site::Site;
+use crate::site::flow::Speaker;
 use crate::transport::Leg;
 
 /// How long the busy tone goes on before the hang-up.
@@ -15,11 +16,21 @@ const TONE_TIME: Duration = Duration::from_secs(3);
 
 /// Queues one of the system's phrases, and gives how long it lasts. Gives nothing if the site's
 /// language lacks it.
-pub(super) async fn say(leg: &Leg, name: &str, site: &Site, tts: &Arc<Tts>) -> Option<Duration> {
-    let phrase = system_phrase(site, name, None, &[])?;
+pub(super) async fn say(
+    leg: &Leg,
+    name: &str,
+    site: &Site,
+    speaker: &Speaker,
+    tts: &Arc<Tts>,
+) -> Option<Duration> {
+    let mut phrase = Part::Audio(
+        system_phrase(site, name, speaker.language.as_deref(), &[])?,
+        None,
+    );
+    give_speaker(&mut phrase, speaker);
 
     let mut length = Duration::ZERO;
-    for piece in pieces(site, Part::Audio(phrase, None)) {
+    for piece in pieces(site, phrase) {
         length += play(leg, piece, false, tts).await?;
     }
     Some(length)
@@ -34,7 +45,13 @@ async fn play(leg: &Leg, piece: Piece, repeats: bool, tts: &Arc<Tts>) -> Option<
 }
 
 /// Says that a transfer has reached nobody, and then plays the country's busy tone.
-pub(super) async fn announce_failure(leg: &Leg, is_busy: bool, site: &Site, tts: &Arc<Tts>) {
+pub(super) async fn announce_failure(
+    leg: &Leg,
+    is_busy: bool,
+    site: &Site,
+    speaker: &Speaker,
+    tts: &Arc<Tts>,
+) {
     leg.quieten();
 
     let mut length = TONE_TIME;
@@ -42,7 +59,7 @@ pub(super) async fn announce_failure(leg: &Leg, is_busy: bool, site: &Site, tts:
         .into_iter()
         .flatten()
     {
-        length += say(leg, name, site, tts).await.unwrap_or_default();
+        length += say(leg, name, site, speaker, tts).await.unwrap_or_default();
     }
     play(leg, Piece::Clip(site.tones.busy()), true, tts).await;
 

@@ -9,6 +9,7 @@ use tokio::time::timeout;
 use super::announce::say;
 use crate::content::Tts;
 use crate::site::Site;
+use crate::site::flow::Speaker;
 use crate::transport::{Leg, LegEvent};
 
 /// How often a callee is asked, and for how long each time.
@@ -18,7 +19,10 @@ const ANSWER_TIME: Duration = Duration::from_secs(7);
 /// Gives whether the callee has accepted the call.
 pub(super) async fn is_accepted(callee: &Leg, site: &Site, tts: &Arc<Tts>) -> bool {
     for _ in 0..ASKINGS {
-        if say(callee, "confirm", site, tts).await.is_none() {
+        if say(callee, "confirm", site, &Speaker::default(), tts)
+            .await
+            .is_none()
+        {
             return false;
         }
 

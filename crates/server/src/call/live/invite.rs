@@ -43,6 +43,8 @@ pub(super) struct Invitation<'a> {
     pub way: &'a Way<'a>,
     /// The party who waits.
     pub caller: &'a Address,
+    /// Goes before the caller's name.
+    pub label: Option<&'a str>,
     pub max_forwards: u32,
     pub aai: Option<&'a str>,
     pub diverted_from: Option<&'a str>,
@@ -134,6 +136,7 @@ impl Invitation<'_> {
         let account = self.way.trunk().and_then(Trunk::account_in_from);
         let has_account_in_from = account.is_some();
         let shown = account.map_or(shown.clone(), |uri| Address::new(shown.name.clone(), uri));
+        let shown = self.labelled(shown);
 
         let from = format!("{shown};tag={}{}", new_id(), new_id());
         let to = format!("<{}>", self.way.addressee());
@@ -175,6 +178,22 @@ impl Invitation<'_> {
         }
 
         invite
+    }
+
+    /// Many phones show a name in place of the number, so a caller with no name gets their number.
+    fn labelled(&self, caller: Address) -> Address {
+        let Some(label) = self.label else {
+            return caller;
+        };
+
+        let site = &self.router.setup.site;
+        let name = caller.name.clone().unwrap_or_else(|| site.name_of(&caller));
+        let colon = if label.ends_with(char::is_alphanumeric) {
+            ":"
+        } else {
+            ""
+        };
+        Address::new(Some(format!("{label}{colon} {name}")), caller.uri)
     }
 
     /// The caller as the peer is told. A trunk, or a user who calls by one, may have a number of

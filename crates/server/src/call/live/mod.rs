@@ -22,7 +22,7 @@ use super::Call;
 use super::line::{Line, RingOptions, Telephony};
 use crate::content::{Asr, Tts, Web};
 use crate::routing::Dialer;
-use crate::services::{Outbox, Registrar, Trunks};
+use crate::services::{MissedCall, Outbox, Registrar, Trunks};
 use crate::site::settings::{Trunk, User, encryption};
 use crate::site::{Controls, Site};
 use crate::support::Current;
@@ -64,6 +64,14 @@ impl Telephony for LiveTelephony {
         Web::Internet
     }
 
+    fn understands(&self, site: &Site, language: Option<&str>) -> bool {
+        self.asr.understands(site, language)
+    }
+
+    fn tell_of_missed_call(&self, call: &Call, missed: MissedCall) {
+        self.outbox.queue_missed_call(&call.site, missed);
+    }
+
     fn announce_failure(
         self: Arc<Self>,
         call: &Call,
@@ -75,7 +83,8 @@ impl Telephony for LiveTelephony {
         call.trace.fault(FaultKind::Destination, why);
 
         let site = call.site.clone();
-        Box::pin(async move { announce_failure(&leg, is_busy, &site, &self.tts).await })
+        let speaker = call.speaker();
+        Box::pin(async move { announce_failure(&leg, is_busy, &site, &speaker, &self.tts).await })
     }
 }
 

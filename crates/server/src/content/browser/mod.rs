@@ -41,6 +41,8 @@ pub(crate) struct Browser {
     site: Arc<Site>,
     cookies: CookieJar,
     web: Web,
+    /// Of the system's phrases, in place of the site's.
+    language: Option<Arc<str>>,
 }
 
 macro_rules! expect {
@@ -54,11 +56,12 @@ macro_rules! expect {
 
 impl Browser {
     /// Makes a browser that has no cookies yet.
-    pub fn new(site: Arc<Site>, web: Web) -> Self {
+    pub fn new(site: Arc<Site>, web: Web, language: Option<Arc<str>>) -> Self {
         Self {
             site,
             cookies: CookieJar::default(),
             web,
+            language,
         }
     }
 
@@ -105,7 +108,8 @@ impl Browser {
         let language = values
             .iter()
             .find(|(name, _)| *name == "language")
-            .map(|(_, value)| *value);
+            .map(|(_, value)| *value)
+            .or(self.language.as_deref());
 
         let name = url.path();
         system_phrase(&self.site, name, language, &values)
@@ -114,6 +118,8 @@ impl Browser {
 
     /// One of the system's phrases, or a beep if there is none of that name.
     pub fn phrase(&self, name: &str, language: Option<&str>) -> Part<Sound> {
+        let language = language.or(self.language.as_deref());
+
         match system_phrase(&self.site, name, language, &[]) {
             Some(Sound(AudioSource::Words(phrases))) => Part::Words(phrases),
             other => other.map_or(Part::Beep, |sound| Part::Audio(sound, None)),
@@ -259,7 +265,7 @@ pub(crate) fn system_phrase(
     language: Option<&str>,
     values: &[(&str, &str)],
 ) -> Option<Sound> {
-    let language = language.or(site.settings.language.as_deref());
+    let language = language.or(site.settings.language());
     let path = match site.languages.phrase(name, language, values)? {
         Wording::Spoken(phrases) => return Some(Sound(AudioSource::Words(phrases))),
         Wording::Recorded(path) => path,

@@ -18,6 +18,7 @@ use tokio::sync::Semaphore;
 
 use self::voices::{Voice, Voices, voice_for};
 use super::browser::{AudioSource, Recorded, Sound};
+use crate::site::flow::Speaker;
 use crate::site::{Item, Site};
 use crate::support::cache::ByteCache;
 use crate::support::{Health, blocking, cores, hex};
@@ -74,10 +75,19 @@ pub(crate) fn pieces(site: &Site, part: Part<Sound>) -> Vec<Piece> {
     }
 }
 
+/// Has `speaker` say the words of a part, where the prompt itself names no other.
+pub(crate) fn give_speaker(part: &mut Part<Sound>, speaker: &Speaker) {
+    if let Part::Words(phrases) | Part::Audio(Sound(AudioSource::Words(phrases)), _) = part {
+        phrases
+            .iter_mut()
+            .for_each(|it| speaker.complete(&mut it.style));
+    }
+}
+
 fn recipes(site: &Site, mut phrases: Vec<Phrase>) -> Vec<Recipe> {
     for phrase in &mut phrases {
         if phrase.style.language.is_none() {
-            phrase.style.language = site.settings.language.as_deref().map(Arc::from);
+            phrase.style.language = site.settings.language().map(Arc::from);
         }
     }
 

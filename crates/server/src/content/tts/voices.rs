@@ -9,9 +9,8 @@ use dialtree_media::Audio;
 use dialtree_speech::{BuiltIn, Espeak, Sentence, Synthesiser, Wyoming};
 use moka::sync::Cache;
 
-use crate::content::serves;
-use crate::site::Site;
-use crate::site::settings::Engine;
+use crate::site::settings::{Engine, GENDERS};
+use crate::site::{Site, serves};
 use crate::support::{AlarmId, Health, cache};
 
 /// How long an engine that has failed is left alone, so that callers do not wait for it again and
@@ -32,9 +31,7 @@ pub(crate) enum Voice {
 pub(super) fn voice_for(site: &Site, style: &mut Style) -> Voice {
     let voices = &site.settings.voice;
     let language = style.language.as_deref().unwrap_or("en");
-    let gender = style
-        .voice
-        .take_if(|it| ["male", "female", "neutral"].contains(&&**it));
+    let gender = style.voice.take_if(|it| GENDERS.contains(&&**it));
 
     let named = voices.iter().find(|voice| {
         style

@@ -38,7 +38,7 @@ impl<'a> Exchange<'a> {
         let mut headers = fetch.headers.clone();
         let mut client = &site.web.client;
 
-        if purpose == Purpose::Content {
+        if purpose != Purpose::Notice {
             headers.insert(header::ACCEPT_ENCODING, coding::ACCEPTED);
             if let Some(directives) = fetch.tolerance.header() {
                 headers.insert(header::CACHE_CONTROL, directives);
@@ -174,7 +174,7 @@ impl Origin for Exchange<'_> {
                 Ok(Reply::Moved(status, url))
             }
             // No range was asked for, and a part would pass for the whole.
-            (206, _) if self.purpose == Purpose::Content => Err(refusal(&response)),
+            (206, _) if self.purpose != Purpose::Notice => Err(refusal(&response)),
             // The status says that the notice has arrived, and no body can undo that.
             _ if status.is_success() && self.purpose == Purpose::Notice => Ok(Reply::Page(
                 Page::new(self.fetch.url.clone(), None, Bytes::new()),

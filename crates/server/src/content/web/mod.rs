@@ -93,6 +93,8 @@ pub(crate) struct Fetch {
 enum Purpose {
     /// A call needs the response.
     Content,
+    /// The site keeps a copy of its own, so the cache has none.
+    Feed,
     /// Somebody is told of something. They get nothing that is meant for application servers.
     Notice,
 }
@@ -219,6 +221,11 @@ impl Fetch {
         self.send(site, cookies, Purpose::Notice).await
     }
 
+    /// Fetches what the site subscribes to, such as a calendar: past the cache, with no cookies.
+    pub async fn feed(self, site: &Site) -> Result<Page, Failure> {
+        self.send(site, &CookieJar::default(), Purpose::Feed).await
+    }
+
     async fn send(
         mut self,
         site: &Site,
@@ -244,7 +251,7 @@ impl Fetch {
             let exchange = Exchange::new(self, site, cookies, purpose);
             let reply = match purpose {
                 Purpose::Content => CACHE.fetch(&exchange.request(), &exchange).await?,
-                Purpose::Notice => exchange.past_the_cache().await?,
+                Purpose::Feed | Purpose::Notice => exchange.past_the_cache().await?,
             };
 
             match reply {

@@ -198,6 +198,7 @@ impl SipDialer {
             router: &call.router,
             way,
             caller: &waiting.party(),
+            label: ring.label.as_deref().filter(|_| way.trunk().is_none()),
             max_forwards,
             aai: self.aai.as_deref(),
             diverted_from: ring.diverted_from.as_deref(),
