@@ -1,16 +1,27 @@
-//! The applications that answer calls. Each is one folder, and one line in [`APPLICATIONS`].
+//! The applications that answer calls. Each is one module, and one line in [`APPLICATIONS`].
 
+mod directory;
+mod hangup;
+mod hours;
+mod menu;
 mod voicemail;
 mod vxml;
 
 use std::sync::Arc;
 
 use crate::call::{App, Apps};
-use crate::services::Mailboxes;
+use crate::services::{ControlStore, Mailboxes};
 use crate::site::{Scheme, Schemes};
 use crate::support::Workers;
 
-const APPLICATIONS: &[Application] = &[vxml::APPLICATION, voicemail::APPLICATION];
+const APPLICATIONS: &[Application] = &[
+    vxml::APPLICATION,
+    voicemail::APPLICATION,
+    menu::APPLICATION,
+    directory::APPLICATION,
+    hours::APPLICATION,
+    hangup::APPLICATION,
+];
 
 /// One kind of application: how its addresses are read, and how it is made.
 struct Application {
@@ -23,6 +34,7 @@ struct Application {
 #[derive(Clone)]
 pub(crate) struct Resources {
     pub mailboxes: Arc<Mailboxes>,
+    pub controls: Arc<ControlStore>,
     /// The threads on which scripts may take their time.
     pub workers: Arc<Workers>,
 }

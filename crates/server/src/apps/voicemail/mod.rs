@@ -13,6 +13,7 @@ use url::Url;
 use super::Application;
 use super::vxml::{Start, VoiceXml};
 use crate::call::{App, Next, Visit};
+use crate::site::flow::Speaker;
 use crate::site::settings::Text;
 use crate::site::{
     Access, AppAddress, BUILT_IN_DIALOGS, NoSuchAddress, Outline, Scheme, Site, unescaped,
@@ -114,15 +115,34 @@ impl App for Voicemail {
 
         let asks_for_login = matches!(visit.entry.address.target(), Purpose::Listen(_));
         visit.call.trace.set_outcome(CallOutcome::Dialog, detail);
-        Box::pin(self.dialogs.clone().interpret(
-            visit,
-            Start {
-                url,
-                voicemail: variables,
-                asks_for_login,
-            },
-        ))
+
+        let start = Start {
+            variables: json!({ "voicemail": variables }),
+            speaker: speaker(&visit),
+            asks_for_login,
+            ..Start::at(url, &visit.call)
+        };
+        Box::pin(self.dialogs.clone().interpret(visit, start))
     }
+}
+
+/// A caller hears the language that they have chosen, or else the mailbox's. Its owner hears the
+/// mailbox's.
+fn speaker(visit: &Visit) -> Speaker {
+    let mut speaker = visit.call.speaker();
+    let mailbox = match visit.entry.address.target() {
+        Purpose::Leave { mailbox, .. } if speaker.language.is_none() => mailbox,
+        Purpose::Listen(Some(mailbox)) => mailbox,
+        _ => return speaker,
+    };
+
+    let mailbox = visit.call.site.mailbox(mailbox);
+    let language = mailbox.and_then(|it| it.language.as_ref());
+    speaker.follow(&Speaker {
+        language: language.map(|it| it.get_ref().as_str().into()),
+        voice: None,
+    });
+    speaker
 }
 
 /// The site's own dialog, if its settings name one, or else the one that is built in.

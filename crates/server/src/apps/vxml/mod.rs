@@ -1,6 +1,7 @@
 //! `vxml:menu.vxml`: a VoiceXML dialog, from the site's files or from a web server.
 
 mod mailbox;
+mod menu_trace;
 mod objects;
 mod platform;
 mod transfer;
@@ -19,7 +20,8 @@ use url::Url;
 use self::platform::Dialog;
 use self::variables::session_variables;
 use super::{Application, Resources};
-use crate::call::{App, Next, Visit};
+use crate::call::{App, Call, Next, Visit};
+use crate::site::flow::{Speaker, StepId};
 use crate::site::{AppAddress, NoSuchAddress, Scheme, Site, unescaped};
 use crate::trace::Observation;
 use crate::transport::ClearingCause;
@@ -45,10 +47,26 @@ pub(super) struct VoiceXml {
 /// Where a dialog begins.
 pub(super) struct Start {
     pub url: Url,
-    /// What `session.voicemail` holds.
-    pub voicemail: Value,
+    /// An object, whose members become variables of the session.
+    pub variables: Value,
+    pub speaker: Speaker,
+    /// The menu that the dialog stands for, whose name and lines the trace then has.
+    pub menu: Option<StepId>,
     /// Whether it begins by asking for a mailbox and its PIN.
     pub asks_for_login: bool,
+}
+
+impl Start {
+    /// At `url`, in the call's language.
+    pub fn at(url: Url, call: &Call) -> Self {
+        Self {
+            url,
+            variables: json!({}),
+            speaker: call.speaker(),
+            menu: None,
+            asks_for_login: false,
+        }
+    }
 }
 
 fn resolve(site: &Site, uri: &Uri) -> Result<AppAddress, NoSuchAddress> {
@@ -69,11 +87,7 @@ impl App for VoiceXml {
         let name = visit.call.site.name_of_dialog(url);
         visit.call.trace.set_outcome(CallOutcome::Dialog, name);
 
-        let start = Start {
-            url: url.clone(),
-            voicemail: json!({}),
-            asks_for_login: false,
-        };
+        let start = Start::at(url.clone(), &visit.call);
         Box::pin(self.interpret(visit, start))
     }
 }
@@ -92,13 +106,12 @@ impl VoiceXml {
         let limits = call.site.dialog_limits();
 
         let mut variables = session_variables(&leg.party(), call.setup());
-        variables["voicemail"] = start.voicemail;
+        variables["voicemail"] = json!({});
+        for (name, value) in start.variables.as_object().into_iter().flatten() {
+            variables[name] = value.clone();
+        }
 
-        let mut dialog = Dialog::new(
-            visit,
-            self.resources.mailboxes.clone(),
-            start.asks_for_login,
-        );
+        let mut dialog = Dialog::new(visit, self.resources.mailboxes.clone(), &start);
         let interpreted =
             self.resources
                 .workers

@@ -15,12 +15,15 @@ use dialtree_vxml::{
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 use url::Url;
 
+use super::Start;
 use super::mailbox::MailboxSession;
+use super::menu_trace::trace_as_menu;
 use super::objects::keys_to_send;
 use super::transfer::Transfers;
 use crate::call::{Call, Draft, Finished, Interruption, Line, LineEvent, Next, Recorder, Visit};
-use crate::content::{AudioSource, Browser, Sound};
+use crate::content::{AudioSource, Browser, Sound, give_speaker};
 use crate::services::Mailboxes;
+use crate::site::flow::{Speaker, StepId};
 use crate::support::{blocking, or_never};
 use crate::trace::Observation;
 use crate::transport::{ClearingCause, Leg, LegEvent};
@@ -39,6 +42,9 @@ pub(super) struct Dialog {
     mailbox: MailboxSession,
     transfers: Transfers,
     asks_for_login: bool,
+    speaker: Speaker,
+    menu: Option<StepId>,
+    typed_ahead: Option<char>,
 }
 
 /// Plays `fetchaudio` while a fetch takes its time.
@@ -72,19 +78,29 @@ async fn with_filler<T>(
 impl Dialog {
     pub fn new(
         Visit {
-            call, leg, depth, ..
+            call,
+            leg,
+            depth,
+            entry,
         }: Visit,
         mailboxes: Arc<Mailboxes>,
-        asks_for_login: bool,
+        start: &Start,
     ) -> Self {
         Self {
             line: call.line(&leg),
             began: Instant::now(),
-            browser: Browser::new(call.site.clone(), call.router.web.clone()),
+            browser: Browser::new(
+                call.site.clone(),
+                call.router.web.clone(),
+                start.speaker.language.clone(),
+            ),
             recorder: None,
             mailbox: MailboxSession::new(call.clone(), mailboxes, leg.clone()),
             transfers: Transfers::new(call.clone(), leg.clone(), depth),
-            asks_for_login,
+            asks_for_login: start.asks_for_login,
+            speaker: start.speaker.clone(),
+            menu: start.menu.clone(),
+            typed_ahead: entry.typed_ahead,
             call,
             leg,
         }
@@ -194,7 +210,10 @@ impl Platform for Dialog {
         self.browser.phrase(name, language)
     }
 
-    fn play(&mut self, prompt: Prompt<Sound>) {
+    fn play(&mut self, mut prompt: Prompt<Sound>) {
+        for part in &mut prompt.parts {
+            give_speaker(part, &self.speaker);
+        }
         self.line.play(prompt);
     }
 
@@ -207,6 +226,10 @@ impl Platform for Dialog {
     }
 
     async fn next(&mut self, deadline: Option<Duration>) -> Option<Signal> {
+        if let Some(key) = self.typed_ahead.take() {
+            return Some(Signal::Key(key));
+        }
+
         loop {
             let is_lent = self.transfers.has_lent_caller();
 
@@ -234,7 +257,15 @@ impl Platform for Dialog {
     }
 
     fn listen(&mut self, listening: Option<&Listening>) {
-        self.line.listen(listening);
+        let mut listening = listening.cloned();
+        if let Some(Listening {
+            language: language @ None,
+            ..
+        }) = &mut listening
+        {
+            language.clone_from(&self.speaker.language);
+        }
+        self.line.listen(listening.as_ref());
     }
 
     async fn recognise(&mut self, since: Duration) -> Result<Vec<Hypothesis>, Event> {
@@ -250,6 +281,7 @@ impl Platform for Dialog {
         let measured = recording.clone();
         let longest = TRANSCRIPT_WAIT + 2 * blocking(move || measured.duration()).await;
 
+        let language = language.or(self.speaker.language.as_deref());
         let transcript = self.line.transcribe(recording, language.map(String::from));
         timeout(longest, transcript)
             .await
@@ -264,6 +296,7 @@ impl Platform for Dialog {
         let mut draft = Draft {
             message: None,
             raw: Sound::recording_format(record.media_type.as_deref())?,
+            language: self.speaker.language.clone(),
         };
         let mut longest = record.max_time;
 
@@ -328,9 +361,11 @@ impl Platform for Dialog {
             self.call.trace.keep_secret(input);
         }
 
-        self.call
-            .trace
-            .dialog_step(self.call.site.short_name(&step.file), &step);
+        let Call { site, trace, .. } = &*self.call;
+        match self.menu.as_ref().and_then(|id| site.flow.step(id)) {
+            Some(menu) => trace_as_menu(trace, menu, step),
+            None => trace.dialog_step(site.short_name(&step.file), &step),
+        }
     }
 
     fn reach(&mut self, file: &str, at: Position) {

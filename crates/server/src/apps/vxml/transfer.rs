@@ -115,6 +115,7 @@ impl Transfers {
             audio,
             aai,
             document,
+            typed_ahead,
             ..
         } = transfer;
         let request = TransferRequest {
@@ -182,7 +183,11 @@ impl Transfers {
         let refer_to = self
             .refer_to(target)
             .filter(|_| location.uri.parameter("confirm").is_none());
-        let next = Next::Ring { location, aai };
+        let next = Next::Ring {
+            location,
+            aai,
+            typed_ahead,
+        };
         let Some(refer_to) = refer_to else {
             self.next = next;
             return Ok(Stage::Over(TransferOutcome::Handed));
@@ -205,7 +210,7 @@ impl Transfers {
                 let at_carrier = trunk.and_then(|trunk| trunk.uri(Some(number.as_str())));
                 at_carrier.or_else(|| format!("tel:{}", number.as_str()).parse().ok())
             }
-            Target::App(_) | Target::Own(_) => None,
+            Target::App(_) | Target::Own(_) | Target::User(_) | Target::Step(_) => None,
         }
     }
 

@@ -221,11 +221,16 @@ impl MailboxSession {
 
     async fn open(&mut self, id: &str, is_busy: bool) -> Reply {
         let mailbox = self.mailbox(id)?;
+        let destinations = &self.call.site.destinations;
+        let operator = mailbox
+            .operator
+            .as_ref()
+            .and_then(|it| destinations.get(it.get_ref()));
 
         let mut reply = fields(json!({
             "full": self.is_full(mailbox).await,
             "name": mailbox.name,
-            "operator": mailbox.operator.as_ref().map(|operator| operator.get_ref()),
+            "operator": operator.map(|uri| uri.as_str()),
             "hasPin": mailbox.pin.is_some(),
         }));
         reply.extend(self.greetings(id, is_busy).await?);
