@@ -9,7 +9,7 @@ use tokio::time::{Instant, sleep};
 
 use super::wiring::Wiring;
 use crate::services::{
-    CLUSTER_ROUND, ControlStore, Courier, Mailboxes, Mwi, NoticeKind, Outbox, Registrar,
+    CLUSTER_ROUND, Calendars, ControlStore, Courier, Mailboxes, Mwi, NoticeKind, Outbox, Registrar,
 };
 use crate::site::Site;
 use crate::support::{AlarmId, AsyncStore, Current, Health, clock};
@@ -59,7 +59,14 @@ pub(super) async fn start_upkeep(wiring: &Wiring) {
         node.catch_up().await;
         tokio::spawn(node.keep_in_step());
         tokio::spawn(keep_replicating(outbox.clone(), health.clone()));
+    } else {
+        tokio::spawn(controls.clone().watch_overrides());
     }
+
+    let folder = store.blocking().calendars_folder();
+    let calendars = Calendars::new(site.clone(), controls.clone(), health.clone(), folder);
+    calendars.take_up_copies(&site.get()).await;
+    tokio::spawn(calendars.keep_fresh());
 
     mailboxes.recover_drafts().await;
     mwi.resume().await;

@@ -135,6 +135,7 @@ impl Wiring {
         Switch::new(SwitchParts {
             apps: start_apps(&Resources {
                 mailboxes: self.mailboxes.clone(),
+                controls: self.controls.clone(),
                 workers: Workers::start().into(),
             }),
             telephony: Arc::new(telephony),

@@ -1,9 +1,11 @@
 //! State that outlives any call: the registrar, trunks, MWI, the outbox and mailboxes.
 
+mod calendars;
 mod cdr;
 mod cluster;
 mod controls;
 mod doctor;
+mod hours;
 mod mailboxes;
 mod mwi;
 mod outbox;
@@ -11,15 +13,17 @@ mod registrar;
 mod reload;
 mod trunks;
 
+pub(crate) use self::calendars::Calendars;
 pub(crate) use self::cdr::{CdrQueue, CdrWriter};
 pub(crate) use self::cluster::{CLUSTER_ROUND, ClusterNode};
-pub(crate) use self::controls::ControlStore;
+pub(crate) use self::controls::{ControlStore, stored_controls};
 pub use self::doctor::{Examination, Finding, Verdict};
+pub use self::hours::{HoursError, HoursSetting, HoursStatus, HoursView};
 pub(crate) use self::mailboxes::{
     DraftClaim, DraftMessage, GREETINGS, Mailboxes, PendingAction, trim_silence,
 };
 pub(crate) use self::mwi::Mwi;
-pub(crate) use self::outbox::{Courier, NoticeKind, Outbox};
+pub(crate) use self::outbox::{Courier, MissedCall, NoticeKind, Outbox};
 pub use self::outbox::{NoticeState, NoticeStatus, OutboxView};
 pub(crate) use self::registrar::{PhoneRoute, RegisterError, Registered, Registrar};
 pub(crate) use self::reload::{Followers, Load, Reloader};

@@ -19,6 +19,7 @@ struct LiveCall {
     /// What had become of it when it was last noted. A change in that is worth a write, and a mere
     /// step is not.
     noted_detail: Option<String>,
+    noted_as_missed: bool,
 }
 
 #[derive(Default)]
@@ -34,6 +35,7 @@ impl LiveCalls {
             trace,
             began: Instant::now(),
             noted_detail: None,
+            noted_as_missed: false,
         });
     }
 
@@ -47,7 +49,10 @@ impl LiveCalls {
                 return false;
             };
             let noted = call.noted_detail.as_ref();
-            if noted.is_some_and(|detail| *detail == trace.summary().detail) {
+            let missed = trace.would_be_missed();
+            if missed == call.noted_as_missed
+                && noted.is_some_and(|detail| *detail == trace.summary().detail)
+            {
                 return true;
             }
 
@@ -58,7 +63,8 @@ impl LiveCalls {
             }
 
             call.noted_detail = Some(record.detail.clone());
-            news.push(as_cut_off(record));
+            call.noted_as_missed = missed;
+            news.push(as_cut_off(CallRecord { missed, ..record }));
             true
         });
         news

@@ -6,8 +6,8 @@ use dialtree_media::Audio;
 use dialtree_speech::{BuiltIn, Espeak, Model, Sentence, Synthesiser, Wyoming, install};
 
 use super::{Finding, Verdict};
-use crate::content::serves;
 use crate::site::Site;
+use crate::site::serves;
 use crate::site::settings::{Engine, Recogniser, Voice};
 
 const WYOMING_CURE: &str = "start that Wyoming server, and check `server` and `id`";
@@ -15,7 +15,7 @@ const ESPEAK_CURE: &str = "install espeak-ng, and see that `espeak-ng --voices` 
 
 pub(super) fn examine(site: &Site) -> Vec<Finding> {
     let settings = &site.settings;
-    let language = settings.language.as_deref().unwrap_or("en");
+    let language = settings.language().unwrap_or("en");
     let mut findings = Vec::new();
 
     let mut voices = settings.voice.iter();

@@ -36,6 +36,8 @@ pub(crate) struct DraftMessage {
     id: String,
     mailbox: String,
     pub length: Duration,
+    /// What it is transcribed in, if that is not the site's language.
+    pub language: Option<Arc<str>>,
     /// What its caller asked for while the database was away.
     pending: Option<PendingAction>,
 }
@@ -47,6 +49,7 @@ impl DraftMessage {
             id: message.id.clone(),
             mailbox: message.mailbox.clone(),
             length,
+            language: None,
             pending: None,
         }
     }
@@ -68,9 +71,13 @@ impl Drop for DraftMessage {
     fn drop(&mut self) {
         let id = std::mem::take(&mut self.id);
         let mailbox = std::mem::take(&mut self.mailbox);
-        self.mailboxes
-            .lifecycle
-            .spawn(release(self.mailboxes.clone(), id, mailbox, self.pending));
+        self.mailboxes.lifecycle.spawn(release(
+            self.mailboxes.clone(),
+            id,
+            mailbox,
+            self.language.take(),
+            self.pending,
+        ));
     }
 }
 
@@ -79,12 +86,13 @@ async fn release(
     mailboxes: Arc<Mailboxes>,
     id: String,
     mailbox: String,
+    language: Option<Arc<str>>,
     pending: Option<PendingAction>,
 ) {
     let transcribes = mailboxes
         .transcriber
         .as_ref()
-        .is_some_and(|it| it.is_wanted(&mailboxes.site.get()));
+        .is_some_and(|it| it.is_wanted(&mailboxes.site.get(), language.as_deref()));
     let wait = if transcribes {
         LONGEST_TRANSCRIPT_WAIT
     } else {
@@ -113,7 +121,7 @@ async fn release(
             mailboxes.outbox.wake();
         });
     } else if transcribes {
-        tokio::spawn(add_transcript(mailboxes.clone(), id));
+        tokio::spawn(add_transcript(mailboxes.clone(), id, language));
     }
 
     mailboxes.announce(&mailbox).await;

@@ -32,29 +32,44 @@ impl Transcriber {
         }
     }
 
-    pub fn is_wanted(&self, site: &Site) -> bool {
-        site.settings.speech.transcribe_messages && self.asr.understands(site, None)
+    pub fn is_wanted(&self, site: &Site, language: Option<&str>) -> bool {
+        site.settings.speech.transcribe_messages && self.asr.understands(site, language)
     }
 
-    async fn transcribe(&self, site: &Site, store: &AsyncStore, id: String) -> Option<String> {
+    async fn transcribe(
+        &self,
+        site: &Site,
+        store: &AsyncStore,
+        id: String,
+        language: Option<&str>,
+    ) -> Option<String> {
         let _turn = timeout(LONGEST_QUEUE, self.turn.acquire()).await.ok()?;
 
         let audio = store
             .run(move |store| Audio::decode(store.audio(&id).ok()?, "", None).ok())
             .await?;
-        let heard = self.asr.transcribe(site, None, audio).await.ok()?;
+        let heard = self.asr.transcribe(site, language, audio).await.ok()?;
 
         Some(heard.words).filter(|words| !words.is_empty())
     }
 }
 
 /// Transcribes a message, and then lets its notices go, whatever came of it.
-pub(super) async fn add_transcript(mailboxes: Arc<Mailboxes>, id: String) {
+pub(super) async fn add_transcript(
+    mailboxes: Arc<Mailboxes>,
+    id: String,
+    language: Option<Arc<str>>,
+) {
     let Some(transcriber) = &mailboxes.transcriber else {
         return;
     };
     let text = transcriber
-        .transcribe(&mailboxes.site.get(), &mailboxes.store, id.clone())
+        .transcribe(
+            &mailboxes.site.get(),
+            &mailboxes.store,
+            id.clone(),
+            language.as_deref(),
+        )
         .await;
 
     let saved = mailboxes.store.run(move |store| {

@@ -28,22 +28,29 @@ impl Alarms {
         let mut troubled: BTreeMap<&str, Vec<(&Notice, String)>> = BTreeMap::new();
         for notice in notices {
             if let Some(why) = notice.progress.trouble() {
-                let mailbox = notice.entry.mailbox.as_deref().unwrap_or_default();
-                troubled.entry(mailbox).or_default().push((notice, why));
+                let owner = notice.owner().unwrap_or_default();
+                troubled.entry(owner).or_default().push((notice, why));
             }
         }
 
         let earlier = std::mem::take(&mut self.standing);
-        for (mailbox, notices) in troubled {
+        for (owner, notices) in troubled {
             let (id, whose) = match self.kind {
-                NoticeKind::Mail => (AlarmId::Mail, "a script's mail".into()),
+                NoticeKind::Mail => (
+                    AlarmId::Mail,
+                    "the mail of a script or a missed call".into(),
+                ),
                 NoticeKind::Message => (
-                    AlarmId::MessageMail(mailbox.into()),
-                    format!("the mail of mailbox {mailbox}"),
+                    AlarmId::MessageMail(owner.into()),
+                    format!("the mail of mailbox {owner}"),
+                ),
+                NoticeKind::Webhook if notices[0].0.missed.is_some() => (
+                    AlarmId::Webhook(owner.into()),
+                    format!("the webhook for the missed calls of {owner}"),
                 ),
                 NoticeKind::Webhook => (
-                    AlarmId::Webhook(mailbox.into()),
-                    format!("the webhook of mailbox {mailbox}"),
+                    AlarmId::Webhook(owner.into()),
+                    format!("the webhook of mailbox {owner}"),
                 ),
             };
 

@@ -9,10 +9,11 @@ use jiff::{SignedDuration, Timestamp};
 use tokio::time::sleep;
 
 use super::mail::Mailing;
+use super::missed::MissedPost;
 use super::notice::Notice;
 use super::progress::Setback;
 use super::schedule::next_attempt;
-use super::webhook::post_webhook;
+use super::webhook::message_event;
 use super::{Courier, NoticeKind};
 use crate::site::Site;
 use crate::support::clock;
@@ -191,18 +192,23 @@ impl Courier {
             lifecycle: &self.outbox.lifecycle,
         };
         let mailbox = notice.mailbox(site);
+        let event = match &notice.missed {
+            Some(post) => Some((post.id.clone(), post.event.clone())),
+            None => message.map(|it| (it.id.clone(), message_event(it))),
+        };
+        let post = notice.webhook(site).zip(event);
         let progress = &mut notice.progress;
 
-        match (self.kind, message.zip(mailbox)) {
-            (NoticeKind::Mail, _) => mailing.send_letter(&notice.entry.payload, progress).await,
-            (NoticeKind::Message, Some((message, mailbox))) if mailbox.email.is_some() => {
+        match (self.kind, message.zip(mailbox), post) {
+            (NoticeKind::Mail, ..) => mailing.send_letter(&notice.entry.payload, progress).await,
+            (NoticeKind::Message, Some((message, mailbox)), _) if mailbox.email.is_some() => {
                 let store = &self.outbox.store;
                 mailing
                     .send_message(store, mailbox, message, progress)
                     .await;
             }
-            (NoticeKind::Webhook, Some((message, mailbox))) if mailbox.webhook.is_some() => {
-                let outcome = post_webhook(site, mailbox, message).await;
+            (NoticeKind::Webhook, _, Some((webhook, (id, event)))) => {
+                let outcome = webhook.post(site, &id, &event).await;
                 progress.setbacks = Vec::from_iter(outcome.err());
             }
             _ => {
@@ -212,6 +218,10 @@ impl Courier {
                     tracing::warn!(
                         "the {name} of message {id} is dropped, as the settings no longer give \
                          mailbox {mailbox} one"
+                    );
+                } else if let Some(MissedPost { id, owner, .. }) = &notice.missed {
+                    tracing::warn!(
+                        "the webhook of missed call {id} is dropped, as {owner} no longer has one"
                     );
                 }
             }

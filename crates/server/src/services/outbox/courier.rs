@@ -22,8 +22,8 @@ use crate::support::{AlarmId, Current, Phase, clock, lock};
 const POLL: Duration = Duration::from_secs(5);
 /// A lane gives up its place after this many notices.
 const MAX_BATCH: usize = 16;
-/// The notices of messages are bounded by their mailboxes, and this bounds the mails of scripts.
-const MAX_SCRIPT_MAILS: usize = 10_000;
+/// The notices of messages are bounded by their mailboxes, and this bounds the others of a kind.
+const MAX_OTHERS: usize = 10_000;
 
 /// Empties the queue of one kind of notice.
 pub(crate) struct Courier {
@@ -99,7 +99,7 @@ impl Courier {
     fn lane_of(&self, site: &Site, notice: &Notice) -> LaneName {
         match self.kind {
             NoticeKind::Mail | NoticeKind::Message => notice.entry.mailbox.clone(),
-            NoticeKind::Webhook => Some(notice.mailbox(site)?.webhook.as_ref()?.to_string()),
+            NoticeKind::Webhook => Some(notice.webhook(site)?.url.into()),
         }
     }
 
@@ -175,15 +175,19 @@ fn survey(
     }
 
     let notices = Notice::all(store, kind)?;
-    if kind != NoticeKind::Mail || notices.len() <= MAX_SCRIPT_MAILS {
+    let others = notices.iter().filter(|it| it.entry.message.is_none());
+    let mut ids: Vec<_> = others.map(|it| it.entry.id).collect();
+    if ids.len() <= MAX_OTHERS {
         return Ok(notices);
     }
 
-    let mut ids: Vec<_> = notices.iter().map(|it| it.entry.id).collect();
     ids.sort_unstable();
-    for id in &ids[..ids.len() - MAX_SCRIPT_MAILS] {
+    for id in &ids[..ids.len() - MAX_OTHERS] {
         store.remove_entry(*id)?;
-        tracing::error!("mail {id} is dropped unsent, as {MAX_SCRIPT_MAILS} newer ones wait");
+        tracing::error!(
+            "{} {id} is dropped unsent, as {MAX_OTHERS} newer ones wait",
+            kind.name()
+        );
     }
     Notice::all(store, kind)
 }

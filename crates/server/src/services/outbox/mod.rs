@@ -5,6 +5,7 @@ mod alarms;
 mod attempt;
 mod courier;
 mod mail;
+mod missed;
 mod notice;
 mod progress;
 mod schedule;
@@ -19,6 +20,7 @@ use tokio::sync::Notify;
 pub(crate) use self::courier::Courier;
 pub(super) use self::mail::try_mail_server;
 use self::mail::{Tokens, script_mail_payload};
+pub(crate) use self::missed::MissedCall;
 use self::notice::Notice;
 pub use self::view::{NoticeState, NoticeStatus, OutboxView};
 use crate::site::Site;
@@ -27,7 +29,7 @@ use crate::support::{AlarmId, AsyncStore, Health, Lifecycle, clock, lock};
 /// Each kind has a queue of its own, so that a server that hangs holds up no other.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum NoticeKind {
-    /// From a CPL script.
+    /// From a CPL script, or of a missed call or an emergency call.
     Mail,
     /// The mail that carries a message.
     Message,
@@ -102,16 +104,28 @@ impl Outbox {
         Ok(())
     }
 
-    /// Queues the mail of a CPL script. It returns at once: a mail never delays a call.
+    /// Queues a mail that carries no message. It returns at once: a mail never delays a call.
     pub fn queue_mail(self: &Arc<Self>, site: &Site, mail: Mail) {
         if site.settings.mail.server.is_none() {
-            return tracing::warn!("a script's mail is not sent, as there is no [mail] server");
+            return tracing::warn!("a call's mail is not sent, as there is no [mail] server");
         }
 
+        self.queue(NoticeKind::Mail, script_mail_payload(mail));
+    }
+
+    pub fn queue_missed_call(self: &Arc<Self>, site: &Site, missed: MissedCall) {
+        if let Some(mail) = missed.mail {
+            self.queue_mail(site, mail);
+        }
+        for post in missed.posts {
+            self.queue(NoticeKind::Webhook, serde_json::json!(post).to_string());
+        }
+    }
+
+    fn queue(self: &Arc<Self>, kind: NoticeKind, payload: String) {
         let this = self.clone();
-        let payload = script_mail_payload(mail);
         self.lifecycle.spawn(async move {
-            let kind = NoticeKind::Mail.name();
+            let kind = kind.name();
             let queued = this
                 .store
                 .run(move |store| store.enqueue(kind, &payload, clock::now()));
@@ -120,7 +134,7 @@ impl Outbox {
                 Ok(()) => this.wake(),
                 Err(why) => this.health.raise(
                     AlarmId::Disk,
-                    format_args!("a mail cannot be queued: {why}"),
+                    format_args!("a {kind} cannot be queued: {why}"),
                 ),
             }
         });

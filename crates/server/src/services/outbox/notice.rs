@@ -5,7 +5,9 @@ use jiff::Timestamp;
 use serde_json::{Map, Value, json};
 
 use super::NoticeKind;
+use super::missed::MissedPost;
 use super::progress::Progress;
+use super::webhook::Webhook;
 use crate::site::Site;
 use crate::site::settings::Mailbox;
 
@@ -19,6 +21,8 @@ pub(super) struct Notice {
     pub kind: NoticeKind,
     pub entry: Entry,
     pub progress: Progress,
+    /// What a webhook is to be told, if that is of a missed call.
+    pub missed: Option<MissedPost>,
 }
 
 /// A message's notice is queued with an empty payload.
@@ -36,6 +40,7 @@ impl Notice {
             progress: progress
                 .and_then(|it| serde_json::from_value(it).ok())
                 .unwrap_or_default(),
+            missed: serde_json::from_str(&entry.payload).ok(),
             entry,
         })
     }
@@ -66,6 +71,20 @@ impl Notice {
         site.mailbox(self.entry.mailbox.as_deref()?)
     }
 
+    /// Its mailbox, or the group or the user whose missed call it tells of.
+    pub fn owner(&self) -> Option<&str> {
+        let of_missed = self.missed.as_ref().map(|it| it.owner.as_str());
+        self.entry.mailbox.as_deref().or(of_missed)
+    }
+
+    /// Where it is posted to, by the present settings.
+    pub fn webhook<'a>(&self, site: &'a Site) -> Option<Webhook<'a>> {
+        match &self.missed {
+            Some(post) => Webhook::of_missed_calls(site.missed.get(&post.owner)?),
+            None => Webhook::of_mailbox(self.mailbox(site)?),
+        }
+    }
+
     /// Whether it has been tried, and will not be again by itself.
     pub fn has_failed(&self) -> bool {
         self.entry.due == Entry::NEVER && self.entry.attempts > 0
@@ -81,11 +100,7 @@ impl Notice {
                 || old.map(Mailbox::emails) != new.map(Mailbox::emails);
         }
 
-        let receiver = |it: &Mailbox| {
-            let secrets: Vec<_> = it.webhook_secrets().cloned().collect();
-            (it.webhook.clone(), secrets)
-        };
-        before.settings.fetch != after.settings.fetch || old.map(receiver) != new.map(receiver)
+        before.settings.fetch != after.settings.fetch || self.webhook(before) != self.webhook(after)
     }
 
     /// Makes it due for all who lack it, and gives whether that was done. It is not done while its

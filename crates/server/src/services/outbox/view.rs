@@ -40,7 +40,7 @@ impl NoticeState {
 #[derive(Serialize, JsonSchema)]
 pub struct NoticeStatus {
     pub id: String,
-    /// `message mail`, `webhook`, or `mail` for that of a script.
+    /// `message mail`, `webhook`, or `mail` for one that carries no message.
     pub kind: &'static str,
     pub mailbox: Option<String>,
     /// The id of the message that it tells of.
@@ -64,7 +64,10 @@ impl NoticeStatus {
         let mut to = match notice.kind {
             NoticeKind::Mail => letter_recipients(&notice.entry.payload),
             NoticeKind::Message => mailbox.map(recipients_of).unwrap_or_default(),
-            NoticeKind::Webhook => Vec::from_iter(mailbox.and_then(receiver_of)),
+            NoticeKind::Webhook => {
+                let present = notice.webhook(site).and_then(|it| receiver_of(it.url));
+                Vec::from_iter(present.or_else(|| notice.missed.as_ref()?.receiver.clone()))
+            }
         };
         to.retain(|address| !notice.progress.delivered.contains(address));
 
