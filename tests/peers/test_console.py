@@ -26,10 +26,10 @@ expect.set_options(timeout=30_000)
 
 
 class Console(unittest.TestCase):
-    def serve(self, settings=""):
+    def serve(self, settings="", example="office"):
         self.server = Dialtree(self)
         site = self.server.folder / "office"
-        shutil.copytree(ROOT / "examples/office", site, ignore=shutil.ignore_patterns("data"))
+        shutil.copytree(ROOT / "examples" / example, site, ignore=shutil.ignore_patterns("data"))
         issue(site)
         with (site / "dialtree.toml").open("a") as file:
             file.write(f"password = 'hush'\n[speech]\ntranscribe_messages = false\n{settings}")
@@ -178,6 +178,24 @@ class Console(unittest.TestCase):
         page.get_by_role("button", name="Retry", exact=True).click()
         expect(page.get_by_text("Nothing waits")).to_be_visible()
         self.assertEqual([it["To"] for it in mail.taken], ["ann@example.com"])
+
+    def test_the_office_is_closed_by_a_button_and_its_flow_is_drawn(self):
+        self.serve(example="starter")
+        page = self.browse()
+        page.goto(self.link)
+        self.visit(page, "Status")
+        page.get_by_label("Until").fill("2099-01-04T08:00")
+        page.get_by_role("button", name="Close now").click()
+        expect(page.locator("main")).to_contain_text("closed by an override")
+        expect(page.locator("main")).to_contain_text("2099")
+        self.look(page, "hours")
+        page.get_by_role("button", name="Back to the schedule").click()
+        expect(page.locator("main")).to_contain_text("its opening hours")
+
+        page.goto(f"{self.url}/#flow/200")
+        for step in ("list:blocked", "hours:office", "menu:closed"):
+            expect(page.locator("main svg")).to_contain_text(step)
+        self.look(page, "steps")
 
     def test_the_link_in_a_mail_leads_through_the_login_to_its_mailbox(self):
         self.serve()

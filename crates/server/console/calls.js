@@ -15,7 +15,7 @@ async function showOne({ me, id, signal }) {
   const describe = (call) => {
     const mayEnd = call.outcome === "live" && me.role === "admin";
     const facts = [when(me, call.started), `by ${call.source}`, length(call.seconds), call.detail].filter(Boolean);
-    const title = h("h1", {}, `${callerOf(call)} → ${call.number} `, badge(call.outcome));
+    const title = h("h1", {}, `${callerOf(call)} → ${call.number} `, badge(call.missed ? "missed" : call.outcome));
     head.replaceChildren(
       h("div", {}, title, h("p", { class: "faint" }, facts.join(" · "))),
       mayEnd ? h("button", { class: "danger", onclick: () => api(path`calls/${id}`, "DELETE") }, "Hang up") : "",
@@ -39,7 +39,7 @@ export async function show(visit) {
       callerOf(call),
       call.number,
       length(call.seconds),
-      badge(call.outcome),
+      h("span", {}, badge(call.missed ? "missed" : call.outcome), call.answered_by && ` ${call.answered_by}`),
     ]);
     return table(["Started", "Caller", "Number", "Length", "Outcome"], rows, ifEmpty);
   }
@@ -57,11 +57,13 @@ export async function show(visit) {
   }
 
   const outcomes = OUTCOMES.map((word) => h("option", {}, word));
+  const onlyMissed = h("option", { value: "true" }, "missed calls");
   const form = h(
     "form",
     { class: "bar", role: "search", oninput: update, onsubmit: (event) => event.preventDefault() },
     field("Search", h("input", { name: "search", type: "search", placeholder: "Caller, name or number" })),
     field("Outcome", h("select", { name: "outcome" }, h("option", { value: "" }, "any"), ...outcomes)),
+    field("Show", h("select", { name: "missed" }, h("option", { value: "" }, "all calls"), onlyMissed)),
     field("Before", h("input", { name: "until", type: "datetime-local" })),
   );
   // Not while the keyboard is in the list, where a new list would lose its place.

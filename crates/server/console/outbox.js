@@ -8,8 +8,7 @@ import { api, badge, card, empty, h, onNews, path, table, when } from "./dom.js"
 const HEADS = ["Notice", "To", "State", "Why", ""];
 
 /** @type {(notice: Notice) => string} */
-const title = ({ kind, mailbox }) =>
-  mailbox === null ? "A script's mail" : `${kind === "webhook" ? "Webhook" : "Mail"} of ${mailbox}`;
+const title = ({ kind, mailbox }) => `${kind === "webhook" ? "Webhook" : "Mail"} of ${mailbox ?? "a call"}`;
 
 /** @type {(me: import("./dom.js").Me, notice: Notice, changed: () => unknown) => import("./dom.js").Child[]} */
 function row(me, notice, changed) {

@@ -1,6 +1,7 @@
 // How the server is doing.
 
 import { api, badge, card, empty, h, onNews, path, table, when } from "./dom.js";
+import { hoursCard } from "./hours.js";
 
 /** @typedef {Record<string, string>[]} Rows */
 
@@ -10,6 +11,7 @@ const figure = (label, value) => h("div", { class: "card" }, h("p", { class: "fa
 /** @param {import("./dom.js").Visit} visit */
 export async function show({ me, signal }) {
   const page = h("div");
+  const drawHours = hoursCard(me, update);
   let shown = "";
 
   /** @type {(label: string, target: string) => HTMLElement | false} */
@@ -17,7 +19,7 @@ export async function show({ me, signal }) {
     me.role === "admin" && h("button", { onclick: () => api(target, "POST").finally(update) }, label);
 
   async function update() {
-    const replies = await Promise.all(["status", "alarms", "trunks", "phones"].map((name) => api(name)));
+    const replies = await Promise.all(["status", "alarms", "trunks", "phones", "hours"].map((name) => api(name)));
     if (shown === (shown = JSON.stringify(replies))) return;
     const [[status], [alarms, trunks, phones]] = [replies, /** @type {Rows[]} */ (replies.slice(1))];
     const alarmRows = alarms.map((it) => [
@@ -59,6 +61,7 @@ export async function show({ me, signal }) {
         figure("Calls under way", `${status.calls} of ${status.most_calls}`),
         figure("Running since", when(me, status.started)),
       ),
+      drawHours(replies[4]),
       card("Alarms", table(["Alarm", "Why", "Since", ""], alarmRows, empty("No alarms", "Nothing needs you."))),
       card(
         "Trunks",

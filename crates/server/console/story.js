@@ -27,6 +27,8 @@ import { draw, openSource } from "./flow.js";
  * @property {number} seconds
  * @property {string} outcome
  * @property {string} detail
+ * @property {boolean} missed
+ * @property {string | null} answered_by
  * @property {Step[]} [trace]
  */
 

@@ -21,15 +21,19 @@ pub use self::apps::schemes;
 pub use self::content::{Sound, speak_prompt};
 pub use self::http::{ApiClient, ApiFault, ApiSetupError};
 pub use self::serve::{Running, ServeOptions, StartError};
-pub use self::services::{Examination, Finding, NoticeState, NoticeStatus, OutboxView, Verdict};
+pub use self::services::{
+    Examination, Finding, HoursError, HoursSetting, HoursStatus, HoursView, NoticeState,
+    NoticeStatus, OutboxView, Verdict,
+};
 pub use self::simulation::{
-    Action, CalleeBehaviour, Callees, DescribedPhones, MockReply, Party, ProxyResult, Question,
-    ScriptOutcome, ScriptReport, ScriptTrial, Simulation, SimulationError, WebAccess, spoken_text,
+    Action, CalleeBehaviour, Callees, DescribedPhones, DryRunStep, MockReply, Party, ProxyResult,
+    Question, ScriptOutcome, ScriptReport, ScriptTrial, Simulation, SimulationError, WebAccess,
+    route_in_site, spoken_text,
 };
 pub use self::site::{
     CheckOptions, CoverageBranch, Schemes, Site, VOICEMAIL_DIALOGS, check, coverage_branches,
 };
 pub use self::support::clock::VirtualTime;
 pub use self::support::{ParseTimeError, parse_time};
-pub use self::trace::{Observation, TransferRequest, dialog_event, sentence};
+pub use self::trace::{FlowExit, Observation, TransferRequest, dialog_event, sentence};
 pub use self::transport::{Network, PhoneEvent, Softphone, VirtualNetwork, VirtualSocket};

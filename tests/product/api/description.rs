@@ -71,6 +71,7 @@ fn each_operation_replies_as_its_schema_says() {
         .section(LOGINS)
         .script("box", TO_MAILBOX)
         .dials_loopback()
+        .flow("hours:office", "[hours.office]\nholidays = 'US'\nopen = []\nwhen_open = 'reject:'\nwhen_closed = 'reject:'")
         .serve();
     let events = server.events();
     let mut client = StrictClient::new(&server);
@@ -79,6 +80,7 @@ fn each_operation_replies_as_its_schema_says() {
     use_a_mailbox(&mut client, &server);
     use_the_outbox(&mut client, &server);
     use_calls(&mut client, &server);
+    use_the_hours(&mut client);
     use_the_site(&mut client, &server);
     assert_eq!(client.untried(), ["followEvents"]);
 
@@ -231,6 +233,24 @@ fn use_calls(client: &mut StrictClient, server: &Server) {
             &placed
         ]
     );
+}
+
+fn use_the_hours(client: &mut StrictClient) {
+    assert_eq!(client.ask("GET /api/v1/hours")[0]["open"], false);
+    let christmas = client.ask("GET /api/v1/hours/office?at=2030-12-25");
+    assert_eq!(christmas["reason"], "closed for Christmas Day");
+
+    let opened = client.ask("POST /api/v1/hours/office/open?until=2099-01-01T00:00:00Z");
+    assert_eq!(opened["open"], true);
+    assert_eq!(opened["until"], "2099-01-01T00:00:00Z");
+    assert_eq!(
+        client.ask("POST /api/v1/hours/OFFICE/close")["set"],
+        "closed"
+    );
+    assert_eq!(client.ask("POST /api/v1/hours/office/auto")["set"], "auto");
+
+    client.send("POST /api/v1/hours/office/close?until=2020-01-01", "", 400);
+    client.send("POST /api/v1/hours/shop/close", "", 404);
 }
 
 fn use_the_site(client: &mut StrictClient, server: &Server) {

@@ -25,7 +25,7 @@ pub(super) enum FieldError {
     NullCharacter { field: String },
     #[error("`{field}`: {why}")]
     Unreadable { field: &'static str, why: String },
-    /// What serde says of a type that is neither text nor a whole number.
+    /// What serde says of a type that is no text, whole number or truth value.
     #[error("{0}")]
     Other(String),
 }
@@ -62,7 +62,7 @@ impl<S: Into<String>> FromIterator<(S, S)> for Fields {
 }
 
 impl Fields {
-    /// Reads them as a struct whose fields are text, or `u32`, or an `Option` of either.
+    /// Reads them as a struct whose fields are text, `u32` or `bool`, or an `Option` of those.
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T, FieldError> {
         let entries = self
             .0
@@ -117,12 +117,22 @@ impl<'de> Deserializer<'de> for Field<'_> {
         }
     }
 
+    fn deserialize_bool<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, FieldError> {
+        match self.text.parse() {
+            Ok(truth) => visitor.visit_bool(truth),
+            Err(_) => Err(FieldError::Invalid {
+                field: self.name.into(),
+                wanted: "`true` or `false`".into(),
+            }),
+        }
+    }
+
     fn deserialize_ignored_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, FieldError> {
         visitor.visit_unit()
     }
 
     serde::forward_to_deserialize_any! {
-        bool i8 i16 i32 i64 u8 u16 u64 f32 f64 char str string bytes byte_buf unit unit_struct newtype_struct seq
+        i8 i16 i32 i64 u8 u16 u64 f32 f64 char str string bytes byte_buf unit unit_struct newtype_struct seq
         tuple tuple_struct map struct enum identifier
     }
 }

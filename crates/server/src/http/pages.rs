@@ -43,6 +43,7 @@ const ASSETS: &[Asset] = &[
     asset!("calls.js", JAVASCRIPT),
     asset!("dom.js", JAVASCRIPT),
     asset!("flow.js", JAVASCRIPT),
+    asset!("hours.js", JAVASCRIPT),
     asset!("outbox.js", JAVASCRIPT),
     asset!("status.js", JAVASCRIPT),
     asset!("story.js", JAVASCRIPT),

@@ -9,7 +9,7 @@ use super::access::Access;
 use super::ops::calls::NewCall;
 use super::ops::webrtc::BrowserOffer;
 use super::ops::{
-    blocks, calls, dry_run, flow, login, mailboxes, outbox, scripts, site, status, webrtc,
+    blocks, calls, dry_run, flow, hours, login, mailboxes, outbox, scripts, site, status, webrtc,
 };
 use super::route::Route;
 use super::{metrics, openapi, pages};
@@ -20,6 +20,7 @@ pub(super) static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
         console_routes(),
         status_routes(),
         site_routes(),
+        hours_routes(),
         call_routes(),
         mailbox_routes(),
         outbox_routes(),
@@ -182,6 +183,44 @@ fn site_routes() -> Vec<Route> {
             scripts::remove,
         )
         .named("removeScript", "Go back to the user's script in the site")
+        .audited(),
+    ]
+}
+
+fn hours_routes() -> Vec<Route> {
+    vec![
+        Route::new(Method::GET, "/api/v1/hours", Access::Read, hours::list)
+            .named("listHours", "Whether each of the flow's hours is open"),
+        Route::new(
+            Method::GET,
+            "/api/v1/hours/{name}",
+            Access::Read,
+            hours::show,
+        )
+        .named("getHours", "Whether hours are open, now or at some time"),
+        Route::new(
+            Method::POST,
+            "/api/v1/hours/{name}/close",
+            Access::Admin,
+            hours::close,
+        )
+        .named("closeHours", "Hold hours closed until a time")
+        .audited(),
+        Route::new(
+            Method::POST,
+            "/api/v1/hours/{name}/open",
+            Access::Admin,
+            hours::open,
+        )
+        .named("openHours", "Hold hours open until a time")
+        .audited(),
+        Route::new(
+            Method::POST,
+            "/api/v1/hours/{name}/auto",
+            Access::Admin,
+            hours::resume,
+        )
+        .named("resumeHours", "Leave hours to their schedule again")
         .audited(),
     ]
 }

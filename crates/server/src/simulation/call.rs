@@ -1,5 +1,6 @@
 //! A whole call in virtual time, from its routing to its last application.
 
+use std::collections::HashMap;
 use std::io;
 use std::sync::{Arc, Mutex};
 
@@ -18,10 +19,12 @@ use crate::apps::{Resources, start_apps};
 use crate::call::{Admitted, Call, Line, RingOptions, Switch, SwitchParts, Telephony};
 use crate::content::{Asr, Web};
 use crate::routing::{CallSetup, Dialer};
-use crate::services::{Mailboxes, Outbox};
+use crate::services::{ControlStore, HoursSetting, Mailboxes, MissedCall, Outbox};
+use crate::site::flow::Override;
 use crate::site::{Site, resolve_app};
 use crate::support::clock::VirtualTime;
 use crate::support::{AsyncStore, Current, Health, Lifecycle, Workers};
+use crate::trace::Observation;
 use crate::transport::{FarEnd, Leg};
 
 /// One call to simulate. Its mailboxes begin empty, and nothing of it is kept.
@@ -33,6 +36,8 @@ pub struct Simulation {
     pub app: Option<String>,
     /// When the call begins. With none, scripts read the real clock.
     pub at: Option<Timestamp>,
+    /// The overrides that stand, by the name of their hours.
+    pub hours: HashMap<String, HoursSetting>,
     pub callees: Callees,
     pub web: WebAccess,
 }
@@ -61,7 +66,7 @@ pub enum SimulationError {
     NoSuchApp(String),
     #[error("the site takes no call, as {0}")]
     NoRoom(String),
-    #[error("no store can be made in memory: {0}")]
+    #[error("the store cannot be used: {0}")]
     Store(#[from] dialtree_store::Error),
     #[error(transparent)]
     Runtime(#[from] io::Error),
@@ -94,7 +99,7 @@ impl Simulation {
         let app = app.map_err(|objection| SimulationError::NoSuchApp(objection.to_string()))?;
 
         let scene = Scene::new(party, matches!(self.callees, Callees::Asked));
-        let switch = self.switch(&scene)?;
+        let switch = self.switch(&scene).await?;
 
         let admitted = switch.admit(CallSetup::of_simulation(
             self.site, self.from, self.to, self.at,
@@ -114,7 +119,7 @@ impl Simulation {
     }
 
     /// The switch of a server that has a store in memory, and no sockets.
-    fn switch(&self, scene: &Arc<Scene>) -> Result<Arc<Switch>, SimulationError> {
+    async fn switch(&self, scene: &Arc<Scene>) -> Result<Arc<Switch>, SimulationError> {
         let health = Arc::<Health>::default();
         let lifecycle = Arc::<Lifecycle>::default();
         let store = AsyncStore::new(Store::in_memory()?);
@@ -124,15 +129,24 @@ impl Simulation {
             health.clone(),
             lifecycle.clone(),
         ));
-        let mailboxes = Mailboxes::new(
-            Current::new(self.site.clone()),
-            store,
+        let site = Current::new(self.site.clone());
+        let controls = Arc::new(ControlStore::new(
+            site.clone(),
+            store.clone(),
             health.clone(),
-            lifecycle.clone(),
-            outbox,
-        );
+        ));
+        for (name, setting) in &self.hours {
+            let forced = (*setting != HoursSetting::Auto).then_some(Override {
+                is_open: *setting == HoursSetting::Open,
+                until: None,
+            });
+            controls.set_override(name.clone(), forced).await?;
+        }
+
+        let mailboxes = Mailboxes::new(site, store, health.clone(), lifecycle.clone(), outbox);
         let resources = Resources {
             mailboxes: mailboxes.into(),
+            controls: controls.clone(),
             workers: Workers::start().into(),
         };
 
@@ -157,7 +171,7 @@ impl Simulation {
                 web,
                 asr,
             }),
-            controls: Current::new(Arc::default()),
+            controls: controls.current().clone(),
             capacity: Arc::default(),
             health,
             lifecycle,
@@ -200,5 +214,11 @@ impl Telephony for SimulatedTelephony {
 
     fn web(&self) -> Web {
         self.web.clone()
+    }
+
+    fn tell_of_missed_call(&self, call: &Call, missed: MissedCall) {
+        if let Some(mail) = &missed.mail {
+            call.trace.observe(Observation::Mail(mail));
+        }
     }
 }

@@ -1,20 +1,25 @@
-//! What routing would do with a call to a running server. Nothing is sent, and no application is
+//! What routing would do with a call to a site. Nothing is sent, and no application is
 //! entered.
 
 use std::sync::{Arc, Mutex};
 
-use dialtree_store::CallEvent;
+use dialtree_address::{Address, Uri};
+use dialtree_store::{CallEvent, Store};
+use jiff::Timestamp;
 
+use super::call::SimulationError;
 use super::phones::{DescribedDialer, DescribedPhones};
 use super::web::mock_web;
 use crate::routing::{CallSetup, Router, Search, Winner, status_line};
-use crate::site::Controls;
+use crate::services::stored_controls;
+use crate::site::{Controls, Site};
+use crate::support::clock::VirtualTime;
 use crate::support::{Current, lock};
 use crate::trace::{CallTrace, Observation, Observer, sentence};
 
 /// One line of the story of a dry run.
-pub(crate) struct DryRunStep {
-    /// The file and the line of a script's node.
+pub struct DryRunStep {
+    /// The file and the line of a script's node, or of a step's exit.
     pub source: Option<(String, u32)>,
     pub text: String,
 }
@@ -37,6 +42,10 @@ impl Observer for Story {
                     text: step.to_string(),
                 });
             }
+            Observation::Flow(exit) => lock(&self.0).push(DryRunStep {
+                source: Some((exit.file.into(), exit.line)),
+                text: exit.to_string(),
+            }),
             Observation::Rings(phone) => self.tell(format!("rings {phone}")),
             Observation::Mail(mail) => self.tell(format!("mails {}", mail.to.join(", "))),
             Observation::Request(text) | Observation::Fault(text) => self.tell(text.into()),
@@ -44,6 +53,23 @@ impl Observer for Story {
             _ => {}
         }
     }
+}
+
+/// A dry run with no server, on the controls that `store` has. Every user has a phone.
+pub fn route_in_site(
+    site: Arc<Site>,
+    store: &Store,
+    from: Address,
+    to: Uri,
+    at: Timestamp,
+) -> Result<Vec<DryRunStep>, SimulationError> {
+    let controls = Current::new(stored_controls(store, &site)?.into());
+    let registered = site.user_names().into_iter().map(String::from).collect();
+
+    Ok(VirtualTime::starting_at(at)?.block_on(async {
+        let setup = CallSetup::of_simulation(site, from, to, Some(at));
+        dry_run(setup, controls, registered).await
+    }))
 }
 
 /// Every phone that is rung is taken to answer. `registered` names the users who have one.

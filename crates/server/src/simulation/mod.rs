@@ -15,7 +15,8 @@ mod walk;
 mod web;
 
 pub use self::call::{Callees, Simulation, SimulationError, WebAccess};
-pub(crate) use self::dry_run::{DryRunStep, dry_run};
+pub(crate) use self::dry_run::dry_run;
+pub use self::dry_run::{DryRunStep, route_in_site};
 pub use self::line::spoken_text;
 pub use self::party::{Action, Party, Question};
 pub use self::phones::{CalleeBehaviour, DescribedPhones};

@@ -114,6 +114,7 @@ impl DescribedDialer {
                 Some(user) => user.name.get_ref().clone(),
                 None => site.canonical(&own),
             },
+            Some(Ok(Target::User(name))) => name,
             Some(Ok(Target::Phone(number))) => number.as_str().into(),
             _ => site.canonical(name),
         }

@@ -41,6 +41,8 @@ pub struct CallQuery {
     number: Option<String>,
     /// What became of the call, such as `voicemail`.
     outcome: Option<String>,
+    /// Only the calls that were missed, or with `false` only the others.
+    missed: Option<bool>,
     /// How many calls to give: 100 unless this is set, and never more than 1,000.
     limit: Option<u32>,
 }
@@ -87,6 +89,7 @@ pub async fn list(
         caller: query.caller.map(|caller| site.canonical(&caller)),
         number: query.number.map(|number| site.canonical(&number)),
         outcome: query.outcome,
+        missed: query.missed,
         search: query.search,
         limit: query.limit.unwrap_or(USUAL_LISTED).min(MAX_LISTED),
     };

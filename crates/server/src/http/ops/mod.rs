@@ -7,6 +7,7 @@ pub(super) mod blocks;
 pub(super) mod calls;
 pub(super) mod dry_run;
 pub(super) mod flow;
+pub(super) mod hours;
 pub(super) mod login;
 pub(super) mod mailboxes;
 pub(super) mod outbox;

@@ -1,0 +1,62 @@
+// Whether the office is open, with buttons that open or close it now.
+
+import { api, badge, card, field, h, path, table, when } from "./dom.js";
+
+/**
+ * @typedef {object} Hours
+ * @property {string} name
+ * @property {boolean} open
+ * @property {string} reason
+ * @property {string | null} until
+ * @property {"open" | "closed" | "auto"} set
+ */
+
+/** @type {(me: import("./dom.js").Me, hours: Hours) => string} */
+function outlook(me, { open, until, set }) {
+  if (set !== "auto") return until ? `The schedule counts again from ${when(me, until)}` : "Until that is lifted";
+  return until ? `${open ? "Closes" : "Opens"} ${when(me, until)}` : "";
+}
+
+/**
+ * Gives what draws the card. The field for the end of an override outlasts each drawing.
+ * @param {import("./dom.js").Me} me
+ * @param {() => unknown} changed
+ */
+export function hoursCard(me, changed) {
+  const until = h("input", { type: "datetime-local" });
+
+  /** @type {(label: string, name: string, verb: string) => HTMLElement} */
+  function button(label, name, verb) {
+    async function send() {
+      const query = until.value && verb !== "auto" ? path`?until=${until.value}` : "";
+      await api(path`hours/${name}/${verb}` + query, "POST");
+      until.value = "";
+    }
+    return h("button", { onclick: () => send().finally(changed) }, label);
+  }
+
+  /** @param {Hours} hours */
+  const row = (hours) => [
+    hours.name,
+    badge(hours.open ? "open" : "closed"),
+    h("div", {}, `It is ${hours.reason}`, h("p", { class: "faint" }, outlook(me, hours))),
+    me.role === "admin" &&
+      h(
+        "div",
+        { class: "actions" },
+        hours.set !== "closed" && button("Close now", hours.name, "close"),
+        !hours.open && button("Open now", hours.name, "open"),
+        hours.set !== "auto" && button("Back to the schedule", hours.name, "auto"),
+      ),
+  ];
+
+  /** @param {Hours[]} all */
+  return (all) =>
+    all.length
+      ? card(
+          "Hours",
+          table(["Name", "State", "Why", ""], all.map(row), h("div")),
+          me.role === "admin" && field("Until (if empty, the next change of the schedule)", until),
+        )
+      : "";
+}
