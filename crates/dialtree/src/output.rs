@@ -59,13 +59,6 @@ pub fn printable(text: &str) -> String {
     text.replace(char::is_control, "\u{fffd}")
 }
 
-pub fn xml_text(text: &str) -> String {
-    text.replace('&', "&amp;")
-        .replace('<', "&lt;")
-        .replace('>', "&gt;")
-        .replace('"', "&quot;")
-}
-
 pub fn local_time(time: jiff::Timestamp, zone: &jiff::tz::TimeZone) -> String {
     time.to_zoned_datetime(zone.clone())
         .strftime("%Y-%m-%d %H:%M:%S")

@@ -88,6 +88,9 @@ struct Filter {
     /// Only calls that ended so
     #[arg(long, value_parser = outcomes())]
     outcome: Option<String>,
+    /// Only calls that were for a person, met none and left no message
+    #[arg(long)]
+    missed: bool,
     /// The most calls to list
     #[arg(long, default_value_t = 100)]
     limit: u32,
@@ -117,6 +120,7 @@ fn list(place: &Place, filter: Filter, is_json: bool) -> Outcome {
         caller: filter.caller.map(|name| site.canonical(&name)),
         number: filter.number.map(|name| site.canonical(&name)),
         outcome: filter.outcome,
+        missed: filter.missed.then_some(true),
         search: None,
         limit: filter.limit,
     };
@@ -163,6 +167,7 @@ fn print_table(calls: &[CallRecord], zone: &TimeZone) -> io::Result<()> {
         } else {
             format!("{}: {}", call.outcome, call.detail)
         };
+        let missed = if call.missed { "missed, " } else { "" };
 
         [
             call.id.clone(),
@@ -170,7 +175,7 @@ fn print_table(calls: &[CallRecord], zone: &TimeZone) -> io::Result<()> {
             call.caller.clone(),
             call.number.clone(),
             format!("{:.1}", call.seconds),
-            outcome,
+            format!("{missed}{outcome}"),
         ]
     };
 
@@ -180,10 +185,13 @@ fn print_table(calls: &[CallRecord], zone: &TimeZone) -> io::Result<()> {
 
 fn print_csv(calls: &[CallRecord], zone: &TimeZone) -> io::Result<()> {
     // With the byte-order mark, a spreadsheet knows that it is UTF-8.
-    print("\u{feff}id,started,caller,caller_name,number,source,seconds,outcome,ended_by,detail\r")?;
+    print(
+        "\u{feff}id,started,caller,caller_name,number,source,seconds,outcome,ended_by,detail,\
+        missed,answered_by,waited_seconds\r",
+    )?;
 
     for call in calls {
-        let cells: [&str; 10] = [
+        let cells: [&str; 13] = [
             &call.id,
             &local_time(call.started, zone),
             &call.caller,
@@ -194,6 +202,9 @@ fn print_csv(calls: &[CallRecord], zone: &TimeZone) -> io::Result<()> {
             call.outcome.name(),
             call.ended_by.name(),
             &call.detail,
+            &call.missed.to_string(),
+            call.answered_by.as_deref().unwrap_or_default(),
+            &call.waited_seconds.to_string(),
         ];
         print(cells.map(cell).join(",") + "\r")?;
     }
@@ -328,8 +339,15 @@ fn describe_end(call: &CallRecord) -> String {
         detail => format!(" ({detail})"),
     };
 
+    let waited = call.waited_seconds;
+    let met = match &call.answered_by {
+        _ if call.missed => " It is a missed call.".into(),
+        Some(who) => format!(" {who} answered it after {waited:.1} s of waiting."),
+        None => String::new(),
+    };
+
     format!(
-        "Outcome: {}{detail}. {by} ended it after {:.1} s.",
+        "Outcome: {}{detail}. {by} ended it after {:.1} s.{met}",
         call.outcome, call.seconds
     )
 }

@@ -6,13 +6,22 @@ use std::process::ExitCode;
 
 use crate::output::{Outcome, Unwritable, print};
 
-macro_rules! office {
-    ($($name:literal),*) => {
-        [$(($name, include_str!(concat!("../../../../examples/office/", $name)))),*]
+macro_rules! example {
+    ($site:literal: $($name:literal),*) => {
+        &[$(($name, include_str!(concat!("../../../../examples/", $site, "/", $name)))),*]
     };
 }
 
-const FILES: &[(&str, &str)] = &office![
+const FLOW_SITE: &[(&str, &str)] = example![
+    "starter":
+    "dialtree.toml",
+    "flow.toml",
+    "digits.vxml",
+    "tests.toml"
+];
+
+const XML_SITE: &[(&str, &str)] = example![
+    "office":
     "dialtree.toml",
     "main.cpl",
     "menu.vxml",
@@ -26,6 +35,9 @@ const FILES: &[(&str, &str)] = &office![
 pub struct Args {
     /// The folder to write; it is made if it is missing
     dir: PathBuf,
+    /// Write it in CPL and VoiceXML, with no flow.toml
+    #[arg(long)]
+    xml: bool,
 }
 
 /// Writes none of them if one exists.
@@ -48,7 +60,7 @@ pub fn write_files(dir: &Path, files: &[(&str, &str)]) -> Result<(), Box<dyn std
 }
 
 pub fn run(args: Args) -> Outcome {
-    write_files(&args.dir, FILES)?;
+    write_files(&args.dir, if args.xml { XML_SITE } else { FLOW_SITE })?;
     print(format_args!(
         "Wrote a site to {0}. Start it with:\n  dialtree serve {0}",
         args.dir.display()

@@ -7,31 +7,35 @@ use std::process::ExitCode;
 use dialtree_address::{Address, Uri};
 use dialtree_cpl::{Call, Location, Options, Provenance, Refusal, Script};
 use dialtree_markup::Source;
-use dialtree_server::{ProxyResult, ScriptOutcome, ScriptTrial, Site, schemes};
+use dialtree_server::{
+    DryRunStep, ProxyResult, ScriptOutcome, ScriptTrial, Site, parse_time, route_in_site, schemes,
+};
+use dialtree_store::Store;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use serde_json::{Value, json};
 
-use crate::output::{Outcome, or_json, print};
+use super::stored::Place;
+use crate::output::{Outcome, or_json, print, printable};
+use crate::testing::USUAL_CALLER;
 
-/// Show what a CPL script does with one call, and why. Nothing is sent.
+/// Show what a site, or one CPL script, does with one call, and why. Nothing is sent.
 #[derive(clap::Args)]
 #[command(
-    after_help = "Example:\n  dialtree route office/main.cpl --from sip:ann@example.org --to \
-                  sip:200@example.com --at 2027-01-04T10:00:00Z"
+    after_help = "Example:\n  dialtree route office --from +12025550123 --to 200 --at '2027-01-04 10:00'"
 )]
 pub struct Args {
-    /// The CPL script
-    script: PathBuf,
-    /// The caller: a URI, or "Name" <URI>
+    /// A site's folder, or a CPL script
+    path: PathBuf,
+    /// The caller: a number, a user, a URI, or "Name" <URI>
+    #[arg(long, value_name = "ADDRESS", default_value = USUAL_CALLER)]
+    from: String,
+    /// The number or the address that was called
     #[arg(long, value_name = "ADDRESS")]
-    from: Address,
-    /// The address that was called
-    #[arg(long, value_name = "URI")]
-    to: Uri,
-    /// The time of the call [default: now]
-    #[arg(long, value_name = "RFC3339")]
-    at: Option<Timestamp>,
+    to: String,
+    /// The time of the call: RFC 3339, or '2027-01-04 10:00' in the site's zone [default: now]
+    #[arg(long, value_name = "TIME")]
+    at: Option<String>,
     /// The zone of times that name none [default: the site's, or the system's]
     #[arg(long, value_name = "NAME", value_parser = |name: &str| TimeZone::get(name))]
     timezone: Option<TimeZone>,
@@ -84,13 +88,80 @@ fn proxy_result(text: &str) -> Result<ProxyResult, Box<dyn Error + Send + Sync>>
 }
 
 pub fn run(args: Args) -> Outcome {
-    or_json(args.json, try_script(args))
+    let is_site = args.path.is_dir() || args.path.extension().is_some_and(|it| it == "toml");
+    or_json(
+        args.json,
+        if is_site {
+            try_site(args)
+        } else {
+            try_script(args)
+        },
+    )
+}
+
+impl Args {
+    /// Who calls, whom, and when.
+    fn call_in(
+        &self,
+        site: &Site,
+        zone: &TimeZone,
+    ) -> Result<(Address, Uri, Timestamp), Box<dyn Error>> {
+        let party = |flag: &str, text: &str| {
+            let address = site.address_of(text);
+            address.ok_or_else(|| format!("{flag} {text:?} is no number or address"))
+        };
+        let at = self.at.as_ref().map(|text| parse_time(text, zone));
+
+        Ok((
+            party("--from", &self.from)?,
+            party("--to", &self.to)?.uri,
+            at.transpose()?.unwrap_or_else(Timestamp::now),
+        ))
+    }
+}
+
+/// Every user has a phone, and each phone answers.
+fn try_site(args: Args) -> Outcome {
+    let is_for_script = args.outgoing
+        || args.timezone.is_some()
+        || !args.header.is_empty()
+        || !args.registered.is_empty()
+        || !args.proxy_result.is_empty();
+    if is_for_script {
+        return Err(
+            "a site takes only --from, --to and --at; `dialtree test` can describe more".into(),
+        );
+    }
+
+    let site = super::load_site(&args.path)?;
+    let (from, to, at) = args.call_in(&site, site.timezone())?;
+    let store = Place::of_site(site.folder().into()).open()?;
+    let store = store.map_or_else(Store::in_memory, Ok)?;
+
+    let steps = route_in_site(site.into(), &store, from, to, at)?;
+    if args.json {
+        let as_json = |DryRunStep { source, text }| {
+            let (file, line) = Option::unzip(source);
+            json!({ "file": file, "line": line, "text": text })
+        };
+        print(json!({ "steps": steps.into_iter().map(as_json).collect::<Vec<_>>() }))?;
+    } else {
+        for DryRunStep { source, text } in steps {
+            let place = source.map(|(file, line)| format!("{file}:{line}"));
+            print(format_args!(
+                "{:<14} {}",
+                place.unwrap_or_default(),
+                printable(&text)
+            ))?;
+        }
+    }
+    Ok(ExitCode::SUCCESS)
 }
 
 fn try_script(args: Args) -> Outcome {
     let site = match &args.site {
         Some(folder) => super::load_site(folder)?,
-        None => Site::around(&args.script, schemes()),
+        None => Site::around(&args.path, schemes()),
     };
 
     let mut options = Options::default();
@@ -101,13 +172,13 @@ fn try_script(args: Args) -> Outcome {
     options.numbering = site.numbering();
     options.strict = args.strict;
     let script =
-        Script::load(&Source::read(&args.script, &options.limits)?, &options).into_result()?;
+        Script::load(&Source::read(&args.path, &options.limits)?, &options).into_result()?;
 
     let trial = ScriptTrial {
+        call: call(&args, &site, &options.timezone)?,
         site: site.into(),
-        file: args.script.display().to_string(),
+        file: args.path.display().to_string(),
         script,
-        call: call(&args)?,
         registered: args.registered,
         results: args.proxy_result,
     };
@@ -132,12 +203,9 @@ fn try_script(args: Args) -> Outcome {
     Ok(ExitCode::SUCCESS)
 }
 
-fn call(args: &Args) -> Result<Call, Box<dyn Error>> {
-    let mut call = Call::new(
-        args.from.clone(),
-        args.to.clone(),
-        args.at.unwrap_or_else(Timestamp::now),
-    );
+fn call(args: &Args, site: &Site, zone: &TimeZone) -> Result<Call, Box<dyn Error>> {
+    let (from, to, at) = args.call_in(site, zone)?;
+    let mut call = Call::new(from, to, at);
     call.outgoing = args.outgoing;
     for (name, value) in &args.header {
         call.add_header(name, value);

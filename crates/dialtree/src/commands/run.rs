@@ -23,7 +23,7 @@ At a transfer, also:
 Example:
   dialtree run office/menu.vxml")]
 pub struct Args {
-    /// A path or an http(s) URL
+    /// A path or an http(s) URL, or with --site a menu of its flow, as menu:NAME
     dialog: String,
     /// The caller
     #[arg(long, value_name = "URI", default_value = "sip:caller@example.com")]
@@ -65,6 +65,8 @@ fn walk(args: Args) -> Outcome {
     unsafe { site.lend_zone() };
     let site = Arc::new(site);
 
+    let is_step = site.voicexml_of(&args.dialog).is_some();
+
     let devices = args.sound.then(Devices::open).transpose()?;
     let options = TerminalOptions {
         is_json: args.json,
@@ -77,8 +79,13 @@ fn walk(args: Args) -> Outcome {
         site: site.clone(),
         from: args.from.clone(),
         to: args.to.uri,
-        app: Some(url.to_string()),
+        app: Some(if is_step {
+            args.dialog.clone()
+        } else {
+            url.to_string()
+        }),
         at: None,
+        hours: Default::default(),
         callees: Callees::Asked,
         web: if args.offline {
             WebAccess::Offline
@@ -95,7 +102,10 @@ fn walk(args: Args) -> Outcome {
         .ok_or("the dialog does not stop, or has crashed")?;
 
     if let Some(path) = &args.save {
-        let dialog = site.name_in_list(&url).unwrap_or(args.dialog);
+        let dialog = site
+            .name_in_list(&url)
+            .filter(|_| !is_step)
+            .unwrap_or(args.dialog);
         let name = format!("A walk through {dialog}");
         let keys = [
             ("name", name.as_str()),

@@ -6,13 +6,14 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use dialtree_address::Address;
+use dialtree_markup::xml_text;
 use dialtree_server::{
     Action, Callees, Observation, Party, Question, Simulation, Site, Sound, WebAccess, schemes,
     speak_prompt,
 };
 use dialtree_vxml::{Event, Part, Prompt, Reason};
 
-use crate::output::{Outcome, log_to_terminal, print, write_file, xml_text};
+use crate::output::{Outcome, log_to_terminal, print, write_file};
 
 /// Speak a prompt into a WAV file, as a caller would hear it.
 #[derive(clap::Args)]
@@ -78,6 +79,7 @@ pub fn run(args: Args) -> Outcome {
         from: nobody,
         app: Some(url.into()),
         at: None,
+        hours: Default::default(),
         callees: Callees::Asked,
         web: WebAccess::Internet,
     };

@@ -17,6 +17,11 @@ pub struct Place {
 }
 
 impl Place {
+    /// A site with its data in the usual folder.
+    pub fn of_site(site: PathBuf) -> Self {
+        Self { site, data: None }
+    }
+
     pub fn folder(&self) -> PathBuf {
         self.data.clone().unwrap_or_else(|| self.site.join("data"))
     }
@@ -48,6 +53,11 @@ impl Place {
             self.folder().display()
         )
         .into()
+    }
+
+    /// The whole site, which must have no errors.
+    pub fn load_site(&self) -> Result<Site, Box<dyn Error>> {
+        super::load_site(&self.site)
     }
 
     /// Its settings alone. A site that is broken must not hide what is stored.

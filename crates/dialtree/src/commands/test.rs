@@ -6,11 +6,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use dialtree_markup::Source;
+use dialtree_markup::xml_text;
 use dialtree_server::{CoverageBranch, Site, coverage_branches};
 use serde::Serialize;
 use serde_json::json;
 
-use crate::output::{Outcome, Unwritable, or_json, print, printable, status, write_file, xml_text};
+use crate::output::{Outcome, Unwritable, or_json, print, printable, status, write_file};
 use crate::testing::file::{self, Test};
 use crate::testing::{self, Failure, Reach, Verdict};
 
@@ -171,9 +172,7 @@ fn run_file(
         let Verdict {
             failure,
             reached: more,
-        } = verdict.map_err(|why| {
-            source.error(source.position(test.name.span().start), why.to_string())
-        })?;
+        } = verdict.map_err(|bad| source.error(source.position(bad.span.start), bad.why))?;
 
         reached.extend(more);
         results.push(TestResult {

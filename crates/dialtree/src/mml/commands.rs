@@ -73,7 +73,7 @@ const fn change(
 pub const DELAYED: &str = "MEASURE-TRAFFIC";
 const TRAFFIC: &str = "outcome calls seconds erlangs";
 
-pub static OPERATIONS: [Operation; 24] = [
+pub static OPERATIONS: [Operation; 28] = [
     show(
         "SHOW-STATUS",
         &[],
@@ -90,7 +90,12 @@ pub static OPERATIONS: [Operation; 24] = [
     ),
     show(
         "SHOW-RECORD",
-        &[optional("CALLER"), optional("NUMBER"), optional("SINCE")],
+        &[
+            optional("CALLER"),
+            optional("NUMBER"),
+            optional("SINCE"),
+            optional("MISSED"),
+        ],
         "calls",
         "id started caller number outcome",
         "Show the latest past calls",
@@ -136,6 +141,31 @@ pub static OPERATIONS: [Operation; 24] = [
         &[needed("NUMBER")],
         "numbers/*/unblock",
         "Take a number's calls again",
+    ),
+    show(
+        "SHOW-HOURS",
+        &[],
+        "hours",
+        "name open until reason",
+        "Show whether the office is open",
+    ),
+    change(
+        "CLOSE-HOURS",
+        &[needed("NAME"), optional("UNTIL")],
+        "hours/*/close",
+        "Hold hours closed until a time",
+    ),
+    change(
+        "OPEN-HOURS",
+        &[needed("NAME"), optional("UNTIL")],
+        "hours/*/open",
+        "Hold hours open until a time",
+    ),
+    change(
+        "RESUME-HOURS",
+        &[needed("NAME")],
+        "hours/*/auto",
+        "Leave hours to their schedule again",
     ),
     show(
         "SHOW-PHONE",
