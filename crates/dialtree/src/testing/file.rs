@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use dialtree_markup::{Diagnostic, Source, check_toml_typing, suggest};
-use dialtree_server::{CalleeBehaviour, MockReply};
+use dialtree_server::{CalleeBehaviour, HoursSetting, MockReply};
 use serde::Deserialize;
 use toml::Spanned;
 
@@ -21,15 +21,18 @@ struct Tests {
 #[serde(deny_unknown_fields)]
 pub struct Test {
     pub name: Spanned<String>,
-    pub from: Option<String>,
-    pub to: Option<String>,
+    pub from: Option<Spanned<String>>,
+    pub to: Option<Spanned<String>>,
     /// A dialog to start at, in place of routing.
     pub dialog: Option<String>,
-    at: Option<toml::Value>,
+    at: Option<Spanned<toml::Value>>,
+    /// The overrides that stand, by the name of their hours.
     #[serde(default)]
-    pub registered: Vec<String>,
+    pub hours: HashMap<Spanned<String>, HoursSetting>,
     #[serde(default)]
-    pub phones: HashMap<String, CalleeBehaviour>,
+    pub registered: Vec<Spanned<String>>,
+    #[serde(default)]
+    pub phones: HashMap<Spanned<String>, CalleeBehaviour>,
     #[serde(default)]
     pub http: Vec<MockReply>,
     pub steps: Vec<Spanned<String>>,
@@ -37,10 +40,11 @@ pub struct Test {
 
 impl Test {
     /// It may be written with or without quotes.
-    pub fn at(&self) -> Option<String> {
-        self.at
-            .as_ref()
-            .map(|at| at.as_str().map_or_else(|| at.to_string(), String::from))
+    pub fn at(&self) -> Option<Spanned<String>> {
+        let at = self.at.as_ref()?;
+        let text = at.get_ref().as_str();
+        let text = text.map_or_else(|| at.get_ref().to_string(), String::from);
+        Some(Spanned::new(at.span(), text))
     }
 
     /// A test that has been read has no step that cannot be parsed.

@@ -6,39 +6,62 @@ mod runner;
 pub mod save;
 mod step;
 
-use std::error::Error;
+use std::collections::HashMap;
+use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
-use dialtree_address::Uri;
-use dialtree_server::{Callees, DescribedPhones, Simulation, Site, WebAccess, parse_time};
+use dialtree_address::{Address, Uri};
+use dialtree_markup::suggest;
+use dialtree_server::{
+    Callees, DescribedPhones, HoursSetting, Simulation, Site, WebAccess, parse_time,
+};
 use jiff::Timestamp;
+use toml::Spanned;
 
 use self::file::Test;
 use self::runner::TestRunner;
 pub use self::runner::{Failure, Reach, Verdict};
 
-const USUAL_CALLER: &str = "+12025550123";
+pub const USUAL_CALLER: &str = "+12025550123";
 
-#[derive(Debug, thiserror::Error)]
-#[error("the site has no user {0:?}")]
-struct NoSuchUser(String);
+/// A fault in a test itself, with the place of the value that has it.
+pub struct BadTest {
+    pub span: Range<usize>,
+    pub why: String,
+}
 
-/// The error is a fault in the test itself.
-pub fn run(site: &Arc<Site>, test: &Test) -> Result<Verdict, Box<dyn Error>> {
-    let party = |text: &str| {
-        site.address_of(text)
-            .ok_or_else(|| format!("{text:?} is no number or address"))
+impl BadTest {
+    fn at(value: &Spanned<String>, why: impl ToString) -> Self {
+        Self {
+            span: value.span(),
+            why: why.to_string(),
+        }
+    }
+
+    fn unknown(what: &str, name: &Spanned<String>, known: &[&str]) -> Self {
+        let help = suggest(name.get_ref(), known);
+        Self::at(
+            name,
+            format!("the site has no {what} {:?}; {help}", name.get_ref()),
+        )
+    }
+}
+
+pub fn run(site: &Arc<Site>, test: &Test) -> Result<Verdict, BadTest> {
+    let at = match test.at() {
+        Some(at) => {
+            parse_time(at.get_ref(), site.timezone()).map_err(|why| BadTest::at(&at, why))?
+        }
+        None => Timestamp::now(),
     };
-    let at = test.at().map_or(Ok(Timestamp::now()), |text| {
-        parse_time(&text, site.timezone())
-    })?;
 
     let simulation = Simulation {
         site: site.clone(),
-        from: party(test.from.as_deref().unwrap_or(USUAL_CALLER))?,
-        to: party(test.to.as_deref().unwrap_or("dialog"))?.uri,
-        app: test.dialog.as_deref().map(as_app),
+        from: party(site, test, test.from.as_ref(), USUAL_CALLER)?,
+        to: party(site, test, test.to.as_ref(), "dialog")?.uri,
+        app: test.dialog.as_deref().map(|dialog| as_app(site, dialog)),
         at: Some(at),
+        hours: overrides(site, test)?,
         callees: Callees::Described(phones(site, test)?.into()),
         web: WebAccess::Replies(test.http.clone()),
     };
@@ -47,38 +70,79 @@ pub fn run(site: &Arc<Site>, test: &Test) -> Result<Verdict, Box<dyn Error>> {
         site.clone(),
         test.parsed_steps(),
     )));
-    let refusal = simulation.run(runner.clone())?;
+    let refusal = simulation.run(runner.clone());
+    let refusal = refusal.map_err(|why| BadTest::at(&test.name, why))?;
 
-    let verdict = runner
-        .lock()
-        .map_err(|_| "the call has crashed")?
-        .finish(refusal);
+    let crashed = |_| BadTest::at(&test.name, "the call has crashed");
+    let verdict = runner.lock().map_err(crashed)?.finish(refusal);
     Ok(verdict)
 }
 
-/// A test may name its dialog as it would stand after `vxml:`, with escapes.
-fn as_app(dialog: &str) -> String {
+fn party(
+    site: &Site,
+    test: &Test,
+    written: Option<&Spanned<String>>,
+    default: &str,
+) -> Result<Address, BadTest> {
+    let text = written.map_or(default, |it| it.get_ref());
+    let fault = || {
+        BadTest::at(
+            written.unwrap_or(&test.name),
+            format!("{text:?} is no number or address"),
+        )
+    };
+    site.address_of(text).ok_or_else(fault)
+}
+
+/// A test may name a menu of the flow, or a dialog as it would stand after `vxml:`, with escapes.
+fn as_app(site: &Site, dialog: &str) -> String {
     let address = format!("vxml:{dialog}");
-    if address.parse::<Uri>().is_ok() {
+    if site.voicexml_of(dialog).is_none() && address.parse::<Uri>().is_ok() {
         address
     } else {
         dialog.into()
     }
 }
 
-fn phones(site: &Site, test: &Test) -> Result<DescribedPhones, NoSuchUser> {
-    let is_name =
-        |phone: &&String| !phone.contains(':') && site.numbering().number(phone).is_none();
+fn overrides(site: &Site, test: &Test) -> Result<HashMap<String, HoursSetting>, BadTest> {
+    let known = site.hours_names();
+
+    match test
+        .hours
+        .keys()
+        .find(|name| !known.contains(&name.get_ref().as_str()))
+    {
+        Some(name) => Err(BadTest::unknown("hours", name, &known)),
+        None => Ok(without_places(&test.hours)),
+    }
+}
+
+fn phones(site: &Site, test: &Test) -> Result<DescribedPhones, BadTest> {
+    let is_name = |phone: &&Spanned<String>| {
+        let phone = phone.get_ref();
+        !phone.contains(':') && site.numbering().number(phone).is_none()
+    };
     let mut names = test
         .registered
         .iter()
         .chain(test.phones.keys().filter(is_name));
 
-    match names.find(|name| !site.has_user(name)) {
-        Some(name) => Err(NoSuchUser(name.clone())),
+    match names.find(|name| !site.has_user(name.get_ref())) {
+        Some(name) => Err(BadTest::unknown("user", name, &site.user_names())),
         None => Ok(DescribedPhones {
-            registered: test.registered.clone(),
-            behaviours: test.phones.clone(),
+            registered: test
+                .registered
+                .iter()
+                .map(|it| it.get_ref().clone())
+                .collect(),
+            behaviours: without_places(&test.phones),
         }),
     }
+}
+
+fn without_places<T: Copy>(table: &HashMap<Spanned<String>, T>) -> HashMap<String, T> {
+    let entries = table.iter();
+    entries
+        .map(|(key, value)| (key.get_ref().clone(), *value))
+        .collect()
 }

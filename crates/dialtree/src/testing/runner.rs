@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dialtree_cpl::Refusal;
-use dialtree_server::{Action, Observation, Party, Question, Site, Sound, sentence};
+use dialtree_server::{Action, FlowExit, Observation, Party, Question, Site, Sound, sentence};
 use dialtree_store::{CallEvent, CallOutcome};
 use dialtree_vxml::{Happening, Part, Prompt, Reason, Secrets};
 
@@ -47,7 +47,7 @@ pub struct TestRunner {
     place: String,
     failure: Option<Failure>,
     has_hung_up: bool,
-    /// Whether the last dialog has ended with nowhere for the call to go.
+    /// Whether the last dialog or step has ended with nowhere for the call to go.
     has_app_ended_call: bool,
     /// Why the call has failed, if it has.
     breakdown: Option<String>,
@@ -100,7 +100,12 @@ impl TestRunner {
                     .iter()
                     .for_each(|location| self.note(Expectation::Redirect, location.uri.as_str()));
             }
-            (Some(Refusal { status, reason, .. }), _) => self.note_rejection(status, &reason),
+            (Some(Refusal { status, reason, .. }), _) => {
+                self.note_rejection(status, &reason);
+                if self.has_app_ended_call {
+                    self.note(Expectation::End, "");
+                }
+            }
             (None, Some(why)) => self.fail(&why),
             (None, None) if self.has_app_ended_call && !self.has_hung_up => {
                 self.note(Expectation::End, "")
@@ -242,6 +247,24 @@ impl TestRunner {
         }
     }
 
+    fn observe_flow(&mut self, exit: &FlowExit) {
+        let FlowExit {
+            file,
+            line,
+            step,
+            label,
+            to,
+            ..
+        } = exit;
+        self.place = format!("{file}:{line}");
+        self.remark(format!("{}: {exit}", self.place));
+        self.reached
+            .insert(((*file).into(), *line, format!("{step} {label}")));
+
+        // A group that has nowhere to send the call ends it with a refusal.
+        self.has_app_ended_call = to == "hangup:";
+    }
+
     fn observe_dialog(&mut self, step: &dialtree_vxml::Step) {
         self.place = format!("{}:{}", self.site.short_name(&step.file), step.line);
 
@@ -286,6 +309,7 @@ impl Party for TestRunner {
     fn observe(&mut self, observation: Observation<'_>, _at: Duration) {
         match observation {
             Observation::Script { file, step } => self.observe_script(file, step),
+            Observation::Flow(exit) => self.observe_flow(exit),
             Observation::Dialog(step) => self.observe_dialog(step),
             Observation::Call(event) => self.observe_call(event),
             Observation::Fault(text) => self.remark(text),
@@ -299,7 +323,9 @@ impl Party for TestRunner {
             Observation::Answers(phone) => self.note(Expectation::Connect, phone),
             Observation::Request(request) => self.note(Expectation::Request, request),
             Observation::Mail(mail) => self.note(Expectation::Mail, &mail.to.join(", ")),
-            Observation::AppBegins(address) => self.note(Expectation::Enter, address),
+            Observation::AppBegins(address) | Observation::StepBegins(address) => {
+                self.note(Expectation::Enter, address)
+            }
             Observation::AppEnded { hands_over } => self.has_app_ended_call = !hands_over,
             Observation::DialogEnded(end) => {
                 if let Reason::Error(event) = &end.reason {
@@ -325,6 +351,9 @@ impl Party for TestRunner {
 
         for part in &prompt.parts {
             if let Part::Audio(_, Some(url)) = part {
+                if let Some(words) = self.site.clone().transcript_of(url) {
+                    self.note(Expectation::Hear, words);
+                }
                 self.note(
                     Expectation::Audio,
                     url.as_str().rsplit('/').next().unwrap_or_default(),

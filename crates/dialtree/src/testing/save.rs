@@ -38,6 +38,8 @@ pub struct Draft {
     pending_message: Option<String>,
     has_transfer_begun: bool,
     has_hung_up: bool,
+    /// The overrides that the call has met, by the name of their hours.
+    hours: toml::Table,
 }
 
 impl Draft {
@@ -96,6 +98,10 @@ impl Draft {
             CallEvent::Answered { callee } => {
                 self.phones.insert(callee.clone(), "answer".into());
                 self.add(format!("connect {callee}"));
+            }
+            CallEvent::Overridden { hours, open } => {
+                let state = if *open { "open" } else { "closed" };
+                self.hours.insert(hours.clone(), state.into());
             }
             CallEvent::Transferring { to } => {
                 self.has_transfer_begun = true;
@@ -198,6 +204,9 @@ impl Draft {
         }
         if !self.phones.is_empty() {
             text += &format!("phones = {}\n", Value::from(self.phones.clone()));
+        }
+        if !self.hours.is_empty() {
+            text += &format!("hours = {}\n", Value::from(self.hours.clone()));
         }
 
         text += "steps = [\n";
