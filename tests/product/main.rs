@@ -8,6 +8,7 @@ mod corpora;
 mod desk;
 mod dialogs;
 mod disconnect_tones;
+mod flow;
 mod formats;
 mod fuzzed;
 mod groups;

@@ -4,7 +4,7 @@ mod doctor;
 mod logins;
 mod mail;
 mod outbox;
-mod smtp;
+pub mod smtp;
 mod webhooks;
 
 use serde_json::Value;

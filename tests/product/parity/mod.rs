@@ -65,6 +65,7 @@ fn simulated(server: &Server, phones: &DescribedPhones, number: &str) -> Outcome
         site,
         app: None,
         at: None,
+        hours: Default::default(),
         callees: Callees::Described(phones.clone().into()),
         web: WebAccess::Offline,
     };

@@ -78,6 +78,12 @@ impl Site {
         self.section("[dial]\nallow = ['sip:*@127.0.0.1:*']")
     }
 
+    /// Writes `flow.toml`, and leads the number 700 to `first`.
+    pub fn flow(self, first: &str, steps: &str) -> Self {
+        self.write("flow.toml", steps);
+        self.section(&format!("[[number]]\nmatch = '700'\nto = '{first}'"))
+    }
+
     /// Makes `number` run the dialog `NUMBER.vxml`.
     pub fn dialog(self, number: &str, body: &str) -> Self {
         self.write_dialog(number, body);
