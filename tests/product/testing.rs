@@ -13,11 +13,11 @@ fn run(arguments: &[&str]) -> (bool, String) {
     )
 }
 
-/// What `init` writes, with one thing changed.
+/// What `init --xml` writes, with one thing changed.
 fn office(file: &str, old: &str, new: &str) -> tempfile::TempDir {
     let folder = tempfile::TempDir::new().unwrap();
     assert!(
-        dialtree(&["init", folder.path().to_str().unwrap()])
+        dialtree(&["init", "--xml", folder.path().to_str().unwrap()])
             .status
             .success()
     );
@@ -109,7 +109,7 @@ fn coverage_names_what_no_test_reaches_and_junit_has_each_test() {
             .unwrap()
             .matches("<testcase ")
             .count(),
-        12
+        11
     );
 }
 
