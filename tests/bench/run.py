@@ -172,7 +172,7 @@ def routing(case, options):
 
 def tests(case, _):
     site = scratch(case)
-    subprocess.run([BINARY, "init", site], capture_output=True, check=True)
+    subprocess.run([BINARY, "init", "--xml", site], capture_output=True, check=True)
     (site / "tests.toml").write_text("".join(TEST.format(n) for n in range(1000)))
     began = time.monotonic()
     subprocess.run([BINARY, "test", site], capture_output=True, check=True)

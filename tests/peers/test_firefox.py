@@ -24,7 +24,7 @@ class FirstCall(unittest.TestCase):
     def test_the_menu_answers_and_the_page_says_when_audio_stops(self):
         home, _ = nat(self)
         server = Dialtree(self)
-        server.start(ROOT / "examples/office", inside=within(home))
+        server.start(ROOT / "examples/starter", inside=within(home))
         link = until("the link", lambda: re.search(r"Console at (\S+)", server.process.log()))[1]
 
         firefox = self.firefox = Firefox(self, home)

@@ -1,4 +1,4 @@
-"""What a newcomer does: call the office example from a real softphone, and from SIPp."""
+"""What a newcomer does: call the starter site from a real softphone, and from SIPp."""
 
 import subprocess
 import time
@@ -12,7 +12,7 @@ from rig.dialtree import Dialtree
 class FirstCall(unittest.TestCase):
     def setUp(self):
         self.server = Dialtree(self)
-        self.server.start(ROOT / "examples/office")
+        self.server.start(ROOT / "examples/starter")
 
     def test_baresip_presses_keys_and_leaves_a_message(self):
         phone = Baresip(self, voice=600)

@@ -5,6 +5,7 @@ import socketserver
 import ssl
 import threading
 import unittest
+from collections.abc import Sequence
 from typing import Any, TextIO
 
 from .base import Process, free_port, scratch, until
@@ -73,10 +74,10 @@ class Carrier:
         return until(method, lambda: self.got(method))[0]
 
 
-def name_server(test: unittest.TestCase, address: str, *records: str) -> Process:
+def name_server(test: unittest.TestCase, address: str, *records: str, inside: Sequence[str] = ()) -> Process:
     """dnsmasq for the domain `test`. `records` are its flags."""
     command = ["dnsmasq", "--no-daemon", "--no-resolv", "--no-hosts", "--conf-file=/dev/null", "--bind-interfaces"]
     log = scratch(test) / "dns.log"
-    process = Process(test, [*command, f"--listen-address={address}", "--local=/test/", *records], log)
+    process = Process(test, [*inside, *command, f"--listen-address={address}", "--local=/test/", *records], log)
     process.logs("started")
     return process
