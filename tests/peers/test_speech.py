@@ -2,6 +2,7 @@
 
 import asyncio
 import importlib.resources
+import socket
 import subprocess
 import sys
 import threading
@@ -91,6 +92,20 @@ class Speech(unittest.TestCase):
             self.assertEqual((sound.seconds_of_sound() > 0.5, said), (True, ""))
         sound, said = self.say("Hello.", "--language", "xx", "--voice", "nobody")
         self.assertTrue(sound.seconds_of_sound() > 0.2 and '"xx"' in said and '"nobody"' in said, said)
+
+    def test_a_key_does_not_wait_for_a_recogniser_that_hangs(self):
+        recogniser = self.enterContext(socket.create_server(("127.0.0.1", free_port())))
+        recogniser.settimeout(30)
+        self.server.dialog("menu", MENU)
+        address = f"127.0.0.1:{recogniser.getsockname()[1]}"
+        self.server.serve(LOCAL_TRUNK + f"[[recogniser]]\nserver = '{address}'\n", flags=["--verbose"])
+
+        phone = self.phone_that_says("sales")
+        phone.call(self.server.uri("menu"))
+        self.enterContext(recogniser.accept()[0])
+        phone.press("1")
+        self.server.process.logs("chose.key")
+        self.assertNotIn("Please use your keypad", self.server.process.log())
 
     def test_a_wyoming_recogniser_stands_in_and_keys_work_when_it_is_dead(self):
         """The protocol is the Wyoming library's own. Its answer is fixed."""

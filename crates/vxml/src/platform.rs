@@ -63,7 +63,7 @@ pub trait Platform: Send {
     /// Begins a turn of the caller's, or with `None` ends it.
     fn listen(&mut self, listening: Option<&Listening>);
     /// What was said since speech began at `since`, best first. After an error the turn goes on
-    /// with keys alone.
+    /// with keys alone. It may give nothing once a key, more speech or a hang-up has come.
     fn recognise(
         &mut self,
         since: Duration,
@@ -219,6 +219,14 @@ pub enum Part<A> {
 }
 
 impl<A> Prompt<A> {
+    /// One part, which input may cut short.
+    pub fn of(part: Part<A>) -> Self {
+        Self {
+            parts: vec![part],
+            bargein: true,
+        }
+    }
+
     /// The words as they were written, with white space collapsed.
     pub fn text(&self) -> String {
         let mut text = String::new();
@@ -240,6 +248,8 @@ impl<A> Prompt<A> {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Listening {
+    /// Whether a key is input too.
+    pub takes_keys: bool,
     /// The active speech grammars. With none, only keys count.
     pub grammars: Vec<Arc<Grammar>>,
     pub language: Option<Arc<str>>,

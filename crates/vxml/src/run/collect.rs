@@ -140,7 +140,11 @@ impl<P: Platform> Session<'_, P> {
                 turn.state = State::Speaking(turn.spoke_at + self.properties.max_speech_timeout);
                 None
             }
-            (Some(Signal::SpeechPaused(ago)), State::Speaking(_)) => {
+            // A recogniser that is slower than the caller leaves signals waiting, and so would keep
+            // the deadline from ever coming.
+            (Some(Signal::SpeechPaused(ago)), State::Speaking(limit))
+                if now.saturating_sub(ago) <= *limit =>
+            {
                 let (input, is_final) = match self.recognise(turn).await {
                     Ok(recognised) => recognised,
                     Err(Event { name, message }) => {
@@ -161,15 +165,17 @@ impl<P: Platform> Session<'_, P> {
                 turn.state = State::Paused(now.saturating_sub(ago) + wait, input);
                 None
             }
-            (Some(_), _) => None,
             (None, State::Typing(_)) => Some(turn.take_keys()),
-            (None, _) => match std::mem::replace(&mut turn.state, State::Silent) {
-                State::Paused(_, input) => Some(input),
-                State::Speaking(_) if !is_hotword => {
-                    return Err(Event::new("maxspeechtimeout", "").into());
+            (None, _) | (Some(Signal::SpeechPaused(_)), State::Speaking(_)) => {
+                match std::mem::replace(&mut turn.state, State::Silent) {
+                    State::Paused(_, input) => Some(input),
+                    State::Speaking(_) if !is_hotword => {
+                        return Err(Event::new("maxspeechtimeout", "").into());
+                    }
+                    _ => None,
                 }
-                _ => None,
-            },
+            }
+            (Some(_), _) => None,
         };
         Ok(input.filter(|input| !is_hotword || input.is_match(self.properties.confidence_level)))
     }

@@ -169,6 +169,7 @@ impl<P: Platform> Session<'_, P> {
             .iter()
             .filter(|it| self.properties.voice && it.grammar.listens_to(Mode::Voice));
         Listening {
+            takes_keys: self.properties.keys,
             grammars: spoken.map(|it| it.grammar.clone()).collect(),
             language: self.language(),
             sensitivity: self.properties.sensitivity,

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use dialtree_media::{Audio, Event as MediaEvent, NARROW, Tap};
+use dialtree_media::{Audio, Event as MediaEvent, HoldMusic, NARROW, Tap};
 use dialtree_vxml::{Event, Hypothesis, Listening, Prompt, Recording, Signal};
 use futures_util::future::BoxFuture;
 
@@ -70,6 +70,10 @@ impl Line for AudioLine {
         self.player.stop();
     }
 
+    fn hold(&mut self, music: Option<Arc<HoldMusic>>) {
+        self.leg.set_music(music);
+    }
+
     fn next(&mut self) -> BoxFuture<'_, LineEvent> {
         Box::pin(async {
             loop {
@@ -118,7 +122,17 @@ impl Line for AudioLine {
                 samples: self.leg.media(|session| session.utterance(ago)),
             };
             turn.last_utterance = Some(audio.clone());
-            self.asr.recognise(&self.site, &turn.listening, audio).await
+
+            // The words would count for nothing, and a key must not wait for them.
+            let overtakes = |event: &LegEvent| match event {
+                LegEvent::Media(MediaEvent::Key(_)) => turn.listening.takes_keys,
+                event => matches!(event, LegEvent::Media(MediaEvent::SpeechBegan)),
+            };
+            tokio::select! {
+                biased;
+                () = self.leg.until_waiting(overtakes) => Ok(Vec::new()),
+                heard = self.asr.recognise(&self.site, &turn.listening, audio) => heard,
+            }
         })
     }
 

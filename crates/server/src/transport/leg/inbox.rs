@@ -28,6 +28,7 @@ pub(crate) enum LegEvent {
 struct State {
     events: VecDeque<LegEvent>,
     end: Option<Cause>,
+    guards: Vec<Box<dyn Send>>,
 }
 
 /// The events of one leg that its call has not taken yet.
@@ -41,7 +42,7 @@ pub(crate) struct Inbox {
 impl Inbox {
     /// Adds an event, and wakes whoever waits for one.
     pub fn push(&self, event: LegEvent) {
-        let State { events, end } = &mut *lock(&self.state);
+        let State { events, end, .. } = &mut *lock(&self.state);
         match event {
             LegEvent::Ended(cause) => {
                 *end = Some(cause);
@@ -60,7 +61,7 @@ impl Inbox {
         loop {
             let arrived = self.arrived.notified();
             let next = {
-                let State { events, end } = &mut *lock(&self.state);
+                let State { events, end, .. } = &mut *lock(&self.state);
                 events
                     .pop_front()
                     .or_else(|| end.clone().map(LegEvent::Ended))
@@ -69,6 +70,22 @@ impl Inbox {
                 Some(event) => return event,
                 None => arrived.await,
             }
+        }
+    }
+
+    /// Waits until the leg has ended or such an event waits, and takes nothing.
+    pub async fn until_waiting(&self, is_wanted: impl Fn(&LegEvent) -> bool) {
+        loop {
+            let arrived = self.arrived.notified();
+            let is_there = {
+                let state = lock(&self.state);
+                state.end.is_some() || state.events.iter().any(&is_wanted)
+            };
+
+            if is_there {
+                return;
+            }
+            arrived.await;
         }
     }
 
@@ -85,6 +102,19 @@ impl Inbox {
     pub fn drop_keys(&self) {
         let events = &mut lock(&self.state).events;
         events.retain(|it| !matches!(it, LegEvent::Media(Event::Key(_))));
+    }
+
+    /// Keeps `guard` until [`Self::drop_guards`], unless the leg has ended.
+    pub fn keep(&self, guard: Box<dyn Send>) {
+        let mut state = lock(&self.state);
+        if state.end.is_none() {
+            state.guards.push(guard);
+        }
+    }
+
+    pub fn drop_guards(&self) {
+        let guards = std::mem::take(&mut lock(&self.state).guards);
+        drop(guards);
     }
 
     /// Why the leg has ended, if it has.
