@@ -28,6 +28,11 @@ const NAMED: [(&str, &str); 18] = [
     ("vi", "vietnamese"),
 ];
 
+/// Abbreviations and country codes that people take for tags, and that are none.
+const MISTAKEN: [&str; 14] = [
+    "sp", "spa", "esp", "eng", "ge", "ger", "fre", "us", "gb", "mx", "jp", "cn", "dk", "cz",
+];
+
 /// Whether a setting for the language `own` serves `wanted`: `de` serves `de-CH`, and the other way
 /// round.
 pub(crate) fn serves(own: Option<&str>, wanted: &str) -> bool {
@@ -43,9 +48,17 @@ pub(super) fn check_language(settings: &Settings, language: &Text, toml: &mut To
     let tag = language.get_ref();
     let code = primary(tag);
 
-    if !(2..=3).contains(&code.len()) || !code.bytes().all(|it| it.is_ascii_alphabetic()) {
+    let is_mistaken = MISTAKEN.contains(&code.to_lowercase().as_str());
+
+    if is_mistaken
+        || !(2..=3).contains(&code.len())
+        || !code.bytes().all(|it| it.is_ascii_alphabetic())
+    {
         let name = tag.to_lowercase();
-        let is_meant = |(_, names): &&(&str, &str)| names.split(' ').any(|it| name.contains(it));
+        let is_meant = |(_, names): &&(&str, &str)| {
+            let mut names = names.split(' ');
+            names.any(|it| name.contains(it) || (is_mistaken && it.starts_with(&name)))
+        };
         let help = match NAMED.iter().find(is_meant) {
             Some((tag, _)) => format!("write \"{tag}\""),
             None => "give its tag, such as \"es\" or \"de-CH\"".into(),

@@ -1,5 +1,6 @@
 //! Reads a TOML file into a type, and finds all of its faults in one run.
 
+use std::collections::HashSet;
 use std::ops::Range;
 use std::path::Path;
 
@@ -9,6 +10,7 @@ use toml::Spanned;
 use toml::de::{DeArray, DeTable, DeValue, Deserializer};
 
 use super::files::WatchedFile;
+use super::toml_syntax::{bare_pound_key, mend_for};
 
 const MAX_FAULTS: usize = 50;
 const TOP_LEVEL_KEYS: [&str; 3] = ["timezone", "country", "language"];
@@ -86,13 +88,8 @@ impl<'a> TomlFile<'a> {
         }
 
         let (mut table, errors) = DeTable::parse_recoverable(self.source.text());
-        for error in errors.iter().take(MAX_FAULTS) {
-            let help = "text goes in \"double quotes\" ('single' ones if it has a `\\`), \
-                        and each key is given once";
-            self.error(error.span().unwrap_or_default(), error.message(), help);
-        }
-
         if !errors.is_empty() {
+            self.explain_syntax(&errors);
             return None;
         }
 
@@ -176,6 +173,26 @@ impl<'a> TomlFile<'a> {
         }
     }
 
+    /// Reports the first of the parser's complaints about each line.
+    fn explain_syntax(&mut self, errors: &[toml::de::Error]) {
+        let text = self.source.text();
+        if let Some(at) = bare_pound_key(text) {
+            let help = "write the key in quotes, as \"#\"";
+            return self.error(at..at, "this `#` begins a comment", help);
+        }
+
+        let mut reported = HashSet::new();
+        for error in errors.iter().take(MAX_FAULTS) {
+            let span = error.span().unwrap_or_default();
+            let number = self.source.position(span.start).line;
+
+            if reported.insert(number) {
+                let line = text.lines().nth(number as usize - 1).unwrap_or_default();
+                self.error(span, error.message(), mend_for(line));
+            }
+        }
+    }
+
     /// Reports serde's complaint, and gives the key that was probably meant.
     fn explain(&mut self, message: &str, span: Range<usize>, dropped: &[String]) -> Option<String> {
         let mut quoted = message.split('`').skip(1).step_by(2);
@@ -214,6 +231,12 @@ impl<'a> TomlFile<'a> {
                 message,
                 "write a list as `[\"one\", \"two\"]`, and a repeated section as `[[name]]`",
             );
+        } else if message.starts_with("invalid type: sequence") {
+            let help = "this takes one value, with no brackets, and its heading is `[name]`";
+            self.error(span, "this is a list, or a repeated section", help);
+        } else if message.starts_with("invalid type") && expects_number(message) {
+            let help = "write digits alone, with no quotes and no unit";
+            self.error(span, "this must be a whole number", help);
         } else if message.ends_with("expected a string") {
             self.error(span, message, "put the value in \"double quotes\"");
         } else {
@@ -306,6 +329,11 @@ impl SecretError {
             Self::Unreadable { .. } => "paths are relative to the site's folder",
         }
     }
+}
+
+fn expects_number(message: &str) -> bool {
+    let kind = message.rsplit("expected ").next().unwrap_or_default();
+    ["u8", "u16", "u32", "u64", "usize"].contains(&kind)
 }
 
 /// Faults are logged at each reload, so such a line is not quoted, even when its key is misspelt.
