@@ -46,6 +46,14 @@ impl Dates {
 }
 
 impl DatedHours {
+    /// Gives nothing for dates that come back each year.
+    pub fn last_day(&self) -> Option<Date> {
+        match self.dates {
+            Dates::Once { last, .. } => Some(last),
+            Dates::Yearly { .. } => None,
+        }
+    }
+
     pub(crate) fn covers(&self, at: DateTime) -> bool {
         let begins_on = |date| self.dates.contains(date);
         self.ranges.iter().any(|range| range.covers(at, begins_on))

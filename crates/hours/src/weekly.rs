@@ -60,6 +60,14 @@ impl Days {
 }
 
 impl WeeklyHours {
+    /// Whether an entry has times alone, and so holds on every day.
+    pub fn names_no_day(text: &str) -> bool {
+        cursor::plain(text).is_ok_and(|text| {
+            let mut cursor = Cursor::new(&text);
+            times::read_ranges(&mut cursor).is_ok() && cursor.is_done()
+        })
+    }
+
     pub(crate) fn covers(&self, at: DateTime) -> bool {
         self.groups.iter().any(|Group { days, ranges }| {
             let begins_on = |date| days.has_date(date);

@@ -9,6 +9,7 @@ import { api, badge, card, field, h, path, table, when } from "./dom.js";
  * @property {string} reason
  * @property {string | null} until
  * @property {"open" | "closed" | "auto"} set
+ * @property {string[]} calendar_warnings
  */
 
 /** @type {(me: import("./dom.js").Me, hours: Hours) => string} */
@@ -18,19 +19,25 @@ function outlook(me, { open, until, set }) {
 }
 
 /**
- * Gives what draws the card. The field for the end of an override outlasts each drawing.
+ * Gives what draws the card. The fields for the end of an override outlast each drawing.
  * @param {import("./dom.js").Me} me
  * @param {() => unknown} changed
  */
 export function hoursCard(me, changed) {
-  const until = h("input", { type: "datetime-local" });
+  const day = h("input", { type: "date" });
+  const time = h("input", { type: "time" });
+
+  /** A browser gives no value for a field that is half filled in, and that must not pass for an empty one. */
+  const isComplete = () => day.reportValidity() && time.reportValidity();
 
   /** @type {(label: string, name: string, verb: string) => HTMLElement} */
   function button(label, name, verb) {
     async function send() {
-      const query = until.value && verb !== "auto" ? path`?until=${until.value}` : "";
+      if (verb !== "auto" && !isComplete()) return;
+      const until = `${day.value} ${time.value}`.trim();
+      const query = until && verb !== "auto" ? path`?until=${until}` : "";
       await api(path`hours/${name}/${verb}` + query, "POST");
-      until.value = "";
+      day.value = time.value = "";
     }
     return h("button", { onclick: () => send().finally(changed) }, label);
   }
@@ -39,7 +46,13 @@ export function hoursCard(me, changed) {
   const row = (hours) => [
     hours.name,
     badge(hours.open ? "open" : "closed"),
-    h("div", {}, `It is ${hours.reason}`, h("p", { class: "faint" }, outlook(me, hours))),
+    h(
+      "div",
+      {},
+      `It is ${hours.reason}`,
+      h("p", { class: "faint" }, outlook(me, hours)),
+      ...hours.calendar_warnings.map((text) => h("p", {}, badge("warning"), ` ${text}`)),
+    ),
     me.role === "admin" &&
       h(
         "div",
@@ -56,7 +69,14 @@ export function hoursCard(me, changed) {
       ? card(
           "Hours",
           table(["Name", "State", "Why", ""], all.map(row), h("div")),
-          me.role === "admin" && field("Until (if empty, the next change of the schedule)", until),
+          me.role === "admin" &&
+            h(
+              "div",
+              { class: "actions" },
+              field("Until the start of", day),
+              field("Or until this time of it", time),
+              h("p", { class: "faint" }, "With neither, it lasts until the schedule next changes."),
+            ),
         )
       : "";
 }

@@ -131,6 +131,25 @@ fn feed(body: String) -> (Web, Arc<Mutex<String>>) {
 }
 
 #[test]
+fn an_event_that_a_feed_loses_is_shown_with_the_hours() {
+    let event = "DTSTART;TZID=America/New_Yrok:20990104T090000\r\nDURATION:PT1H\r\nSUMMARY:Move";
+    let (web, _) = feed(format!(
+        "BEGIN:VCALENDAR\r\nBEGIN:VEVENT\r\nUID:1\r\n{event}\r\nEND:VEVENT\r\nEND:VCALENDAR\r\n"
+    ));
+    let server = office(&format!("calendar = '{}/feed'", web.url)).serve();
+    server.logs("New_Yrok");
+
+    let stored = server.ask(&["hours", "h"]);
+    let live = server.api("GET", "hours/h", "").json();
+    assert_eq!(stored["calendar_warnings"], live["calendar_warnings"]);
+    assert!(
+        live["calendar_warnings"][0]
+            .to_string()
+            .contains("New_Yrok")
+    );
+}
+
+#[test]
 fn a_feed_is_followed_and_its_last_good_copy_outlives_a_login_page_and_a_restart() {
     let (web, body) = feed(calendar(FOR_EVER));
     let mut server = office(&format!("calendar = '{}/sesame/basic.ics'", web.url)).serve();

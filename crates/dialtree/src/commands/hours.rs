@@ -11,11 +11,14 @@ use serde_json::json;
 use super::stored::Place;
 use crate::output::{Outcome, or_json, print, printable};
 
+const UNCHANGED: &str = "The hours are as they were. Mend that, or change them in the console, which \
+                         goes by the site that is running.";
+
 /// See whether the office is open, or open or close it now. It works beside a running server.
 #[derive(clap::Args)]
 #[command(
-    after_help = "A TIME is 13:00 (the next such), tomorrow, 2027-01-04, '2027-01-04 08:00', RFC \
-                  3339, or a while ahead such as 2h.\n\n\
+    after_help = "A TIME is 13:00 or 5pm (the next such), tomorrow, 'monday 9am', 2027-01-04, \
+                  '2027-01-04 08:00', RFC 3339, or a while ahead such as 2h.\n\n\
                   Example:\n  dialtree hours office --set closed --until tomorrow --site office"
 )]
 pub struct Args {
@@ -59,7 +62,10 @@ pub fn run(args: Args) -> Outcome {
 }
 
 fn carry_out(args: &Args) -> Outcome {
-    let site = args.place.load_site()?;
+    let site = args.place.load_site().map_err(|why| match args.set {
+        Some(_) => format!("{why}\n{UNCHANGED}").into(),
+        None => why,
+    })?;
     let store = match args.set {
         Some(_) => args.place.create()?,
         None => args.place.open()?.map_or_else(Store::in_memory, Ok)?,
@@ -114,6 +120,9 @@ fn print_status(status: &HoursStatus, zone: &TimeZone) -> io::Result<()> {
 
     if status.lacks_calendar {
         print("Its calendar has not been fetched by a server, so those events are left out here.")?;
+    }
+    for warning in &status.calendar_warnings {
+        print(printable(&format!("warning: {warning}")))?;
     }
     if !status.closed_days.is_empty() {
         print("\nThe coming closed days:")?;

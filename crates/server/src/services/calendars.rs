@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use dialtree_hours::Schedule;
 use dialtree_markup::Diagnostic;
 use futures_util::future::join_all;
 use jiff::{SignedDuration, Timestamp, ToSpan};
@@ -12,7 +13,7 @@ use tokio::time::{Instant, sleep};
 
 use super::controls::ControlStore;
 use crate::content::Fetch;
-use crate::site::flow::{Feed, FeedCopy, Hours};
+use crate::site::flow::{Feed, FeedCopy};
 use crate::site::{Controls, Site, SizeLimit};
 use crate::support::{AlarmId, Current, Health, blocking, clock};
 
@@ -119,7 +120,7 @@ impl Calendars {
         let mut troubles = Vec::from_iter(
             site.flow
                 .all_hours()
-                .filter_map(|it| ending_holidays(it, now)),
+                .filter_map(|it| ending_holidays(&it.name, &it.schedule, now)),
         );
         let mut has_failed = false;
 
@@ -154,6 +155,7 @@ impl Calendars {
         let copy = FeedCopy {
             calendar: calendar.into(),
             fetched: clock::now(),
+            warnings: warnings.clone().into(),
         };
         let (feed, folder) = (feed.clone(), self.folder.clone());
         self.controls
@@ -211,16 +213,40 @@ fn old_feed(
 }
 
 /// The alarm for a table of holidays that has less than a year left.
-fn ending_holidays(hours: &Hours, now: Timestamp) -> Option<(AlarmId, String)> {
-    let holidays = hours.schedule.holidays.as_ref()?;
+fn ending_holidays(hours: &str, schedule: &Schedule, now: Timestamp) -> Option<(AlarmId, String)> {
+    let holidays = schedule.holidays.as_ref()?;
     let last_day = holidays.last_day();
-    let today = hours.schedule.zone.to_datetime(now).date();
+    let today = schedule.zone.to_datetime(now).date();
 
     (today >= last_day.saturating_sub(1.year())).then(|| {
         let text = format!(
             "the holidays of {holidays} are known only until {last_day}; install a newer \
              dialtree, or list the later ones in `closed`"
         );
-        (AlarmId::Holidays(hours.name.clone()), text)
+        (AlarmId::Holidays(hours.into()), text)
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use jiff::tz::TimeZone;
+
+    use super::*;
+
+    #[test]
+    fn the_alarm_comes_a_year_before_the_holidays_end() {
+        let schedule = Schedule {
+            holidays: Some("US".parse().unwrap()),
+            ..Schedule::always_open(TimeZone::UTC)
+        };
+        let last_day = schedule.holidays.as_ref().unwrap().last_day();
+        let alarm = |days_before: i32| {
+            let day = last_day.saturating_sub(days_before.days());
+            let now = TimeZone::UTC.to_timestamp(day.at(12, 0, 0, 0)).unwrap();
+            ending_holidays("h", &schedule, now).map(|(_, text)| text)
+        };
+
+        assert_eq!(alarm(367), None);
+        assert!(alarm(365).unwrap().contains(&last_day.to_string()));
+    }
 }

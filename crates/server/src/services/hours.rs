@@ -14,6 +14,7 @@ use crate::site::{Controls, Site};
 use crate::support::{ParseTimeError, clock, parse_coming_time};
 
 const CLOSED_DAYS_LISTED: usize = 15;
+const WARNINGS_LISTED: usize = 10;
 
 /// What decides whether hours are open.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -42,6 +43,8 @@ pub struct HoursStatus {
     pub closed_days: Vec<ClosedDay>,
     /// Whether a calendar feed has never been fetched, so that its events are left out.
     pub lacks_calendar: bool,
+    /// What is wrong with events of its calendar feeds. Such an event may close nothing.
+    pub calendar_warnings: Vec<String>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -96,7 +99,7 @@ impl HoursSetting {
         }
     }
 
-    pub(super) fn audit_line(self, hours: &str) -> String {
+    pub(crate) fn audit_line(self, hours: &str) -> String {
         let word = match self {
             Self::Open => "open",
             Self::Closed => "closed",
@@ -125,6 +128,10 @@ impl HoursStatus {
             all_day: day.all_day,
         });
 
+        let copies = hours.feeds.iter().filter_map(|it| controls.copy_of(it));
+        let warnings = copies.flat_map(|copy| copy.warnings.iter());
+        let warnings = warnings.map(|it| format!("line {} of the feed: {}", it.line, it.message));
+
         Self {
             name: hours.name.clone(),
             open: standing.is_open(),
@@ -133,6 +140,7 @@ impl HoursStatus {
             set,
             closed_days: closed_days.collect(),
             lacks_calendar: hours.lacks_a_feed(controls),
+            calendar_warnings: warnings.take(WARNINGS_LISTED).collect(),
         }
     }
 }

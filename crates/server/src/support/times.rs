@@ -1,8 +1,9 @@
 //! Times as people write them.
 
-use jiff::civil::{DateTime, Time};
+use jiff::civil::{DateTime, Time, Weekday};
+use jiff::fmt::strtime;
 use jiff::tz::TimeZone;
-use jiff::{Span, Timestamp};
+use jiff::{Span, Timestamp, ToSpan};
 
 /// A text that is no time in any of the forms that [`parse_time`] reads.
 #[derive(Debug, thiserror::Error)]
@@ -28,24 +29,25 @@ pub fn parse_time(text: &str, zone: &TimeZone) -> Result<Timestamp, ParseTimeErr
 }
 
 /// The same for a time that is to come. A time of day is the next such, and `2h` is a while ahead.
-/// `tomorrow` is the start of that day.
+/// `tomorrow` or `monday` is the start of that day, unless a time follows.
 pub(crate) fn parse_coming_time(
     text: &str,
     now: Timestamp,
     zone: &TimeZone,
 ) -> Result<Timestamp, ParseTimeError> {
     let local = now.to_zoned_datetime(zone.clone());
-    let days = [Some(local.date()), local.date().tomorrow().ok()];
-
-    let is_tomorrow = text.eq_ignore_ascii_case("tomorrow");
-    let next = time_of_day(text)
-        .or(is_tomorrow.then_some(Time::MIN))
-        .and_then(|time| {
-            let times = days.into_iter().flatten().map(|day| day.to_datetime(time));
-            times
-                .filter_map(|it| zone.to_timestamp(it).ok())
-                .find(|it| *it > now)
+    let (day, time) = day_and_time(text);
+    let next = time.and_then(|time| {
+        let days = local.date().series(1.day()).take(8);
+        let fitting = days.filter(|date| match day {
+            Some(Day::Tomorrow) => *date > local.date(),
+            Some(Day::Of(weekday)) => date.weekday() == weekday,
+            None => true,
         });
+        fitting
+            .filter_map(|date| zone.to_timestamp(date.to_datetime(time)).ok())
+            .find(|it| *it > now)
+    });
     let ahead = || {
         let span: Span = text.parse().ok()?;
         Some(local.checked_add(span.abs()).ok()?.timestamp())
@@ -55,9 +57,36 @@ pub(crate) fn parse_coming_time(
         .map_or_else(|| parse_time(text, zone), Ok)
 }
 
+#[derive(Clone, Copy)]
+enum Day {
+    Tomorrow,
+    Of(Weekday),
+}
+
+/// A day with no time means its start.
+fn day_and_time(text: &str) -> (Option<Day>, Option<Time>) {
+    let (word, rest) = text.split_once(' ').unwrap_or((text, ""));
+    let weekday = |format| strtime::parse(format, word).ok()?.weekday();
+
+    let day = match word.eq_ignore_ascii_case("tomorrow") {
+        true => Some(Day::Tomorrow),
+        false => weekday("%A").or_else(|| weekday("%a")).map(Day::Of),
+    };
+    match day {
+        Some(_) if rest.is_empty() => (day, Some(Time::MIN)),
+        Some(_) => (day, time_of_day(rest)),
+        None => (None, time_of_day(text)),
+    }
+}
+
 fn time_of_day(text: &str) -> Option<Time> {
+    let joined = text.replace(' ', "");
+    let on_twelve_hour_clock = |format| Time::strptime(format, &joined).ok();
     let is_clock = text.contains(':') && !text.contains('-');
-    is_clock.then(|| format!("{text:0>5}").parse().ok())?
+
+    on_twelve_hour_clock("%I%p")
+        .or_else(|| on_twelve_hour_clock("%I:%M%p"))
+        .or_else(|| is_clock.then(|| format!("{text:0>5}").parse().ok())?)
 }
 
 #[cfg(test)]
@@ -72,6 +101,10 @@ mod tests {
         for (text, meant) in [
             ("13:00", "2027-01-04T13:00-05:00"),
             ("8:00", "2027-01-05T08:00-05:00"),
+            ("5pm", "2027-01-04T17:00-05:00"),
+            ("tomorrow 9:30 AM", "2027-01-05T09:30-05:00"),
+            ("monday", "2027-01-11T00:00-05:00"),
+            ("Wed 8:00", "2027-01-06T08:00-05:00"),
             ("2h", "2027-01-04T12:00-05:00"),
             ("Tomorrow", "2027-01-05T00:00-05:00"),
             ("2027-01-11 08:00", "2027-01-11T08:00-05:00"),

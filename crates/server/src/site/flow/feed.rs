@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use aws_lc_rs::digest::{SHA256, digest};
 use dialtree_calendar::{Calendar, Options};
-use dialtree_markup::Loaded;
+use dialtree_markup::{Diagnostic, Loaded};
 use jiff::Timestamp;
 use url::Url;
 
@@ -33,6 +33,8 @@ pub(crate) struct Feed {
 pub(crate) struct FeedCopy {
     pub calendar: Arc<Calendar>,
     pub fetched: Timestamp,
+    /// What is wrong with single events.
+    pub warnings: Arc<[Diagnostic]>,
 }
 
 impl Feed {
@@ -85,8 +87,11 @@ impl Feed {
         let path = self.find_copy(folder)?;
         let written = path.metadata().and_then(|it| it.modified()).ok()?;
 
+        let loaded = self.parse(&fs::read(&path).ok()?);
+
         Some(FeedCopy {
-            calendar: self.parse(&fs::read(&path).ok()?).value?.into(),
+            calendar: loaded.value?.into(),
+            warnings: loaded.diagnostics.into(),
             fetched: written.try_into().ok()?,
         })
     }

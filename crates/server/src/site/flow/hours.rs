@@ -17,6 +17,7 @@ use super::load::StepLoader;
 use crate::site::controls::Controls;
 use crate::site::settings::Text;
 use crate::site::validate::check_zone;
+use crate::support::clock;
 
 pub(crate) struct Hours {
     pub name: String,
@@ -160,6 +161,8 @@ impl StepLoader<'_, '_> {
             holidays: table.holidays.as_ref().and_then(|it| self.parse(it)),
         };
 
+        self.lint_hours(table, schedule.zone.to_datetime(clock::now()).date());
+
         let mut hours = Hours {
             name: self.id.name.clone(),
             schedule,
@@ -183,6 +186,12 @@ impl StepLoader<'_, '_> {
     ) -> Vec<T> {
         let texts = self.texts(entries);
         texts.iter().filter_map(|it| self.parse(it)).collect()
+    }
+
+    /// Such a one must not be quoted as a file's name, since it is a secret.
+    fn is_url_without_scheme(&self, source: &str) -> bool {
+        let first = source.split_once('/').map(|(first, _)| first);
+        first.is_some_and(|it| it.contains('.') && !self.site.folder.join(it).exists())
     }
 
     fn add_calendars(&mut self, table: &HoursTable, hours: &mut Hours) {
@@ -214,6 +223,10 @@ impl StepLoader<'_, '_> {
                         "copy its address in iCal format, or name an .ics file",
                     ),
                 }
+            } else if self.is_url_without_scheme(source) {
+                let message = "this calendar is no file, and no whole URL";
+                self.toml
+                    .error(at.clone(), message, "begin it with https://");
             } else if let Some((name, bytes)) =
                 self.read_file(source, at.clone(), dialtree_calendar::MAX_BYTES)
             {
