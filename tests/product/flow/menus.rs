@@ -104,6 +104,16 @@ fn a_recording_has_its_text_as_transcript_and_as_fallback() {
 }
 
 #[test]
+fn the_pound_key_after_an_extension_that_is_offline_does_not_choose_from_the_menu() {
+    let steps = "[menu.m]\nsay = 'Hello.'\nextensions = true\nkeys = { '#' = 'menu:wrong' }
+        [menu.wrong]\nsay = 'Wrong.'";
+    passes(
+        &Site::new().user("103").flow("menu:m", steps),
+        &["steps = ['press 103#', 'hear Nobody can take your call', 'hear Hello']"],
+    );
+}
+
+#[test]
 fn the_language_stays_with_the_call_and_a_mailbox_has_its_own() {
     let steps = "[menu.m]\nsay = 'Hello.'\nkeys = { 1 = 'voicemail:fr', 2 = 'menu:es' }
         [menu.es]\nlanguage = 'es'\notherwise = 'menu:next'

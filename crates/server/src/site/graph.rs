@@ -24,6 +24,8 @@ use crate::support::hide_logins;
 
 /// What lies beyond this many nodes is left out.
 const MAX_NODES: usize = 200;
+/// The label of the edge from a group or a queue to each of its phones.
+pub(crate) const RINGS: &str = "rings";
 /// Of a node, in characters.
 const LONGEST_TEXT: usize = 200;
 
@@ -205,6 +207,7 @@ impl Walk<'_> {
             Logic::List(list) => ("script", list.summary()),
             Logic::Hours(hours) => ("script", hours.summary()),
             Logic::Group(group) => ("script", group.summary()),
+            Logic::Queue(queue) => ("script", queue.summary()),
             Logic::Menu(menu) => ("dialog", menu.say.clone().unwrap_or_default()),
         };
         let node = Node {
@@ -217,15 +220,17 @@ impl Walk<'_> {
 
         self.add(step.id.to_string(), node, |walk| {
             let mut next = Vec::new();
-            if let Logic::Group(group) = &step.logic {
-                for member in &group.members {
-                    let node = walk.as_member(|walk| walk.location(&member.uri, true));
-                    next.push(("rings".into(), node));
-                }
+            for member in step.members() {
+                let node = walk.as_member(|walk| walk.location(&member.uri, true));
+                next.push((RINGS.into(), node));
             }
 
             for exit in &step.exits {
-                next.push((exit.label.to_string(), walk.location(&exit.to, true)));
+                let node = match step.calls_back_at(exit) {
+                    true => walk.leaf("phone", "call back", exit.to.to_string()),
+                    false => walk.location(&exit.to, true),
+                };
+                next.push((exit.label.to_string(), node));
             }
             next
         })

@@ -17,7 +17,7 @@ use crate::http::Api;
 use crate::http::error::{ApiError, Resource};
 use crate::http::extract::{Path, Query};
 use crate::http::reply::{Json, JsonResult};
-use crate::site::{Graph, Node, Site};
+use crate::site::{Graph, Node, RINGS, Site};
 
 /// The counts are of this many of the latest calls.
 const MAX_COUNTED: u32 = 1000;
@@ -175,15 +175,26 @@ impl Counts {
 
         for call in calls {
             let path = graph.path(&call.trace);
-            for pair in path.windows(2) {
-                *counts.taken.entry((pair[0], pair[1])).or_default() += 1;
+            let mut last = 0;
+
+            // A group's phones and its `otherwise` follow one another, and all come from the group.
+            for (n, &to) in path.iter().enumerate() {
+                let mut earlier = path[..n].iter().rev();
+                let way = earlier.find_map(|from| graph.edges.get_key_value(&(*from, to)));
+
+                if let Some((&(from, to), label)) = way {
+                    *counts.taken.entry((from, to)).or_default() += 1;
+                    last = if label == RINGS { from } else { to };
+                }
             }
 
             if call.ended_by == EndedBy::Caller
-                && matches!(call.outcome, CallOutcome::Dialog | CallOutcome::Cancelled)
-                && let Some(last) = path.last()
+                && matches!(
+                    call.outcome,
+                    CallOutcome::Dialog | CallOutcome::Cancelled | CallOutcome::Unanswered
+                )
             {
-                *counts.gave_up.entry(*last).or_default() += 1;
+                *counts.gave_up.entry(last).or_default() += 1;
             }
         }
 
