@@ -57,7 +57,7 @@ impl FromStr for Uri {
             return Err(Error(
                 "it holds a space, a quote, an angle bracket or a control character",
             ));
-        } else if start == end && !has_any(&["reject", "hangup", "directory"]) {
+        } else if start == end && !has_any(&["reject", "hangup", "directory", "callback"]) {
             return Err(Error("nothing follows its scheme"));
         } else if has_any(&["tel", "user"]) {
             let number = text.find(';').unwrap_or(end);

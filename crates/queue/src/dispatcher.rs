@@ -18,6 +18,7 @@ pub struct Dispatcher {
     board: Mutex<Board>,
     /// Tells [`Self::keep_time`] that its deadline may be another.
     changed: Notify,
+    joined: Notify,
 }
 
 /// A caller's place in a line. Dropping it abandons the call.
@@ -80,7 +81,7 @@ impl Dispatcher {
         self.board().members().cloned().collect()
     }
 
-    pub fn set_presence(&self, all: impl IntoIterator<Item = (AgentId, Presence)>) {
+    pub fn set_presence(&self, all: Vec<(AgentId, Presence)>) {
         self.change(|board, now| {
             for (id, presence) in all {
                 board.agents.named(&id).set_presence(presence, now);
@@ -117,8 +118,14 @@ impl Dispatcher {
         names
     }
 
-    pub fn has_waiters(&self) -> bool {
-        self.board().has_waiters()
+    pub async fn until_somebody_waits(&self) {
+        loop {
+            let joined = self.joined.notified();
+            if self.board().has_waiters() {
+                return;
+            }
+            joined.await;
+        }
     }
 
     /// `rules` count only if there is no such queue any more.
@@ -133,6 +140,7 @@ impl Dispatcher {
             board.line_or_new(queue, rules);
             board.join(queue, arrival, sender, now)
         })?;
+        self.joined.notify_waiters();
 
         Ok(Place {
             dispatcher: self.clone(),

@@ -105,6 +105,55 @@ fn each_fault_of_a_step_has_its_line_and_its_mend() {
             hours("calendar = 'lost.ics'"),
             ["flow.toml:5:12: error", "lost.ics is missing"],
         ),
+        (
+            hours("calendar = 'example.com/private/basic.ics'"),
+            ["flow.toml:5:12: error", "begin it with https://"],
+        ),
+        (
+            hours("open = ['Mon-Fri 9am-12pm', '1pm-5pm']"),
+            ["flow.toml:5:29: warning", "holds on all seven"],
+        ),
+        (
+            hours("open = 'Mon-Fri 12am-5pm'"),
+            ["flow.toml:5:8: warning", "12am is midnight"],
+        ),
+        (
+            menu("keys = { 1 = 'hangup:', # = 'directory:' }\n[menu.next]\nsay = 'Hi.'"),
+            [
+                "flow.toml:3:25: error: this `#` begins a comment",
+                "1 error,",
+            ],
+        ),
+        (
+            menu("tries = '2 times'"),
+            ["flow.toml:3:9: error", "must be a whole number"],
+        ),
+        (
+            menu("language = 'sp'"),
+            ["flow.toml:3:12: warning", "write \"es\""],
+        ),
+        (
+            menu("[group.g]\nring = ['120']"),
+            ["flow.toml:4:9: error", "there is no user \"120\""],
+        ),
+        (
+            menu("keys = { 1 = 'callback:' }"),
+            ["flow.toml:3:14: error", "only in the `keys` of a queue"],
+        ),
+        (
+            menu("[queue.q]\nagents = ['ann', 'user:ann']\nmax_wait_seconds = 0"),
+            [
+                "ann is listed twice",
+                "flow.toml:5:20: error: this must be from 1",
+            ],
+        ),
+        (
+            menu("otherwise = 'queue:q'\n[queue.q]\nagents = 'ann'\nkeys = { 1 = 'callback:' }"),
+            [
+                "flow.toml:6:14: warning: nobody can be called back",
+                "[dial] allow",
+            ],
+        ),
     ] {
         assert_finds(&Site::new().user("ann").flow("menu:first", &steps), &wanted);
     }

@@ -51,7 +51,7 @@ impl Office {
 
         let members = self.0.members().into_iter();
         self.0
-            .set_presence(members.map(|it| (it.agent, Presence::Online)));
+            .set_presence(members.map(|it| (it.agent, Presence::Online)).collect());
     }
 
     fn call(&self, queue: &str) -> Place {

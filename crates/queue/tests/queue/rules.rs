@@ -62,7 +62,7 @@ async fn in_order_begins_at_the_top_and_comes_to_the_last() {
 async fn together_gives_each_caller_an_agent_before_any_gets_two() {
     let agents = ["ann", "bob", "cy"];
     let office = Office::new(&[("q", with_strategy(Strategy::Together, &agents))]);
-    let all = |presence| agents.map(|it| (it.into(), presence));
+    let all = |presence| agents.map(|it| (it.into(), presence)).into();
 
     office.0.set_presence(all(Presence::BusyElsewhere));
     let _callers = [office.call("q"), office.call("q")];
@@ -175,7 +175,7 @@ async fn callers_are_dismissed_soon_after_the_last_agent_has_gone() {
     let office = Office::new(&[("q", rules(["ann"]))]);
     office.0.set_paused(&"ann".into(), true);
     let place = office.call("q");
-    let set = |presence| office.0.set_presence([("ann".into(), presence)]);
+    let set = |presence| office.0.set_presence(vec![("ann".into(), presence)]);
 
     set(Presence::Offline);
     sleep(seconds(4)).await;

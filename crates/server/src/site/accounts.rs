@@ -3,6 +3,8 @@
 use std::fmt;
 use std::hash::Hash;
 
+use serde::{Deserialize, Serialize};
+
 use super::Site;
 use super::settings::{Caps, Trunk, User};
 
@@ -13,14 +15,33 @@ pub(crate) enum Origin {
     User(usize),
     /// An administrator, by the API; or a simulated caller.
     Console,
+    /// A queue, which calls somebody back.
+    Queue,
 }
 
 /// Someone who has limits of their own. Unlike an [`Origin`], it means the same after a reload.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum Account {
     Trunk(String),
     User(String),
     Console,
+    Queue,
+}
+
+impl Account {
+    /// Gives nothing if `site` has no such trunk or user.
+    pub fn origin_in(&self, site: &Site) -> Option<Origin> {
+        match self {
+            Self::Trunk(name) => {
+                let mut trunks = site.settings.trunk.iter();
+                let index = trunks.position(|trunk| trunk.name.get_ref() == name);
+                index.map(Origin::Trunk)
+            }
+            Self::User(name) => site.user_index(name).map(Origin::User),
+            Self::Console => Some(Origin::Console),
+            Self::Queue => Some(Origin::Queue),
+        }
+    }
 }
 
 impl Origin {
@@ -48,6 +69,7 @@ impl Origin {
             Self::Trunk(n) => Account::Trunk(site.settings.trunk[n].name.get_ref().clone()),
             Self::User(n) => Account::User(site.settings.user[n].name.get_ref().clone()),
             Self::Console => Account::Console,
+            Self::Queue => Account::Queue,
         }
     }
 
@@ -56,7 +78,7 @@ impl Origin {
         match self {
             Self::Trunk(n) => site.settings.trunk[n].limits.clone(),
             Self::User(n) => site.settings.user[n].limits.clone(),
-            Self::Console => Caps::default(),
+            Self::Console | Self::Queue => Caps::default(),
         }
     }
 }
@@ -67,6 +89,7 @@ impl fmt::Display for Account {
             Self::Trunk(name) => write!(f, "trunk {name}"),
             Self::User(name) => write!(f, "user {name}"),
             Self::Console => f.write_str("console"),
+            Self::Queue => f.write_str("queue"),
         }
     }
 }

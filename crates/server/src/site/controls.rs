@@ -1,5 +1,5 @@
-//! What an operator sets while the server runs: blocks, users' own scripts and overrides of hours.
-//! The calendar feeds are here too, as they also change with no reload.
+//! What an operator sets while the server runs: blocks, users' own scripts, overrides of hours and
+//! agents' pauses. The calendar feeds are here too, as they also change with no reload.
 
 use std::collections::{HashMap, HashSet};
 use std::hash::Hash;
@@ -46,6 +46,7 @@ pub(crate) struct Controls {
     pub scripts: HashMap<String, UploadedScript>,
     /// By the name of their hours. Some may have run out.
     pub overrides: HashMap<String, Override>,
+    pub paused_agents: HashSet<String>,
     /// By [`Feed::key`].
     pub feeds: HashMap<String, FeedCopy>,
 }

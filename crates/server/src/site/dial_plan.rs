@@ -9,7 +9,7 @@ use super::flow::{StepTarget, resolve_step};
 use super::schemes::{Access, AppAddress, NoSuchAddress};
 
 /// A shorter number at the site's own host is taken for an extension, and not for a phone number.
-const SHORTEST_PHONE_NUMBER: usize = 7;
+pub(super) const SHORTEST_PHONE_NUMBER: usize = 7;
 
 /// Where a location leads.
 #[derive(Clone)]

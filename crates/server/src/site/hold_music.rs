@@ -1,4 +1,4 @@
-//! `[media] hold_music`: one audio file, or a folder of them.
+//! `[media] hold_music` and a queue's `music`: one audio file, or a folder of them.
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
@@ -11,6 +11,7 @@ use url::Url;
 use super::Site;
 use super::files::{FileError, WatchedFile, load_file};
 use super::resources::{Item, ResourceKind};
+use super::settings::Text;
 use super::toml_file::TomlFile;
 
 /// All of it is kept in memory, at about 3 MB a minute.
@@ -22,9 +23,17 @@ const NO_AUDIO: [&str; 10] = [
 
 /// Loads the site's music, if it names any. A fault in it is reported to `toml`.
 pub(super) fn load_hold_music(site: &mut Site, toml: &mut TomlFile<'_>) {
-    let Some(setting) = site.settings.media.hold_music.clone() else {
-        return;
-    };
+    if let Some(setting) = site.settings.media.hold_music.clone() {
+        site.hold_music = load_music(site, &setting, toml);
+    }
+}
+
+/// The music that `setting` names, or after a fault the built-in piece.
+pub(super) fn load_music(
+    site: &mut Site,
+    setting: &Text,
+    toml: &mut TomlFile<'_>,
+) -> Arc<HoldMusic> {
     let path = site.folder.join(setting.get_ref());
     site.watched.push(WatchedFile::new(&path));
 
@@ -55,7 +64,8 @@ pub(super) fn load_hold_music(site: &mut Site, toml: &mut TomlFile<'_>) {
             }
             Err(why) => {
                 let help = "name an audio file or a folder in the site's own folder";
-                return toml.error(setting.span(), why.to_string(), help);
+                toml.error(setting.span(), why.to_string(), help);
+                return HoldMusic::built_in();
             }
         }
     }
@@ -68,7 +78,7 @@ pub(super) fn load_hold_music(site: &mut Site, toml: &mut TomlFile<'_>) {
             "put audio there, or remove this line",
         );
     }
-    site.hold_music = HoldMusic::new(pieces);
+    HoldMusic::new(pieces)
 }
 
 /// In the order of their names.

@@ -7,7 +7,7 @@ use dialtree_cpl::Provenance;
 
 use super::Site;
 use super::dial_plan::{Target, resolve_target};
-use super::flow::{Logic, StepTarget};
+use super::flow::StepTarget;
 use super::stages::Stages;
 
 /// Whether `target` is a user other than `except`, or a number or a step that can ring one, perhaps
@@ -57,9 +57,7 @@ fn ways_on<'a>(site: &'a Site, target: &StepTarget) -> Vec<&'a Uri> {
     let mut uris = Vec::new();
     if let Some(step) = step {
         uris.extend(step.exits.iter().map(|exit| &exit.to));
-        if let Logic::Group(group) = &step.logic {
-            uris.extend(group.members.iter().map(|member| &member.uri));
-        }
+        uris.extend(step.members().iter().map(|member| &member.uri));
     }
     uris
 }

@@ -6,7 +6,7 @@ use dialtree_markup::{Severity, nearest};
 
 use super::{Crawl, Mention};
 use crate::site::dial_plan::{Objection, Target, resolve_target};
-use crate::site::flow::{Logic, NoDestination, Place, StepId, StepTarget, parse_destination};
+use crate::site::flow::{NoDestination, Place, StepId, StepTarget, parse_destination};
 use crate::site::resources::ResourceKind;
 use crate::site::schemes::Outline;
 use crate::site::settings::{Settings, Text};
@@ -53,19 +53,17 @@ impl Crawl<'_> {
         for step in self.site.flow.steps() {
             let mut add =
                 |uri: &Uri, at| destinations.push((uri.clone(), mention(Severity::Error, at)));
-            step.exits.iter().for_each(|exit| add(&exit.to, &exit.at));
+            let exits = step.exits.iter().filter(|exit| !step.calls_back_at(exit));
+            exits.for_each(|exit| add(&exit.to, &exit.at));
+            step.members().iter().for_each(|it| add(&it.uri, &it.at));
 
-            match &step.logic {
-                Logic::Group(group) => group.members.iter().for_each(|it| add(&it.uri, &it.at)),
-                Logic::Menu(menu) => {
-                    let severity = match menu.say {
-                        Some(_) => Severity::Warning,
-                        None => Severity::Error,
-                    };
-                    let play = menu.play.iter();
-                    recordings.extend(play.map(|it| (it.url.clone(), mention(severity, &it.at))));
-                }
-                Logic::List(_) | Logic::Hours(_) => {}
+            if let Some(menu) = step.menu() {
+                let severity = match menu.say {
+                    Some(_) => Severity::Warning,
+                    None => Severity::Error,
+                };
+                let play = menu.play.iter();
+                recordings.extend(play.map(|it| (it.url.clone(), mention(severity, &it.at))));
             }
         }
 
@@ -96,6 +94,7 @@ impl Crawl<'_> {
             Ok(Target::Step(StepTarget::Script(path))) => self.route(&path, &mention),
             Ok(Target::Phone(number)) => self.check_trunks(&number, uri, &mention),
             Ok(_) => {}
+            Err(_) if self.site.flow.is_unreadable && StepId::in_address(uri).is_some() => {}
             Err(why) => self.report(&mention, why.to_string(), &self.mend(uri, &why)),
         }
     }
@@ -135,6 +134,9 @@ impl Crawl<'_> {
             (Some(meant), ..) => format!("did you mean \"{meant}\"?"),
             (_, Some(StepId { kind, name }), _) => {
                 format!("add a table [{}.{name}] to flow.toml", kind.scheme())
+            }
+            _ if uri.has_scheme("callback") => {
+                "write keys = { 1 = \"callback:\" } in a [queue]".into()
             }
             (.., Objection::UnsupportedScheme(_)) => "docs/flow.md lists the destinations".into(),
             _ => "calls to it fail until dialtree.toml has it".into(),

@@ -35,6 +35,11 @@ pub(crate) fn is_hangup(uri: &Uri) -> bool {
     uri.as_str().eq_ignore_ascii_case(HANGUP)
 }
 
+/// Only a queue's key can lead there.
+pub(crate) fn is_callback(uri: &Uri) -> bool {
+    uri.as_str().eq_ignore_ascii_case("callback:")
+}
+
 impl StepId {
     /// The step that an address has the form of, whether or not the site has it.
     pub fn in_address(uri: &Uri) -> Option<Self> {
@@ -70,14 +75,17 @@ impl Flow {
     }
 }
 
-/// Gives nothing for an address that is of another sort. A menu, and hours with an option, are
-/// applications.
+/// Gives nothing for an address that is of another sort. A menu, a queue, and hours with an option
+/// are applications.
 pub(in crate::site) fn resolve_step(
     site: &Site,
     uri: &Uri,
 ) -> Option<Result<StepTarget, NoSuchAddress>> {
     if uri.has_scheme("reject") {
         return Some(Ok(StepTarget::Reject));
+    }
+    if uri.has_scheme("callback") {
+        return Some(Err(NoSuchAddress("works only in the `keys` of a queue")));
     }
     if uri.has_scheme("cpl") {
         let path = unescaped(uri.rest());
@@ -91,7 +99,7 @@ pub(in crate::site) fn resolve_step(
 
     let has_option = uri.rest().contains('?');
     match StepId::in_address(uri)?.kind {
-        StepKind::Menu => None,
+        StepKind::Menu | StepKind::Queue => None,
         StepKind::Hours if has_option => None,
         _ if has_option => Some(Err(NoSuchAddress("takes no option after its name"))),
         _ => Some(
@@ -132,7 +140,9 @@ pub(in crate::site) fn parse_destination(site: &Site, text: &str) -> Result<Uri,
 /// What somebody who has left the scheme out has probably meant.
 fn with_scheme(site: &Site, name: &str) -> Option<String> {
     let scheme = match name.rsplit_once('.') {
-        _ if ["reject", "hangup", "directory"].contains(&name) => return Some(format!("{name}:")),
+        _ if ["reject", "hangup", "directory", "callback"].contains(&name) => {
+            return Some(format!("{name}:"));
+        }
         _ if site.has_user(name) => "user",
         _ if site.has_mailbox(name) => "voicemail",
         _ if site.numbering.number(name).is_some() => "tel",

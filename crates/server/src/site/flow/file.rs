@@ -5,6 +5,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
+use dialtree_queue::Strategy;
 use serde::Deserialize;
 use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::de::{Deserializer, Error, MapAccess, SeqAccess, Visitor};
@@ -24,6 +25,7 @@ pub(super) struct FlowFile {
     pub hours: BTreeMap<Text, HoursTable>,
     pub menu: BTreeMap<Text, MenuTable>,
     pub group: BTreeMap<Text, GroupTable>,
+    pub queue: BTreeMap<Text, QueueTable>,
 }
 
 #[derive(Default, Deserialize)]
@@ -72,6 +74,30 @@ pub(super) struct GroupTable {
     pub ring: Option<Spanned<Entries>>,
     pub order: RingOrder,
     pub seconds: Option<Spanned<u32>>,
+    pub label: Option<Text>,
+    pub missed: Option<Secrets>,
+    pub missed_secret: Option<Secret>,
+    pub otherwise: Option<Text>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct QueueTable {
+    pub agents: Option<Spanned<Entries>>,
+    pub strategy: Strategy,
+    pub seconds: Option<Spanned<u32>>,
+    pub wrap_up_seconds: Option<Spanned<u32>>,
+    pub pause_after: Option<Spanned<u32>>,
+    pub wait_when_paused: Option<bool>,
+    pub music: Option<Text>,
+    pub announce_seconds: Option<Spanned<u32>>,
+    pub keys: BTreeMap<Text, Text>,
+    pub max_callers: Option<Spanned<u32>>,
+    pub max_wait_seconds: Option<Spanned<u32>>,
+    pub service_level_seconds: Option<Spanned<u32>>,
+    pub callback_tries: Option<Spanned<u32>>,
+    pub callback_retry_seconds: Option<Spanned<u32>>,
+    pub callback_max_seconds: Option<Spanned<u32>>,
     pub label: Option<Text>,
     pub missed: Option<Secrets>,
     pub missed_secret: Option<Secret>,

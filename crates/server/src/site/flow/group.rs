@@ -1,17 +1,20 @@
-//! `[group.NAME]`: phones to ring.
+//! `[group.NAME]`: phones to ring. A queue names its phones in the same way.
 
 use std::time::Duration;
 
 use dialtree_address::{Uri, escape_user};
 use dialtree_markup::suggest;
 use serde::Deserialize;
+use toml::Spanned;
 
 use super::address::{NoDestination, parse_destination};
-use super::file::GroupTable;
+use super::file::{Entries, GroupTable};
 use super::load::StepLoader;
 use super::{ExitLabel, Place};
+use crate::site::dial_plan::SHORTEST_PHONE_NUMBER;
 use crate::site::missed::MissedNotices;
-use crate::site::settings::{Text, seconds};
+use crate::site::secret::Secret;
+use crate::site::settings::{Secrets, Text, seconds};
 
 const USUAL_SECONDS: u32 = 20;
 /// Carriers give up on a call that rings for longer (RFC 3261, timer C).
@@ -50,42 +53,57 @@ impl Group {
     }
 }
 
+pub(super) fn label_of(written: &Option<Text>) -> Option<String> {
+    let label = written.as_ref()?.get_ref().trim();
+    Some(label.replace(char::is_control, " "))
+}
+
 impl StepLoader<'_, '_> {
     pub(super) fn group(&mut self, table: &GroupTable) -> Group {
         self.exit(ExitLabel::Otherwise, table.otherwise.as_ref());
 
-        let written = self.texts(&table.ring);
         let most = self.site.settings.limits.fork_branches;
-        if written.is_empty() {
-            self.report_missing("ring", "[\"ann\", \"bob\"]");
-        } else if let Some(extra) = written.get(usize::from(most)) {
+        if let Some(extra) = self.texts(&table.ring).get(usize::from(most)) {
             let message = format!("a group rings {most} members at most");
             let help = "raise [limits] fork_branches in dialtree.toml";
             self.toml.error(extra.span(), message, help);
         }
+        self.missed(&table.missed, &table.missed_secret);
 
-        if let Some(written) = &table.seconds
+        Group {
+            members: self.members("ring", &table.ring),
+            order: table.order,
+            ring_time: self.ring_time(&table.seconds, USUAL_SECONDS),
+            label: label_of(&table.label),
+        }
+    }
+
+    pub(super) fn ring_time(&mut self, written: &Option<Spanned<u32>>, usual: u32) -> Duration {
+        if let Some(written) = written
             && !(1..=MAX_SECONDS).contains(written.get_ref())
         {
             let message = format!("phones can ring for 1 to {MAX_SECONDS} seconds");
             let help = "one ring takes about 5 seconds";
             self.toml.error(written.span(), message, help);
         }
+        seconds(written.as_ref().map_or(usual, |it| *it.get_ref()))
+    }
 
-        if let Some(missed) = &table.missed {
-            let secret = table.missed_secret.as_ref();
-            let notices = MissedNotices::load(missed, secret, &self.site.settings, self.toml);
+    pub(super) fn missed(&mut self, missed: &Option<Secrets>, secret: &Option<Secret>) {
+        if let Some(missed) = missed {
+            let settings = &self.site.settings;
+            let notices = MissedNotices::load(missed, secret.as_ref(), settings, self.toml);
             self.site.missed.insert(self.id.to_string(), notices);
         }
+    }
 
-        let ring_seconds = table.seconds.as_ref().map(|it| *it.get_ref());
-        let label = table.label.as_ref().map(|it| it.get_ref().trim());
-        Group {
-            members: written.iter().filter_map(|it| self.member(it)).collect(),
-            order: table.order,
-            ring_time: seconds(ring_seconds.unwrap_or(USUAL_SECONDS)),
-            label: label.map(|it| it.replace(char::is_control, " ")),
+    /// The phones that `key` lists.
+    pub(super) fn members(&mut self, key: &str, entries: &Option<Spanned<Entries>>) -> Vec<Member> {
+        let written = self.texts(entries);
+        if written.is_empty() {
+            self.report_missing(key, "[\"ann\", \"bob\"]");
         }
+        written.iter().filter_map(|it| self.member(it)).collect()
     }
 
     fn member(&mut self, text: &Text) -> Option<Member> {
@@ -106,11 +124,17 @@ impl StepLoader<'_, '_> {
         let site = &*self.site;
         let (name, parameters) = text.split_at(text.find(';').unwrap_or(text.len()));
 
+        // A few digits that are none of the site's numbers are a mistyped extension.
+        let is_number = site.numbering.number(name).is_some()
+            && (name.len() >= SHORTEST_PHONE_NUMBER
+                || site.numbers.find(name).is_some()
+                || site.lists_as_allowed(name));
+
         let address = if site.has_user(name) {
             format!("user:{}{parameters}", escape_user(name))
         } else if name.contains(':') {
             text.into()
-        } else if site.numbering.number(name).is_some() {
+        } else if is_number {
             format!("tel:{text}")
         } else {
             return Err(NoDestination {

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use super::{ExitLabel, Flow, Logic, Menu, Step, StepId};
+use super::{ExitLabel, Flow, Menu, Step, StepId};
 use crate::site::Site;
 use crate::site::toml_file::TomlFile;
 
@@ -47,8 +47,24 @@ pub(in crate::site) fn lint_flow(site: &Site, entrances: &[StepId], toml: &mut T
 
         if let Some(menu) = step.menu() {
             lint_spoken_keys(site, step, menu, toml);
+            lint_extensions(site, step, menu, toml);
         }
         lint_loop(flow, step, toml);
+        lint_callbacks(site, step, toml);
+    }
+}
+
+fn lint_callbacks(site: &Site, step: &Step, toml: &mut TomlFile<'_>) {
+    let help = if site.settings.dial.allow.is_empty() {
+        "list the numbers that may be called back in [dial] allow, such as \"+1*\""
+    } else if site.settings.trunk.iter().all(|trunk| trunk.host.is_none()) {
+        "give a [[trunk]] a `host`"
+    } else {
+        return;
+    };
+
+    for exit in step.exits.iter().filter(|exit| step.calls_back_at(exit)) {
+        toml.warning(exit.at.span.clone(), "nobody can be called back", help);
     }
 }
 
@@ -66,7 +82,7 @@ fn reachable<'a>(flow: &'a Flow, mut waiting: Vec<&'a Step>) -> HashSet<&'a Step
 /// A caller who does nothing must come to an end. The one loop that is of use has both a group and
 /// something to hear, as a caller then waits for a phone to come free.
 fn lint_loop(flow: &Flow, first: &Step, toml: &mut TomlFile<'_>) {
-    let has_ringing = |step: &Step| matches!(step.logic, Logic::Group(_));
+    let has_ringing = |step: &Step| step.rings_phones();
     let has_speech = |step: &Step| step.menu().is_some();
 
     let silent = || loop_through(flow, first, &|step| !has_ringing(step));
@@ -123,22 +139,47 @@ fn lint_spoken_keys(site: &Site, step: &Step, menu: &Menu, toml: &mut TomlFile<'
     }
 }
 
+fn lint_extensions(site: &Site, step: &Step, menu: &Menu, toml: &mut TomlFile<'_>) {
+    if !menu.takes_extensions {
+        let text = menu.say.as_deref().unwrap_or_default().to_lowercase();
+        let asks = |sentence: &str| {
+            let (before, _) = sentence.split_once("extension").unwrap_or_default();
+            let has_own_key = !spoken_keys(sentence).is_empty();
+            (before.contains("dial") || before.contains("know")) && !has_own_key
+        };
+
+        if menu.takes_input && text.split('.').any(asks) {
+            let message = "this speaks of extensions, which cannot be dialled here";
+            toml.warning(menu.said_at.span.clone(), message, "add extensions = true");
+        }
+        return;
+    }
+
+    for exit in &step.exits {
+        if let ExitLabel::Keys(keys) = &exit.label
+            && site.extensions().any(|it| it == keys)
+        {
+            let message = format!("this key hides the extension {keys}");
+            toml.warning(exit.at.span.clone(), message, "choose another");
+        }
+    }
+}
+
 /// An announcement may speak of the keys of what follows it.
 fn takes_key<'a>(site: &'a Site, mut step: &'a Step, key: char) -> bool {
+    let is_key = |label: &ExitLabel| matches!(label, ExitLabel::Keys(it) if it.starts_with(key));
+    let has_key = |step: &Step| step.exits.iter().any(|exit| is_key(&exit.label));
     let mut seen = HashSet::new();
 
     while seen.insert(&step.id) {
         match step.menu() {
             Some(menu) if menu.takes_input => {
-                let is_key =
-                    |label: &ExitLabel| matches!(label, ExitLabel::Keys(it) if it.starts_with(key));
                 let is_extension = || site.extensions().any(|it| it.chars().eq([key]));
 
-                return step.exits.iter().any(|exit| is_key(&exit.label))
-                    || (menu.takes_extensions && is_extension());
+                return has_key(step) || (menu.takes_extensions && is_extension());
             }
             Some(_) => {}
-            None => return !matches!(step.logic, Logic::Group(_)),
+            None => return has_key(step) || !step.rings_phones(),
         }
 
         let to = &step.exit(&ExitLabel::Otherwise).to;

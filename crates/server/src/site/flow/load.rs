@@ -35,7 +35,9 @@ type WrittenExits = (StepId, Vec<(ExitLabel, Option<Text>)>);
 /// destinations exist is left to the crawl.
 pub(in crate::site) fn load_flow(site: &mut Site, toml: &mut TomlFile<'_>, unreadable: Severity) {
     toml.describe_as("docs/flow.md", &SECRET_KEYS);
-    let file: FlowFile = toml.read(&site.folder, unreadable).unwrap_or_default();
+    let file: Option<FlowFile> = toml.read(&site.folder, unreadable);
+    site.flow.is_unreadable = file.is_none();
+    let file = file.unwrap_or_default();
 
     let mut written = Vec::new();
     let mut add = |kind, name: &Text, load: &dyn Fn(&mut StepLoader<'_, '_>) -> Logic| {
@@ -53,6 +55,9 @@ pub(in crate::site) fn load_flow(site: &mut Site, toml: &mut TomlFile<'_>, unrea
     }
     for (name, table) in &file.group {
         add(StepKind::Group, name, &|it| Logic::Group(it.group(table)));
+    }
+    for (name, table) in &file.queue {
+        add(StepKind::Queue, name, &|it| Logic::Queue(it.queue(table)));
     }
 
     for exits in written {

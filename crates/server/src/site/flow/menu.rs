@@ -1,8 +1,10 @@
 //! `[menu.NAME]`: something to hear, and keys and words that lead on.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use dialtree_markup::{Style, suggest};
+use serde::{Deserialize, Serialize};
 use url::Url;
 
 use super::file::MenuTable;
@@ -32,7 +34,7 @@ pub(crate) struct Recording {
 }
 
 /// The language and the voice that a caller has chosen. What is not set is the site's.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Speaker {
     pub language: Option<Arc<str>>,
     pub voice: Option<Arc<str>>,
@@ -71,7 +73,7 @@ impl Speaker {
 
 impl StepLoader<'_, '_> {
     pub(super) fn menu(&mut self, table: &MenuTable) -> Menu {
-        self.keys(table);
+        self.keys(&table.keys);
         self.words(table);
         self.exit(ExitLabel::Otherwise, table.otherwise.as_ref());
 
@@ -109,10 +111,10 @@ impl StepLoader<'_, '_> {
         }
     }
 
-    fn keys(&mut self, table: &MenuTable) {
+    pub(super) fn keys(&mut self, keys: &BTreeMap<Text, Text>) {
         let mut seen = Vec::new();
 
-        for (written, to) in &table.keys {
+        for (written, to) in keys {
             match keys_in(written.get_ref()) {
                 Some(keys) if seen.contains(&keys) => {
                     let message = format!("key {keys} is given twice");

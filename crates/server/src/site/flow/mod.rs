@@ -1,7 +1,7 @@
 //! `flow.toml`: an office's routing as named steps.
 //!
-//! No step has an engine of its own. The router takes lists, hours and groups, and a menu is
-//! lowered to a VoiceXML document.
+//! No step has an engine of its own. The router takes lists, hours and groups, a menu is
+//! lowered to a VoiceXML document, and a queue is an application that rings through the router.
 
 mod address;
 mod dialogs;
@@ -9,10 +9,12 @@ mod feed;
 mod file;
 mod group;
 mod hours;
+mod hours_lints;
 mod lints;
 mod list;
 mod load;
 mod menu;
+mod queue;
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -21,16 +23,18 @@ use std::ops::Range;
 use dialtree_address::Uri;
 use url::Url;
 
+use self::address::is_callback;
 pub(crate) use self::address::{DIRECTORY, HANGUP, StepTarget, is_hangup};
 pub(super) use self::address::{NoDestination, parse_destination, resolve_step};
 pub(crate) use self::dialogs::{FlowDialog, SWITCH};
 pub(crate) use self::feed::{Feed, FeedCopy};
-pub(crate) use self::group::{Group, RingOrder};
+pub(crate) use self::group::{Group, Member, RingOrder};
 pub(crate) use self::hours::{Hours, Override};
 pub(super) use self::lints::lint_flow;
 pub(crate) use self::list::{Caller, CallerList};
 pub(super) use self::load::{load_flow, public_source};
 pub(crate) use self::menu::{Menu, Speaker};
+pub(crate) use self::queue::{PAUSE, Queue};
 use super::Site;
 use crate::trace::FlowExit;
 
@@ -43,6 +47,8 @@ pub(crate) struct Flow {
     steps: BTreeMap<StepId, Step>,
     /// By the address that each stands for.
     dialogs: BTreeMap<String, FlowDialog>,
+    /// Whether the file is no TOML, so that nobody can tell which steps it has.
+    pub is_unreadable: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -51,6 +57,7 @@ pub(crate) enum StepKind {
     Hours,
     Menu,
     Group,
+    Queue,
 }
 
 /// The address of a step, such as `menu:main`.
@@ -80,6 +87,7 @@ pub(crate) enum Logic {
     Hours(Hours),
     Menu(Menu),
     Group(Group),
+    Queue(Queue),
 }
 
 /// A way on from a step.
@@ -103,7 +111,13 @@ pub(crate) enum ExitLabel {
 }
 
 impl StepKind {
-    pub const ALL: [Self; 4] = [Self::List, Self::Hours, Self::Menu, Self::Group];
+    pub const ALL: [Self; 5] = [
+        Self::List,
+        Self::Hours,
+        Self::Menu,
+        Self::Group,
+        Self::Queue,
+    ];
 
     /// The scheme of its addresses, and the name of its tables in the file.
     pub const fn scheme(self) -> &'static str {
@@ -112,6 +126,7 @@ impl StepKind {
             Self::Hours => "hours",
             Self::Menu => "menu",
             Self::Group => "group",
+            Self::Queue => "queue",
         }
     }
 }
@@ -174,6 +189,31 @@ impl Step {
         }
     }
 
+    pub fn queue(&self) -> Option<&Queue> {
+        match &self.logic {
+            Logic::Queue(queue) => Some(queue),
+            _ => None,
+        }
+    }
+
+    /// The phones of a group or a queue. Other steps have none.
+    pub fn members(&self) -> &[Member] {
+        match &self.logic {
+            Logic::Group(group) => &group.members,
+            Logic::Queue(queue) => &queue.agents,
+            Logic::List(_) | Logic::Hours(_) | Logic::Menu(_) => &[],
+        }
+    }
+
+    /// Whether `exit` is a queue's key for a call back.
+    pub fn calls_back_at(&self, exit: &Exit) -> bool {
+        self.queue().is_some() && matches!(exit.label, ExitLabel::Keys(_)) && is_callback(&exit.to)
+    }
+
+    pub fn rings_phones(&self) -> bool {
+        matches!(self.logic, Logic::Group(_) | Logic::Queue(_))
+    }
+
     pub fn hours(&self) -> Option<&Hours> {
         match &self.logic {
             Logic::Hours(hours) => Some(hours),
@@ -199,6 +239,15 @@ impl Flow {
 
     pub fn hours(&self, name: &str) -> Option<&Hours> {
         self.step(&StepId::new(StepKind::Hours, name))?.hours()
+    }
+
+    /// Each `[queue.NAME]`.
+    pub fn queues(&self) -> impl Iterator<Item = &Queue> {
+        self.steps().filter_map(Step::queue)
+    }
+
+    pub fn queue(&self, name: &str) -> Option<&Queue> {
+        self.step(&StepId::new(StepKind::Queue, name))?.queue()
     }
 
     /// The dialog that an address such as `menu:main` stands for.
@@ -232,6 +281,17 @@ impl Site {
     /// The name of each `[hours.NAME]`.
     pub fn hours_names(&self) -> Vec<&str> {
         self.flow.all_hours().map(|it| it.name.as_str()).collect()
+    }
+
+    /// The name of each `[queue.NAME]`.
+    pub fn queue_names(&self) -> Vec<&str> {
+        self.flow.queues().map(|it| it.name.as_str()).collect()
+    }
+
+    /// The agents of all queues: users by name, and others by number or address.
+    pub fn agent_names(&self) -> Vec<&str> {
+        let members = self.flow.queues().flat_map(|it| &it.rules.members);
+        members.map(|it| &*it.agent).collect()
     }
 
     /// The words of an audio file, if a menu that plays it has them.

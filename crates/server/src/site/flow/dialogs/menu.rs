@@ -90,7 +90,7 @@ fn leads_to_keys<'a>(flow: &'a Flow, to: &'a Uri, seen: &mut HashSet<&'a str>) -
 
     match &step.logic {
         Logic::Menu(menu) if menu.takes_input => true,
-        Logic::Group(_) => false,
+        Logic::Group(_) | Logic::Queue(_) => false,
         _ => step
             .exits
             .iter()
