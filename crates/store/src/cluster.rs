@@ -15,13 +15,14 @@ use crate::sql::{Database, Row, Statement, params};
 use crate::{Error, Result, Store, open_to_lock};
 
 /// Each table, the rows of it that may go, and how many go at once. A notice goes with its message.
-const SHIPPED: [(&str, &str, u32); 8] = [
+const SHIPPED: [(&str, &str, u32); 9] = [
     ("messages", "draft = 0", 1),
     ("greetings", "true", 1),
     ("outbox", "message IS NULL", 200),
     ("logins", "true", 200),
     ("bindings", "true", 200),
     ("controls", "true", 20),
+    ("callbacks", "true", 200),
     ("audit", "true", 200),
     ("calls", "true", 200),
 ];

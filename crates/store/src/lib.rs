@@ -17,6 +17,7 @@ mod messages;
 mod migrate;
 mod outbox;
 mod postgres;
+mod queues;
 mod sql;
 mod sqlite;
 mod subscriptions;
@@ -45,6 +46,7 @@ pub use mailboxes::{Greeting, Login};
 pub use messages::{Counts, Message};
 pub use outbox::Entry;
 pub use postgres::UrlError;
+pub use queues::Callback;
 pub use subscriptions::{Subscriber, Subscription};
 pub use trace::{CallEvent, FaultKind, InputMode, SipDirection, TraceEntry, TraceEvent};
 

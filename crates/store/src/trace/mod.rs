@@ -130,6 +130,20 @@ pub enum CallEvent {
     DisconnectTone,
     /// The call has come to hours that are held open or closed.
     Overridden { hours: String, open: bool },
+    /// The caller waits in a queue, where the first has the position 1.
+    InLine { queue: String, position: u32 },
+    /// An agent has not taken the call, which may have paused them.
+    AgentMissed { agent: String, paused: bool },
+    /// The caller keeps their place, and will be called at this number.
+    CallbackAsked { number: String },
+    /// The call is made for the caller of the call that has this id.
+    CallbackFor { call: String },
+    /// The caller could not be called back. They have no more tries unless `again` is set.
+    CallbackFailed { why: String, again: bool },
+    /// The caller waits on the node that holds the queues.
+    WaitsAt { node: String },
+    /// The caller has come from the call that has this id, on another node.
+    CameFrom { call: String },
     /// A step that was stored with its sentence alone.
     Other,
 }
