@@ -38,6 +38,10 @@ impl Reason {
         Self::sip(200, "Call completed elsewhere")
     }
 
+    pub fn is_q850(&self, cause: u16) -> bool {
+        self.protocol == Protocol::Q850 && self.cause == cause
+    }
+
     fn new(protocol: Protocol, cause: u16, text: &str) -> Self {
         Self {
             protocol,

@@ -10,9 +10,14 @@ use crate::HoldMusic;
 const MUSIC_PAUSE: Duration = Duration::from_secs(5);
 
 impl Session {
-    /// The music that it is to play, if the far side of its bridge holds it.
+    /// The music that it is to play, if it waits or the far side of its bridge holds it.
     pub fn hold_music(&self) -> Option<Arc<HoldMusic>> {
-        self.sender.sources.pipe.as_ref()?.lock().music_now()
+        self.sender.sources.music_now()
+    }
+
+    /// Plays this whenever no clip is playing, or with `None` stops.
+    pub fn set_music(&mut self, music: Option<Arc<HoldMusic>>) {
+        self.sender.sources.music = music;
     }
 
     /// Whether the peer has said that it does not listen, which is how a phone puts a call on hold.

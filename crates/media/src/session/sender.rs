@@ -7,7 +7,7 @@ use super::outgoing::Outgoing;
 use crate::bridge::{Content, KeyChange, Relay};
 use crate::dtmf::{DtmfSender, Signal};
 use crate::feed::FeedReader;
-use crate::music::Playhead;
+use crate::music::{HoldMusic, Playhead};
 use crate::rtp::Cipher;
 use crate::{Clip, Codec, DtmfMethod, Event, NegotiatedMedia, Pipe};
 
@@ -35,6 +35,16 @@ pub(super) struct Sources {
     pub position: usize,
     pub feed: Option<Box<FeedReader>>,
     pub pipe: Option<Pipe>,
+    /// Fills the time between clips, for a party who waits.
+    pub music: Option<Arc<HoldMusic>>,
+}
+
+impl Sources {
+    /// The leg's own music, or that of a bridge whose far side holds it.
+    pub fn music_now(&self) -> Option<Arc<HoldMusic>> {
+        let of_bridge = || self.pipe.as_ref()?.lock().music_now();
+        self.music.clone().or_else(of_bridge)
+    }
 }
 
 pub(super) struct Sender {
@@ -280,8 +290,7 @@ impl Sender {
     }
 
     fn play_music(&mut self, agreed: &NegotiatedMedia, send: &mut impl FnMut(&[u8])) -> bool {
-        let pipe = self.sources.pipe.as_ref();
-        let Some(music) = pipe.and_then(|pipe| pipe.lock().music_now()) else {
+        let Some(music) = self.sources.music_now() else {
             return false;
         };
 

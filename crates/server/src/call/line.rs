@@ -4,7 +4,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use dialtree_media::{Clip, Tap};
+use dialtree_address::Address;
+use dialtree_media::{Clip, HoldMusic, Tap};
 use dialtree_sip::Replaces;
 use dialtree_vxml::{Event, Hypothesis, Listening, Prompt, Recording, Signal};
 use futures_util::future::BoxFuture;
@@ -53,12 +54,26 @@ pub(crate) trait Telephony: Send + Sync {
 /// What an application can ask of the ringing.
 #[derive(Default)]
 pub(crate) struct RingOptions {
-    /// Heard in place of ringback, and of early media.
-    pub audio: Option<Arc<Clip>>,
+    pub ringback: Ringback,
+    /// Whom the callee is shown in place of the party who waits, for a call of the site's own.
+    pub shown: Option<Address>,
+    /// A queue's pass, for the node that is rung.
+    pub pass: Option<String>,
     /// Data for the callee: application-to-application information, in VoiceXML's words.
     pub aai: Option<String>,
     /// A dialog of the callee's, whose place the new call is to take.
     pub replaces: Option<Replaces>,
+}
+
+/// What the party who waits hears of the ringing.
+#[derive(Clone, Default)]
+pub(crate) enum Ringback {
+    /// The country's tone, or early media.
+    #[default]
+    Usual,
+    Audio(Arc<Clip>),
+    /// The application goes on talking to them.
+    Nothing,
 }
 
 /// What an application says to one party, and hears from them. All timing of input is the
@@ -69,6 +84,9 @@ pub(crate) trait Line: Send {
 
     /// Stops what is playing, and drops what waits. No signal comes for them.
     fn stop_playing(&mut self);
+
+    /// Has the party wait, with `music` between the prompts, or with `None` ends that.
+    fn hold(&mut self, music: Option<Arc<HoldMusic>>);
 
     /// The next thing that happens. It can be cancelled without losing anything.
     fn next(&mut self) -> BoxFuture<'_, LineEvent>;

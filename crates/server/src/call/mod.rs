@@ -1,6 +1,7 @@
 //! One call, from its admission to its record, and what any application can do with it: play,
 //! collect, record, dial and bridge.
 
+mod agents;
 mod app;
 mod bridge;
 mod line;
@@ -20,7 +21,7 @@ use dialtree_store::{CallOutcome, FaultKind};
 use futures_util::future::BoxFuture;
 
 pub(crate) use self::app::{App, Apps, Next, Visit};
-pub(crate) use self::line::{Line, LineEvent, RingOptions, Telephony};
+pub(crate) use self::line::{Line, LineEvent, RingOptions, Ringback, Telephony};
 pub(crate) use self::live::{LiveTelephony, sip_options};
 pub(crate) use self::recorder::{Draft, Finished, Interruption, Recorder};
 pub(crate) use self::switch::{Admitted, NoRoom, Switch, SwitchParts};
@@ -43,7 +44,7 @@ pub(crate) struct Call {
     pub trace: Arc<CallTrace>,
     pub router: Arc<Router>,
     switch: Arc<Switch>,
-    legs: Mutex<Vec<WeakLeg>>,
+    legs: Arc<Mutex<Vec<WeakLeg>>>,
     /// The outgoing legs that it has tried.
     branches: AtomicU32,
     finish: OnceLock<Weak<Finish>>,
@@ -68,21 +69,32 @@ impl Drop for Finish {
 }
 
 impl Call {
-    fn new(switch: Arc<Switch>, router: Arc<Router>) -> Arc<Self> {
-        Arc::new(Self {
+    fn new(switch: Arc<Switch>, router: Arc<Router>) -> Self {
+        Self {
             site: router.setup.site.clone(),
             trace: router.trace.clone(),
             router,
             switch,
-            legs: Mutex::default(),
+            legs: Arc::default(),
             branches: 0.into(),
             finish: OnceLock::new(),
             menus: Mutex::default(),
-        })
+        }
     }
 
     pub fn setup(&self) -> &CallSetup {
         &self.router.setup
+    }
+
+    /// This call as `site` would ring for it, with none of its branches used up. A caller may wait
+    /// through a reload, and through more ringing than one search is allowed. It is for searches
+    /// alone.
+    pub fn afresh(&self, site: Arc<Site>) -> Arc<Self> {
+        let router = self.router.afresh(site);
+        Arc::new(Self {
+            legs: self.legs.clone(),
+            ..Self::new(self.switch.clone(), router)
+        })
     }
 
     /// The language and the voice that the call's menus have set.
@@ -93,6 +105,7 @@ impl Call {
     /// Routes the caller on `leg`, in a task of the call's own.
     pub fn start(self: Arc<Self>, leg: Leg) {
         self.track(&leg);
+        self.engage_caller(&leg);
         self.clone().spawn(async move { self.conduct(leg).await });
     }
 
@@ -120,7 +133,9 @@ impl Call {
 
     /// Makes a leg one of those that [`Self::release`] hangs up.
     pub fn track(&self, leg: &Leg) {
-        lock(&self.legs).push(leg.downgrade());
+        let mut legs = lock(&self.legs);
+        legs.retain(WeakLeg::is_alive);
+        legs.push(leg.downgrade());
     }
 
     /// Hangs up on every party, and tells them why.

@@ -4,6 +4,7 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
+use dialtree_queue::Dispatcher;
 use dialtree_store::CallRecord;
 
 use super::Call;
@@ -23,6 +24,7 @@ pub(crate) struct SwitchParts {
     pub telephony: Arc<dyn Telephony>,
     pub controls: Current<Controls>,
     pub capacity: Arc<Capacity>,
+    pub dispatcher: Arc<Dispatcher>,
     pub health: Arc<Health>,
     pub lifecycle: Arc<Lifecycle>,
     /// A simulation keeps no records, and watches its call instead.
@@ -100,10 +102,8 @@ impl Switch {
             permit: Some(permit),
         };
 
-        let call = Call::new(
-            self.clone(),
-            Router::new(setup, trace, controls.clone(), telephony.web()),
-        );
+        let router = Router::new(setup, trace, controls.clone(), telephony.web());
+        let call = Arc::new(Call::new(self.clone(), router));
         lock(&self.calls).insert(call.trace.id.clone(), call.clone());
         if let Some(records) = &self.parts.records
             && call.site.settings.store.keep_call_records
@@ -153,6 +153,10 @@ impl Switch {
 
     pub fn lifecycle(&self) -> &Arc<Lifecycle> {
         &self.parts.lifecycle
+    }
+
+    pub(super) fn dispatcher(&self) -> &Arc<Dispatcher> {
+        &self.parts.dispatcher
     }
 
     pub(super) fn telephony(&self) -> Arc<dyn Telephony> {

@@ -12,7 +12,7 @@ use tokio::time::Instant;
 
 use super::Call;
 use super::line::RingOptions;
-use crate::routing::Winner;
+use crate::routing::{Winner, status_line};
 use crate::transport::{ClearingCause, Leg, Loan, Progress};
 
 /// Many phones hang up on any outcome of a transfer, or do not wait for one. A hang-up that comes
@@ -248,6 +248,7 @@ impl Call {
     }
 
     pub(super) fn note_failed_transfer(&self, refusal: &Refusal) {
+        self.trace.stops_waiting();
         self.trace.event(CallEvent::TransferFailed {
             status: refusal.status,
             reason: refusal.reason.clone(),
@@ -260,11 +261,10 @@ impl Call {
         leg: Leg,
         refusal: &Refusal,
     ) -> BoxFuture<'static, ()> {
-        let Refusal { status, reason, .. } = refusal;
-        let detail = format!("the transfer gave {status} {reason}");
+        let detail = format!("the transfer gave {}", status_line(refusal));
         self.trace.set_outcome(CallOutcome::Unanswered, detail);
 
-        let is_busy = matches!(status, 486 | 600);
+        let is_busy = matches!(refusal.status, 486 | 600);
         self.switch.telephony().announce_failure(self, leg, is_busy)
     }
 }

@@ -22,6 +22,8 @@ pub(crate) enum Callee {
     Address(Uri),
     /// A number that leaves as it was dialled, by any trunk, and under no cap.
     Emergency(Number),
+    /// Another node of this site, which is called under no cap.
+    Node(Uri),
 }
 
 impl Callee {
@@ -30,7 +32,7 @@ impl Callee {
         match self {
             Self::Phone { user, .. } => user,
             Self::Number(number) | Self::Emergency(number) => number.as_str(),
-            Self::Address(uri) => uri.bare(),
+            Self::Address(uri) | Self::Node(uri) => uri.bare(),
         }
     }
 
@@ -38,12 +40,17 @@ impl Callee {
         matches!(self, Self::Emergency(_))
     }
 
+    /// Whether a call to it counts against the limits on outgoing calls.
+    pub fn is_capped(&self) -> bool {
+        matches!(self, Self::Number(_) | Self::Address(_))
+    }
+
     /// The trunks that it can be reached by, in the order of choice.
     pub fn trunks<'a>(&self, controls: &Controls, site: &'a Site) -> Vec<&'a Trunk> {
         match self {
             Self::Number(number) => controls.trunks_serving(site, number),
             Self::Emergency(number) => controls.emergency_trunks(site, number),
-            Self::Phone { .. } | Self::Address(_) => Vec::new(),
+            Self::Phone { .. } | Self::Address(_) | Self::Node(_) => Vec::new(),
         }
     }
 }

@@ -30,7 +30,7 @@ impl Search {
         let reached = match callee {
             // A number, a group or a menu that leads to a user is the way to that user.
             Callee::Phone { .. } => return self.addressees.before.clone(),
-            Callee::Emergency(_) => return None,
+            Callee::Emergency(_) | Callee::Node(_) => return None,
             Callee::Number(number) => number.as_str().into(),
             Callee::Address(uri) => setup.site.canonical(&uri.user().unwrap_or_default()),
         };

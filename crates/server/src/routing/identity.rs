@@ -7,6 +7,7 @@ use crate::site::{Origin, Site};
 
 const ANONYMOUS: &str = "\"Anonymous\" <sip:anonymous@anonymous.invalid>";
 
+#[derive(Clone)]
 pub(crate) struct Identity {
     /// What scripts, dialogs, callees and records are told.
     pub caller: Address,

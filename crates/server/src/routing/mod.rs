@@ -26,9 +26,10 @@ pub(crate) use self::dialer::{Callee, Dialer, Ring};
 pub(crate) use self::identity::Identity;
 pub(crate) use self::search::Search;
 pub(crate) use self::setup::{CallSetup, is_at_host};
+pub(crate) use self::steps::own_location;
 use self::users_call::Dialled;
 use crate::content::Web;
-use crate::site::{AppAddress, Controls};
+use crate::site::{AppAddress, Controls, Site};
 use crate::support::Current;
 use crate::trace::CallTrace;
 use crate::transport::Leg;
@@ -84,6 +85,16 @@ impl Router {
             was_busy: false.into(),
             dialled: Mutex::default(),
         })
+    }
+
+    /// A router for the same call under a later site, which has counted nothing yet.
+    pub fn afresh(&self, site: Arc<Site>) -> Arc<Self> {
+        Self::new(
+            self.setup.under(site),
+            self.trace.clone(),
+            self.controls.clone(),
+            self.web.clone(),
+        )
     }
 
     /// Has an application take the call.

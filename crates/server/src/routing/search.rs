@@ -16,6 +16,7 @@ use super::users_call::Dialled;
 use super::{Routed, Router, Winner, into_routed, loop_detected};
 use crate::site::settings::User;
 use crate::site::{AppAddress, Objection, Pattern, Site, Stages, Target};
+use crate::transport::Leg;
 
 /// How long a user with a mailbox and no script is rung, in a call for that user alone.
 const RING_TIME: Duration = Duration::from_secs(25);
@@ -265,6 +266,10 @@ impl Search {
     }
 
     pub(super) async fn ring(&self, callee: Callee) -> Routed {
+        self.ring_for_leg(callee).await.map(Winner::Leg)
+    }
+
+    pub(super) async fn ring_for_leg(&self, callee: Callee) -> Result<Leg, Refusal> {
         let Router { setup, trace, .. } = &*self.router;
         trace.rings();
 
@@ -282,7 +287,7 @@ impl Search {
             confirms: self.confirms,
             label: self.label.clone(),
         };
-        self.dialer.clone().ring(ring).await.map(Winner::Leg)
+        self.dialer.clone().ring(ring).await
     }
 
     /// A call that a member of a group does not take is missed by the group, and not by the member.

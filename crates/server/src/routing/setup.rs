@@ -11,6 +11,7 @@ use super::identity::Identity;
 use crate::site::{Origin, Site};
 use crate::support::{clock, new_id};
 
+#[derive(Clone)]
 pub(crate) struct CallSetup {
     pub id: String,
     /// A call keeps the site that it began with.
@@ -62,6 +63,26 @@ impl CallSetup {
         Self {
             origin: user.map_or(Origin::Console, Origin::User),
             ..Self::of_console(site, from, to, at)
+        }
+    }
+
+    /// A call that a queue makes for somebody who has asked to be called back.
+    pub fn of_callback(site: Arc<Site>, caller: Address, dialled: Uri) -> Self {
+        Self {
+            origin: Origin::Queue,
+            ..Self::of_console(site, caller, dialled, None)
+        }
+    }
+
+    /// The same call under a later site. It keeps its own if that one has lost its trunk or user.
+    pub(super) fn under(&self, site: Arc<Site>) -> Self {
+        match self.origin.account(&self.site).origin_in(&site) {
+            Some(origin) => Self {
+                site,
+                origin,
+                ..self.clone()
+            },
+            None => self.clone(),
         }
     }
 

@@ -5,17 +5,19 @@ use dialtree_cpl::{Fork, Location, Ordering, Provenance, Refusal};
 use dialtree_store::{CallEvent, FaultKind};
 use futures_util::future::BoxFuture;
 
+use super::dialer::Callee;
 use super::group::Audience;
 use super::search::{Place, Search};
-use super::{Routed, into_routed, loop_detected, status_line};
+use super::{Routed, Winner, into_routed, loop_detected, status_line};
 use crate::site::flow::{
     Caller, ExitLabel, Group, HANGUP, Hours, Logic, RingOrder, Step, StepTarget, is_hangup,
 };
 use crate::site::resolve_app;
 use crate::trace::Observation;
+use crate::transport::Leg;
 
 /// A location that one of the site's own files names.
-pub(super) fn own_location(uri: &Uri) -> Location {
+pub(crate) fn own_location(uri: &Uri) -> Location {
     Location::new(uri.clone(), 1.0, Provenance::Script)
 }
 
@@ -54,7 +56,7 @@ impl Search {
             }
             Logic::Hours(hours) => self.decide_by(hours),
             Logic::Group(group) => return self.ring_group(step, group).await,
-            Logic::Menu(_) => unreachable!("a menu is an application"),
+            Logic::Menu(_) | Logic::Queue(_) => unreachable!("these are applications"),
         };
 
         let exit = step.exit(&label);
@@ -128,6 +130,27 @@ impl Search {
             return Err(Refusal::new(status, ""));
         }
         self.reach(own_location(&exit.to), true).await
+    }
+
+    /// Rings one agent of a queue as a member of a group is rung, so that no mailbox answers.
+    pub async fn ring_agent(mut self, agent: &Uri, label: Option<String>) -> Result<Leg, Refusal> {
+        self.audience = Audience::Group;
+        self.label = label;
+
+        match self.reach(own_location(agent), true).await? {
+            Winner::Leg(leg) => Ok(leg),
+            Winner::App(_) => Err(Refusal::new(480, "No Phone Has Answered")),
+        }
+    }
+
+    /// Somebody has answered in another search for the same party, and this one is about to end.
+    pub fn note_answer_elsewhere(&self) {
+        self.dialer.branch_has_won();
+    }
+
+    /// Calls another node of this site, which `[dial] allow` need not list.
+    pub async fn ring_node(&self, node: Uri) -> Result<Leg, Refusal> {
+        self.ring_for_leg(Callee::Node(node)).await
     }
 
     async fn run_step_script(self, path: &str) -> Routed {

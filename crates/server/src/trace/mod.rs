@@ -218,6 +218,12 @@ impl CallTrace {
         lock(&self.seeking).meet(Some(who));
     }
 
+    /// Notes that a later call, or one on another node, looks after the caller. This one is then
+    /// not missed.
+    pub fn hands_on(&self) {
+        lock(&self.seeking).hand_on();
+    }
+
     /// The groups and users that the call has been for, since it last met somebody.
     pub fn sought(&self) -> Vec<String> {
         lock(&self.seeking).sought().into()

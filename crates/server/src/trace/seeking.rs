@@ -15,11 +15,14 @@ pub(super) struct Seeking {
     waits_since: Option<Instant>,
     waited: Duration,
     answered_by: Option<String>,
+    /// Whether another record tells what becomes of the caller.
+    is_handed_on: bool,
 }
 
 impl Seeking {
     pub fn begin(&mut self, whom: Option<String>) {
         self.is_unmet = true;
+        self.is_handed_on = false;
         self.sought
             .extend(whom.filter(|it| !self.sought.contains(it)));
 
@@ -42,7 +45,14 @@ impl Seeking {
         self.pause();
         self.is_unmet = false;
         self.sought.clear();
-        self.answered_by = self.answered_by.take().or(who);
+        if self.answered_by.is_none() && !self.is_handed_on {
+            self.answered_by = who;
+        }
+    }
+
+    pub fn hand_on(&mut self) {
+        self.meet(None);
+        self.is_handed_on = true;
     }
 
     pub fn waited(&self) -> Duration {

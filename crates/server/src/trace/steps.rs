@@ -44,6 +44,27 @@ pub fn sentence(event: &CallEvent) -> String {
             let state = if *open { "open" } else { "closed" };
             format!("an override holds hours:{hours} {state}")
         }
+        CallEvent::InLine { queue, position } => {
+            format!("the caller is number {position} in queue:{queue}")
+        }
+        CallEvent::AgentMissed { agent, paused } => {
+            let consequence = if *paused { ", and is now paused" } else { "" };
+            format!("{agent} has not taken the call{consequence}")
+        }
+        CallEvent::CallbackAsked { number } => format!("the caller asks to be called at {number}"),
+        CallEvent::CallbackFor { call } => format!("this is the call back for call {call}"),
+        CallEvent::CallbackFailed { why, again } => {
+            let outlook = if *again {
+                "will be tried again"
+            } else {
+                "is given up"
+            };
+            format!("the call back {outlook}: {why}")
+        }
+        CallEvent::WaitsAt { node } => format!("the caller waits on the node {node}"),
+        CallEvent::CameFrom { call } => {
+            format!("the caller comes from call {call} on another node")
+        }
         CallEvent::Other => String::new(),
     }
 }
@@ -139,6 +160,9 @@ pub(super) fn each_text(event: &mut TraceEvent, mut visit: impl FnMut(&mut Strin
             | CallEvent::Answered { callee: text }
             | CallEvent::Transferring { to: text }
             | CallEvent::Connected { to: text }
+            | CallEvent::AgentMissed { agent: text, .. }
+            | CallEvent::CallbackAsked { number: text }
+            | CallEvent::CallbackFailed { why: text, .. }
             | CallEvent::Referred { to: text }
             | CallEvent::TransferFailed { reason: text, .. } => visit(text),
             CallEvent::ReferRefused { .. }
@@ -148,6 +172,10 @@ pub(super) fn each_text(event: &mut TraceEvent, mut visit: impl FnMut(&mut Strin
             | CallEvent::MessageDiscarded
             | CallEvent::DisconnectTone
             | CallEvent::Overridden { .. }
+            | CallEvent::InLine { .. }
+            | CallEvent::CallbackFor { .. }
+            | CallEvent::WaitsAt { .. }
+            | CallEvent::CameFrom { .. }
             | CallEvent::Other => {}
         },
         TraceEvent::Record { .. } | TraceEvent::Gap => {}

@@ -5,7 +5,7 @@ use dialtree_address::{Address, Numbering, Uri, escape_user};
 use dialtree_sip::{Flow, Message, Replaces};
 
 use crate::routing::Router;
-use crate::services::TrunkPath;
+use crate::services::{PASS_HEADER, TrunkPath};
 use crate::site::settings::{Trunk, User};
 use crate::support::{hex, new_id};
 
@@ -49,6 +49,7 @@ pub(super) struct Invitation<'a> {
     pub aai: Option<&'a str>,
     pub diverted_from: Option<&'a str>,
     pub replaces: Option<&'a Replaces>,
+    pub pass: Option<&'a str>,
 }
 
 impl<'a> Way<'a> {
@@ -165,6 +166,9 @@ impl Invitation<'_> {
 
         if let Some(replaces) = self.replaces {
             invite.add("Replaces", &replaces.to_string());
+        }
+        if let Some(pass) = self.pass {
+            invite.add(PASS_HEADER, pass);
         }
         if let Some(aai) = self.aai {
             let bytes = &aai.as_bytes()[..aai.len().min(MAX_AAI_BYTES)];

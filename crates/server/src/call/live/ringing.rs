@@ -4,11 +4,12 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use dialtree_media::{Clip, ProgressTones, Session, TICK};
+use dialtree_media::{ProgressTones, Session, TICK};
 use dialtree_sip::Reason;
 use tokio::sync::Notify;
 use tokio::time::{Instant, sleep_until};
 
+use crate::call::line::Ringback;
 use crate::support::{lock, or_never};
 use crate::transport::{Leg, LegEvent, Progress};
 
@@ -23,8 +24,7 @@ const EARLY_MEDIA_PAUSE: Duration = Duration::from_millis(5500);
 
 pub(super) struct Ringing {
     pub leg: Leg,
-    /// Heard in place of ringback, and of early media.
-    audio: Option<Arc<Clip>>,
+    ringback: Ringback,
     tones: &'static ProgressTones,
     began: Instant,
     state: Mutex<State>,
@@ -62,10 +62,10 @@ pub(super) struct Branch {
 }
 
 impl Ringing {
-    pub fn new(leg: Leg, audio: Option<Arc<Clip>>, tones: &'static ProgressTones) -> Arc<Self> {
+    pub fn new(leg: Leg, ringback: Ringback, tones: &'static ProgressTones) -> Arc<Self> {
         Arc::new(Self {
             leg,
-            audio,
+            ringback,
             tones,
             began: Instant::now(),
             state: Mutex::default(),
@@ -79,6 +79,12 @@ impl Ringing {
 
     /// Has the waiting party hear ringback, unless they do already.
     pub fn ring(&self) {
+        let audio = match &self.ringback {
+            Ringback::Usual => None,
+            Ringback::Audio(clip) => Some(clip),
+            Ringback::Nothing => return,
+        };
+
         let mut state = lock(&self.state);
         let is_news = state.told.is_none();
         let told = *state.told.get_or_insert(Progress::Ringing);
@@ -90,9 +96,8 @@ impl Ringing {
 
         // A phone makes its own ringback, until it has been sent media.
         if told == Progress::EarlyMedia || self.leg.media(|session| session.codec()).is_some() {
-            let ringback = self.audio.clone();
             self.leg
-                .repeat(ringback.unwrap_or_else(|| self.tones.ringback()));
+                .repeat(audio.cloned().unwrap_or_else(|| self.tones.ringback()));
         }
     }
 
@@ -177,7 +182,7 @@ impl Branch {
 
         self.has_progressed
             && self.kind != BranchKind::Confirming
-            && ringing.audio.is_none()
+            && matches!(ringing.ringback, Ringback::Usual)
             && lock(&ringing.state).branches == 1
             && self.leg.media(|session| session.codec()).is_some()
             && matches!(ringing.leg.codec(), Ok(Some(_)))

@@ -98,6 +98,7 @@ impl FarEnd {
             self.core.record_end(record, &cause, state.is_answered);
         }
         self.core.inbox.push(LegEvent::Ended(cause));
+        self.core.inbox.drop_guards();
     }
 }
 

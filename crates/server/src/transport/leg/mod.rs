@@ -34,6 +34,7 @@ use crate::trace::CallTrace;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum ClearingCause {
     Normal = 16,
+    TemporaryFailure = 41,
     TimerExpired = 102,
 }
 
@@ -114,6 +115,10 @@ impl WeakLeg {
     /// The leg, unless its last handle has been dropped.
     pub fn upgrade(&self) -> Option<Leg> {
         self.0.upgrade().map(Leg)
+    }
+
+    pub fn is_alive(&self) -> bool {
+        self.0.strong_count() > 0
     }
 }
 
@@ -244,6 +249,17 @@ impl Leg {
         }
     }
 
+    /// Plays `music` whenever nothing else is playing, or with `None` stops.
+    pub fn set_music(&self, music: Option<Arc<HoldMusic>>) {
+        self.media(|session| session.set_music(music));
+        self.connection().core.stream.prepare_clips();
+    }
+
+    /// Drops `guard` when the party who is now on this leg has gone, whichever call has them by then.
+    pub fn keep_until_end(&self, guard: impl Send + 'static) {
+        self.connection().core.inbox.keep(Box::new(guard));
+    }
+
     /// Bridges two legs, so that each hears the other, or `music` while the other holds them.
     pub fn join(&self, other: &Self, music: &Arc<HoldMusic>) {
         let pipes = [(); 2].map(|()| Pipe::with_hold_music(music.clone()));
@@ -317,6 +333,12 @@ impl Leg {
                 return event;
             }
         }
+    }
+
+    /// Waits until its party has gone or such an event waits, and takes nothing.
+    pub async fn until_waiting(&self, is_wanted: impl Fn(&LegEvent) -> bool) {
+        let inbox = self.connection().core.inbox.clone();
+        inbox.until_waiting(is_wanted).await;
     }
 
     /// Why it has ended, if it has.

@@ -135,6 +135,34 @@ impl SipEndpoint {
         &self.listeners
     }
 
+    /// Where the other nodes of the site reach this one. A socket that listens on every address is
+    /// reached at the one that faces the proxy, or else the default route.
+    pub fn uri_for_nodes(&self) -> String {
+        // A certificate would not name the node's own address.
+        let mut plain = self
+            .listeners
+            .iter()
+            .filter(|it| it.transport != Transport::Tls);
+        let listener = plain.next().unwrap_or(&self.listeners[0]);
+
+        let mut address = listener.address;
+        if address.ip().is_unspecified() {
+            let site = self.site.get();
+            let proxies = site
+                .settings
+                .sip
+                .trusted_proxies
+                .iter()
+                .map(|it| it.0.addr());
+            let own = proxies.chain([FAR_AWAY]).find_map(source_towards);
+            address = own.map_or(reachable(address), |ip| SocketAddr::new(ip, address.port()));
+        }
+        format!(
+            "sip:queue@{address};transport={}",
+            listener.transport.name()
+        )
+    }
+
     /// What `[sip] public_address` stands for.
     pub fn public(&self) -> &PublicIp {
         &self.public
@@ -353,6 +381,9 @@ impl SipEndpoint {
         true
     }
 }
+
+/// An address that only a default route leads to (RFC 5737).
+const FAR_AWAY: IpAddr = IpAddr::V4(Ipv4Addr::new(203, 0, 113, 1));
 
 /// The address of this machine from which the system reaches `peer`.
 pub(crate) fn source_towards(peer: IpAddr) -> Option<IpAddr> {

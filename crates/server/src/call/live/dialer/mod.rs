@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use dialtree_address::{Address, Uri};
 use dialtree_cpl::{Location, Mail, Provenance, Refusal};
+use dialtree_queue::Activity;
 use dialtree_sip::{Cause, Message, Replaces};
 use dialtree_store::{CallEvent, FaultKind};
 use futures_util::future::BoxFuture;
@@ -36,6 +37,8 @@ pub(super) struct SipDialer {
     ringing: Arc<Ringing>,
     aai: Option<String>,
     replaces: Option<Replaces>,
+    shown: Option<Address>,
+    pass: Option<String>,
 }
 
 /// Why one way to a callee has not been answered.
@@ -61,6 +64,9 @@ impl Dialer for SipDialer {
 
             let ways = self.ways_to(&ring.callee).await?;
             let leg = self.dial(&ways, &ring).await?;
+
+            self.call
+                .engage_callee(&ring.callee, &leg, Activity::Talking);
 
             let callee = ring.callee.name().into();
             self.call.trace.event(CallEvent::Answered { callee });
@@ -102,10 +108,12 @@ impl SipDialer {
     ) -> Self {
         Self {
             telephony,
-            ringing: Ringing::new(waiting, options.audio, call.site.tones),
+            ringing: Ringing::new(waiting, options.ringback, call.site.tones),
             call,
             aai: options.aai,
             replaces: options.replaces,
+            shown: options.shown,
+            pass: options.pass,
         }
     }
 
@@ -197,11 +205,15 @@ impl SipDialer {
         let invitation = Invitation {
             router: &call.router,
             way,
-            caller: &waiting.party(),
+            caller: &self.shown.clone().unwrap_or_else(|| waiting.party()),
             label: ring.label.as_deref().filter(|_| way.trunk().is_none()),
             max_forwards,
             aai: self.aai.as_deref(),
-            diverted_from: ring.diverted_from.as_deref(),
+            diverted_from: ring
+                .diverted_from
+                .as_deref()
+                .filter(|_| self.shown.is_none()),
+            pass: self.pass.as_deref(),
             // A phone of the site's has no dialogs but those with this server.
             replaces: self.replaces.as_ref().filter(|_| way.user().is_none()),
         };
@@ -218,6 +230,7 @@ impl SipDialer {
         let leg = leg.map_err(|why| refuse(503, &why))?;
 
         call.track(&leg);
+        call.engage_callee(&ring.callee, &leg, Activity::Ringing);
         leg.introduce(invitation.caller);
 
         let kind = match way.user() {
@@ -240,8 +253,8 @@ impl SipDialer {
             permit: None,
         };
 
-        // Ringing the site's own phones costs nothing, and no cap stops an emergency call.
-        if way.user().is_some() || ring.callee.is_emergency() {
+        // Ringing the site's own phones and nodes costs nothing, and no cap stops an emergency call.
+        if !ring.callee.is_capped() {
             return Ok(options);
         }
 

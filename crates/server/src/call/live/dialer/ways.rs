@@ -20,7 +20,7 @@ impl SipDialer {
             Callee::Number(number) | Callee::Emergency(number) => {
                 Ok(self.ways_to_number(callee, number).await)
             }
-            Callee::Address(uri) => self.ways_to_address(uri).await,
+            Callee::Address(uri) | Callee::Node(uri) => self.ways_to_address(uri).await,
         }
     }
 

@@ -169,6 +169,11 @@ impl Driver {
             self.legs.sip.send(transmit, Some(self.clone()));
         }
 
+        // Only now, so that a queue's next INVITE to this phone cannot overtake the BYE.
+        if state.must_end.is_none() {
+            self.core.inbox.drop_guards();
+        }
+
         let is_sooner = state
             .call
             .deadline()
