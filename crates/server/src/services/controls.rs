@@ -9,7 +9,6 @@ use dialtree_cpl::Script;
 use dialtree_markup::Source;
 use dialtree_store::{Result, Store};
 
-use super::hours::HoursSetting;
 use crate::site::flow::{FeedCopy, Override};
 use crate::site::{Block, Controls, Site, UploadedScript, uploaded_name};
 use crate::support::{AlarmId, AsyncStore, Current, Health, blocking, clock, lock};
@@ -19,6 +18,7 @@ const TRUNK: &str = "blocked trunk";
 const NUMBER: &str = "blocked number";
 const SCRIPT: &str = "script";
 const HOURS: &str = "hours";
+const PAUSED_AGENT: &str = "paused agent";
 
 /// How often a server with no shared database looks for an override that a command has stored.
 pub(super) const OVERRIDE_ROUND: Duration = Duration::from_millis(250);
@@ -86,10 +86,16 @@ impl ControlStore {
         self.refresh().await
     }
 
-    /// Notes in the audit that a user has set hours from their phone.
-    pub async fn audit_hours(&self, user: &str, hours: &str, setting: HoursSetting) {
-        let who = user.to_owned();
-        let what = setting.audit_line(hours);
+    pub async fn set_paused(self: &Arc<Self>, agent: String, is_paused: bool) -> Result {
+        self.store
+            .run(move |store| store.set_control(PAUSED_AGENT, &agent, is_paused.then_some("")))
+            .await?;
+        self.refresh().await
+    }
+
+    /// Notes in the audit what somebody has changed from their phone.
+    pub async fn audit_phone(&self, who: &str, what: String) {
+        let who = who.to_owned();
 
         let stored = self
             .store
@@ -171,6 +177,7 @@ fn read_controls(store: &Store, site: &Site, earlier: Option<&Controls>) -> Resu
             TRUNK => drop(controls.blocks.insert(Block::Trunk(name))),
             NUMBER => drop(controls.blocks.insert(Block::Number(name))),
             HOURS => controls.overrides.extend(read_override((name, text))),
+            PAUSED_AGENT => drop(controls.paused_agents.insert(name)),
             SCRIPT => {
                 let known = earlier.and_then(|it| it.scripts.get(&name));
                 let unchanged = known.filter(|known| known.text == text);

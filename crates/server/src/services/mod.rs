@@ -1,4 +1,4 @@
-//! State that outlives any call: the registrar, trunks, MWI, the outbox and mailboxes.
+//! State that outlives any call: the registrar, trunks, MWI, the outbox, mailboxes and queues.
 
 mod calendars;
 mod cdr;
@@ -9,6 +9,7 @@ mod hours;
 mod mailboxes;
 mod mwi;
 mod outbox;
+mod queues;
 mod registrar;
 mod reload;
 mod trunks;
@@ -25,6 +26,10 @@ pub(crate) use self::mailboxes::{
 pub(crate) use self::mwi::Mwi;
 pub(crate) use self::outbox::{Courier, MissedCall, NoticeKind, Outbox};
 pub use self::outbox::{NoticeState, NoticeStatus, OutboxView};
+pub(crate) use self::queues::{
+    AgentStatus, CallbackClaim, CallbackTurn, CallerStatus, Holder, NodeContact, PASS_HEADER, Pass,
+    QueueStatus, Queues,
+};
 pub(crate) use self::registrar::{PhoneRoute, RegisterError, Registered, Registrar};
 pub(crate) use self::reload::{Followers, Load, Reloader};
 pub(crate) use self::trunks::{RegistrationState, TrunkPath, Trunks};

@@ -105,7 +105,7 @@ impl Mwi {
         let subscriber = match origin.account(site) {
             Account::User(name) => Some(Subscriber::User(name)),
             Account::Trunk(name) => Some(Subscriber::Trunk(name)),
-            Account::Console => None,
+            Account::Console | Account::Queue => None,
         };
 
         let tag = new_id();

@@ -1,7 +1,7 @@
 //! The notices of a missed call.
 
 use dialtree_cpl::Mail;
-use dialtree_store::CallRecord;
+use dialtree_store::{CallEvent, CallRecord, TraceEvent};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
@@ -70,6 +70,14 @@ fn event(call: &CallRecord, sought: &[String]) -> Value {
     json!({ "type": "call.missed", "timestamp": call.started, "data": data })
 }
 
+/// Why a call back has been given up, if the call is one.
+fn failed_callback(call: &CallRecord) -> Option<&str> {
+    call.trace.iter().find_map(|entry| match &entry.event {
+        TraceEvent::Call(CallEvent::CallbackFailed { why, .. }) => Some(why.as_str()),
+        _ => None,
+    })
+}
+
 fn mail(site: &Site, call: &CallRecord, sought: &[String], to: Vec<String>) -> Mail {
     let caller = match &call.caller_name {
         Some(name) if !name.eq_ignore_ascii_case(&call.caller) => {
@@ -80,15 +88,24 @@ fn mail(site: &Site, call: &CallRecord, sought: &[String], to: Vec<String>) -> M
     let caller = caller.replace(char::is_control, " ");
     let time = call.started.to_zoned_datetime(site.timezone().clone());
 
+    let time = time.strftime("%a %Y-%m-%d at %H:%M %Z");
+    let number = call.number.replace(char::is_control, " ");
+    let sought = sought.join(" and ");
+
+    let facts = match failed_callback(call) {
+        Some(why) => format!(
+            "{caller} had called {number}, and was promised a call back by {sought}.\n\n\
+             That was given up on {time}, as {why}."
+        ),
+        None => format!(
+            "{caller} called {number} on {time}, and left no message.\n\n\
+             The call was for {sought}, and waited {:.0} seconds.",
+            call.waited_seconds,
+        ),
+    };
     let body = format!(
-        "{caller} called {} on {}, and left no message.\n\n\
-         The call was for {}, and waited {:.0} seconds.\n\n\
-         `dialtree calls show {}` tells its story.\n",
-        call.number.replace(char::is_control, " "),
-        time.strftime("%a %Y-%m-%d at %H:%M %Z"),
-        sought.join(" and "),
-        call.waited_seconds,
-        call.id,
+        "{facts}\n\n`dialtree calls show {}` tells its story.\n",
+        call.id
     );
 
     let mut mail = Mail::new(String::new(), format!("Missed call from {caller}"), body);
