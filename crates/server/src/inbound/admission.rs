@@ -6,10 +6,11 @@ use std::time::Duration;
 use dialtree_sip::{Call, Flow, Message};
 
 use super::authenticator::Authenticator;
+use super::from_node::admit_from_node;
 use super::register::answer_register;
 use crate::call::{Admitted, Switch, sip_options};
 use crate::routing::{CallSetup, Identity};
-use crate::services::{Mwi, Registrar, Trunks};
+use crate::services::{Mwi, PASS_HEADER, Queues, Registrar, Trunks};
 use crate::site::settings::User;
 use crate::site::{Controls, Origin, Site};
 use crate::support::{Current, Phase, Throttle};
@@ -25,6 +26,7 @@ pub(crate) struct AdmissionParts {
     pub registrar: Arc<Registrar>,
     pub trunks: Arc<Trunks>,
     pub mwi: Arc<Mwi>,
+    pub queues: Arc<Queues>,
     /// Whether other nodes serve the same site.
     pub is_clustered: bool,
 }
@@ -41,6 +43,15 @@ impl RequestHandler for Admission {
         let site = self.parts.site.get();
         if let Some(is_known) = self.answer_without_login(&site, &request, &flow) {
             return is_known;
+        }
+
+        if self.parts.is_clustered
+            && request.method() == "INVITE"
+            && let Some(pass) = request.headers(PASS_HEADER).next()
+        {
+            let admitted = admit_from_node(&self.parts, site, pass, &request, &flow);
+            let refused = admitted.inspect_err(|status| self.respond(&request, &flow, *status));
+            return refused != Err(403);
         }
 
         match self.authenticator.identify(&site, &request, &flow) {

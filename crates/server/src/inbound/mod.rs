@@ -4,6 +4,7 @@
 mod admission;
 mod authenticator;
 mod browser;
+mod from_node;
 mod guard;
 mod originate;
 mod register;

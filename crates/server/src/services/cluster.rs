@@ -9,7 +9,7 @@ use crate::support::{AsyncStore, Lifecycle};
 
 /// How often a node asks the shared database for news.
 pub(crate) const CLUSTER_ROUND: Duration = Duration::from_secs(1);
-const LEASE_SECONDS: u32 = 10;
+pub(super) const LEASE_SECONDS: u32 = 10;
 const HANDOVER: Duration = Duration::from_secs(5);
 
 /// This server, as one node among any others.

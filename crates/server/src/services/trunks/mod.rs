@@ -65,11 +65,11 @@ pub(crate) struct Trunks {
 }
 
 impl Trunks {
-    pub fn new(sip: Arc<SipEndpoint>, health: Arc<Health>, node: ClusterNode) -> Self {
+    pub fn new(sip: Arc<SipEndpoint>, health: Arc<Health>, node: Arc<ClusterNode>) -> Self {
         Self {
             sip,
             health,
-            node: node.into(),
+            node,
             supervised: Mutex::default(),
         }
     }
