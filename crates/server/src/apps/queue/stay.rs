@@ -1,0 +1,208 @@
+//! One caller's stay in a queue.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use dialtree_address::Number;
+use dialtree_queue::{Arrival, Departure, Place, TurnedAway};
+use dialtree_store::{CallEvent, CallOutcome, Callback};
+use tokio::sync::watch;
+use tokio::time::Instant;
+
+use super::agents::{AgentRinger, Unstaffed};
+use super::attendant::{Attendant, Wish};
+use super::elsewhere::MOVED;
+use crate::call::{Call, Next, Visit};
+use crate::routing::{Winner, own_location};
+use crate::services::{CallbackClaim, Holder, Queues};
+use crate::site::flow::{Exit, ExitLabel, Queue, Step};
+use crate::support::clock;
+use crate::transport::Leg;
+
+pub(super) struct Stay<'a> {
+    pub queues: &'a Arc<Queues>,
+    pub call: &'a Arc<Call>,
+    pub leg: &'a Leg,
+    pub depth: u8,
+    pub step: &'a Step,
+    pub queue: &'a Queue,
+    pub holder: watch::Receiver<Holder>,
+    /// When the caller came into the line, on whichever node.
+    since: Option<Instant>,
+    is_from_other_node: bool,
+}
+
+impl<'a> Stay<'a> {
+    pub fn new(
+        queues: &'a Arc<Queues>,
+        visit: &'a Visit,
+        step: &'a Step,
+        waited_elsewhere: Option<Duration>,
+    ) -> Self {
+        Self {
+            queues,
+            call: &visit.call,
+            leg: &visit.leg,
+            depth: visit.depth,
+            step,
+            queue: step.queue().expect("the address is that of a queue"),
+            holder: queues.holder(),
+            since: waited_elsewhere.and_then(|it| Instant::now().checked_sub(it)),
+            is_from_other_node: waited_elsewhere.is_some(),
+        }
+    }
+
+    pub async fn run(mut self) -> Next {
+        loop {
+            let address = self.step.id.to_string();
+            self.call.trace.seeks(Some(address.clone()));
+            self.call.trace.set_outcome(CallOutcome::Dialog, address);
+
+            let is_elsewhere = *self.holder.borrow_and_update() != Holder::Here;
+            if is_elsewhere && self.is_from_other_node {
+                self.leg.hang_up_with(MOVED.because("Queue Moved"));
+                self.call.trace.hands_on();
+                return Next::End;
+            }
+            if is_elsewhere && Box::pin(self.wait_elsewhere()).await.is_break() {
+                return Next::End;
+            }
+            if let Some(next) = self.wait_here().await {
+                return next;
+            }
+        }
+    }
+
+    /// It is zero for a caller who has only just come, and counts from then on.
+    pub fn waited(&mut self) -> Duration {
+        let waited = self.since.map_or(Duration::ZERO, |it| it.elapsed());
+        self.since.get_or_insert_with(Instant::now);
+        waited
+    }
+
+    /// Gives nothing if another node has taken the queues over.
+    async fn wait_here(&mut self) -> Option<Next> {
+        let caller = self.call.site.name_of(&self.leg.party());
+        let claim = self.queues.callbacks.claim(&self.queue.name, &caller);
+        let waited = self.waited();
+
+        let arrival = Arrival {
+            call: Some(self.call.trace.id.clone()),
+            caller,
+            waited: waited.max(claim.as_ref().map_or(waited, CallbackClaim::waited)),
+        };
+        let place = match self.queues.join(self.queue, arrival) {
+            Ok(place) => place,
+            Err(TurnedAway::Full) => return Some(self.overflow("the line is full")),
+            Err(TurnedAway::Unstaffed) => return Some(self.overflow("no agent is there")),
+        };
+
+        let patience = self.queue.max_wait.saturating_sub(waited);
+        let mut attendant = Attendant::new(self.call, self.leg, self.step, self.queue, patience);
+        attendant.greet(&place, claim.is_some());
+        self.wait_in(place, attendant, claim).await
+    }
+
+    async fn wait_in(
+        &mut self,
+        place: Place,
+        mut attendant: Attendant<'a>,
+        claim: Option<CallbackClaim>,
+    ) -> Option<Next> {
+        let mut agents = AgentRinger::new(self.queues, self.call, self.leg, self.queue);
+
+        let (departure, next) = loop {
+            let wish = tokio::select! {
+                biased;
+                _ = self.leg.ended() => Wish::HangUp,
+                answer = agents.until_answer(&place) => match answer {
+                    Ok(answer) => {
+                        claim.into_iter().for_each(CallbackClaim::settle);
+                        return Some(Next::Answered(Winner::Leg(answer.take(place))));
+                    }
+                    Err(Unstaffed) => {
+                        break (Departure::Overflowed, Some(self.overflow("the last agent has gone")));
+                    }
+                },
+                wish = attendant.attend(&place) => wish,
+                _ = self.holder.changed() => match *self.holder.borrow() {
+                    Holder::Here => continue,
+                    Holder::Elsewhere(_) => break (Departure::Moved, None),
+                },
+            };
+
+            match wish {
+                Wish::HangUp => break (Departure::Abandoned, Some(self.note_hang_up(&claim))),
+                Wish::StopWaiting => {
+                    let next = self.overflow("the caller has waited too long");
+                    break (Departure::Overflowed, Some(next));
+                }
+                Wish::Leave(exit) => break (Departure::Left, Some(self.take(exit, ""))),
+                Wish::Callback(number) if self.promise(&number, &place).await => {
+                    drop(agents);
+                    place.leave(Departure::Callback);
+                    attendant.confirm_callback().await;
+                    return Some(Next::End);
+                }
+                Wish::Callback(_) => attendant.refuse_callback(),
+            }
+        };
+
+        drop(agents);
+        place.leave(departure);
+        next
+    }
+
+    /// A caller who still has a call back coming has not been missed.
+    fn note_hang_up(&self, claim: &Option<CallbackClaim>) -> Next {
+        let detail = format!("hung up in {}", self.step.id);
+        self.call.trace.set_outcome(CallOutcome::Unanswered, detail);
+
+        if claim.is_some() {
+            self.call.trace.hands_on();
+        }
+        Next::End
+    }
+
+    /// Stores a call back, and gives whether that has worked.
+    async fn promise(&self, number: &Number, place: &Place) -> bool {
+        let Call { site, trace, .. } = &**self.call;
+        let now = clock::now();
+        let callback = Callback {
+            queue: self.queue.name.clone(),
+            number: number.as_str().into(),
+            caller_name: self.leg.party().name,
+            dialled: site.canonical(&self.call.setup().identity.dialled),
+            language: self.call.speaker().language.as_deref().map(String::from),
+            call: trace.id.clone(),
+            since: now.checked_sub(place.waited()).unwrap_or(now),
+            tries: 0,
+            not_before: now,
+        };
+        if self.queues.callbacks.add(callback).await.is_err() {
+            return false;
+        }
+
+        let number = number.as_str().to_owned();
+        let detail = format!("{} will call {number} back", self.step.id);
+        trace.event(CallEvent::CallbackAsked { number });
+        trace.set_outcome(CallOutcome::Dialog, detail);
+        trace.hands_on();
+        true
+    }
+
+    fn overflow(&self, why: &str) -> Next {
+        self.take(self.step.exit(&ExitLabel::Otherwise), why)
+    }
+
+    fn take(&self, exit: &Exit, why: &str) -> Next {
+        self.call
+            .trace
+            .flow_exit(self.step.taking(exit, why.into()));
+        Next::Ring {
+            location: own_location(&exit.to),
+            aai: None,
+            typed_ahead: None,
+        }
+    }
+}
