@@ -103,7 +103,7 @@ impl HoursSwitch {
         }
 
         self.controls
-            .audit_hours(user.name.get_ref(), name, setting)
+            .audit_phone(user.name.get_ref(), setting.audit_line(name))
             .await;
         if opens { "now_open" } else { "now_closed" }
     }

@@ -4,13 +4,15 @@ mod directory;
 mod hangup;
 mod hours;
 mod menu;
+mod queue;
 mod voicemail;
 mod vxml;
 
 use std::sync::Arc;
 
+pub(crate) use self::queue::{address_for_pass, keep_calling_back};
 use crate::call::{App, Apps};
-use crate::services::{ControlStore, Mailboxes};
+use crate::services::{ControlStore, Mailboxes, Queues};
 use crate::site::{Scheme, Schemes};
 use crate::support::Workers;
 
@@ -18,6 +20,7 @@ const APPLICATIONS: &[Application] = &[
     vxml::APPLICATION,
     voicemail::APPLICATION,
     menu::APPLICATION,
+    queue::APPLICATION,
     directory::APPLICATION,
     hours::APPLICATION,
     hangup::APPLICATION,
@@ -35,6 +38,7 @@ struct Application {
 pub(crate) struct Resources {
     pub mailboxes: Arc<Mailboxes>,
     pub controls: Arc<ControlStore>,
+    pub queues: Arc<Queues>,
     /// The threads on which scripts may take their time.
     pub workers: Arc<Workers>,
 }

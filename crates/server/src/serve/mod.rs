@@ -144,7 +144,7 @@ impl Running {
             why,
         })?;
 
-        start_upkeep(&wiring).await;
+        start_upkeep(&wiring, &switch).await;
         tokio::spawn(api.reloader.clone().watch());
         wiring
             .sip
@@ -246,7 +246,7 @@ impl Running {
         for number in numbers.iter().take(MAX_NUMBERS_SHOWN) {
             lines.push(format!(
                 "Call sip:{}@{} for {}",
-                number.pattern,
+                number.pattern.get_ref().replace("\\*", "*"),
                 self.sip_address(),
                 number.leads_to()
             ));

@@ -8,6 +8,8 @@ use jiff::{SignedDuration, Timestamp};
 use tokio::time::{Instant, sleep};
 
 use super::wiring::Wiring;
+use crate::apps::keep_calling_back;
+use crate::call::Switch;
 use crate::services::{
     CLUSTER_ROUND, Calendars, ControlStore, Courier, Mailboxes, Mwi, NoticeKind, Outbox, Registrar,
 };
@@ -25,7 +27,7 @@ const MAX_DAYS: u32 = 36_500;
 
 /// Takes in what the store has from before, and starts each task that runs for as long as the
 /// server does.
-pub(super) async fn start_upkeep(wiring: &Wiring) {
+pub(super) async fn start_upkeep(wiring: &Wiring, switch: &Arc<Switch>) {
     let Wiring {
         site,
         store,
@@ -35,6 +37,7 @@ pub(super) async fn start_upkeep(wiring: &Wiring) {
         mailboxes,
         registrar,
         controls,
+        queues,
         ..
     } = wiring;
 
@@ -71,6 +74,14 @@ pub(super) async fn start_upkeep(wiring: &Wiring) {
     mailboxes.recover_drafts().await;
     mwi.resume().await;
     wiring.trunks.supervise(&site.get());
+
+    tokio::spawn(queues.clone().keep_time());
+    tokio::spawn(
+        queues
+            .clone()
+            .keep_in_step(wiring.node.clone(), wiring.sip.clone()),
+    );
+    tokio::spawn(keep_calling_back(switch.clone(), queues.clone()));
 
     for kind in NoticeKind::ALL {
         tokio::spawn(

@@ -12,8 +12,8 @@ use crate::content::{Asr, Tts};
 use crate::http::{Api, Logins};
 use crate::inbound::{Admission, AdmissionParts, BrowserCalls};
 use crate::services::{
-    CdrQueue, CdrWriter, ClusterNode, ControlStore, Followers, Mailboxes, Mwi, Outbox, Registrar,
-    Reloader, Trunks,
+    CdrQueue, CdrWriter, ClusterNode, ControlStore, Followers, Mailboxes, Mwi, Outbox, Queues,
+    Registrar, Reloader, Trunks,
 };
 use crate::site::Site;
 use crate::support::{AsyncStore, Current, Health, Lifecycle, Workers, clock};
@@ -32,6 +32,8 @@ pub(super) struct Wiring {
     pub mwi: Arc<Mwi>,
     pub outbox: Arc<Outbox>,
     pub mailboxes: Arc<Mailboxes>,
+    pub queues: Arc<Queues>,
+    pub node: Arc<ClusterNode>,
     lifecycle: Arc<Lifecycle>,
     responder: Arc<Responder>,
     legs: Arc<SipLegs>,
@@ -67,11 +69,11 @@ impl Wiring {
         );
         let asr = Arc::new(Asr::new(&site.get(), health.clone()));
 
-        let node = ClusterNode {
+        let node = Arc::new(ClusterNode {
             name: format!("{} {}", host_name(), sip.listeners()[0].address),
             store: store.clone(),
             lifecycle: lifecycle.clone(),
-        };
+        });
         let registrar = Arc::new(Registrar::new(sip.clone(), store.clone(), health.clone()));
         let mwi = Arc::new(Mwi::new(
             site.clone(),
@@ -94,10 +96,23 @@ impl Wiring {
         );
         let (cdr_writer, records) = CdrWriter::start(store.clone(), health.clone());
 
+        let controls = Arc::new(ControlStore::new(
+            site.clone(),
+            store.clone(),
+            health.clone(),
+        ));
+        let phones = registrar.clone();
+        let queues = Queues::new(
+            site.clone(),
+            controls.clone(),
+            store.clone(),
+            health.clone(),
+            move |user| !phones.bindings(user).is_empty(),
+        );
+
         let wiring = Self {
             tts: Tts::new(health.clone()),
-            controls: ControlStore::new(site.clone(), store.clone(), health.clone()).into(),
-            trunks: Trunks::new(sip.clone(), health.clone(), node).into(),
+            trunks: Trunks::new(sip.clone(), health.clone(), node.clone()).into(),
             mailboxes: mailboxes
                 .with_mwi(mwi.clone())
                 .with_transcripts(asr.clone())
@@ -106,6 +121,9 @@ impl Wiring {
             capacity: Arc::default(),
             site,
             store,
+            controls,
+            queues,
+            node,
             health,
             sip,
             registrar,
@@ -136,11 +154,13 @@ impl Wiring {
             apps: start_apps(&Resources {
                 mailboxes: self.mailboxes.clone(),
                 controls: self.controls.clone(),
+                queues: self.queues.clone(),
                 workers: Workers::start().into(),
             }),
             telephony: Arc::new(telephony),
             controls: self.controls.current().clone(),
             capacity: self.capacity.clone(),
+            dispatcher: self.queues.dispatcher.clone(),
             health: self.health.clone(),
             lifecycle: self.lifecycle.clone(),
             records: Some(self.records.clone()),
@@ -158,6 +178,7 @@ impl Wiring {
             registrar: self.registrar.clone(),
             trunks: self.trunks.clone(),
             mwi: self.mwi.clone(),
+            queues: self.queues.clone(),
             is_clustered: self.store.is_shared(),
         })
     }
@@ -192,6 +213,7 @@ impl Wiring {
             mailboxes: self.mailboxes.clone(),
             outbox: self.outbox.clone(),
             controls: self.controls.clone(),
+            queues: self.queues.clone(),
             logins: Logins::new(data)?,
             reloader: reloader.into(),
             switch: switch.clone(),

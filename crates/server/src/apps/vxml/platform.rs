@@ -343,6 +343,7 @@ impl Platform for Dialog {
     }
 
     fn stop_transfer(&mut self) {
+        self.call.trace.stops_waiting();
         self.transfers.stop();
     }
 

@@ -12,7 +12,7 @@ use futures_util::future::BoxFuture;
 use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep_until};
 
-use crate::call::{Call, FailedTransfer, Handover, Next, RingOptions};
+use crate::call::{Call, FailedTransfer, Handover, Next, RingOptions, Ringback};
 use crate::content::{AudioSource, Sound};
 use crate::routing::Winner;
 use crate::site::{Objection, Target};
@@ -155,9 +155,9 @@ impl Transfers {
         let search = self.call.search(
             &self.caller,
             RingOptions {
-                audio,
+                ringback: audio.map_or(Ringback::Usual, Ringback::Audio),
                 aai: aai.clone(),
-                replaces: None,
+                ..RingOptions::default()
             },
         );
         let target = search
