@@ -2,6 +2,7 @@
 
 import { api, badge, card, empty, h, onNews, path, table, when } from "./dom.js";
 import { hoursCard } from "./hours.js";
+import { queueCard } from "./queues.js";
 
 /** @typedef {Record<string, string>[]} Rows */
 
@@ -19,7 +20,9 @@ export async function show({ me, signal }) {
     me.role === "admin" && h("button", { onclick: () => api(target, "POST").finally(update) }, label);
 
   async function update() {
-    const replies = await Promise.all(["status", "alarms", "trunks", "phones", "hours"].map((name) => api(name)));
+    const replies = await Promise.all(
+      ["status", "alarms", "trunks", "phones", "hours", "queues"].map((name) => api(name)),
+    );
     if (shown === (shown = JSON.stringify(replies))) return;
     const [[status], [alarms, trunks, phones]] = [replies, /** @type {Rows[]} */ (replies.slice(1))];
     const alarmRows = alarms.map((it) => [
@@ -62,6 +65,7 @@ export async function show({ me, signal }) {
         figure("Running since", when(me, status.started)),
       ),
       drawHours(replies[4]),
+      .../** @type {import("./queues.js").Queue[]} */ (replies[5]).map((queue) => queueCard(me, queue, update)),
       card("Alarms", table(["Alarm", "Why", "Since", ""], alarmRows, empty("No alarms", "Nothing needs you."))),
       card(
         "Trunks",

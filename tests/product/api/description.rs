@@ -71,7 +71,7 @@ fn each_operation_replies_as_its_schema_says() {
         .section(LOGINS)
         .script("box", TO_MAILBOX)
         .dials_loopback()
-        .flow("hours:office", "[hours.office]\nholidays = 'US'\nopen = []\nwhen_open = 'reject:'\nwhen_closed = 'reject:'")
+        .flow("hours:office", "[hours.office]\nholidays = 'US'\nopen = []\nwhen_open = 'reject:'\nwhen_closed = 'queue:q'\n[queue.q]\nagents = 'ann'")
         .serve();
     let events = server.events();
     let mut client = StrictClient::new(&server);
@@ -81,6 +81,7 @@ fn each_operation_replies_as_its_schema_says() {
     use_the_outbox(&mut client, &server);
     use_calls(&mut client, &server);
     use_the_hours(&mut client);
+    use_the_queues(&mut client);
     use_the_site(&mut client, &server);
     assert_eq!(client.untried(), ["followEvents"]);
 
@@ -251,6 +252,19 @@ fn use_the_hours(client: &mut StrictClient) {
 
     client.send("POST /api/v1/hours/office/close?until=2020-01-01", "", 400);
     client.send("POST /api/v1/hours/shop/close", "", 404);
+}
+
+fn use_the_queues(client: &mut StrictClient) {
+    assert_eq!(client.ask("GET /api/v1/queues")[0]["name"], "q");
+    assert_eq!(client.ask("GET /api/v1/waiting"), json!([]));
+    assert_eq!(client.ask("GET /api/v1/agents")[0]["name"], "ann");
+
+    assert_eq!(client.ask("POST /api/v1/agents/ANN/pause")["paused"], true);
+    assert_eq!(
+        client.ask("POST /api/v1/agents/ann/resume")["paused"],
+        false
+    );
+    client.send("POST /api/v1/agents/nobody/pause", "", 404);
 }
 
 fn use_the_site(client: &mut StrictClient, server: &Server) {

@@ -73,7 +73,7 @@ const fn change(
 pub const DELAYED: &str = "MEASURE-TRAFFIC";
 const TRAFFIC: &str = "outcome calls seconds erlangs";
 
-pub static OPERATIONS: [Operation; 28] = [
+pub static OPERATIONS: [Operation; 33] = [
     show(
         "SHOW-STATUS",
         &[],
@@ -166,6 +166,39 @@ pub static OPERATIONS: [Operation; 28] = [
         &[needed("NAME")],
         "hours/*/auto",
         "Leave hours to their schedule again",
+    ),
+    show(
+        "SHOW-QUEUE",
+        &[],
+        "queues",
+        "name waiting longest_wait_seconds answered within_service_level abandoned",
+        "Show the queues",
+    ),
+    show(
+        "SHOW-WAITING",
+        &[],
+        "waiting",
+        "queue position caller waited_seconds call",
+        "Show who waits in a queue",
+    ),
+    show(
+        "SHOW-AGENT",
+        &[],
+        "agents",
+        "name state paused misses",
+        "Show the agents of the queues",
+    ),
+    change(
+        "PAUSE-AGENT",
+        &[needed("NAME")],
+        "agents/*/pause",
+        "Give an agent no calls from any queue",
+    ),
+    change(
+        "RESUME-AGENT",
+        &[needed("NAME")],
+        "agents/*/resume",
+        "Give an agent calls again",
     ),
     show(
         "SHOW-PHONE",

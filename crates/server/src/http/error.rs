@@ -85,6 +85,7 @@ pub(super) enum ApiError {
 pub(super) enum Resource {
     Alarm,
     Call,
+    Agent,
     File,
     GreetingKind,
     Hours,
@@ -105,6 +106,7 @@ impl fmt::Display for Resource {
         f.write_str(match self {
             Self::Alarm => "alarm",
             Self::Call => "call",
+            Self::Agent => "agent of a queue",
             Self::File => "file",
             Self::GreetingKind => "kind of greeting",
             Self::Hours => "[hours.NAME] in flow.toml",

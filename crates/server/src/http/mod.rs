@@ -33,7 +33,7 @@ pub(crate) use self::logins::Logins;
 pub(crate) use self::urls::console_url;
 use crate::call::Switch;
 use crate::inbound::BrowserCalls;
-use crate::services::{ControlStore, Mailboxes, Outbox, Registrar, Reloader, Trunks};
+use crate::services::{ControlStore, Mailboxes, Outbox, Queues, Registrar, Reloader, Trunks};
 use crate::site::Site;
 use crate::support::{AsyncStore, Current, Health, Lifecycle};
 use crate::transport::{Capacity, SipEndpoint};
@@ -54,6 +54,7 @@ pub(crate) struct Api {
     pub mailboxes: Arc<Mailboxes>,
     pub outbox: Arc<Outbox>,
     pub controls: Arc<ControlStore>,
+    pub queues: Arc<Queues>,
     pub logins: Logins,
     pub reloader: Arc<Reloader>,
     pub switch: Arc<Switch>,

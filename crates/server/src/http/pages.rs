@@ -44,6 +44,7 @@ const ASSETS: &[Asset] = &[
     asset!("dom.js", JAVASCRIPT),
     asset!("flow.js", JAVASCRIPT),
     asset!("hours.js", JAVASCRIPT),
+    asset!("queues.js", JAVASCRIPT),
     asset!("outbox.js", JAVASCRIPT),
     asset!("status.js", JAVASCRIPT),
     asset!("story.js", JAVASCRIPT),

@@ -9,7 +9,8 @@ use super::access::Access;
 use super::ops::calls::NewCall;
 use super::ops::webrtc::BrowserOffer;
 use super::ops::{
-    blocks, calls, dry_run, flow, hours, login, mailboxes, outbox, scripts, site, status, webrtc,
+    blocks, calls, dry_run, flow, hours, login, mailboxes, outbox, queues, scripts, site, status,
+    webrtc,
 };
 use super::route::Route;
 use super::{metrics, openapi, pages};
@@ -21,6 +22,7 @@ pub(super) static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
         status_routes(),
         site_routes(),
         hours_routes(),
+        queue_routes(),
         call_routes(),
         mailbox_routes(),
         outbox_routes(),
@@ -221,6 +223,40 @@ fn hours_routes() -> Vec<Route> {
             hours::resume,
         )
         .named("resumeHours", "Leave hours to their schedule again")
+        .audited(),
+    ]
+}
+
+fn queue_routes() -> Vec<Route> {
+    vec![
+        Route::new(Method::GET, "/api/v1/queues", Access::Read, queues::list).named(
+            "listQueues",
+            "Each queue, with its callers, agents and counts",
+        ),
+        Route::new(
+            Method::GET,
+            "/api/v1/waiting",
+            Access::Read,
+            queues::callers,
+        )
+        .named("listWaiting", "The callers of all queues"),
+        Route::new(Method::GET, "/api/v1/agents", Access::Read, queues::agents)
+            .named("listAgents", "The agents of all queues"),
+        Route::new(
+            Method::POST,
+            "/api/v1/agents/{name}/pause",
+            Access::Admin,
+            queues::pause,
+        )
+        .named("pauseAgent", "Give an agent no calls from any queue")
+        .audited(),
+        Route::new(
+            Method::POST,
+            "/api/v1/agents/{name}/resume",
+            Access::Admin,
+            queues::resume,
+        )
+        .named("resumeAgent", "Give an agent calls again")
         .audited(),
     ]
 }

@@ -11,6 +11,7 @@ pub(super) mod hours;
 pub(super) mod login;
 pub(super) mod mailboxes;
 pub(super) mod outbox;
+pub(super) mod queues;
 pub(super) mod scripts;
 pub(super) mod site;
 pub(super) mod status;

@@ -1,5 +1,7 @@
 //! `/metrics`, in the text format of Prometheus.
 
+mod queues;
+
 use std::collections::BTreeSet;
 use std::fmt;
 use std::sync::Arc;
@@ -168,6 +170,8 @@ impl Collector for ServerMetrics {
             ConstGauge::new(phones.sum::<usize>()),
         )?;
 
+        out.queues(api)?;
+
         out.single(
             "draining",
             "Whether new calls are refused.",
@@ -210,12 +214,22 @@ impl MetricWriter<'_> {
         &mut self,
         name: &str,
         help: &str,
-        label: &str,
+        label: &'v str,
         samples: impl Iterator<Item = (&'v str, M)>,
     ) -> fmt::Result {
+        let labelled = samples.map(|(value, metric)| ([(label, value)], metric));
+        self.labelled(name, help, labelled)
+    }
+
+    fn labelled<'l, M: EncodeMetric + TypedMetric, const N: usize>(
+        &mut self,
+        name: &str,
+        help: &str,
+        samples: impl Iterator<Item = ([(&'l str, &'l str); N], M)>,
+    ) -> fmt::Result {
         let mut family = self.0.encode_descriptor(name, help, None, M::TYPE)?;
-        for (value, metric) in samples {
-            metric.encode(family.encode_family(&[(label, value)])?)?;
+        for (labels, metric) in samples {
+            metric.encode(family.encode_family(&labels)?)?;
         }
         Ok(())
     }
