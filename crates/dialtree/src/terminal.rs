@@ -222,7 +222,7 @@ impl Party for Terminal {
 
 fn shown_question(question: Question<'_>) -> Shown {
     match question {
-        Question::Listen => Shown::new(json!({ "event": "listen" }), ""),
+        Question::Listen | Question::Hold => Shown::new(json!({ "event": "listen" }), ""),
         Question::Record => Shown::new(json!({ "event": "record" }), "  (recording)"),
         Question::Transfer(request) => {
             let kind = match request.kind {

@@ -26,9 +26,9 @@ pub use self::services::{
     NoticeStatus, OutboxView, Verdict,
 };
 pub use self::simulation::{
-    Action, CalleeBehaviour, Callees, DescribedPhones, DryRunStep, MockReply, Party, ProxyResult,
-    Question, ScriptOutcome, ScriptReport, ScriptTrial, Simulation, SimulationError, WebAccess,
-    route_in_site, spoken_text,
+    Action, CalleeBehaviour, Callees, DescribedPhones, DescribedQueues, DryRunStep, MockReply,
+    Party, ProxyResult, Question, ScriptOutcome, ScriptReport, ScriptTrial, Simulation,
+    SimulationError, WebAccess, route_in_site, spoken_text,
 };
 pub use self::site::{
     CheckOptions, CoverageBranch, Schemes, Site, VOICEMAIL_DIALOGS, check, coverage_branches,

@@ -1,4 +1,4 @@
-//! `flow.toml`: lists, hours, menus, groups, dial by name and missed calls.
+//! `flow.toml`: lists, hours, menus, groups, queues, dial by name and missed calls.
 
 mod checking;
 mod groups;
@@ -6,6 +6,7 @@ mod hours;
 mod lists;
 mod menus;
 mod missed;
+mod queues;
 mod tools;
 
 use serde_json::Value;

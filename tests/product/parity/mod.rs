@@ -66,6 +66,7 @@ fn simulated(server: &Server, phones: &DescribedPhones, number: &str) -> Outcome
         app: None,
         at: None,
         hours: Default::default(),
+        queues: Default::default(),
         callees: Callees::Described(phones.clone().into()),
         web: WebAccess::Offline,
     };

@@ -86,6 +86,7 @@ fn walk(args: Args) -> Outcome {
         }),
         at: None,
         hours: Default::default(),
+        queues: Default::default(),
         callees: Callees::Asked,
         web: if args.offline {
             WebAccess::Offline

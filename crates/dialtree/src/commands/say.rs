@@ -80,6 +80,7 @@ pub fn run(args: Args) -> Outcome {
         app: Some(url.into()),
         at: None,
         hours: Default::default(),
+        queues: Default::default(),
         callees: Callees::Asked,
         web: WebAccess::Internet,
     };

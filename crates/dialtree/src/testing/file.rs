@@ -33,6 +33,15 @@ pub struct Test {
     pub registered: Vec<Spanned<String>>,
     #[serde(default)]
     pub phones: HashMap<Spanned<String>, CalleeBehaviour>,
+    /// The agents who are on another call throughout.
+    #[serde(default)]
+    pub busy: Vec<Spanned<String>>,
+    /// The agents who are on another call for so many seconds.
+    #[serde(default)]
+    pub free_after: HashMap<Spanned<String>, u32>,
+    /// How many callers wait already, by the name of the queue.
+    #[serde(default)]
+    pub waiting: HashMap<Spanned<String>, u16>,
     #[serde(default)]
     pub http: Vec<MockReply>,
     pub steps: Vec<Spanned<String>>,

@@ -9,11 +9,13 @@ mod step;
 use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use dialtree_address::{Address, Uri};
 use dialtree_markup::suggest;
 use dialtree_server::{
-    Callees, DescribedPhones, HoursSetting, Simulation, Site, WebAccess, parse_time,
+    Callees, DescribedPhones, DescribedQueues, HoursSetting, Simulation, Site, WebAccess,
+    parse_time,
 };
 use jiff::Timestamp;
 use toml::Spanned;
@@ -62,6 +64,7 @@ pub fn run(site: &Arc<Site>, test: &Test) -> Result<Verdict, BadTest> {
         app: test.dialog.as_deref().map(|dialog| as_app(site, dialog)),
         at: Some(at),
         hours: overrides(site, test)?,
+        queues: queues(site, test)?,
         callees: Callees::Described(phones(site, test)?.into()),
         web: WebAccess::Replies(test.http.clone()),
     };
@@ -115,6 +118,33 @@ fn overrides(site: &Site, test: &Test) -> Result<HashMap<String, HoursSetting>, 
         Some(name) => Err(BadTest::unknown("hours", name, &known)),
         None => Ok(without_places(&test.hours)),
     }
+}
+
+fn queues(site: &Site, test: &Test) -> Result<DescribedQueues, BadTest> {
+    let names = site.queue_names();
+    let mut waiting = test.waiting.keys();
+    if let Some(name) = waiting.find(|name| !names.contains(&name.get_ref().as_str())) {
+        return Err(BadTest::unknown("queue", name, &names));
+    }
+
+    let agents = site.agent_names();
+    let for_good = test.busy.iter().map(|name| (name, None));
+    let for_a_time = test.free_after.iter();
+    let for_a_time = for_a_time.map(|(name, it)| (name, Some(Duration::from_secs((*it).into()))));
+
+    let mut busy = HashMap::new();
+    for (name, time) in for_good.chain(for_a_time) {
+        let agent = site.canonical(name.get_ref());
+        if !agents.contains(&agent.as_str()) {
+            return Err(BadTest::unknown("agent", name, &agents));
+        }
+        busy.insert(agent, time);
+    }
+
+    Ok(DescribedQueues {
+        busy,
+        waiting: without_places(&test.waiting),
+    })
 }
 
 fn phones(site: &Site, test: &Test) -> Result<DescribedPhones, BadTest> {

@@ -14,6 +14,9 @@ use super::step::{Expectation, Step, plain};
 /// How long the callee of a bridge transfer talks, if no step says so.
 const TALK_TIME: Duration = Duration::from_secs(60);
 
+/// How long a caller in a queue holds on, before their steps are looked at again.
+const HOLD_TIME: Duration = Duration::from_secs(1);
+
 /// A file, a line, and what tells a branch from others on that line.
 pub type Reach = HashSet<(String, u32, String)>;
 
@@ -180,7 +183,9 @@ impl TestRunner {
         while let Some(Step::Expectation { kind, wanted }) = self.steps.get(self.next) {
             let wanted = match kind {
                 Expectation::Hear => plain(wanted),
-                Expectation::Ring | Expectation::Connect => self.site.canonical(wanted),
+                Expectation::Ring | Expectation::Connect | Expectation::Callback => {
+                    self.site.canonical(wanted)
+                }
                 _ => wanted.clone(),
             };
 
@@ -299,7 +304,13 @@ impl TestRunner {
             CallEvent::MessageDiscarded => drop(self.messages.pop()),
             CallEvent::Transferring { to } => self.note(Expectation::Transfer, to),
             CallEvent::TransferFailed { status, reason } => self.note_rejection(*status, reason),
-            CallEvent::PassedOver { .. } => self.remark(sentence(event)),
+            CallEvent::InLine { position, .. } => {
+                self.note(Expectation::Position, &position.to_string())
+            }
+            CallEvent::CallbackAsked { number } => self.note(Expectation::Callback, number),
+            CallEvent::PassedOver { .. } | CallEvent::AgentMissed { .. } => {
+                self.remark(sentence(event))
+            }
             _ => {}
         }
     }
@@ -368,6 +379,11 @@ impl Party for TestRunner {
         let has_action = matches!(self.steps.get(self.next), Some(Step::Action { .. }));
         if matches!(question, Question::Transfer(_)) && !has_action {
             return Action::Answer(TALK_TIME);
+        }
+
+        let expects_more = self.next < self.steps.len() && !has_action;
+        if matches!(question, Question::Hold) && expects_more && self.failure.is_none() {
+            return Action::Wait(HOLD_TIME);
         }
 
         let action = self

@@ -31,11 +31,13 @@ pub enum Expectation {
     Redirect,
     Reject,
     Message,
+    Position,
+    Callback,
     End,
 }
 
 impl Expectation {
-    const VERBS: [(Self, &str); 13] = [
+    const VERBS: [(Self, &str); 15] = [
         (Self::Hear, "hear"),
         (Self::Audio, "audio"),
         (Self::Log, "log"),
@@ -48,6 +50,8 @@ impl Expectation {
         (Self::Redirect, "redirect"),
         (Self::Reject, "reject"),
         (Self::Message, "message"),
+        (Self::Position, "position"),
+        (Self::Callback, "callback"),
         (Self::End, "end"),
     ];
 
@@ -60,7 +64,10 @@ impl Expectation {
 
     /// Whether `text`, which has happened, is what a step of this kind wants.
     pub fn is_met_by(self, text: &str, wanted: &str) -> bool {
-        let is_name = matches!(self, Self::Ring | Self::Connect | Self::Message);
+        let is_name = matches!(
+            self,
+            Self::Ring | Self::Connect | Self::Message | Self::Position | Self::Callback
+        );
         if is_name && !wanted.is_empty() {
             text == wanted
         } else {

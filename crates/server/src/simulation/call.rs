@@ -12,6 +12,7 @@ use jiff::Timestamp;
 use super::line::TextLine;
 use super::party::Party;
 use super::phones::{DescribedDialer, DescribedPhones};
+use super::queues::DescribedQueues;
 use super::scene::Scene;
 use super::walk::AskingDialer;
 use super::web::{MockReply, mock_web};
@@ -19,7 +20,7 @@ use crate::apps::{Resources, start_apps};
 use crate::call::{Admitted, Call, Line, RingOptions, Switch, SwitchParts, Telephony};
 use crate::content::{Asr, Web};
 use crate::routing::{CallSetup, Dialer};
-use crate::services::{ControlStore, HoursSetting, Mailboxes, MissedCall, Outbox};
+use crate::services::{ControlStore, HoursSetting, Mailboxes, MissedCall, Outbox, Queues};
 use crate::site::flow::Override;
 use crate::site::{Site, resolve_app};
 use crate::support::clock::VirtualTime;
@@ -38,6 +39,7 @@ pub struct Simulation {
     pub at: Option<Timestamp>,
     /// The overrides that stand, by the name of their hours.
     pub hours: HashMap<String, HoursSetting>,
+    pub queues: DescribedQueues,
     pub callees: Callees,
     pub web: WebAccess,
 }
@@ -143,10 +145,25 @@ impl Simulation {
             controls.set_override(name.clone(), forced).await?;
         }
 
+        let callees = self.callees.clone();
+        let has_phone = move |user: &str| match &callees {
+            Callees::Described(phones) => phones.registered.iter().any(|it| it == user),
+            Callees::Asked => true,
+        };
+        let queues = Queues::new(
+            site.clone(),
+            controls.clone(),
+            store.clone(),
+            health.clone(),
+            has_phone,
+        );
+        self.queues.set_up(&queues);
+
         let mailboxes = Mailboxes::new(site, store, health.clone(), lifecycle.clone(), outbox);
         let resources = Resources {
             mailboxes: mailboxes.into(),
             controls: controls.clone(),
+            queues: queues.clone(),
             workers: Workers::start().into(),
         };
 
@@ -173,6 +190,7 @@ impl Simulation {
             }),
             controls: controls.current().clone(),
             capacity: Arc::default(),
+            dispatcher: queues.dispatcher.clone(),
             health,
             lifecycle,
             records: None,

@@ -54,6 +54,10 @@ impl Caller {
         self.question.get_or_insert(Question::Listen);
     }
 
+    pub fn go_on_holding(&mut self) {
+        self.question.get_or_insert(Question::Hold);
+    }
+
     pub fn begin_recording(&mut self) {
         self.question = Some(Question::Record);
     }

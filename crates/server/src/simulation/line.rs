@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dialtree_markup::Phrase;
-use dialtree_media::{Tap, TapWriter};
+use dialtree_media::{HoldMusic, Tap, TapWriter};
 use dialtree_vxml::{Event, Hypothesis, Listening, Part, Prompt, Recording, Signal};
 use futures_util::future::BoxFuture;
 use tokio::time::{Instant, sleep_until};
@@ -32,6 +32,7 @@ pub(super) struct TextLine {
     /// When each part that is playing ends.
     playing: VecDeque<Instant>,
     capture: Option<TapWriter>,
+    is_holding: bool,
 }
 
 /// The words of a part of a prompt, with white space collapsed.
@@ -59,6 +60,7 @@ impl TextLine {
             listening: Listening::default(),
             playing: VecDeque::new(),
             capture: None,
+            is_holding: false,
         }
     }
 
@@ -109,8 +111,19 @@ impl Line for TextLine {
         self.playing.clear();
     }
 
+    fn hold(&mut self, music: Option<Arc<HoldMusic>>) {
+        let was_holding = std::mem::replace(&mut self.is_holding, music.is_some());
+        if was_holding && !self.is_holding {
+            self.scene.caller().end_turn();
+        }
+    }
+
     fn next(&mut self) -> BoxFuture<'_, LineEvent> {
         Box::pin(async {
+            if self.is_holding {
+                self.scene.caller().go_on_holding();
+            }
+
             while self.leg.end().is_none() {
                 self.ask_caller();
 

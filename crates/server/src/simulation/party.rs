@@ -29,6 +29,8 @@ pub trait Party: Send {
 pub enum Question<'a> {
     Listen,
     Record,
+    /// What the caller does while they wait in a queue.
+    Hold,
     /// What comes of a transfer.
     Transfer(&'a TransferRequest),
 }

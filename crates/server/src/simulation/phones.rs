@@ -139,7 +139,9 @@ pub(super) fn answered_leg(
     talk_time: Duration,
 ) -> Result<Leg, Refusal> {
     let uri: Uri = match callee {
-        Callee::Phone { contact: uri, .. } | Callee::Address(uri) => uri.clone(),
+        Callee::Phone { contact: uri, .. } | Callee::Address(uri) | Callee::Node(uri) => {
+            uri.clone()
+        }
         Callee::Number(number) | Callee::Emergency(number) => format!("tel:{}", number.as_str())
             .parse()
             .map_err(|_| Refusal::new(484, ""))?,
