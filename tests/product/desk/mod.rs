@@ -2,9 +2,11 @@
 
 mod attended;
 mod blind;
+mod callbacks;
 mod emergency;
 mod hold;
 mod media;
+mod queues;
 mod ringing;
 
 use crate::answering::MENU;
