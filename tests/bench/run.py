@@ -15,6 +15,7 @@ from typing import Any
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "peers"))
 
+from agent import Agent
 from rig import load
 from rig.base import ROOT, Process, free_port, scratch, until
 from rig.dialtree import BINARY, LOCAL_TRUNK, Dialtree
@@ -63,6 +64,9 @@ def start_asterisk(case: unittest.TestCase, root: Path, callee_port: int) -> tup
     load.write_prompts(folder)
     for name in ("first", "second"):
         subprocess.run(["sox", f"{name}.wav", "-t", "ul", f"{name}.ulaw"], cwd=folder, check=True)
+
+    (folder / "music").mkdir()
+    shutil.copy(folder / "first.ulaw", folder / "music")
 
     for file in (HERE / "asterisk").iterdir():
         text = file.read_text().replace("FOLDER", str(inside)).replace("PORT", str(port))
@@ -158,6 +162,38 @@ def bridges(case: unittest.TestCase, options: argparse.Namespace) -> None:
         print("| Asterisk is not installed | | | | | | | |")
 
 
+def queue_row(name: str, pid: int, port: int, count: int, agent: Agent) -> None:
+    result = load.menu_calls(pid, port, count, "queue", mode="wait")
+    steady_since = time.monotonic() - load.WINDOW_SECONDS
+    delays = sorted(1000 * delay for freed, delay in agent.delays if freed > steady_since)
+
+    cells = [name + caveats(result), f"{result['calls']:.0f}", f"{result['cpu_ms']:.2f} ms", f"{result['kib']:.0f} KiB"]
+    cells += [f"{delays[len(delays) // 2]:.1f} ms", f"{delays[-1]:.1f} ms"] if delays else ["", ""]
+    cells += [str(sum(count for end, count in result["ends"].items() if end != "well"))]
+    print(f"| {' | '.join(cells)} |")
+
+
+def queues(case: unittest.TestCase, options: argparse.Namespace) -> None:
+    print("\n| Queue | Calls | CPU a call-second | Memory a call | A freed agent rings, median | Slowest | Failed |")
+    print("|---" * 7 + "|")
+    dialtree(case, "dialtree's menu", 300)
+
+    for count, hangs_up in [(300, False), (1000, True)]:
+        port, server = free_port(), Dialtree(case)
+        load.serve_queue(server, port)
+        queue_row("dialtree", server.process.child.pid, server.port, count, Agent(case, port, hangs_up))
+        case.doCleanups()
+
+        if has_asterisk(options.asterisk):
+            port = free_port()
+            agent = Agent(case, port, hangs_up)
+            queue_row("Asterisk's Queue", *start_asterisk(case, options.asterisk, port), count, agent)
+            case.doCleanups()
+
+    if not has_asterisk(options.asterisk):
+        print("| Asterisk is not installed | | | | | | |")
+
+
 def routing(case, options):
     print("\n| A CPL redirect | CPU a call |\n|---|---|")
     server = Dialtree(case)
@@ -195,7 +231,7 @@ def voices(case, options):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (calls, variants, bridges, routing, tests, voices)}
+    parts = {part.__name__: part for part in (calls, variants, bridges, queues, routing, tests, voices)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=parts, help=f"any of: {', '.join(parts)}")
     parser.add_argument("--asterisk", type=Path, default=Path("/"), help="the root of a system that has Asterisk")

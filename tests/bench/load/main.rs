@@ -1,6 +1,7 @@
 //! Places calls on one thread, for the benchmark and the soak. It prints JSON lines.
 //!
 //! - `load menu ADDRESS NUMBER CALLS MEDIA`
+//! - `load wait ADDRESS NUMBER CALLS MEDIA`, whose callers stay as long, and press nothing
 //! - `load soak ADDRESS NUMBERS CALLS RATE`
 //! - `load bridges ADDRESS NUMBER CALLS CALLEE_PORT CALLEE_CODEC`
 //! - `load floor CALLS`
@@ -56,6 +57,16 @@ fn main() -> Result<(), Box<dyn Error>> {
                 None,
                 plan,
             )?;
+        }
+        ["wait", address, number, calls, media] => {
+            let plan = || Plan {
+                number,
+                media,
+                key_at: u32::MAX,
+                hangs_up_at: Some((MENU_SECONDS * 50.0) as u32),
+            };
+            let rate = calls.parse::<f64>()? / MENU_SECONDS;
+            run(address.parse()?, rate, None, plan)?;
         }
         ["soak", address, numbers, calls, rate] => {
             let (numbers, mut random) = (

@@ -15,6 +15,8 @@ from .dialtree import BINARY, LOCAL_TRUNK, Dialtree
 from .sound import write_tone
 
 LOAD = BINARY.parent / "examples/load"
+# For how long, at its end, a load is steady and is measured.
+WINDOW_SECONDS = 10
 MENU = """<var name='presses' expr='0'/>
 <form><field name='choice' type='digits?length=1'><property name='inputmodes' value='dtmf'/><audio src='first.wav'/>
 <filled><if cond="++presses == 1 &amp;&amp; choice == '1'"><audio src='second.wav'/></if></filled></field></form>"""
@@ -47,6 +49,14 @@ def serve_bridge(server: Dialtree, callee_port: int) -> None:
     server.serve(LOCAL_TRUNK + DIAL_LOOPBACK)
 
 
+def serve_queue(server: Dialtree, agent_port: int) -> None:
+    """A site whose number `queue` waits for one agent, with `first.wav` as its music."""
+    write_prompts(server.folder)
+    queue = f"[queue.q]\nagents = 'sip:callee@127.0.0.1:{agent_port}'\nmusic = 'first.wav'\nmax_callers = 10000\n"
+    (server.folder / "flow.toml").write_text(queue)
+    server.serve(f"{LOCAL_TRUNK}{DIAL_LOOPBACK}[[number]]\nmatch = 'queue'\nto = 'queue:q'\n")
+
+
 def cpu_seconds(pid: int) -> float:
     """Of all its threads. The hundredths in /proc are too coarse for a few calls."""
     clock = ctypes.c_int()
@@ -73,9 +83,15 @@ def stolen_percent(stolen_before: float, began: float) -> float:
 
 
 def menu_calls(
-    pid: int, port: int, calls: int, number: str = "menu", media: str = "plain", inside: Sequence[str] = ()
+    pid: int,
+    port: int,
+    calls: int,
+    number: str = "menu",
+    media: str = "plain",
+    inside: Sequence[str] = (),
+    mode: str = "menu",
 ) -> dict[str, Any]:
-    command = [*inside, str(LOAD), "menu", f"127.0.0.1:{port}", number, str(calls), media]
+    command = [*inside, str(LOAD), mode, f"127.0.0.1:{port}", number, str(calls), media]
     idle, began, stolen_before = usage(pid)[1], time.monotonic(), stolen()
     with subprocess.Popen(command, stdout=subprocess.PIPE) as load:
         assert load.stdout
