@@ -35,6 +35,14 @@ fn a_test_says_who_is_busy_and_expects_a_position() {
 }
 
 #[test]
+fn a_caller_who_cannot_wait_and_has_nowhere_to_go_is_told_so() {
+    passes(
+        &bookings(""),
+        &["steps = ['hear could not be put through', 'end']"],
+    );
+}
+
+#[test]
 fn a_wrong_position_or_agent_fails_a_test() {
     let site = bookings("max_wait_seconds = 60");
 

@@ -196,6 +196,19 @@ async fn callers_are_dismissed_soon_after_the_last_agent_has_gone() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_queue_can_turn_callers_away_while_all_have_paused() {
+    let impatient = Rules {
+        waits_when_paused: false,
+        ..rules(["ann"])
+    };
+    let office = Office::new(&[("q", impatient.clone())]);
+    office.0.set_paused(&"ann".into(), true);
+
+    let joined = office.0.join("q", &impatient, arrival());
+    assert_eq!(joined.err(), Some(TurnedAway::Unstaffed));
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_reload_keeps_every_place_and_a_new_agent_takes_the_first() {
     let office = Office::new(&[("gone", rules(["ann"])), ("q", rules(["ann"]))]);
     let talking = office.0.engage("ann".into(), Activity::Talking);

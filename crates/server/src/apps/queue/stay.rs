@@ -11,11 +11,12 @@ use tokio::time::Instant;
 
 use super::agents::{AgentRinger, Unstaffed};
 use super::attendant::{Attendant, Wish};
+use super::conversation::tell;
 use super::elsewhere::MOVED;
 use crate::call::{Call, Next, Visit};
 use crate::routing::{Winner, own_location};
 use crate::services::{CallbackClaim, Holder, Queues};
-use crate::site::flow::{Exit, ExitLabel, Queue, Step};
+use crate::site::flow::{Exit, ExitLabel, Queue, Step, is_hangup};
 use crate::support::clock;
 use crate::transport::Leg;
 
@@ -30,6 +31,13 @@ pub(super) struct Stay<'a> {
     /// When the caller came into the line, on whichever node.
     since: Option<Instant>,
     is_from_other_node: bool,
+}
+
+/// How a wait on this node has ended.
+enum Ending {
+    Next(Next),
+    /// The caller goes to `otherwise`, for this reason.
+    Overflow(&'static str),
 }
 
 impl<'a> Stay<'a> {
@@ -67,8 +75,11 @@ impl<'a> Stay<'a> {
             if is_elsewhere && Box::pin(self.wait_elsewhere()).await.is_break() {
                 return Next::End;
             }
-            if let Some(next) = self.wait_here().await {
-                return next;
+
+            match self.wait_here().await {
+                Some(Ending::Next(next)) => return next,
+                Some(Ending::Overflow(why)) => return self.overflow(why).await,
+                None => {}
             }
         }
     }
@@ -81,7 +92,7 @@ impl<'a> Stay<'a> {
     }
 
     /// Gives nothing if another node has taken the queues over.
-    async fn wait_here(&mut self) -> Option<Next> {
+    async fn wait_here(&mut self) -> Option<Ending> {
         let caller = self.call.site.name_of(&self.leg.party());
         let claim = self.queues.callbacks.claim(&self.queue.name, &caller);
         let waited = self.waited();
@@ -93,8 +104,8 @@ impl<'a> Stay<'a> {
         };
         let place = match self.queues.join(self.queue, arrival) {
             Ok(place) => place,
-            Err(TurnedAway::Full) => return Some(self.overflow("the line is full")),
-            Err(TurnedAway::Unstaffed) => return Some(self.overflow("no agent is there")),
+            Err(TurnedAway::Full) => return Some(Ending::Overflow("the line is full")),
+            Err(TurnedAway::Unstaffed) => return Some(Ending::Overflow("no agent is there")),
         };
 
         let patience = self.queue.max_wait.saturating_sub(waited);
@@ -108,21 +119,22 @@ impl<'a> Stay<'a> {
         place: Place,
         mut attendant: Attendant<'a>,
         claim: Option<CallbackClaim>,
-    ) -> Option<Next> {
+    ) -> Option<Ending> {
         let mut agents = AgentRinger::new(self.queues, self.call, self.leg, self.queue);
+        let overflow = |why| (Departure::Overflowed, Some(Ending::Overflow(why)));
+        let leave = |departure, next| (departure, Some(Ending::Next(next)));
 
-        let (departure, next) = loop {
+        let (departure, ending) = loop {
             let wish = tokio::select! {
                 biased;
                 _ = self.leg.ended() => Wish::HangUp,
                 answer = agents.until_answer(&place) => match answer {
                     Ok(answer) => {
                         claim.into_iter().for_each(CallbackClaim::settle);
-                        return Some(Next::Answered(Winner::Leg(answer.take(place))));
+                        let agent = Winner::Leg(answer.take(place));
+                        return Some(Ending::Next(Next::Answered(agent)));
                     }
-                    Err(Unstaffed) => {
-                        break (Departure::Overflowed, Some(self.overflow("the last agent has gone")));
-                    }
+                    Err(Unstaffed) => break overflow("the last agent has gone"),
                 },
                 wish = attendant.attend(&place) => wish,
                 _ = self.holder.changed() => match *self.holder.borrow() {
@@ -132,17 +144,14 @@ impl<'a> Stay<'a> {
             };
 
             match wish {
-                Wish::HangUp => break (Departure::Abandoned, Some(self.note_hang_up(&claim))),
-                Wish::StopWaiting => {
-                    let next = self.overflow("the caller has waited too long");
-                    break (Departure::Overflowed, Some(next));
-                }
-                Wish::Leave(exit) => break (Departure::Left, Some(self.take(exit, ""))),
+                Wish::HangUp => break leave(Departure::Abandoned, self.note_hang_up(&claim)),
+                Wish::StopWaiting => break overflow("the caller has waited too long"),
+                Wish::Leave(exit) => break leave(Departure::Left, self.take(exit, "")),
                 Wish::Callback(number) if self.promise(&number, &place).await => {
                     drop(agents);
                     place.leave(Departure::Callback);
                     attendant.confirm_callback().await;
-                    return Some(Next::End);
+                    return Some(Ending::Next(Next::End));
                 }
                 Wish::Callback(_) => attendant.refuse_callback(),
             }
@@ -150,7 +159,7 @@ impl<'a> Stay<'a> {
 
         drop(agents);
         place.leave(departure);
-        next
+        ending
     }
 
     /// A caller who still has a call back coming has not been missed.
@@ -191,8 +200,15 @@ impl<'a> Stay<'a> {
         true
     }
 
-    fn overflow(&self, why: &str) -> Next {
-        self.take(self.step.exit(&ExitLabel::Otherwise), why)
+    /// A caller who has nowhere to go is at least told so.
+    async fn overflow(&self, why: &str) -> Next {
+        let exit = self.step.exit(&ExitLabel::Otherwise);
+        let next = self.take(exit, why);
+
+        if is_hangup(&exit.to) {
+            tell(self.call, self.leg, self.call.speaker(), "transfer_failed").await;
+        }
+        next
     }
 
     fn take(&self, exit: &Exit, why: &str) -> Next {
