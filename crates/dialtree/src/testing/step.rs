@@ -1,5 +1,7 @@
 //! The steps of a test: what its caller does, and what they should meet.
 
+use unicode_normalization::UnicodeNormalization;
+
 /// The first word of each step in which the caller does something.
 const ACTIONS: [&str; 6] = ["press", "say", "wait", "silence", "hangup", "answer"];
 
@@ -106,7 +108,7 @@ impl Step {
 /// Words compare with no case or punctuation, so that a test need not quote a prompt exactly. Each
 /// has a space on both sides. A number keeps its sign and its decimals.
 pub fn plain(text: &str) -> String {
-    let characters: Vec<_> = format!(" {text} ").to_lowercase().chars().collect();
+    let characters: Vec<_> = format!(" {text} ").to_lowercase().nfc().collect();
 
     let kept = characters.windows(3).map(|three| match *three {
         [before, '-', '0'..='9'] if !before.is_alphanumeric() => '-',

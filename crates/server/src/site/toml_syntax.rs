@@ -29,7 +29,9 @@ pub(super) fn mend_for(line: &str) -> &'static str {
         .map(|(_, value)| value.trim().to_lowercase());
     let is_heading = bare.starts_with('[') && value.is_none();
 
-    if is_heading && bare.trim_matches(['[', ']', ' ']).contains(' ') {
+    if bare.starts_with("```") {
+        "remove this line, which has come along from a web page or a chat"
+    } else if is_heading && bare.trim_matches(['[', ']', ' ']).contains(' ') {
         "a heading has no spaces: write a dot after its kind and hyphens in its name, as in \
          [group.front-desk]"
     } else if bare.matches('"').count() % 2 == 1 && !bare.contains("\"\"\"") {
@@ -94,6 +96,7 @@ mod tests {
     #[test]
     fn each_slip_has_its_own_mend() {
         for (line, words) in [
+            ("```toml", "remove this line"),
             ("[menu main]", "no spaces"),
             ("[group.front desk]", "no spaces"),
             ("say = \"Hello, and", "three quotes"),
