@@ -7,6 +7,7 @@ mod audio;
 mod bridge;
 mod clip;
 mod codec;
+mod conversation;
 mod disconnect;
 mod dtmf;
 mod feed;
@@ -24,6 +25,10 @@ pub use audio::{Audio, NARROW, Resampler, WIDE};
 pub use bridge::Pipe;
 pub use clip::Clip;
 pub use codec::Codec;
+pub use conversation::{
+    Channel, Conversation, ConversationReader, ConversationWriter, Muting, Track, Utterance,
+    Utterances, seal_conversation,
+};
 pub use disconnect::{DisconnectDetector, DisconnectTone};
 pub use dtmf::{DtmfMethod, ToneDetector, USUAL_KEY_LENGTH};
 pub use feed::Feed;

@@ -17,6 +17,7 @@ pub use self::error::Unplayable;
 use self::format::Format;
 pub use self::format::{asterisk_rank, has_audio_header, is_audio_ending};
 use self::mixer::Mixer;
+pub(crate) use self::wav::{IMA_ADPCM, LEAST_LOUD_FRAMES, PCM, is_loud};
 pub use self::wav::{Trimmed, WavFile, cut_recording, trim_recording};
 use crate::codec::Decoder;
 use crate::{Audio, Codec, NARROW};

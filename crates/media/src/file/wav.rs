@@ -19,16 +19,16 @@ const FRAME_BYTES: usize = 320;
 /// cut a word.
 const QUIET: f32 = 80.0;
 /// The click of a handset is shorter.
-const LEAST_LOUD_FRAMES: u32 = 5;
+pub(crate) const LEAST_LOUD_FRAMES: u32 = 5;
 const TAIL_FRAMES: u32 = 10;
 
 // The format tags of RFC 2361.
-const PCM: u16 = 0x01;
+pub(crate) const PCM: u16 = 0x01;
 const MS_ADPCM: u16 = 0x02;
 const FLOAT: u16 = 0x03;
 const ALAW: u16 = 0x06;
 const MULAW: u16 = 0x07;
-const IMA_ADPCM: u16 = 0x11;
+pub(crate) const IMA_ADPCM: u16 = 0x11;
 const GSM: u16 = 0x31;
 const MPEG: u16 = 0x50;
 const MP3: u16 = 0x55;
@@ -127,6 +127,12 @@ pub fn cut_recording(file: &mut (impl Write + Seek), samples: usize) -> io::Resu
     })
 }
 
+/// Whether a frame may have speech in it.
+pub(crate) fn is_loud(frame: impl ExactSizeIterator<Item = i16>) -> bool {
+    let least = QUIET.powi(2) * frame.len() as f32;
+    frame.map(|sample| f32::from(sample).powi(2)).sum::<f32>() > least
+}
+
 fn frames_until_silence(file: &mut (impl Read + Seek)) -> io::Result<u32> {
     let mut reader = BufReader::new(file);
     reader.seek(SeekFrom::Start(HEADER_BYTES))?;
@@ -142,12 +148,8 @@ fn frames_until_silence(file: &mut (impl Read + Seek)) -> io::Result<u32> {
         }
         frames += 1;
 
-        let squares = frame
-            .as_chunks()
-            .0
-            .iter()
-            .map(|sample| f32::from(i16::from_le_bytes(*sample)).powi(2));
-        if squares.sum::<f32>() > QUIET.powi(2) * (FRAME_BYTES / 2) as f32 {
+        let (samples, _) = frame.as_chunks();
+        if is_loud(samples.iter().copied().map(i16::from_le_bytes)) {
             loud += 1;
             last_loud = frames;
         }

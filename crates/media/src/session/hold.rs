@@ -34,6 +34,11 @@ impl Session {
         if let Some(pipe) = &self.receiver.sinks.pipe {
             pipe.lock().is_on_hold = self.is_holding() && !sends_music;
         }
+
+        let is_holding = self.is_holding();
+        for track in &mut self.receiver.sinks.tracks {
+            track.set_holding(is_holding);
+        }
     }
 
     /// Begins or ends the watch that [`Self::silent_for`] needs.

@@ -16,7 +16,7 @@ use self::receiver::{Receiver, Sinks};
 use self::sender::{Queued, Sender, Sources};
 use crate::rtp::{Cipher, JitterBuffer, Latch, Origin, Packet, Statistics};
 use crate::vad::Vad;
-use crate::{Clip, Codec, Feed, Pipe, Protection, Tap, USUAL_KEY_LENGTH};
+use crate::{Clip, Codec, Feed, Pipe, Protection, Tap, Track, USUAL_KEY_LENGTH};
 
 pub const TICK: Duration = Duration::from_millis(20);
 const COMFORT_NOISE: u8 = 13;
@@ -55,7 +55,8 @@ pub enum Event {
     SendInfo(char, Duration),
 }
 
-/// All that a call has attached to a session: clips, a feed, a bridge, taps and a speech detector.
+/// All that a call has attached to a session: clips, a feed, a bridge with its tracks, taps and a
+/// speech detector.
 pub struct Attachments {
     sources: Sources,
     sinks: Sinks,
@@ -109,6 +110,7 @@ impl Session {
         );
         self.sender.configure(&agreement);
         self.receiver.has_events = false;
+        self.receiver.restart_tracks();
         self.last_heard = self.ticks;
         self.reports_from = None;
 
@@ -314,8 +316,22 @@ impl Session {
         feed
     }
 
-    /// Sends what comes out of `hears`, and puts what arrives into `speaks`.
+    /// Sends what comes out of `hears`, and puts what arrives into `speaks`. The tracks of any earlier
+    /// bridge end.
     pub fn bridge(&mut self, hears: Option<Pipe>, speaks: Option<Pipe>) {
+        self.receiver.sinks.tracks.clear();
+        self.connect(hears, speaks);
+    }
+
+    /// Records what arrives, for as long as the present bridge lasts.
+    pub fn record(&mut self, track: Track) {
+        if self.receiver.sinks.pipe.is_some() {
+            self.receiver.sinks.tracks.push(track);
+            self.update_hold();
+        }
+    }
+
+    fn connect(&mut self, hears: Option<Pipe>, speaks: Option<Pipe>) {
         if let Some(pipe) = &speaks {
             pipe.lock().change_speaker();
         }
@@ -341,7 +357,8 @@ impl Session {
 
         self.sender.sources = sources;
         self.receiver.sinks = sinks;
-        self.bridge(hears, speaks);
+        self.receiver.restart_tracks();
+        self.connect(hears, speaks);
     }
 
     /// Whether the peer should be sending, and so shows by that whether it is alive.

@@ -6,10 +6,13 @@ use std::time::Duration;
 use crate::audio::Resampler;
 use crate::bridge::{Content, KeyChange};
 use crate::codec::Decoder;
+use crate::conversation::Stamp;
 use crate::dtmf::{Copies, EventReceiver};
 use crate::rtp::Packet;
 use crate::vad::Vad;
-use crate::{Codec, DtmfMethod, Event, NARROW, NegotiatedMedia, Pipe, TapWriter, ToneDetector};
+use crate::{
+    Codec, DtmfMethod, Event, NARROW, NegotiatedMedia, Pipe, TapWriter, ToneDetector, Track,
+};
 
 /// After this long with no audio, listeners hear silence on the clock.
 const SILENT_TICKS: u64 = 10;
@@ -24,6 +27,23 @@ pub(super) struct Sinks {
     pub speech: Option<Vad>,
     pub taps: Vec<TapWriter>,
     pub pipe: Option<Pipe>,
+    pub tracks: Vec<Track>,
+}
+
+impl Sinks {
+    fn need_audio(&self) -> bool {
+        self.speech.is_some() || !self.taps.is_empty() || !self.tracks.is_empty()
+    }
+}
+
+/// Where some audio has come from.
+#[derive(Clone, Copy)]
+enum Origin<'a> {
+    Packet(&'a Packet<'a>, Codec),
+    /// It is made up, in place of packets that are lost.
+    Loss,
+    /// The peer has sent nothing for this long.
+    Pause,
 }
 
 #[derive(Default)]
@@ -50,6 +70,10 @@ pub(super) struct Receiver {
     echo: f32,
 }
 
+fn is_audible(samples: &[i16]) -> bool {
+    samples.iter().any(|it| it.unsigned_abs() > AUDIBLE)
+}
+
 impl Receiver {
     pub fn take_event(
         &mut self,
@@ -63,6 +87,7 @@ impl Receiver {
             self.press(key, DtmfMethod::Event, now, events);
         }
         self.copies.still_down(now);
+        self.erase_key(Duration::ZERO);
 
         if let Some(latest) = self.events.latest() {
             let length = Duration::from_secs(latest.duration.into()) / clock_rate;
@@ -82,8 +107,19 @@ impl Receiver {
         events: &mut VecDeque<Event>,
     ) {
         if self.press(key, DtmfMethod::Info, now, events) {
+            self.erase_key(length);
             self.pass_key_on(KeyChange::Up(key, length));
         }
+    }
+
+    fn erase_key(&self, length: Duration) {
+        for track in &self.sinks.tracks {
+            track.erase_key(length);
+        }
+    }
+
+    pub fn restart_tracks(&mut self) {
+        self.sinks.tracks.iter_mut().for_each(Track::restart);
     }
 
     /// Gives whether it is a press of its own, and no copy of one by another method.
@@ -138,8 +174,7 @@ impl Receiver {
         // events.
         let may_have_tones = !self.has_events && (codec.is_g711() || agreed.event_type.is_none());
         let needs_tones = may_have_tones && self.tones.needs(codec, packet.payload);
-        let has_listener = self.sinks.speech.is_some() || !self.sinks.taps.is_empty();
-        if !needs_tones && !has_listener && !self.minds_sound {
+        if !needs_tones && !self.sinks.need_audio() && !self.minds_sound {
             if self.tones.is_down() {
                 self.tones = ToneDetector::default();
                 self.follow_tone(0);
@@ -158,10 +193,10 @@ impl Receiver {
         let mut samples = std::mem::take(&mut self.samples);
         decoder.decode(packet.payload, &mut samples);
 
-        if self.minds_sound && samples.iter().any(|it| it.unsigned_abs() > AUDIBLE) {
+        if self.minds_sound && is_audible(&samples) {
             self.last_sound = Some(now);
         }
-        self.hear(&samples, rate, now, events);
+        self.hear(&samples, rate, Origin::Packet(packet, codec), now, events);
         self.samples = samples;
     }
 
@@ -217,20 +252,57 @@ impl Receiver {
                 events,
             );
         } else {
-            self.hear(&filler, codec.sample_rate(), now, events);
+            let origin = if after_loss {
+                Origin::Loss
+            } else {
+                Origin::Pause
+            };
+            self.hear(&filler, codec.sample_rate(), origin, now, events);
         }
         self.filler = filler;
     }
 
-    fn hear(&mut self, samples: &[i16], rate: u32, now: u64, events: &mut VecDeque<Event>) {
+    fn hear(
+        &mut self,
+        samples: &[i16],
+        rate: u32,
+        origin: Origin<'_>,
+        now: u64,
+        events: &mut VecDeque<Event>,
+    ) {
         let mut narrowing = std::mem::take(&mut self.narrowing);
         let narrow = narrowing.apply(samples, rate, NARROW);
-        self.find_tones(narrow, now, events);
+        let has_tone = self.find_tones(narrow, now, events);
         self.listen(narrow, events);
+        self.record(narrow, origin, has_tone);
         self.narrowing = narrowing;
     }
 
-    fn find_tones(&mut self, narrow: &[i16], now: u64, events: &mut VecDeque<Event>) {
+    fn record(&mut self, narrow: &[i16], origin: Origin<'_>, has_tone: bool) {
+        for track in &mut self.sinks.tracks {
+            match origin {
+                Origin::Packet(packet, codec) => {
+                    let ticks = i64::from(codec.span(packet.payload));
+                    let stamp = Stamp {
+                        ssrc: packet.ssrc,
+                        clock_rate: codec.clock_rate(),
+                        timestamp: packet.timestamp,
+                        marker: packet.marker,
+                        length: ticks * i64::from(NARROW) / i64::from(codec.clock_rate()),
+                        is_quiet: !is_audible(narrow),
+                    };
+                    track.write(stamp, narrow, has_tone);
+                }
+                Origin::Loss if !has_tone => track.conceal(narrow),
+                Origin::Loss | Origin::Pause => {}
+            }
+        }
+    }
+
+    /// Gives whether a key was down at any time.
+    fn find_tones(&mut self, narrow: &[i16], now: u64, events: &mut VecDeque<Event>) -> bool {
+        let mut has_tone = false;
+
         for piece in narrow.chunks(160) {
             let mut pressed = None;
             self.tones.feed(piece, |key| pressed = Some(key));
@@ -240,11 +312,13 @@ impl Receiver {
                 self.tone = Some((key, Duration::ZERO));
             }
             self.follow_tone(piece.len());
+            has_tone |= self.tones.is_down();
         }
 
         if self.tones.is_down() {
             self.copies.still_down(now);
         }
+        has_tone
     }
 
     /// Tells the bridge how long a tone is. Its end is found about as late as its start was.
