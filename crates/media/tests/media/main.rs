@@ -2,6 +2,7 @@
 
 mod audio;
 mod bridge;
+mod conversation;
 mod disconnect;
 mod files;
 mod keys;
