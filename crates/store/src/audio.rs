@@ -1,4 +1,5 @@
-//! The WAV files of messages, greetings, and recordings that last no longer than a call.
+//! The WAV files of messages, greetings, recorded calls, and recordings that last no longer than a
+//! call.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -11,7 +12,7 @@ use crate::{AUDIO, AudioFile, Result, SCRATCH, Store, create_file, lock};
 /// Which recording is meant.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum AudioId {
-    /// Of the message, draft or greeting with this id.
+    /// Of the message, draft, greeting or recorded call with this id.
     Kept(String),
     /// One that the next start of a server removes, if nothing has before.
     Scratch(String),
@@ -22,6 +23,10 @@ fn unless_missing<T>(outcome: io::Result<T>) -> Result<Option<T>> {
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
         outcome => Ok(Some(outcome?)),
     }
+}
+
+pub(crate) fn audio_is_gone() -> io::Error {
+    io::Error::new(io::ErrorKind::NotFound, "its audio is gone")
 }
 
 impl Store {
@@ -54,6 +59,10 @@ impl Store {
         self.open_audio(id, File::options().read(true).write(true))
     }
 
+    pub(crate) fn open_local_audio(&self, id: &AudioId) -> Result<Option<AudioFile>> {
+        self.open_audio(id, File::options().read(true))
+    }
+
     fn open_audio(
         &self,
         id: &AudioId,
@@ -80,7 +89,7 @@ impl Store {
                 .pop(),
             (wav, ..) => wav,
         };
-        Ok(wav.ok_or_else(|| io::Error::new(io::ErrorKind::NotFound, "its audio is gone"))?)
+        Ok(wav.ok_or_else(audio_is_gone)?)
     }
 
     /// The WAV file of a message or a greeting.
@@ -89,7 +98,7 @@ impl Store {
     }
 
     pub(crate) fn local_audio(&self, id: &AudioId) -> Result<Option<Vec<u8>>> {
-        let Some(mut file) = self.open_audio(id, File::options().read(true))? else {
+        let Some(mut file) = self.open_local_audio(id)? else {
             return Ok(None);
         };
 

@@ -24,13 +24,15 @@ impl Store {
             .run_unless_full(vec![Statement::new("VACUUM INTO ?1", params![target])])?;
         file.sync_all()?;
         let (copy, mut copied) = (Self::open(folder)?, 0);
-        let ids = "SELECT id FROM messages UNION ALL SELECT id FROM greetings";
+        let ids = "SELECT id FROM messages UNION ALL SELECT id FROM greetings
+            UNION ALL SELECT id FROM recordings";
         for id in copy.local.query(ids, &[], |row| row.get::<String>("id"))? {
-            if let Some(wav) = self.local_audio(&crate::AudioId::Kept(id.clone()))? {
-                copied += copy.write_audio(&id, &wav[..]).map(|()| 1)?;
+            if let Some(wav) = self.open_local_audio(&crate::AudioId::Kept(id.clone()))? {
+                copied += copy.write_audio(&id, wav).map(|()| 1)?;
             } else {
                 // It was deleted after the database was copied.
                 copy.delete_message(&id)?;
+                copy.delete_recording(&id)?;
                 copy.local
                     .execute("DELETE FROM greetings WHERE id = ?1", params![id])?;
             }

@@ -14,11 +14,16 @@ use crate::postgres::{Patience, Postgres, Settings};
 use crate::sql::{Database, Row, Statement, params};
 use crate::{Error, Result, Store, open_to_lock};
 
-/// Each table, the rows of it that may go, and how many go at once. A notice goes with its message.
+/// Each table, the rows of it that may go, and how many go at once. A notice goes with its message,
+/// or after its recording.
 const SHIPPED: [(&str, &str, u32); 8] = [
     ("messages", "draft = 0", 1),
     ("greetings", "true", 1),
-    ("outbox", "message IS NULL", 200),
+    (
+        "outbox",
+        "message IS NULL AND NOT EXISTS (SELECT 1 FROM recordings WHERE id = recording)",
+        200,
+    ),
     ("logins", "true", 200),
     ("bindings", "true", 200),
     ("controls", "true", 20),
@@ -30,10 +35,10 @@ const LONGEST_HOLD: i64 = 15 * 60_000;
 /// How long a server waits for a connection to the database.
 const LONGEST_CONNECT_WAIT: Duration = Duration::from_secs(3);
 /// Of one table, in one round.
-const MOST_FAILURES: u32 = 3;
+pub(crate) const MOST_FAILURES: u32 = 3;
 /// The file that says that a data folder is a node's, and that is locked while it replicates.
 const MARK: &str = "shared";
-/// The file in which one byte is locked for each message that is being replicated or changed.
+/// The file in which one byte is locked for each message or recording that is being replicated or changed.
 const MOVES: &str = "moves";
 
 /// Three connections, so that long audio on a slow link keeps no caller waiting.
@@ -43,7 +48,7 @@ pub(crate) struct Shared {
     replicating: Database,
 }
 
-fn insertion(table: &str, row: &Row) -> Statement {
+pub(crate) fn insertion(table: &str, row: &Row) -> Statement {
     let cells = row
         .names
         .iter()
@@ -183,7 +188,7 @@ impl Store {
             .map(|()| rows.len())
     }
 
-    /// While this is held, no other thread or process moves the message `id`.
+    /// While this is held, no other thread or process moves the message or the recording `id`.
     pub(crate) fn hold_still(&self, id: &str) -> Result<Option<File>> {
         if !self.is_shared() {
             return Ok(None);

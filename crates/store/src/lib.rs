@@ -1,4 +1,5 @@
-//! What a site keeps: messages, mailboxes, call records, registrations and the outbox.
+//! What a site keeps: messages, mailboxes, call records and recordings, registrations and the
+//! outbox.
 //!
 //! Audio is in files, and the rest in SQLite; or all is in PostgreSQL. Every method blocks.
 //! `docs/store.md` describes the format.
@@ -17,6 +18,7 @@ mod messages;
 mod migrate;
 mod outbox;
 mod postgres;
+mod recordings;
 mod sql;
 mod sqlite;
 mod subscriptions;
@@ -45,6 +47,7 @@ pub use mailboxes::{Greeting, Login};
 pub use messages::{Counts, Message};
 pub use outbox::Entry;
 pub use postgres::UrlError;
+pub use recordings::{CutShort, Recording, RecordingFilter, RecordingNotice, Speaker, Turn};
 pub use subscriptions::{Subscriber, Subscription};
 pub use trace::{CallEvent, FaultKind, InputMode, SipDirection, TraceEntry, TraceEvent};
 

@@ -7,9 +7,10 @@ use tokio_postgres::Client;
 use super::link::begin_within;
 use crate::{Error, Result};
 
-const MIGRATIONS: [&str; 2] = [
+const MIGRATIONS: [&str; 3] = [
     include_str!("../../migrations/postgres-1.sql"),
     include_str!("../../migrations/postgres-2.sql"),
+    include_str!("../../migrations/postgres-3.sql"),
 ];
 
 /// A database that is up to date is only read, so a node needs no right to create anything. After a
