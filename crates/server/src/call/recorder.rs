@@ -14,8 +14,8 @@ use tokio::sync::oneshot;
 use tokio::time::timeout;
 
 use crate::content::{AudioSource, Recorded, Sound};
-use crate::services::{DraftClaim, DraftMessage, Mailboxes};
-use crate::support::{AlarmId, Health, blocking, new_id};
+use crate::services::{DraftMessage, Mailboxes};
+use crate::support::{AlarmId, DraftClaim, Health, blocking, new_id};
 use crate::trace::CallTrace;
 
 /// A crash loses at most this much.

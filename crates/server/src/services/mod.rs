@@ -19,9 +19,7 @@ pub(crate) use self::cluster::{CLUSTER_ROUND, ClusterNode};
 pub(crate) use self::controls::{ControlStore, stored_controls};
 pub use self::doctor::{Examination, Finding, Verdict};
 pub use self::hours::{HoursError, HoursSetting, HoursStatus, HoursView};
-pub(crate) use self::mailboxes::{
-    DraftClaim, DraftMessage, GREETINGS, Mailboxes, PendingAction, trim_silence,
-};
+pub(crate) use self::mailboxes::{DraftMessage, GREETINGS, Mailboxes, PendingAction, trim_silence};
 pub(crate) use self::mwi::Mwi;
 pub(crate) use self::outbox::{Courier, MissedCall, NoticeKind, Outbox};
 pub use self::outbox::{NoticeState, NoticeStatus, OutboxView};

@@ -1,6 +1,7 @@
 //! What every layer uses: the clock, alarms, workers, TLS and caches.
 
 pub mod cache;
+mod claims;
 pub mod clock;
 mod crypto;
 mod current;
@@ -18,6 +19,7 @@ mod workers;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+pub(crate) use self::claims::{DraftClaim, DraftClaims};
 pub(crate) use self::crypto::{hex, is_same, new_id, random};
 pub(crate) use self::current::Current;
 pub(crate) use self::events::ServerEvent;

@@ -3,8 +3,7 @@
 mod draft;
 mod transcripts;
 
-use std::collections::HashSet;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
 use dialtree_store::{AudioId, Error, Message, Store};
@@ -15,7 +14,9 @@ use super::mwi::Mwi;
 use super::outbox::{NoticeKind, Outbox};
 use crate::content::Asr;
 use crate::site::Site;
-use crate::support::{AlarmId, AsyncStore, Current, Health, Lifecycle, clock, lock, new_id};
+use crate::support::{
+    AlarmId, AsyncStore, Current, DraftClaim, DraftClaims, Health, Lifecycle, clock, new_id,
+};
 
 /// The kinds of greeting that a mailbox can have.
 pub(crate) const GREETINGS: [&str; 4] = ["usual", "busy", "temporary", "name"];
@@ -30,20 +31,7 @@ pub(crate) struct Mailboxes {
     /// A simulation has no phones to tell, and makes no transcripts.
     mwi: Option<Arc<Mwi>>,
     transcriber: Option<Transcriber>,
-    /// The drafts that calls are recording into. Any other was cut off.
-    recording: Mutex<HashSet<String>>,
-}
-
-/// Keeps a draft from being taken for one that was cut off.
-pub(crate) struct DraftClaim {
-    mailboxes: Arc<Mailboxes>,
-    id: String,
-}
-
-impl Drop for DraftClaim {
-    fn drop(&mut self) {
-        lock(&self.mailboxes.recording).remove(&self.id);
-    }
+    claims: DraftClaims,
 }
 
 /// Cuts the silence off the end of a recording, and gives what is left. It returns once the disk
@@ -91,7 +79,7 @@ impl Mailboxes {
             outbox,
             mwi: None,
             transcriber: None,
-            recording: Mutex::default(),
+            claims: DraftClaims::default(),
         }
     }
 
@@ -112,12 +100,8 @@ impl Mailboxes {
     }
 
     /// Notes that a call is recording into the draft `id`.
-    pub fn claim_draft(self: &Arc<Self>, id: &str) -> DraftClaim {
-        lock(&self.recording).insert(id.into());
-        DraftClaim {
-            mailboxes: self.clone(),
-            id: id.into(),
-        }
+    pub fn claim_draft(&self, id: &str) -> DraftClaim {
+        self.claims.claim(id)
     }
 
     /// Tells the phones that watch a mailbox, if its counts have changed.
@@ -184,18 +168,10 @@ impl Mailboxes {
 
     /// Delivers the drafts that a crash or a full disk has cut off.
     pub async fn recover_drafts(self: &Arc<Self>) {
-        let this = self.clone();
-        let cut_off = self.store.run(move |store| {
-            // A call claims a draft before it is stored, and gives up the claim only once it is a
-            // message. So one that is unclaimed both before and after the reading belongs to no
-            // call.
-            let claimed = lock(&this.recording).clone();
-            let mut drafts = store.drafts()?;
-            drafts.retain(|draft| {
-                !claimed.contains(&draft.id) && !lock(&this.recording).contains(&draft.id)
-            });
-            Ok::<_, Error>(drafts)
-        });
+        let claims = self.claims.clone();
+        let cut_off = self
+            .store
+            .run(move |store| claims.unclaimed(|| store.drafts(), |it| &it.id));
 
         for draft in cut_off.await.unwrap_or_default() {
             let delivered = self.deliver(&draft, true).await;
