@@ -105,6 +105,8 @@ pub struct Site {
     pub(crate) flow: Flow,
     /// By the address of the group or the user whose setting it is.
     pub(crate) missed: HashMap<String, MissedNotices>,
+    /// Whether any user or number has `record`. With none, routing need not look ahead for one.
+    pub(crate) records_anybody: bool,
     pub(crate) timezone: TimeZone,
     pub(crate) numbering: Numbering,
     pub(crate) languages: Languages,
@@ -159,6 +161,7 @@ impl Site {
             destinations: HashMap::new(),
             flow: Flow::default(),
             missed: HashMap::new(),
+            records_anybody: false,
             timezone: timezone.unwrap_or_else(|| SYSTEM_ZONE.clone()),
             numbering,
             languages: Languages::default(),

@@ -26,6 +26,9 @@ pub(crate) type Secrets = Spanned<OneOrMore<Secret>>;
 /// What may stand for the name of a voice.
 pub(crate) const GENDERS: [&str; 3] = ["male", "female", "neutral"];
 
+/// The longest sequence that pauses or resumes a recording.
+pub(crate) const MAX_RECORDING_KEYS: usize = 8;
+
 /// A section whose keys all have defaults.
 macro_rules! section {
     ($name:ident {
@@ -60,6 +63,7 @@ section!(Settings {
     user: Vec<User>,
     mailbox: Vec<Mailbox>,
     voicemail: Voicemail,
+    recording: Recording,
     speech: Speech,
     voice: Vec<Voice>,
     recogniser: Vec<Recogniser>,
@@ -105,6 +109,9 @@ pub(crate) struct Token {
     pub secret: Secret,
     #[serde(default)]
     pub role: Role,
+    /// Whether it may play recordings and read their transcripts, as an administrator may.
+    #[serde(default)]
+    pub listen: bool,
 }
 
 /// What the holder of a token may do.
@@ -121,9 +128,19 @@ section!(Voicemail {
     listen: Option<Text>,
 });
 
+section!(Recording {
+    notice: bool = true,
+    pause_keys: String = "*7".into(),
+    resume_keys: String = "*8".into(),
+    webhook: Option<Text>,
+    webhook_secret: Option<Secret>,
+    webhook_previous_secret: Option<Secret>,
+});
+
 section!(Speech {
     recognisers: Option<u8>,
     transcribe_messages: bool = true,
+    transcribe_recordings: bool = true,
     level_files: bool = true,
 });
 
@@ -150,6 +167,7 @@ section!(Store {
     keep_call_records: bool = true,
     keep_calls_days: u32 = 90,
     keep_heard_messages_days: u32,
+    keep_recordings_days: u32 = 90,
 });
 
 section!(Limits {
@@ -228,6 +246,8 @@ pub(crate) struct Number {
     pub route: Option<Text>,
     pub app: Option<Text>,
     pub user: Option<Text>,
+    #[serde(default)]
+    pub record: bool,
 }
 
 /// A `[[user]]`, whose phones register here.
@@ -239,6 +259,8 @@ pub(crate) struct User {
     pub full_name: Option<String>,
     pub missed: Option<Secrets>,
     pub missed_secret: Option<Secret>,
+    #[serde(default)]
+    pub record: bool,
     pub route: Option<Text>,
     pub digest: Option<OneOrMore<Word<Algorithm>>>,
     pub mailbox: Option<Text>,

@@ -16,6 +16,8 @@ pub(crate) struct Stages<'a> {
     pub app: Option<&'a AppAddress>,
     pub script: Option<&'a Text>,
     pub user: Option<&'a User>,
+    /// Whether the number has its calls recorded.
+    pub record: bool,
 }
 
 impl<'a> Stages<'a> {
@@ -41,6 +43,7 @@ impl<'a> Stages<'a> {
             return Self {
                 pattern,
                 destination: site.destinations.get(to.get_ref()),
+                record: number.record,
                 ..Self::default()
             };
         }
@@ -53,6 +56,7 @@ impl<'a> Stages<'a> {
             app: app.and_then(|app| site.apps.get(app)),
             script: number.route.as_ref(),
             user: owner.and_then(|name| site.user(name)).or(user),
+            record: number.record,
         }
     }
 

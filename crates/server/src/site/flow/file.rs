@@ -75,6 +75,7 @@ pub(super) struct GroupTable {
     pub label: Option<Text>,
     pub missed: Option<Secrets>,
     pub missed_secret: Option<Secret>,
+    pub record: bool,
     pub otherwise: Option<Text>,
 }
 

@@ -24,6 +24,8 @@ pub(crate) struct Group {
     pub ring_time: Duration,
     /// Goes before the caller's name on the phones.
     pub label: Option<String>,
+    /// Whether a call that a member answers is recorded.
+    pub record: bool,
 }
 
 pub(crate) struct Member {
@@ -43,9 +45,11 @@ impl Group {
     /// How it rings, in a few words.
     pub fn summary(&self) -> String {
         let seconds = self.ring_time.as_secs();
+        let recorded = if self.record { ", recorded" } else { "" };
+
         match self.order {
-            RingOrder::Together => format!("together, for {seconds} s"),
-            RingOrder::InTurn => format!("in turn, for {seconds} s each"),
+            RingOrder::Together => format!("together, for {seconds} s{recorded}"),
+            RingOrder::InTurn => format!("in turn, for {seconds} s each{recorded}"),
         }
     }
 }
@@ -85,6 +89,7 @@ impl StepLoader<'_, '_> {
             order: table.order,
             ring_time: seconds(ring_seconds.unwrap_or(USUAL_SECONDS)),
             label: label.map(|it| it.replace(char::is_control, " ")),
+            record: table.record,
         }
     }
 

@@ -2,6 +2,7 @@
 
 mod locale;
 mod notices;
+mod recording;
 mod trunk;
 
 use std::collections::HashSet;
@@ -12,6 +13,7 @@ use self::locale::check_locale;
 pub(super) use self::locale::check_zone;
 pub(super) use self::notices::check_recipients;
 use self::notices::{check_mail, check_mailbox_notices};
+use self::recording::check_recording;
 use self::trunk::{check_public_address, check_trunk};
 use super::Site;
 use super::emergency::check_emergency_numbers;
@@ -54,6 +56,7 @@ pub(super) fn validate_site(site: &mut Site, toml: &mut TomlFile<'_>) {
     }
 
     check_mail(&settings.mail, toml);
+    check_recording(&settings.recording, toml);
 
     check_emergency_numbers(site, toml);
     if let Some(email) = &settings.dial.emergency_email {
@@ -69,6 +72,8 @@ pub(super) fn validate_site(site: &mut Site, toml: &mut TomlFile<'_>) {
         check_user(site, user, toml);
     }
 
+    site.records_anybody =
+        settings.user.iter().any(|it| it.record) || settings.number.iter().any(|it| it.record);
     load_missed_notices(site, toml);
     load_certificates(site, toml);
 }

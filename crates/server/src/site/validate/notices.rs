@@ -6,7 +6,8 @@ use lettre::message::Mailboxes;
 use url::{Host, Url};
 
 use super::is_web_address;
-use crate::site::settings::{Mail, Mailbox, OAuth, WebhookKey, has_curly_quote};
+use crate::site::secret::Secret;
+use crate::site::settings::{Mail, Mailbox, OAuth, Text, WebhookKey, has_curly_quote};
 use crate::site::toml_file::TomlFile;
 
 pub(super) fn check_mail(mail: &Mail, toml: &mut TomlFile<'_>) {
@@ -73,23 +74,41 @@ pub(super) fn check_mailbox_notices(mail: &Mail, mailbox: &Mailbox, toml: &mut T
         None => {}
     }
 
-    check_webhook(mailbox, toml);
+    let webhook = WebhookSetting {
+        whose: "this mailbox",
+        url: mailbox.webhook.as_ref(),
+        secret: mailbox.webhook_secret.as_ref(),
+    };
+    check_webhook(webhook, mailbox.id.span(), toml);
 }
 
-/// A fault quotes its line in the log, and a webhook's URL may hold a token. So each points at the
-/// mailbox's `id`.
-fn check_webhook(mailbox: &Mailbox, toml: &mut TomlFile<'_>) {
-    let at = mailbox.id.span();
-    let Some(url) = &mailbox.webhook else {
+/// The `webhook` and the `webhook_secret` of one table.
+pub(super) struct WebhookSetting<'a> {
+    /// What a fault calls that table.
+    pub whose: &'static str,
+    pub url: Option<&'a Text>,
+    pub secret: Option<&'a Secret>,
+}
+
+/// A fault quotes its line in the log, and a webhook's URL may hold a token. So each points `at`
+/// another line of its table.
+pub(super) fn check_webhook(
+    webhook: WebhookSetting<'_>,
+    at: Range<usize>,
+    toml: &mut TomlFile<'_>,
+) {
+    let WebhookSetting { whose, url, secret } = webhook;
+    let Some(url) = url else {
         return;
     };
 
     if !is_web_address(url) {
         let help = "write it as \"https://example.com/hook\", with / ? # in a login as %2F %3F %23";
-        return toml.error(at, "this mailbox's `webhook` is no http or https URL", help);
+        let message = format!("{whose}'s `webhook` is no http or https URL");
+        return toml.error(at, message, help);
     }
 
-    match &mailbox.webhook_secret {
+    match secret {
         None => toml.error(
             at,
             "a webhook is signed, and this one has no key",
@@ -97,8 +116,10 @@ fn check_webhook(mailbox: &Mailbox, toml: &mut TomlFile<'_>) {
         ),
         Some(secret) if WebhookKey::is_malformed(secret) => toml.warning(
             at,
-            "this mailbox's `webhook_secret` does not have 24 to 64 bytes in Base64 after \
-             `whsec_`, so Standard Webhooks libraries may refuse it",
+            format!(
+                "{whose}'s `webhook_secret` does not have 24 to 64 bytes in Base64 after \
+                 `whsec_`, so Standard Webhooks libraries may refuse it"
+            ),
             "make one with `echo whsec_$(openssl rand -base64 32)`",
         ),
         Some(_) => {}
