@@ -23,7 +23,7 @@ pub use self::http::{ApiClient, ApiFault, ApiSetupError};
 pub use self::serve::{Running, ServeOptions, StartError};
 pub use self::services::{
     Examination, Finding, HoursError, HoursSetting, HoursStatus, HoursView, NoticeState,
-    NoticeStatus, OutboxView, Verdict,
+    NoticeStatus, OutboxView, RecordingAudio, Verdict,
 };
 pub use self::simulation::{
     Action, CalleeBehaviour, Callees, DescribedPhones, DryRunStep, MockReply, Party, ProxyResult,

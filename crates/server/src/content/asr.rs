@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use dialtree_media::Audio;
 use dialtree_speech::{Expected, Model, Wyoming, install};
 use dialtree_vxml::{Event, Hypothesis, Listening};
-use tokio::sync::{Semaphore, oneshot};
+use tokio::sync::{RwLock, Semaphore, oneshot};
 
 use crate::site::{Site, serves};
 use crate::support::{AlarmId, Health, blocking, clock, cores, lock};
@@ -22,10 +22,12 @@ const TIMEOUT: Duration = Duration::from_secs(3);
 const LONGEST_JOB: Duration = Duration::from_secs(600);
 /// Requests to servers at once. Transcripts may take minutes, so they have as many of their own.
 const MAX_REMOTE: usize = 32;
+/// How long background work stands back for, when callers need the recogniser.
+const BACKGROUND_PAUSE: Duration = Duration::from_millis(500);
 
 /// Why speech was not recognised.
 #[derive(Debug, thiserror::Error)]
-enum AsrError {
+pub(crate) enum AsrError {
     #[error("more callers are speaking than can be recognised ([speech] recognisers)")]
     Busy,
     #[error("the speech model has crashed")]
@@ -46,6 +48,8 @@ pub(crate) struct Asr {
     jobs: OnceLock<SyncSender<Job>>,
     recognitions: Arc<Semaphore>,
     transcripts: Arc<Semaphore>,
+    /// Whoever waits for the local model reads it, so background work can see that nobody does.
+    demand: RwLock<()>,
     health: Arc<Health>,
     advice: Once,
 }
@@ -78,6 +82,7 @@ impl Asr {
             jobs: OnceLock::new(),
             recognitions: Semaphore::new(MAX_REMOTE).into(),
             transcripts: Semaphore::new(MAX_REMOTE).into(),
+            demand: RwLock::default(),
             health,
             advice: Once::new(),
         }
@@ -132,6 +137,7 @@ impl Asr {
         &self,
         work: impl FnOnce(&mut Model) -> Result<T, AsrError> + Send + 'static,
     ) -> Result<T, AsrError> {
+        let _demand = self.demand.read().await;
         let (reply, outcome) = oneshot::channel();
         let asked = Instant::now();
 
@@ -247,6 +253,36 @@ impl Asr {
             words: words.trim_start().into(),
             confidence,
         })
+    }
+
+    /// Writes down audio that nobody waits for. A piece begins only while the recogniser has nothing
+    /// else to do, so a caller waits behind one piece at most.
+    pub async fn transcribe_in_background(
+        &self,
+        site: &Site,
+        language: Option<&str>,
+        audio: Audio,
+    ) -> Result<String, AsrError> {
+        let language = language_or(site, language);
+        let mut words = Vec::new();
+
+        for piece in dialtree_speech::pieces(&audio) {
+            let heard = loop {
+                if self.is_idle() {
+                    match self.transcribe_piece(site, language, piece.clone()).await {
+                        Err(AsrError::Busy) => {}
+                        heard => break heard?,
+                    }
+                }
+                tokio::time::sleep(BACKGROUND_PAUSE).await;
+            };
+            words.extend(Some(heard.words).filter(|it| !it.is_empty()));
+        }
+        Ok(words.join(" "))
+    }
+
+    fn is_idle(&self) -> bool {
+        self.demand.try_write().is_ok() && self.recognitions.available_permits() == MAX_REMOTE
     }
 }
 

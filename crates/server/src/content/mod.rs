@@ -6,7 +6,7 @@ mod browser;
 mod tts;
 mod web;
 
-pub(crate) use self::asr::Asr;
+pub(crate) use self::asr::{Asr, AsrError};
 pub use self::browser::Sound;
 pub(crate) use self::browser::{AudioSource, Browser, Recorded, system_phrase};
 pub use self::tts::speak_prompt;

@@ -1,4 +1,4 @@
-//! State that outlives any call: the registrar, trunks, MWI, the outbox and mailboxes.
+//! State that outlives any call: the registrar, trunks, MWI, the outbox, mailboxes and recordings.
 
 mod calendars;
 mod cdr;
@@ -9,6 +9,7 @@ mod hours;
 mod mailboxes;
 mod mwi;
 mod outbox;
+mod recordings;
 mod registrar;
 mod reload;
 mod trunks;
@@ -23,6 +24,8 @@ pub(crate) use self::mailboxes::{DraftMessage, GREETINGS, Mailboxes, PendingActi
 pub(crate) use self::mwi::Mwi;
 pub(crate) use self::outbox::{Courier, MissedCall, NoticeKind, Outbox};
 pub use self::outbox::{NoticeState, NoticeStatus, OutboxView};
+pub use self::recordings::RecordingAudio;
+pub(crate) use self::recordings::{RecordingGuard, Recordings, RecordingsParts};
 pub(crate) use self::registrar::{PhoneRoute, RegisterError, Registered, Registrar};
 pub(crate) use self::reload::{Followers, Load, Reloader};
 pub(crate) use self::trunks::{RegistrationState, TrunkPath, Trunks};

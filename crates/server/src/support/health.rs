@@ -32,15 +32,18 @@ pub(crate) enum AlarmId {
     Outbox,
     PublicAddress,
     Recognition,
+    Recording,
+    RecordingReplication,
     Records,
     Reload,
     Replication,
     Store,
+    Transcripts,
     UnreachableTrunk(String),
     UnregisteredTrunk(String),
     UnresolvedTrunk(String),
     Voice,
-    /// With the mailbox, or the address of the group or user whose calls are missed.
+    /// With the mailbox, the address of the group or user whose calls are missed, or `recordings`.
     Webhook(String),
 }
 
@@ -71,10 +74,13 @@ impl AlarmId {
             Self::Outbox => "outbox",
             Self::PublicAddress => "public address",
             Self::Recognition => "recognition",
+            Self::Recording => "recording",
+            Self::RecordingReplication => "recording shipping",
             Self::Records => "records",
             Self::Reload => "reload",
             Self::Replication => "shipping",
             Self::Store => "store",
+            Self::Transcripts => "transcripts",
             Self::UnreachableTrunk(_) => "unreachable trunk",
             Self::UnregisteredTrunk(_) => "unregistered trunk",
             Self::UnresolvedTrunk(_) => "unresolved trunk",

@@ -44,6 +44,10 @@ pub fn sentence(event: &CallEvent) -> String {
             let state = if *open { "open" } else { "closed" };
             format!("an override holds hours:{hours} {state}")
         }
+        CallEvent::RecordingAnnounced => "the caller is told that the call is recorded".into(),
+        CallEvent::RecordingBegan { recording } => format!("recording {recording} begins"),
+        CallEvent::RecordingPaused { who } => format!("{who} has paused the recording"),
+        CallEvent::RecordingResumed { who } => format!("{who} has resumed the recording"),
         CallEvent::Other => String::new(),
     }
 }
@@ -136,6 +140,8 @@ pub(super) fn each_text(event: &mut TraceEvent, mut visit: impl FnMut(&mut Strin
             CallEvent::Emergency { user, number } => [user, number].into_iter().for_each(visit),
             CallEvent::Placed { who: text, .. }
             | CallEvent::Released { who: text }
+            | CallEvent::RecordingPaused { who: text }
+            | CallEvent::RecordingResumed { who: text }
             | CallEvent::Answered { callee: text }
             | CallEvent::Transferring { to: text }
             | CallEvent::Connected { to: text }
@@ -148,6 +154,8 @@ pub(super) fn each_text(event: &mut TraceEvent, mut visit: impl FnMut(&mut Strin
             | CallEvent::MessageDiscarded
             | CallEvent::DisconnectTone
             | CallEvent::Overridden { .. }
+            | CallEvent::RecordingAnnounced
+            | CallEvent::RecordingBegan { .. }
             | CallEvent::Other => {}
         },
         TraceEvent::Record { .. } | TraceEvent::Gap => {}

@@ -94,9 +94,13 @@ pub enum CallEvent {
         callee: String,
     },
     /// A user, a phone number or an address that was rung has taken the call.
-    Answered { callee: String },
+    Answered {
+        callee: String,
+    },
     /// A dialog asks for a transfer.
-    Transferring { to: String },
+    Transferring {
+        to: String,
+    },
     /// A place that was rung has refused.
     Refused {
         to: String,
@@ -105,31 +109,69 @@ pub enum CallEvent {
     },
     /// An application, such as a mailbox, would have answered for one member of a ring group, and
     /// is left out.
-    PassedOver { member: String, app: String },
+    PassedOver {
+        member: String,
+        app: String,
+    },
     /// The caller and another party hear each other.
-    Connected { to: String },
+    Connected {
+        to: String,
+    },
     /// A phone has asked for a transfer.
-    Referred { to: String },
+    Referred {
+        to: String,
+    },
     /// The caller's side would not take our REFER, so the call is bridged.
-    ReferRefused { status: u16 },
+    ReferRefused {
+        status: u16,
+    },
     /// A blind transfer has reached nobody.
-    TransferFailed { status: u16, reason: String },
+    TransferFailed {
+        status: u16,
+        reason: String,
+    },
     /// A party of another call has taken the place of one of this call's.
     Replaced,
     /// A party of this call has taken somebody's place in the call that has this id.
-    HandedOver { call: String },
+    HandedOver {
+        call: String,
+    },
     /// A user calls the emergency services.
-    Emergency { user: String, number: String },
+    Emergency {
+        user: String,
+        number: String,
+    },
     /// An administrator has hung the call up.
-    Released { who: String },
+    Released {
+        who: String,
+    },
     /// A message is safe in a mailbox.
-    MessageLeft { mailbox: String, message: String },
+    MessageLeft {
+        mailbox: String,
+        message: String,
+    },
     /// The caller has taken the message back.
     MessageDiscarded,
     /// A busy or dial tone in a recording has shown that the caller has gone.
     DisconnectTone,
     /// The call has come to hours that are held open or closed.
-    Overridden { hours: String, open: bool },
+    Overridden {
+        hours: String,
+        open: bool,
+    },
+    /// The caller has been told that the call is recorded.
+    RecordingAnnounced,
+    /// The two parties are recorded from here on, in the recording that has this id.
+    RecordingBegan {
+        recording: String,
+    },
+    /// A party of the call, or an administrator, has paused its recording.
+    RecordingPaused {
+        who: String,
+    },
+    RecordingResumed {
+        who: String,
+    },
     /// A step that was stored with its sentence alone.
     Other,
 }
@@ -154,6 +196,8 @@ pub enum FaultKind {
     Login,
     /// An application has crashed, or does not stop.
     Application,
+    /// A call is not recorded, or not to its end.
+    Recording,
     /// A fault that was stored with its sentence alone.
     Other,
 }

@@ -48,6 +48,10 @@ impl Alarms {
                     AlarmId::Webhook(owner.into()),
                     format!("the webhook for the missed calls of {owner}"),
                 ),
+                NoticeKind::Webhook if notices[0].0.recording.is_some() => (
+                    AlarmId::Webhook(owner.into()),
+                    "the webhook of [recording]".into(),
+                ),
                 NoticeKind::Webhook => (
                     AlarmId::Webhook(owner.into()),
                     format!("the webhook of mailbox {owner}"),

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use dialtree_store::{Entry, Message, Result, Store};
 use jiff::{SignedDuration, Timestamp};
+use serde_json::Value;
 use tokio::time::sleep;
 
 use super::mail::Mailing;
@@ -49,6 +50,8 @@ impl Obstacle {
 struct Claimed {
     notice: Notice,
     message: Option<Message>,
+    /// What a webhook is to be told, with the id of that event.
+    event: Option<(String, Value)>,
     until: Timestamp,
 }
 
@@ -63,10 +66,19 @@ fn claim(store: &Store, id: i64) -> Result<Option<Claimed>> {
         None => None,
     };
 
+    let event = match (&notice.missed, &notice.recording) {
+        (Some(post), _) => Some((post.id.clone(), post.event.clone())),
+        (_, Some(post)) => post.event(store)?,
+        _ => message
+            .as_ref()
+            .map(|it| (it.id.clone(), message_event(it))),
+    };
+
     let until = now + CLAIM;
     Ok(store.claim(&notice.entry, until)?.then_some(Claimed {
         notice,
         message,
+        event,
         until,
     }))
 }
@@ -113,7 +125,7 @@ impl Courier {
         let mut notice = claimed.notice;
         let earlier_trouble = notice.progress.trouble();
         let renewing = self.keep_claim(notice.entry.clone(), claimed.until);
-        let sending = self.send(&site, &mut notice, claimed.message.as_ref());
+        let sending = self.send(&site, &mut notice, claimed.message.as_ref(), claimed.event);
 
         tokio::select! {
             () = clock::outside(LONGEST_STANDSTILL, sending) => {}
@@ -185,17 +197,19 @@ impl Courier {
     }
 
     /// Leaves in the notice's progress a setback for whoever still lacks it.
-    async fn send(&self, site: &Arc<Site>, notice: &mut Notice, message: Option<&Message>) {
+    async fn send(
+        &self,
+        site: &Arc<Site>,
+        notice: &mut Notice,
+        message: Option<&Message>,
+        event: Option<(String, Value)>,
+    ) {
         let mailing = Mailing {
             site,
             tokens: &self.outbox.tokens,
             lifecycle: &self.outbox.lifecycle,
         };
         let mailbox = notice.mailbox(site);
-        let event = match &notice.missed {
-            Some(post) => Some((post.id.clone(), post.event.clone())),
-            None => message.map(|it| (it.id.clone(), message_event(it))),
-        };
         let post = notice.webhook(site).zip(event);
         let progress = &mut notice.progress;
 
@@ -222,6 +236,11 @@ impl Courier {
                 } else if let Some(MissedPost { id, owner, .. }) = &notice.missed {
                     tracing::warn!(
                         "the webhook of missed call {id} is dropped, as {owner} no longer has one"
+                    );
+                } else if let Some(post) = &notice.recording {
+                    let id = &post.recording;
+                    tracing::warn!(
+                        "the webhook of recording {id} is dropped, as [recording] no longer has one"
                     );
                 }
             }

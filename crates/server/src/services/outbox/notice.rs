@@ -7,6 +7,7 @@ use serde_json::{Map, Value, json};
 use super::NoticeKind;
 use super::missed::MissedPost;
 use super::progress::Progress;
+use super::recording::RecordingPost;
 use super::webhook::Webhook;
 use crate::site::Site;
 use crate::site::settings::Mailbox;
@@ -23,6 +24,8 @@ pub(super) struct Notice {
     pub progress: Progress,
     /// What a webhook is to be told, if that is of a missed call.
     pub missed: Option<MissedPost>,
+    /// The same, of a recorded call.
+    pub recording: Option<RecordingPost>,
 }
 
 /// A message's notice is queued with an empty payload.
@@ -41,6 +44,7 @@ impl Notice {
                 .and_then(|it| serde_json::from_value(it).ok())
                 .unwrap_or_default(),
             missed: serde_json::from_str(&entry.payload).ok(),
+            recording: serde_json::from_str(&entry.payload).ok(),
             entry,
         })
     }
@@ -71,16 +75,18 @@ impl Notice {
         site.mailbox(self.entry.mailbox.as_deref()?)
     }
 
-    /// Its mailbox, or the group or the user whose missed call it tells of.
+    /// Its mailbox, the group or the user whose missed call it tells of, or `recordings`.
     pub fn owner(&self) -> Option<&str> {
         let of_missed = self.missed.as_ref().map(|it| it.owner.as_str());
-        self.entry.mailbox.as_deref().or(of_missed)
+        let of_recording = self.recording.as_ref().map(|_| "recordings");
+        self.entry.mailbox.as_deref().or(of_missed).or(of_recording)
     }
 
     /// Where it is posted to, by the present settings.
     pub fn webhook<'a>(&self, site: &'a Site) -> Option<Webhook<'a>> {
         match &self.missed {
             Some(post) => Webhook::of_missed_calls(site.missed.get(&post.owner)?),
+            None if self.recording.is_some() => Webhook::of_recordings(&site.settings.recording),
             None => Webhook::of_mailbox(self.mailbox(site)?),
         }
     }

@@ -1,4 +1,5 @@
-//! Tells a web server of a new message or a missed call, as the Standard Webhooks specification has it.
+//! Tells a web server of a new message, a missed call or a recording, as the Standard Webhooks
+//! specification has it.
 
 use std::time::Duration;
 
@@ -11,7 +12,7 @@ use url::Url;
 
 use super::progress::{Setback, Severity};
 use crate::content::{Failure, Fetch};
-use crate::site::settings::{Mailbox, WebhookKey};
+use crate::site::settings::{Mailbox, Recording, WebhookKey};
 use crate::site::{MissedNotices, Secret, Site, SizeLimit};
 use crate::support::clock;
 
@@ -55,6 +56,16 @@ impl<'a> Webhook<'a> {
             url: notices.webhook.as_ref()?.expose(),
             secrets: notices.webhook_secret.iter().collect(),
             keys: ["missed", "missed_secret"],
+        })
+    }
+
+    pub fn of_recordings(settings: &'a Recording) -> Option<Self> {
+        let secrets = [&settings.webhook_secret, &settings.webhook_previous_secret];
+
+        Some(Self {
+            url: settings.webhook.as_ref()?.get_ref(),
+            secrets: secrets.into_iter().flatten().collect(),
+            keys: ["webhook", "webhook_secret"],
         })
     }
 
