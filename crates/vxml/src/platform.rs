@@ -219,6 +219,14 @@ pub enum Part<A> {
 }
 
 impl<A> Prompt<A> {
+    /// One that no input stops.
+    pub fn of(parts: Vec<Part<A>>) -> Self {
+        Self {
+            parts,
+            bargein: false,
+        }
+    }
+
     /// The words as they were written, with white space collapsed.
     pub fn text(&self) -> String {
         let mut text = String::new();
@@ -245,6 +253,8 @@ pub struct Listening {
     pub language: Option<Arc<str>>,
     /// From 0 to 1.
     pub sensitivity: f64,
+    /// Whether what is heard is a secret.
+    pub is_secret: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use dialtree_media::Event;
 use dialtree_store::{CallEvent, CallOutcome};
 
 use super::Call;
@@ -11,12 +12,11 @@ use crate::transport::{ClearingCause, Leg, LegEvent};
 
 impl Call {
     /// Has two parties hear each other, or the site's music when one holds the other.
-    pub fn join(&self, one: &Leg, other: &Leg) {
-        let callee = other.user();
-        self.trace
-            .meets(callee.unwrap_or_else(|| self.site.name_of(&other.party())));
+    pub fn join(self: &Arc<Self>, one: &Leg, other: &Leg) {
+        self.trace.meets(self.name_of(other));
 
         one.join(other, &self.site.hold_music);
+        self.record_bridge(one, other);
     }
 
     /// Gives the party that is left, and what now takes it, if there was a transfer.
@@ -57,6 +57,7 @@ impl Call {
                     }
                     self.join(party, other);
                 }
+                LegEvent::Media(Event::Key(key)) => self.take_recording_key(party, key),
                 _ => {}
             }
         }

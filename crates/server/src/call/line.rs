@@ -4,7 +4,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use dialtree_media::{Clip, Tap};
+use dialtree_media::{Clip, Conversation, Tap};
 use dialtree_sip::Replaces;
 use dialtree_vxml::{Event, Hypothesis, Listening, Prompt, Recording, Signal};
 use futures_util::future::BoxFuture;
@@ -12,7 +12,7 @@ use futures_util::future::BoxFuture;
 use super::Call;
 use crate::content::{Sound, Web};
 use crate::routing::Dialer;
-use crate::services::MissedCall;
+use crate::services::{MissedCall, RecordingGuard};
 use crate::site::Site;
 use crate::transport::{Leg, LegEvent};
 
@@ -37,6 +37,28 @@ pub(crate) trait Telephony: Send + Sync {
 
     /// Queues the notices of a missed call.
     fn tell_of_missed_call(&self, call: &Call, missed: MissedCall);
+
+    /// Says one of the system's phrases to a party, in the call's language, and waits for its end.
+    /// Gives whether they have had all of it.
+    fn say(
+        self: Arc<Self>,
+        call: &Arc<Call>,
+        leg: &Leg,
+        phrase: &'static str,
+    ) -> BoxFuture<'static, bool>;
+
+    /// Stores `conversation` as the recording that `draft` describes. A simulation stores none.
+    fn store_recording(
+        &self,
+        _call: &Call,
+        _draft: dialtree_store::Recording,
+        _conversation: Conversation,
+    ) -> Option<RecordingGuard> {
+        None
+    }
+
+    /// Tells the operator why a call is not recorded as it should be.
+    fn report_unrecorded(&self, _call: &Call, _why: &str) {}
 
     /// Tells a party that their transfer has reached nobody. A simulated one has that in the call's
     /// story.

@@ -7,6 +7,7 @@ mod line;
 mod live;
 mod originate;
 mod recorder;
+mod recording;
 mod server_names;
 mod switch;
 mod transfer;
@@ -23,6 +24,8 @@ pub(crate) use self::app::{App, Apps, Next, Visit};
 pub(crate) use self::line::{Line, LineEvent, RingOptions, Telephony};
 pub(crate) use self::live::{LiveTelephony, sip_options};
 pub(crate) use self::recorder::{Draft, Finished, Interruption, Recorder};
+use self::recording::CallRecording;
+pub(crate) use self::recording::RecordingState;
 pub(crate) use self::switch::{Admitted, NoRoom, Switch, SwitchParts};
 pub(crate) use self::transfer::{FailedTransfer, Handover};
 use crate::routing::{AppEntry, CallSetup, Router, Search, Winner, status_line};
@@ -48,6 +51,7 @@ pub(crate) struct Call {
     branches: AtomicU32,
     finish: OnceLock<Weak<Finish>>,
     pub menus: Mutex<MenuMemory>,
+    recording: CallRecording,
 }
 
 /// What a call keeps of the menus that it has been through.
@@ -78,6 +82,7 @@ impl Call {
             branches: 0.into(),
             finish: OnceLock::new(),
             menus: Mutex::default(),
+            recording: CallRecording::default(),
         })
     }
 
@@ -88,6 +93,12 @@ impl Call {
     /// The language and the voice that the call's menus have set.
     pub fn speaker(&self) -> Speaker {
         lock(&self.menus).speaker.clone()
+    }
+
+    /// The user, the number or the address of a party.
+    fn name_of(&self, party: &Leg) -> String {
+        let user = party.user();
+        user.unwrap_or_else(|| self.site.name_of(&party.party()))
     }
 
     /// Routes the caller on `leg`, in a task of the call's own.
@@ -173,15 +184,22 @@ impl Call {
             leg.acknowledge();
             std::future::pending().await
         };
+        let route = async {
+            let routed = self.search(&leg, RingOptions::default()).first().await;
+            self.follow_late_redirect(&leg, routed).await
+        };
         let routed = tokio::select! {
             biased;
             _ = leg.ended() => return,
-            routed = self.search(&leg, RingOptions::default()).first() => routed,
+            routed = route => routed,
             never = acknowledge => never,
         };
 
         match routed {
             Ok(winner) => self.clone().serve(leg, winner, 0).await,
+            Err(refusal) if self.is_answered_for_notice() => {
+                Box::pin(self.refuse_late(&leg, refusal)).await;
+            }
             // The caller has transferred somebody into their own place, while it rang.
             Err(refusal) if leg.is_answered() => {
                 self.note_failed_transfer(&refusal);

@@ -29,7 +29,7 @@ impl Call {
         let mut fork = Fork::new(vec![Location::new(destination, 1.0, Provenance::Elsewhere)]);
         fork.timeout = Some(RING_TIME);
 
-        let search = self.search(&nobody, RingOptions::default());
+        let search = self.search(&nobody, RingOptions::default()).unrecorded();
         let routed = tokio::select! {
             _ = nobody.ended() => return,
             attempt = search.fork(&fork) => into_routed(attempt),

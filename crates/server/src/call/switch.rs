@@ -169,6 +169,7 @@ impl Switch {
 
     pub(super) fn finish(&self, call: &Call) {
         lock(&self.calls).remove(&call.trace.id);
+        call.end_recording();
 
         let record = call.trace.finish();
         if record.missed {

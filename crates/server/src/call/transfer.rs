@@ -231,6 +231,7 @@ impl Call {
     fn lend(&self, newcomer: &Leg, named: &Named) -> Option<Loan> {
         let loan = named.leg.replace_with(newcomer)?;
         let other = &named.call.trace;
+        self.lend_recordings(newcomer, &named.call, &named.leg);
 
         other.event(CallEvent::Replaced);
         self.trace.event(CallEvent::HandedOver {

@@ -94,6 +94,11 @@ pub(crate) trait Dialer: Send + Sync {
         resolve_target(site, &location.uri, location.provenance)
     }
 
+    /// Tells the party who waits that the call is recorded, unless they know. It ends when they do.
+    fn announce_recording(self: Arc<Self>) -> BoxFuture<'static, ()> {
+        Box::pin(async {})
+    }
+
     /// These locations are about to be tried, together or in turn.
     fn fork_begins(&self, _locations: &[Location]) {}
 

@@ -59,6 +59,7 @@ impl Search {
     ) -> BoxFuture<'a, Attempt<Winner>> {
         Box::pin(async move {
             let locations = self.within_limit(fork);
+            self.announce_before_fork(locations).await;
             self.dialer.fork_begins(locations);
 
             let mut branch = self.clone();

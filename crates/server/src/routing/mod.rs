@@ -10,6 +10,7 @@ mod fork;
 mod group;
 mod identity;
 mod messages_key;
+mod recording;
 mod script;
 mod search;
 mod setup;
@@ -64,6 +65,7 @@ pub(crate) struct Router {
     controls: Current<Controls>,
     entries: AtomicU32,
     was_busy: AtomicBool,
+    is_recorded: AtomicBool,
     /// Where users' phones have sent the call, the latest last.
     dialled: Mutex<Vec<Dialled>>,
 }
@@ -82,6 +84,7 @@ impl Router {
             controls,
             entries: 0.into(),
             was_busy: false.into(),
+            is_recorded: false.into(),
             dialled: Mutex::default(),
         })
     }

@@ -11,6 +11,7 @@ use futures_util::future::BoxFuture;
 use super::dialer::{Callee, Dialer, Ring};
 use super::diversion::Addressees;
 use super::group::{Audience, Member, soften};
+use super::recording::RecordScope;
 use super::steps::own_location;
 use super::users_call::Dialled;
 use super::{Routed, Router, Winner, into_routed, loop_detected};
@@ -54,6 +55,8 @@ pub(crate) struct Search {
     pub(super) label: Option<String>,
     /// Whether the party who waits has been answered, and so can no longer be refused.
     pub(super) is_answered: bool,
+    pub(super) record_scope: RecordScope,
+    pub(super) may_record: bool,
     visited: Vec<Place>,
     /// Whether whoever answers must press 1.
     confirms: bool,
@@ -73,6 +76,8 @@ impl Search {
             addressees: Addressees::default(),
             label: None,
             is_answered: false,
+            record_scope: RecordScope::Nothing,
+            may_record: true,
             visited: Vec::new(),
             confirms: false,
         }
@@ -266,6 +271,7 @@ impl Search {
 
     pub(super) async fn ring(&self, callee: Callee) -> Routed {
         let Router { setup, trace, .. } = &*self.router;
+        self.announce_before_ringing(&callee).await;
         trace.rings();
 
         // A user's own call to somebody outside is no missed call of the site's.
@@ -282,7 +288,10 @@ impl Search {
             confirms: self.confirms,
             label: self.label.clone(),
         };
-        self.dialer.clone().ring(ring).await.map(Winner::Leg)
+        let leg = self.dialer.clone().ring(ring).await?;
+
+        self.settle_recording(RecordScope::Answer);
+        Ok(Winner::Leg(leg))
     }
 
     /// A call that a member of a group does not take is missed by the group, and not by the member.
@@ -295,6 +304,7 @@ impl Search {
     /// whole group's call.
     pub(super) fn enter(&self, address: AppAddress) -> Routed {
         let Some(member) = &self.member else {
+            self.settle_recording(RecordScope::Call);
             return Ok(self.router.enter(address));
         };
 
@@ -321,6 +331,7 @@ impl Search {
                 }
             }
 
+            self.record_if(stages.record, RecordScope::Call);
             if let Some(to) = stages.destination {
                 self.owner = None;
                 return self.reach(own_location(to), true).await;
@@ -402,6 +413,7 @@ impl Search {
             return Err(Refusal::new(486, ""));
         }
         self.seek(name);
+        self.record_if(user.record, RecordScope::Answer);
 
         let script = self.router.controls.get().script_of(self.site(), user);
         let has_fallback = script.is_none() && self.member.is_none();

@@ -6,6 +6,7 @@ use dialtree_store::{CallEvent, FaultKind};
 use futures_util::future::BoxFuture;
 
 use super::group::Audience;
+use super::recording::RecordScope;
 use super::search::{Place, Search};
 use super::{Routed, into_routed, loop_detected, status_line};
 use crate::site::flow::{
@@ -105,6 +106,7 @@ impl Search {
         let mut members = self.clone();
         members.audience = Audience::Group;
         members.label = group.label.clone().or(members.label);
+        members.record_if(group.record, RecordScope::Answer);
 
         let locations = group.members.iter().map(|it| own_location(&it.uri));
         let mut fork = Fork::new(locations.collect());

@@ -47,7 +47,8 @@ fn report(space: DiskSpace, folder: &str, health: &Health) {
         AlarmId::DiskLow,
         format_args!(
             "the disk of {folder} has {left} left, and once it is full no message can be taken; \
-             make room, as with `dialtree voicemail delete` or `dialtree calls delete`"
+             make room, as with `dialtree voicemail delete`, `dialtree recordings delete` or \
+             `dialtree calls delete`"
         ),
     );
 }

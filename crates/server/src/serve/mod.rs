@@ -25,7 +25,7 @@ use self::wiring::Wiring;
 use crate::call::Switch;
 use crate::http::{Api, console_url, serve_http};
 use crate::inbound::Admission;
-use crate::services::{CdrWriter, Outbox, Reloader};
+use crate::services::{CdrWriter, Outbox, Recordings, Reloader};
 use crate::site::Site;
 use crate::support::{AlarmId, memory};
 use crate::transport::{Network, reachable};
@@ -77,6 +77,7 @@ pub struct Running {
     api: Arc<Api>,
     switch: Arc<Switch>,
     outbox: Arc<Outbox>,
+    recordings: Arc<Recordings>,
     cdr_writer: CdrWriter,
     /// The transport has only a weak handle on it.
     _admission: Arc<Admission>,
@@ -155,6 +156,7 @@ impl Running {
             api,
             switch,
             outbox: wiring.outbox,
+            recordings: wiring.recordings,
             cdr_writer,
             _admission: admission,
             http: None,
@@ -297,8 +299,13 @@ impl Running {
 
         self.cdr_writer.finish().await;
         // What cannot go to the shared database now waits on this node's disk for the next start.
-        let last_writes =
-            async { tokio::join!(self.api.registrar.save(), self.outbox.replicate()) };
+        let last_writes = async {
+            tokio::join!(
+                self.api.registrar.save(),
+                self.outbox.replicate(),
+                self.recordings.replicate()
+            )
+        };
         let _ = timeout(STORE_GRACE, last_writes).await;
     }
 }

@@ -9,7 +9,8 @@ use tokio::time::{Instant, sleep};
 
 use super::wiring::Wiring;
 use crate::services::{
-    CLUSTER_ROUND, Calendars, ControlStore, Courier, Mailboxes, Mwi, NoticeKind, Outbox, Registrar,
+    CLUSTER_ROUND, Calendars, ControlStore, Courier, Mailboxes, Mwi, NoticeKind, Outbox,
+    Recordings, Registrar,
 };
 use crate::site::Site;
 use crate::support::{AlarmId, AsyncStore, Current, Health, clock};
@@ -33,6 +34,7 @@ pub(super) async fn start_upkeep(wiring: &Wiring) {
         outbox,
         mwi,
         mailboxes,
+        recordings,
         registrar,
         controls,
         ..
@@ -59,6 +61,7 @@ pub(super) async fn start_upkeep(wiring: &Wiring) {
         node.catch_up().await;
         tokio::spawn(node.keep_in_step());
         tokio::spawn(keep_replicating(outbox.clone(), health.clone()));
+        tokio::spawn(keep_replicating_recordings(recordings.clone()));
     } else {
         tokio::spawn(controls.clone().watch_overrides());
     }
@@ -90,6 +93,8 @@ pub(super) async fn start_upkeep(wiring: &Wiring) {
             .warm(site.get(), store.blocking().prompts_folder()),
     );
     tokio::spawn(keep_expiring(site.clone(), store.clone(), health.clone()));
+    tokio::spawn(keep_recovering(recordings.clone()));
+    tokio::spawn(recordings.clone().keep_transcribing());
     tokio::spawn(keep_tidy(mailboxes.clone(), mwi.clone(), registrar.clone()));
 }
 
@@ -170,6 +175,21 @@ async fn keep_replicating(outbox: Arc<Outbox>, health: Arc<Health>) {
     }
 }
 
+async fn keep_replicating_recordings(recordings: Arc<Recordings>) {
+    loop {
+        recordings.replicate().await;
+        sleep(CLUSTER_ROUND).await;
+    }
+}
+
+/// A crash may have cut off thousands of recordings, for which no call is to wait.
+async fn keep_recovering(recordings: Arc<Recordings>) {
+    loop {
+        recordings.recover_drafts().await;
+        sleep(TIDY_ROUND).await;
+    }
+}
+
 async fn keep_tidy(mailboxes: Arc<Mailboxes>, mwi: Arc<Mwi>, registrar: Arc<Registrar>) {
     loop {
         sleep(TIDY_ROUND).await;
@@ -185,6 +205,7 @@ async fn keep_tidy(mailboxes: Arc<Mailboxes>, mwi: Arc<Mwi>, registrar: Arc<Regi
 struct Retention {
     calls: u32,
     heard_messages: u32,
+    recordings: u32,
 }
 
 impl Retention {
@@ -192,6 +213,7 @@ impl Retention {
         Self {
             calls: site.settings.store.keep_calls_days,
             heard_messages: site.settings.store.keep_heard_messages_days,
+            recordings: site.settings.store.keep_recordings_days,
         }
     }
 }
@@ -200,11 +222,15 @@ async fn keep_expiring(site: Current<Site>, store: AsyncStore, health: Arc<Healt
     loop {
         let keep = Retention::of(&site.get());
 
-        // Messages go first, as their audio makes the room that deleting records may need.
+        // Audio goes first, as it makes the room that deleting records may need.
         let expired = store.run(move |store| {
             let messages = oldest_to_keep(keep.heard_messages).map(|it| store.expire_messages(it));
+            let recordings = oldest_to_keep(keep.recordings).map(|it| store.expire_recordings(it));
             let calls = oldest_to_keep(keep.calls).map(|it| store.expire_calls(it));
-            messages.transpose().and(calls.transpose())
+            [messages, recordings, calls]
+                .into_iter()
+                .flatten()
+                .try_for_each(|it| it.map(drop))
         });
         let expired = health.watch(
             AlarmId::Store,

@@ -12,8 +12,8 @@ use crate::content::{Asr, Tts};
 use crate::http::{Api, Logins};
 use crate::inbound::{Admission, AdmissionParts, BrowserCalls};
 use crate::services::{
-    CdrQueue, CdrWriter, ClusterNode, ControlStore, Followers, Mailboxes, Mwi, Outbox, Registrar,
-    Reloader, Trunks,
+    CdrQueue, CdrWriter, ClusterNode, ControlStore, Followers, Mailboxes, Mwi, Outbox, Recordings,
+    RecordingsParts, Registrar, Reloader, Trunks,
 };
 use crate::site::Site;
 use crate::support::{AsyncStore, Current, Health, Lifecycle, Workers, clock};
@@ -32,6 +32,7 @@ pub(super) struct Wiring {
     pub mwi: Arc<Mwi>,
     pub outbox: Arc<Outbox>,
     pub mailboxes: Arc<Mailboxes>,
+    pub recordings: Arc<Recordings>,
     lifecycle: Arc<Lifecycle>,
     responder: Arc<Responder>,
     legs: Arc<SipLegs>,
@@ -92,6 +93,14 @@ impl Wiring {
             lifecycle.clone(),
             outbox.clone(),
         );
+        let recordings = Recordings::new(RecordingsParts {
+            site: site.clone(),
+            store: store.clone(),
+            health: health.clone(),
+            lifecycle: lifecycle.clone(),
+            outbox: outbox.clone(),
+            asr: asr.clone(),
+        });
         let (cdr_writer, records) = CdrWriter::start(store.clone(), health.clone());
 
         let wiring = Self {
@@ -111,6 +120,7 @@ impl Wiring {
             registrar,
             mwi,
             outbox,
+            recordings,
             lifecycle,
             responder,
             asr,
@@ -128,6 +138,7 @@ impl Wiring {
             registrar: self.registrar.clone(),
             trunks: self.trunks.clone(),
             outbox: self.outbox.clone(),
+            recordings: self.recordings.clone(),
             tts: self.tts.clone(),
             asr: self.asr.clone(),
         };

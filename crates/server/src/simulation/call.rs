@@ -7,6 +7,8 @@ use std::sync::{Arc, Mutex};
 use dialtree_address::{Address, Uri};
 use dialtree_cpl::Refusal;
 use dialtree_store::Store;
+use dialtree_vxml::{Part, Prompt};
+use futures_util::future::BoxFuture;
 use jiff::Timestamp;
 
 use super::line::TextLine;
@@ -17,7 +19,7 @@ use super::walk::AskingDialer;
 use super::web::{MockReply, mock_web};
 use crate::apps::{Resources, start_apps};
 use crate::call::{Admitted, Call, Line, RingOptions, Switch, SwitchParts, Telephony};
-use crate::content::{Asr, Web};
+use crate::content::{Asr, Web, system_phrase};
 use crate::routing::{CallSetup, Dialer};
 use crate::services::{ControlStore, HoursSetting, Mailboxes, MissedCall, Outbox};
 use crate::site::flow::Override;
@@ -185,7 +187,7 @@ impl Telephony for SimulatedTelephony {
     fn dialer(
         self: Arc<Self>,
         call: &Arc<Call>,
-        _waiting: &Leg,
+        waiting: &Leg,
         _options: RingOptions,
     ) -> Arc<dyn Dialer> {
         let scene = self.scene.clone();
@@ -199,6 +201,7 @@ impl Telephony for SimulatedTelephony {
                 controls: Arc::default(),
                 trace,
                 scene: Some(scene),
+                waiting: Some((call.clone(), waiting.clone())),
             }),
         }
     }
@@ -214,6 +217,22 @@ impl Telephony for SimulatedTelephony {
 
     fn web(&self) -> Web {
         self.web.clone()
+    }
+
+    fn say(
+        self: Arc<Self>,
+        call: &Arc<Call>,
+        leg: &Leg,
+        phrase: &'static str,
+    ) -> BoxFuture<'static, bool> {
+        let language = call.speaker().language;
+        let Some(sound) = system_phrase(&call.site, phrase, language.as_deref(), &[]) else {
+            return Box::pin(async { false });
+        };
+
+        self.line(call, leg)
+            .play(Prompt::of(vec![Part::Audio(sound, None)]));
+        Box::pin(async { true })
     }
 
     fn tell_of_missed_call(&self, call: &Call, missed: MissedCall) {

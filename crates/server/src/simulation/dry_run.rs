@@ -97,28 +97,34 @@ pub(crate) async fn dry_run(
         controls: controls.get(),
         trace: trace.clone(),
         scene: None,
+        waiting: None,
     };
     let web = mock_web(Vec::new(), story.clone(), "a dry run fetches nothing");
     let router = Router::new(setup, trace, controls, web);
 
-    story.tell(
-        match Search::new(router, Arc::new(dialer), caller).first().await {
-            Ok(Winner::App(entry)) => format!("the call goes to {}", entry.address.location),
-            Ok(Winner::Leg(callee)) => {
-                let party = callee.party();
-                let is_outside = party.uri.is_sip() && !site.is_own_host(&party.uri);
-                format!(
-                    "the call goes to {}",
-                    if is_outside {
-                        party.uri.bare().into()
-                    } else {
-                        site.name_of(&party)
-                    }
-                )
-            }
-            Err(refusal) => format!("the caller gets {}", status_line(&refusal)),
-        },
-    );
+    let routed = Search::new(router.clone(), Arc::new(dialer), caller)
+        .first()
+        .await;
+    if router.is_recorded() {
+        story.tell("the conversation is recorded".into());
+    }
+
+    story.tell(match routed {
+        Ok(Winner::App(entry)) => format!("the call goes to {}", entry.address.location),
+        Ok(Winner::Leg(callee)) => {
+            let party = callee.party();
+            let is_outside = party.uri.is_sip() && !site.is_own_host(&party.uri);
+            format!(
+                "the call goes to {}",
+                if is_outside {
+                    party.uri.bare().into()
+                } else {
+                    site.name_of(&party)
+                }
+            )
+        }
+        Err(refusal) => format!("the caller gets {}", status_line(&refusal)),
+    });
 
     std::mem::take(&mut lock(&story.0))
 }

@@ -11,6 +11,7 @@ use serde::Deserialize;
 use tokio::time::{sleep, timeout};
 
 use super::scene::Scene;
+use crate::call::Call;
 use crate::routing::{Callee, Dialer, Ring};
 use crate::site::{Controls, Site, Stages, Target, resolve_target};
 use crate::trace::{CallTrace, Observation};
@@ -49,6 +50,8 @@ pub(super) struct DescribedDialer {
     pub trace: Arc<CallTrace>,
     /// A dry run has none, as it ends when somebody answers.
     pub scene: Option<Arc<Scene>>,
+    /// The call, and its party who waits. A dry run has neither.
+    pub waiting: Option<(Arc<Call>, Leg)>,
 }
 
 impl Dialer for DescribedDialer {
@@ -87,6 +90,14 @@ impl Dialer for DescribedDialer {
 
     fn mail(&self, mail: Mail) {
         self.trace.observe(Observation::Mail(&mail));
+    }
+
+    fn announce_recording(self: Arc<Self>) -> BoxFuture<'static, ()> {
+        Box::pin(async move {
+            if let Some((call, leg)) = &self.waiting {
+                call.announce_recording(leg).await;
+            }
+        })
     }
 }
 

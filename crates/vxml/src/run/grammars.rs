@@ -172,6 +172,7 @@ impl<P: Platform> Session<'_, P> {
             grammars: spoken.map(|it| it.grammar.clone()).collect(),
             language: self.language(),
             sensitivity: self.properties.sensitivity,
+            is_secret: self.properties.secret || active.iter().any(Active::fills_a_secret),
         }
     }
 }

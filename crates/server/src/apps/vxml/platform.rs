@@ -257,6 +257,10 @@ impl Platform for Dialog {
     }
 
     fn listen(&mut self, listening: Option<&Listening>) {
+        // A dialog can listen for speech during a bridge transfer.
+        let hears_secret = listening.is_some_and(|it| it.is_secret && !it.grammars.is_empty());
+        self.call.keep_from_recording(hears_secret);
+
         let mut listening = listening.cloned();
         if let Some(Listening {
             language: language @ None,

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use dialtree_address::Uri;
 use dialtree_cpl::{Attempt, Fork, Location, Provenance, Refusal};
+use dialtree_media::Event as MediaEvent;
 use dialtree_sip::{Cause, Referral};
 use dialtree_store::{CallEvent, CallOutcome};
 use dialtree_vxml::{Event, Signal, Transfer, TransferKind, TransferOutcome};
@@ -276,6 +277,10 @@ impl Transfers {
                     match callee.next_event().await {
                         LegEvent::Ended(cause) => self.lose_callee(&cause),
                         LegEvent::Referred(referral) => self.hand_on(callee, referral),
+                        LegEvent::Media(MediaEvent::Key(key)) => {
+                            self.call.take_recording_key(&callee, key);
+                            continue;
+                        }
                         _ => continue,
                     }
                 }

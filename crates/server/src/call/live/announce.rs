@@ -3,8 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use dialtree_media::{Session, TICK};
 use dialtree_vxml::Part;
-use tokio::time::timeout;
+use tokio::time::{sleep, timeout};
 
 use crate::content::{Piece, Tts, give_speaker, pieces, system_phrase};
 use crate::site::Site;
@@ -13,6 +14,8 @@ use crate::transport::Leg;
 
 /// How long the busy tone goes on before the hang-up.
 const TONE_TIME: Duration = Duration::from_secs(3);
+/// How long a caller waits for a phrase to be ready, and for its end once that is due.
+const LONGEST_DELAY: Duration = Duration::from_secs(5);
 
 /// Queues one of the system's phrases, and gives how long it lasts. Gives nothing if the site's
 /// language lacks it.
@@ -34,6 +37,42 @@ pub(super) async fn say(
         length += play(leg, piece, false, tts).await?;
     }
     Some(length)
+}
+
+/// Says a phrase in place of whatever is playing, and waits for its end. Gives whether the party has
+/// had all of it. It takes none of the leg's events, for which a dialog may be waiting.
+pub(super) async fn say_to_the_end(
+    leg: &Leg,
+    name: &str,
+    site: &Site,
+    speaker: &Speaker,
+    tts: &Arc<Tts>,
+) -> bool {
+    let saying = async {
+        let queuing = async {
+            // A peer whose INVITE had no offer names its codec in the ACK.
+            until(leg, |session| session.codec().is_some()).await;
+            leg.media(Session::stop_playing);
+            say(leg, name, site, speaker, tts).await
+        };
+        let length = timeout(LONGEST_DELAY, queuing).await.ok()??;
+
+        sleep(length).await;
+        let end = until(leg, |session| session.queued().next().is_none());
+        timeout(LONGEST_DELAY, end).await.ok()
+    };
+
+    tokio::select! {
+        biased;
+        _ = leg.ended() => false,
+        said = saying => said.is_some(),
+    }
+}
+
+async fn until(leg: &Leg, holds: impl Fn(&mut Session) -> bool) {
+    while !leg.media(&holds) {
+        sleep(TICK).await;
+    }
 }
 
 async fn play(leg: &Leg, piece: Piece, repeats: bool, tts: &Arc<Tts>) -> Option<Duration> {

@@ -10,19 +10,19 @@ mod ringing;
 
 use std::sync::Arc;
 
-use dialtree_media::Codec;
+use dialtree_media::{Codec, Conversation};
 use dialtree_sip::MediaSetup;
-use dialtree_store::FaultKind;
+use dialtree_store::{FaultKind, Recording};
 use futures_util::future::BoxFuture;
 
-use self::announce::announce_failure;
+use self::announce::{announce_failure, say_to_the_end};
 use self::dialer::SipDialer;
 use self::line::AudioLine;
 use super::Call;
 use super::line::{Line, RingOptions, Telephony};
 use crate::content::{Asr, Tts, Web};
 use crate::routing::Dialer;
-use crate::services::{MissedCall, Outbox, Registrar, Trunks};
+use crate::services::{MissedCall, Outbox, RecordingGuard, Recordings, Registrar, Trunks};
 use crate::site::settings::{Trunk, User, encryption};
 use crate::site::{Controls, Site};
 use crate::support::Current;
@@ -37,6 +37,7 @@ pub(crate) struct LiveTelephony {
     pub registrar: Arc<Registrar>,
     pub trunks: Arc<Trunks>,
     pub outbox: Arc<Outbox>,
+    pub recordings: Arc<Recordings>,
     pub tts: Arc<Tts>,
     pub asr: Arc<Asr>,
 }
@@ -70,6 +71,36 @@ impl Telephony for LiveTelephony {
 
     fn tell_of_missed_call(&self, call: &Call, missed: MissedCall) {
         self.outbox.queue_missed_call(&call.site, missed);
+    }
+
+    fn say(
+        self: Arc<Self>,
+        call: &Arc<Call>,
+        leg: &Leg,
+        phrase: &'static str,
+    ) -> BoxFuture<'static, bool> {
+        let site = call.site.clone();
+        let speaker = call.speaker();
+        let leg = leg.clone();
+        Box::pin(async move { say_to_the_end(&leg, phrase, &site, &speaker, &self.tts).await })
+    }
+
+    fn store_recording(
+        &self,
+        call: &Call,
+        draft: Recording,
+        conversation: Conversation,
+    ) -> Option<RecordingGuard> {
+        Some(
+            self.recordings
+                .begin(draft, conversation, call.trace.clone()),
+        )
+    }
+
+    fn report_unrecorded(&self, call: &Call, why: &str) {
+        let id = &call.trace.id;
+        self.recordings
+            .report_failure(format_args!("in call {id}, {why}"));
     }
 
     fn announce_failure(

@@ -38,6 +38,18 @@ struct State {
     /// The most that the waiting party has been told.
     told: Option<Progress>,
     has_answer: bool,
+    /// How many are saying something to the waiting party.
+    hushes: usize,
+}
+
+/// Keeps ringback and early media from the waiting party, until it is dropped.
+pub(super) struct Hush<'a>(&'a Ringing);
+
+impl Drop for Hush<'_> {
+    fn drop(&mut self) {
+        lock(&self.0.state).hushes -= 1;
+        self.0.changed.notify_waiters();
+    }
 }
 
 /// What a branch leads to.
@@ -77,8 +89,21 @@ impl Ringing {
         lock(&self.state).has_answer = true;
     }
 
+    pub fn hush(&self) -> Hush<'_> {
+        lock(&self.state).hushes += 1;
+        Hush(self)
+    }
+
+    fn is_hushed(&self) -> bool {
+        lock(&self.state).hushes > 0
+    }
+
     /// Has the waiting party hear ringback, unless they do already.
     pub fn ring(&self) {
+        if self.is_hushed() {
+            return;
+        }
+
         let mut state = lock(&self.state);
         let is_news = state.told.is_none();
         let told = *state.told.get_or_insert(Progress::Ringing);
@@ -178,6 +203,7 @@ impl Branch {
         self.has_progressed
             && self.kind != BranchKind::Confirming
             && ringing.audio.is_none()
+            && !ringing.is_hushed()
             && lock(&ringing.state).branches == 1
             && self.leg.media(|session| session.codec()).is_some()
             && matches!(ringing.leg.codec(), Ok(Some(_)))

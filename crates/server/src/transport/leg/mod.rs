@@ -115,6 +115,11 @@ impl WeakLeg {
     pub fn upgrade(&self) -> Option<Leg> {
         self.0.upgrade().map(Leg)
     }
+
+    /// Whether it is a handle on `leg`.
+    pub fn is(&self, leg: &Leg) -> bool {
+        self.0.as_ptr() == Arc::as_ptr(&leg.0)
+    }
 }
 
 impl Leg {
@@ -228,6 +233,12 @@ impl Leg {
         self.seat().connection.core.stream.with(work)
     }
 
+    /// Plays `clip` once, after whatever else is playing.
+    pub fn play(&self, clip: Arc<Clip>) {
+        self.media(|session| session.play(clip, 0, false));
+        self.connection().core.stream.prepare_clips();
+    }
+
     /// Plays `clip` over and over, in place of whatever else is playing.
     pub fn repeat(&self, clip: Arc<Clip>) {
         let is_new = self.media(|session| {
@@ -281,6 +292,11 @@ impl Leg {
             stream.link(Some(partner));
             stream.prepare_clips();
         }
+    }
+
+    /// The leg that it is bridged to.
+    pub fn partner(&self) -> Option<Self> {
+        self.seat().partner.upgrade()
     }
 
     /// Takes the leg out of its bridge.

@@ -88,6 +88,13 @@ impl Dialer for SipDialer {
         self.call.switch.server_names.is_home_of(user, uri)
     }
 
+    fn announce_recording(self: Arc<Self>) -> BoxFuture<'static, ()> {
+        Box::pin(async move {
+            let _hush = self.ringing.hush();
+            self.call.announce_recording(&self.ringing.leg).await;
+        })
+    }
+
     fn branch_has_won(&self) {
         self.ringing.note_answer();
     }
