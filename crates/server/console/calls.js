@@ -1,6 +1,7 @@
 // Calls, live and past.
 
 import { api, badge, callerOf, card, empty, field, h, length, onNews, path, table, when } from "./dom.js";
+import { recordingOf } from "./recording.js";
 import { follow } from "./story.js";
 
 /** @typedef {import("./story.js").Call} Call */
@@ -22,8 +23,11 @@ async function showOne({ me, id, signal }) {
     );
   };
   describe(await api(path`calls/${id}`));
-  await follow(id, signal, { story, graph, ladder }, describe);
-  return [head, h("div", { class: "pair" }, h("div", {}, card("Story", story), card("SIP", ladder)), graph)];
+  const [recording] = await Promise.all([
+    recordingOf(me, id, signal),
+    follow(id, signal, { story, graph, ladder }, describe),
+  ]);
+  return [head, recording, h("div", { class: "pair" }, h("div", {}, card("Story", story), card("SIP", ladder)), graph)];
 }
 
 /** @param {import("./dom.js").Visit} visit */

@@ -2,7 +2,7 @@
 
 /** @typedef {Node | string | number | false | null | undefined} Child */
 /** @typedef {Record<string, string | number | boolean | null | undefined | ((event: Event) => unknown)>} Attributes */
-/** @typedef {{name: string, role: "admin" | "read" | "owner", timezone: string | null}} Me */
+/** @typedef {{name: string, role: "admin" | "read" | "owner", listen: boolean, timezone: string | null}} Me */
 /** @typedef {{me: Me, id: string, signal: AbortSignal}} Visit The signal fires when the page is left. */
 /** @typedef {{event: string, call?: string}} News */
 

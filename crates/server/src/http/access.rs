@@ -26,6 +26,8 @@ pub(super) enum Access {
     /// Whoever has logged in. Others are sent to the login page.
     Page,
     Read,
+    /// A token that has `listen`.
+    Listen,
     Admin,
     /// A reader, or the owner of any mailbox. The handler shows an owner only what is theirs.
     AnyOwnerOrRead,
@@ -42,6 +44,7 @@ impl Access {
             Self::Probe | Self::Open => "open",
             Self::Anyone | Self::Page => "anyone",
             Self::Read => "read",
+            Self::Listen => "listen",
             Self::Admin => "admin",
             Self::AnyOwnerOrRead | Self::OwnerOrRead => "owner or read",
             Self::OwnerOrAdmin => "owner or admin",
@@ -57,6 +60,7 @@ impl Access {
         match self {
             Self::Probe | Self::Open | Self::Anyone | Self::Page | Self::AnyOwnerOrRead => true,
             Self::Read => identity.role != Role::Owner,
+            Self::Listen => identity.may_listen,
             Self::Admin => identity.role == Role::Admin,
             Self::OwnerOrRead => {
                 Self::Read.allows(identity, parameters) || identity.owns_mailbox_in(parameters)
@@ -104,12 +108,24 @@ pub(super) struct Identity {
     /// A token's name, or a mailbox's id.
     pub name: String,
     pub role: Role,
+    /// Whether they may play recordings, and read their transcripts.
+    pub may_listen: bool,
     pub door: Door,
     /// Of a login in a browser.
     pub cookie: Option<String>,
 }
 
 impl Identity {
+    fn new(principal: Principal, door: Door, cookie: Option<&str>) -> Self {
+        Self {
+            name: principal.name,
+            role: principal.role,
+            may_listen: principal.may_listen,
+            door,
+            cookie: cookie.map(String::from),
+        }
+    }
+
     /// Whether this is the login of that mailbox.
     pub fn owns(&self, mailbox: &str) -> bool {
         self.role == Role::Owner && self.name == mailbox
@@ -170,25 +186,15 @@ fn authenticate(
     peer: Peer,
 ) -> Result<Identity, ApiError> {
     if let Some(token) = bearer(head) {
-        let Principal { name, role } = logins.check_token(site, peer.remote, token)?;
-        return Ok(Identity {
-            name,
-            role,
-            door: Door::Api,
-            cookie: None,
-        });
+        let principal = logins.check_token(site, peer.remote, token)?;
+        return Ok(Identity::new(principal, Door::Api, None));
     }
 
     let cookie = find_cookie(head, logins.cookie_name()).ok_or(ApiError::NotLoggedIn)?;
-    let Principal { name, role } = logins
+    let principal = logins
         .check_cookie(site, cookie)
         .ok_or(ApiError::NotLoggedIn)?;
-    Ok(Identity {
-        name,
-        role,
-        door: Door::Console,
-        cookie: Some(cookie.into()),
-    })
+    Ok(Identity::new(principal, Door::Console, Some(cookie)))
 }
 
 /// The name of the scheme may be in any case (RFC 9110, 11.1).

@@ -1,4 +1,4 @@
-//! The record of who has changed what.
+//! The record of who has changed what, and who has listened to which recording.
 
 use http::request::Parts;
 

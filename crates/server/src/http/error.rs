@@ -55,6 +55,8 @@ pub(super) enum ApiError {
     AlreadyBlocked,
     #[error("it is in service already")]
     AlreadyInService,
+    #[error("this call is not being recorded")]
+    NotRecorded,
     #[error("the site from before stays in service: {0}")]
     ReloadRefused(Box<Diagnostic>),
     #[error("{first}")]
@@ -94,7 +96,9 @@ pub(super) enum Resource {
     Notice,
     Number,
     Page,
+    Recording,
     Source,
+    Transcript,
     Trunk,
     UploadedScript,
     User,
@@ -114,7 +118,9 @@ impl fmt::Display for Resource {
             Self::Notice => "notice in the outbox",
             Self::Number => "number",
             Self::Page => "page",
+            Self::Recording => "recording",
             Self::Source => "script or dialog",
+            Self::Transcript => "transcript",
             Self::Trunk => "trunk",
             Self::UploadedScript => "uploaded script",
             Self::User => "user",
@@ -154,6 +160,7 @@ impl ApiError {
             | Self::AlreadyServing
             | Self::AlreadyBlocked
             | Self::AlreadyInService
+            | Self::NotRecorded
             | Self::ReloadRefused(_) => StatusCode::CONFLICT,
             Self::BodyTooLarge { .. } => StatusCode::PAYLOAD_TOO_LARGE,
             Self::ForeignHost => StatusCode::MISDIRECTED_REQUEST,

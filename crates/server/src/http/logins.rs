@@ -36,7 +36,7 @@ const TOKEN_FILE: &str = "token";
 pub(super) enum Role {
     /// Everything.
     Admin,
-    /// See everything, and change nothing.
+    /// See everything but what is said in recorded calls, and change nothing.
     Read,
     /// Use the one mailbox whose id is the login's name.
     Owner,
@@ -56,6 +56,8 @@ pub(super) struct Principal {
     /// A token's name, or a mailbox's id.
     pub name: String,
     pub role: Role,
+    /// Whether they may play recordings, and read their transcripts.
+    pub may_listen: bool,
 }
 
 impl Principal {
@@ -63,6 +65,7 @@ impl Principal {
         Self {
             name: LOCAL.into(),
             role: Role::Admin,
+            may_listen: true,
         }
     }
 }
@@ -280,6 +283,7 @@ impl Logins {
             Some(token) => Some(Principal {
                 name: token.name.get_ref().clone(),
                 role: token.role.into(),
+                may_listen: token.listen || token.role == settings::Role::Admin,
             }),
             None => is_same(&self.local_token, secret).then(Principal::local),
         }
@@ -293,6 +297,7 @@ fn mailbox_owner(site: &Site, Credentials { name, secret }: &Credentials) -> Opt
     is_right.then(|| Principal {
         name: name.clone(),
         role: Role::Owner,
+        may_listen: false,
     })
 }
 

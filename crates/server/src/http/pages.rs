@@ -45,6 +45,7 @@ const ASSETS: &[Asset] = &[
     asset!("flow.js", JAVASCRIPT),
     asset!("hours.js", JAVASCRIPT),
     asset!("outbox.js", JAVASCRIPT),
+    asset!("recording.js", JAVASCRIPT),
     asset!("status.js", JAVASCRIPT),
     asset!("story.js", JAVASCRIPT),
     asset!("voicemail.js", JAVASCRIPT),

@@ -9,7 +9,8 @@ use super::access::Access;
 use super::ops::calls::NewCall;
 use super::ops::webrtc::BrowserOffer;
 use super::ops::{
-    blocks, calls, dry_run, flow, hours, login, mailboxes, outbox, scripts, site, status, webrtc,
+    blocks, calls, dry_run, flow, hours, login, mailboxes, outbox, recordings, scripts, site,
+    status, webrtc,
 };
 use super::route::Route;
 use super::{metrics, openapi, pages};
@@ -22,6 +23,7 @@ pub(super) static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
         site_routes(),
         hours_routes(),
         call_routes(),
+        recording_routes(),
         mailbox_routes(),
         outbox_routes(),
     ]
@@ -260,6 +262,45 @@ fn call_routes() -> Vec<Route> {
             webrtc::press,
         )
         .named("pressKeys", "Press keys on a call from a browser"),
+    ]
+}
+
+fn recording_routes() -> Vec<Route> {
+    const RECORDINGS: &str = "/api/v1/recordings";
+    const RECORDING: &str = "/api/v1/recordings/{id}";
+    const AUDIO: &str = "/api/v1/recordings/{id}/audio";
+    const TRANSCRIPT: &str = "/api/v1/recordings/{id}/transcript";
+    const STATE: &str = "/api/v1/calls/{id}/recording";
+    const PAUSE: &str = "/api/v1/calls/{id}/recording/pause";
+    const RESUME: &str = "/api/v1/calls/{id}/recording/resume";
+
+    vec![
+        Route::new(Method::GET, RECORDINGS, Access::Read, recordings::list)
+            .named("listRecordings", "Recordings of calls, the newest first"),
+        Route::new(Method::GET, RECORDING, Access::Read, recordings::show)
+            .named("getRecording", "The facts of a recording"),
+        Route::new(Method::GET, AUDIO, Access::Listen, recordings::audio)
+            .named("getRecordingAudio", "A recording as stereo WAV")
+            .audited(),
+        Route::new(
+            Method::GET,
+            TRANSCRIPT,
+            Access::Listen,
+            recordings::transcript,
+        )
+        .named("getRecordingTranscript", "What each party has said")
+        .audited(),
+        Route::new(Method::DELETE, RECORDING, Access::Admin, recordings::delete)
+            .named("deleteRecording", "Delete a recording")
+            .audited(),
+        Route::new(Method::GET, STATE, Access::Read, recordings::state)
+            .named("getRecordingState", "Whether a call is being recorded"),
+        Route::new(Method::POST, PAUSE, Access::Admin, recordings::pause)
+            .named("pauseRecording", "Pause the recording of a call")
+            .audited(),
+        Route::new(Method::POST, RESUME, Access::Admin, recordings::resume)
+            .named("resumeRecording", "Resume the recording of a call")
+            .audited(),
     ]
 }
 

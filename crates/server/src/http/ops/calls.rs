@@ -9,16 +9,13 @@ use dialtree_store::{CallEvent, CallFilter, CallRecord};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{WrittenTime, resolve_time};
+use super::{MAX_LISTED, USUAL_LISTED, WrittenTime, resolve_time};
 use crate::http::Api;
 use crate::http::access::Identity;
 use crate::http::error::{ApiError, Resource};
 use crate::http::extract::{JsonBody, Path, Query};
 use crate::http::reply::{DONE, Done, Json, JsonResult};
 use crate::inbound::{Origination, originate};
-
-const USUAL_LISTED: u32 = 100;
-const MAX_LISTED: u32 = 1000;
 
 #[derive(Deserialize, JsonSchema)]
 pub struct CallPath {

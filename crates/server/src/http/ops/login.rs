@@ -38,6 +38,8 @@ pub struct Me {
     /// A token's name, or a mailbox's id.
     name: String,
     role: Role,
+    /// Whether this login may play recordings, and read their transcripts.
+    listen: bool,
     /// The machine's name.
     node: String,
     /// The site's time zone, if it has an IANA name.
@@ -120,6 +122,7 @@ pub async fn me(State(api): State<Arc<Api>>, Extension(identity): Extension<Iden
     Json(Me {
         name: identity.name,
         role: identity.role,
+        listen: identity.may_listen,
         node: api.node.clone(),
         timezone,
     })

@@ -1,15 +1,14 @@
 //! Messages and greetings.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Extension;
+use axum::body::Bytes;
 use axum::extract::State;
-use axum::response::{IntoResponse, Response};
 use dialtree_media::{Audio, NARROW};
 use dialtree_store::{Greeting, Message, Store};
-use http::{StatusCode, header};
-use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -18,14 +17,12 @@ use crate::http::access::{Identity, MailboxId, MailboxPath};
 use crate::http::error::{ApiError, Resource};
 use crate::http::extract::{FileKind, Path, Query, Upload};
 use crate::http::logins::Role;
-use crate::http::reply::{DONE, Done, Json, JsonResult, WantedRange};
-use crate::http::signature::{Content, Outcome, Reply};
+use crate::http::reply::{DONE, Done, Json, JsonResult, WantedRange, WavReply};
 use crate::services::GREETINGS;
 use crate::site::settings::Mailbox;
 use crate::support::{blocking, clock, new_id};
 
 const MAX_GREETING_SECONDS: u64 = 180;
-const WAV: &str = "audio/wav";
 
 #[derive(Deserialize, JsonSchema)]
 pub struct MessagePath {
@@ -68,39 +65,6 @@ pub struct AudioFile;
 
 impl FileKind for AudioFile {
     const MEDIA_TYPE: &str = "application/octet-stream";
-}
-
-/// The audio of a message.
-pub struct MessageAudio {
-    /// A message's audio never changes, so this is its ETag.
-    id: String,
-    /// The file is named after this.
-    received: Timestamp,
-    wav: Vec<u8>,
-    range: WantedRange,
-}
-
-impl IntoResponse for MessageAudio {
-    fn into_response(self) -> Response {
-        let disposition = self
-            .received
-            .strftime("inline; filename=\"voicemail-%Y%m%d-%H%M%S.wav\"")
-            .to_string();
-
-        let file = self.range.of(self.wav.into(), WAV, &self.id);
-        ([(header::CONTENT_DISPOSITION, disposition)], file).into_response()
-    }
-}
-
-impl Reply for MessageAudio {
-    fn outcomes() -> Vec<Outcome> {
-        let part = Outcome {
-            status: StatusCode::PARTIAL_CONTENT,
-            description: "The bytes that Range asks for",
-            content: Content::File(WAV),
-        };
-        vec![Outcome::ok(Content::File(WAV)), part]
-    }
 }
 
 /// Every mailbox, or for an owner the one.
@@ -159,17 +123,16 @@ pub async fn audio(
     State(api): State<Arc<Api>>,
     Path(path): Path<MessagePath>,
     range: WantedRange,
-) -> Result<MessageAudio, ApiError> {
+) -> Result<WavReply, ApiError> {
     let Message { id, received, .. } = find_message(&api, path).await?;
 
     let wanted = id.clone();
     let wav = api.store.run(move |store| store.audio(&wanted)).await?;
-    Ok(MessageAudio {
-        id,
-        received,
-        wav,
-        range,
-    })
+    let wav = Bytes::from(wav);
+
+    let part = |part: Range<u64>| wav.slice(part.start as usize..part.end as usize).into();
+    let file = range.of(wav.len() as u64, part, WavReply::MEDIA_TYPE, &id);
+    Ok(WavReply::named("voicemail", received, file))
 }
 
 /// Marks a message as heard, and tells the phones that watch its mailbox.

@@ -11,6 +11,7 @@ pub(super) mod hours;
 pub(super) mod login;
 pub(super) mod mailboxes;
 pub(super) mod outbox;
+pub(super) mod recordings;
 pub(super) mod scripts;
 pub(super) mod site;
 pub(super) mod status;
@@ -25,6 +26,9 @@ use super::error::ApiError;
 use super::fields::FieldError;
 use crate::site::Site;
 use crate::support::parse_time;
+
+const USUAL_LISTED: u32 = 100;
+const MAX_LISTED: u32 = 1000;
 
 /// A time as a person writes it. It has a meaning only in a site, whose zone it may depend on.
 #[derive(Deserialize, JsonSchema)]

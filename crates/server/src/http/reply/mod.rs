@@ -1,6 +1,7 @@
 //! The replies that many handlers share.
 
 mod range;
+mod wav;
 
 use axum::response::{IntoResponse, Response};
 use http::{StatusCode, header};
@@ -8,6 +9,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 pub(super) use self::range::WantedRange;
+pub(super) use self::wav::WavReply;
 use super::error::ApiError;
 use super::signature::{Content, Outcome, Reply};
 

@@ -3,7 +3,7 @@
 use std::convert::Infallible;
 use std::ops::Range;
 
-use axum::body::Bytes;
+use axum::body::Body;
 use axum::extract::FromRequestParts;
 use axum::response::{IntoResponse, Response};
 use http::request::Parts;
@@ -21,7 +21,7 @@ pub(in crate::http) struct WantedRange {
 #[derive(Debug, PartialEq)]
 enum Selection {
     Whole,
-    Part(Range<usize>),
+    Part(Range<u64>),
     Unsatisfiable,
 }
 
@@ -44,9 +44,19 @@ impl Input for WantedRange {
 }
 
 impl WantedRange {
-    /// Sends what is wanted of `file`. Files with the same `version` must have the same bytes.
-    pub fn of(self, file: Bytes, media_type: &'static str, version: &str) -> Response {
-        let size = file.len();
+    /// Sends what is wanted of a file of `size` bytes, of which `read` gives any part. Files with the
+    /// same `version` must have the same bytes.
+    pub fn of(
+        self,
+        size: u64,
+        read: impl FnOnce(Range<u64>) -> Body,
+        media_type: &'static str,
+        version: &str,
+    ) -> Response {
+        let body = |part: Range<u64>| {
+            let length = [(header::CONTENT_LENGTH, part.end - part.start)];
+            (length, read(part))
+        };
         let tag = format!("\"{version}\"");
 
         let is_current = self.if_range.is_none_or(|known| known == tag);
@@ -61,17 +71,11 @@ impl WantedRange {
             (header::ETAG, &tag),
         ];
         match selection {
-            Selection::Whole => (headers, file).into_response(),
+            Selection::Whole => (headers, body(0..size)).into_response(),
             Selection::Part(part) => {
                 let place = format!("bytes {}-{}/{size}", part.start, part.end - 1);
                 let place = [(header::CONTENT_RANGE, place)];
-                (
-                    StatusCode::PARTIAL_CONTENT,
-                    headers,
-                    place,
-                    file.slice(part),
-                )
-                    .into_response()
+                (StatusCode::PARTIAL_CONTENT, headers, place, body(part)).into_response()
             }
             Selection::Unsatisfiable => {
                 let place = [(header::CONTENT_RANGE, format!("bytes */{size}"))];
@@ -84,7 +88,7 @@ impl WantedRange {
 }
 
 /// A server may ignore any Range, which this does for several parts and for what it cannot read.
-fn select(range: &str, size: usize) -> Selection {
+fn select(range: &str, size: u64) -> Selection {
     let Some((first, last)) = range
         .split_once('=')
         .filter(|(unit, _)| unit.eq_ignore_ascii_case("bytes"))
@@ -107,9 +111,9 @@ fn select(range: &str, size: usize) -> Selection {
     }
 }
 
-fn position(digits: &str) -> Option<usize> {
+fn position(digits: &str) -> Option<u64> {
     let is_number = !digits.is_empty() && digits.bytes().all(|it| it.is_ascii_digit());
-    is_number.then(|| digits.parse().unwrap_or(usize::MAX))
+    is_number.then(|| digits.parse().unwrap_or(u64::MAX))
 }
 
 #[cfg(test)]
@@ -143,7 +147,7 @@ mod tests {
             let text: String = (0..random.usize(..6))
                 .filter_map(|_| random.choice(['0', '1', '9', '-', '-', ',', ' ', '+']))
                 .collect();
-            let size = random.usize(..20);
+            let size = random.u64(..20);
 
             if let Part(part) = select(&format!("bytes={text}"), size) {
                 assert!(part.start < part.end && part.end <= size, "{text}");
