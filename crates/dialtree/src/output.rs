@@ -16,6 +16,12 @@ pub fn print(line: impl Display) -> io::Result<()> {
     out.flush()
 }
 
+/// Ends a command that has worked, with its result as JSON or as a sentence.
+pub fn done(is_json: bool, result: serde_json::Value, text: &str) -> Outcome {
+    if is_json { print(result) } else { print(text) }?;
+    Ok(ExitCode::SUCCESS)
+}
+
 #[derive(Debug, thiserror::Error)]
 #[error("cannot write {}: {why}", path.display())]
 pub struct Unwritable {

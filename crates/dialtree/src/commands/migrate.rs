@@ -27,7 +27,9 @@ pub fn run(Args { place }: Args) -> Outcome {
     store.prepare_shared()?;
     store.recover_calls()?;
 
-    let moved = store.replicate().map_err(|why| {
+    let moved = store.replicate_recordings();
+    let moved = moved.and_then(|recordings| Ok(recordings + store.replicate()?));
+    let moved = moved.map_err(|why| {
         format!("{why}; nothing is lost, and running this again goes on from here")
     })?;
 

@@ -15,6 +15,7 @@ pub mod init;
 pub mod migrate;
 pub mod mml;
 pub mod outbox;
+pub mod recordings;
 pub mod route;
 pub mod run;
 pub mod say;

@@ -10,7 +10,7 @@ use serde_json::json;
 
 use super::stored::Place;
 use super::{import, init};
-use crate::output::{Outcome, count, local_time, or_json, print, table, write_file};
+use crate::output::{Outcome, count, done, local_time, or_json, table, write_file};
 
 /// List, export, delete and import messages. It works beside a running server.
 #[derive(clap::Args)]
@@ -73,11 +73,6 @@ pub fn run(args: Args) -> Outcome {
     };
 
     or_json(json, outcome)
-}
-
-fn done(is_json: bool, result: serde_json::Value, text: &str) -> Outcome {
-    if is_json { print(result) } else { print(text) }?;
-    Ok(ExitCode::SUCCESS)
 }
 
 fn unknown(id: &str) -> String {

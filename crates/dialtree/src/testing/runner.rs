@@ -299,6 +299,7 @@ impl TestRunner {
             CallEvent::MessageDiscarded => drop(self.messages.pop()),
             CallEvent::Transferring { to } => self.note(Expectation::Transfer, to),
             CallEvent::TransferFailed { status, reason } => self.note_rejection(*status, reason),
+            CallEvent::RecordingBegan { .. } => self.note(Expectation::Record, ""),
             CallEvent::PassedOver { .. } => self.remark(sentence(event)),
             _ => {}
         }

@@ -26,6 +26,7 @@ pub enum Expectation {
     Mail,
     Ring,
     Connect,
+    Record,
     Enter,
     Transfer,
     Redirect,
@@ -35,7 +36,7 @@ pub enum Expectation {
 }
 
 impl Expectation {
-    const VERBS: [(Self, &str); 13] = [
+    const VERBS: [(Self, &str); 14] = [
         (Self::Hear, "hear"),
         (Self::Audio, "audio"),
         (Self::Log, "log"),
@@ -43,6 +44,7 @@ impl Expectation {
         (Self::Mail, "mail"),
         (Self::Ring, "ring"),
         (Self::Connect, "connect"),
+        (Self::Record, "record"),
         (Self::Enter, "enter"),
         (Self::Transfer, "transfer"),
         (Self::Redirect, "redirect"),
