@@ -20,6 +20,7 @@ mod operating;
 mod parity;
 mod phones;
 mod reconnecting;
+mod recording;
 mod rig;
 mod routing;
 mod saving;

@@ -36,11 +36,12 @@ fn each_route_refuses_no_login_a_read_token_and_another_boxs_owner() {
         ]
         .contains(&path.as_str());
         assert_eq!(status(&owner(&server)) == 403, !is_for_all, "{line}");
+        let is_listening = path.starts_with("/api/v1/recordings/{id}/");
         // The stream of events does not end.
         if !path.ends_with("/events") {
             assert_eq!(
                 status(READER) == 403,
-                method != "get" && !is_for_all,
+                (method != "get" && !is_for_all) || is_listening,
                 "{line}"
             );
         }

@@ -8,8 +8,9 @@ use serde_json::json;
 
 use super::{LOGINS, id_of, leave_message};
 use crate::answering::TO_MAILBOX;
+use crate::desk::hear_each_other;
 use crate::phones;
-use crate::rig::{Description, Phone, Server, Site, StrictClient, sound, until};
+use crate::rig::{Description, Phone, Recogniser, Server, Site, StrictClient, sound, until};
 
 /// An offer that is answered, though no browser ever connects.
 const WEBRTC_OFFER: &str = "v=0\r\no=- 1 1 IN IP4 127.0.0.1\r\ns=-\r\nt=0 0\r\na=group:BUNDLE 0\r\n\
@@ -61,13 +62,23 @@ fn each_operation_has_its_own_id_its_parameters_and_a_schema_for_each_reply() {
 
         let is_change =
             operation.method != "GET" && !["logIn", "logOut", "pressKeys"].contains(&id);
-        assert_eq!(operation.details["x-audited"], is_change, "{id}");
+        let is_listening = ["getRecordingAudio", "getRecordingTranscript"].contains(&id);
+        assert_eq!(
+            operation.details["x-audited"],
+            is_change || is_listening,
+            "{id}"
+        );
     }
 }
 
 #[test]
 fn each_operation_replies_as_its_schema_says() {
+    let recogniser = Recogniser::new();
     let server = phones::site()
+        .section(&recogniser.section())
+        .section("[recording]\nnotice = false")
+        .user("recorded")
+        .section("record = true")
         .section(LOGINS)
         .script("box", TO_MAILBOX)
         .dials_loopback()
@@ -80,6 +91,7 @@ fn each_operation_replies_as_its_schema_says() {
     use_a_mailbox(&mut client, &server);
     use_the_outbox(&mut client, &server);
     use_calls(&mut client, &server);
+    use_a_recording(&mut client, &server);
     use_the_hours(&mut client);
     use_the_site(&mut client, &server);
     assert_eq!(client.untried(), ["followEvents"]);
@@ -233,6 +245,33 @@ fn use_calls(client: &mut StrictClient, server: &Server) {
             &placed
         ]
     );
+}
+
+fn use_a_recording(client: &mut StrictClient, server: &Server) {
+    let mut desk = Phone::registered(server, "recorded");
+    let mut caller = Phone::new();
+    caller.start_call(server, "recorded", &[]);
+    desk.picks_up();
+    caller.outcome();
+    hear_each_other(&caller, &desk);
+
+    let call = id_of(&client.ask("GET /api/v1/live")[0]);
+    let live = format!("/api/v1/calls/{call}/recording");
+    client.ask(&format!("POST {live}/pause"));
+    assert_eq!(client.ask(&format!("GET {live}"))["paused"], true);
+    client.ask(&format!("POST {live}/resume"));
+    caller.hang_up();
+
+    until("the transcript", || {
+        let listed = server.api("GET", "recordings", "").json();
+        (listed[0]["transcribed"] == true).then_some(())
+    });
+    let id = id_of(&client.ask(&format!("GET /api/v1/recordings?call={call}"))[0]);
+    for part in ["", "/audio", "/transcript"] {
+        client.ask(&format!("GET /api/v1/recordings/{id}{part}"));
+    }
+    client.ask(&format!("DELETE /api/v1/recordings/{id}"));
+    client.send(&format!("GET /api/v1/recordings/{id}/audio"), "", 404);
 }
 
 fn use_the_hours(client: &mut StrictClient) {

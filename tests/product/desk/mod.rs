@@ -14,9 +14,9 @@ const CALLER: &str = "\"Pat Doe\" <sip:+12025550123@carrier.example>";
 const MOBILE: &str = "2025550142";
 
 /// The users ann, bob and cy, the menu, and a carrier that takes North American numbers.
-struct Office {
-    server: Server,
-    carrier: Phone,
+pub struct Office {
+    pub server: Server,
+    pub carrier: Phone,
 }
 
 impl Office {
@@ -25,7 +25,7 @@ impl Office {
     }
 
     /// Keys that `change` adds first, with no heading, are ann's.
-    fn with(change: impl FnOnce(Site) -> Site) -> Self {
+    pub fn with(change: impl FnOnce(Site) -> Site) -> Self {
         let carrier = Phone::new();
         let site = Site::new()
             .top("country = 'US'\ndial.allow = ['+1*']")
@@ -44,26 +44,26 @@ impl Office {
         }
     }
 
-    fn desk(&self, user: &str) -> Phone {
+    pub fn desk(&self, user: &str) -> Phone {
         Phone::registered(&self.server, user)
     }
 
     /// An outside caller, who has not been answered yet.
-    fn outsider(&self, number: &str, headers: &[&str]) -> Phone {
+    pub fn outsider(&self, number: &str, headers: &[&str]) -> Phone {
         let mut caller = Phone::new().named(CALLER);
         caller.start_call(&self.server, number, headers);
         caller
     }
 
     /// A user's call, which has not been answered yet.
-    fn dials(&self, user: &str, number: &str) -> Phone {
+    pub fn dials(&self, user: &str, number: &str) -> Phone {
         let mut line = Phone::on("127.0.0.2", 0).named(&format!("<sip:{user}@example.org>"));
         line.log_in(&self.server, "INVITE", number, PASSWORD, &[]);
         line
     }
 
     /// An outside caller who has dialled `number`, and ann who has answered.
-    fn talking(&self, number: &str) -> (Phone, Phone) {
+    pub fn talking(&self, number: &str) -> (Phone, Phone) {
         let mut ann = self.desk("ann");
         let mut caller = self.outsider(number, &[]);
 
@@ -74,7 +74,7 @@ impl Office {
 }
 
 /// A dialog that puts its caller through to a user, and logs how that has ended.
-fn put_through(user: &str) -> String {
+pub fn put_through(user: &str) -> String {
     format!(
         "<form><transfer name='t' type='bridge' dest='sip:{user}@dialtree.invalid'/>
          <block><log>result <value expr='t'/>.</log></block></form>"
@@ -82,7 +82,7 @@ fn put_through(user: &str) -> String {
 }
 
 #[track_caller]
-fn hear_each_other(one: &Phone, other: &Phone) {
+pub fn hear_each_other(one: &Phone, other: &Phone) {
     one.start_talking(1.0, 600.0);
     other.start_talking(1.0, 750.0);
     other.hears(600.0);
@@ -91,7 +91,7 @@ fn hear_each_other(one: &Phone, other: &Phone) {
 
 /// Has a phone offer its audio again, in this direction.
 #[track_caller]
-fn offer(phone: &mut Phone, direction: &str) {
+pub fn offer(phone: &mut Phone, direction: &str) {
     let sdp = format!("{}a={direction}\r\n", phone.sdp());
     phone.request("INVITE", &["Content-Type: application/sdp"], &sdp);
     assert_eq!(phone.outcome().status(), 200);
@@ -99,7 +99,7 @@ fn offer(phone: &mut Phone, direction: &str) {
 
 /// Sends a REFER. The phones know the server as example.org, which its settings do not name.
 #[track_caller]
-fn refer(phone: &mut Phone, name: &str, replaces: Option<&str>) {
+pub fn refer(phone: &mut Phone, name: &str, replaces: Option<&str>) {
     let escaped = replaces.map(|it| it.replace(';', "%3B").replace('=', "%3D"));
     let headers = escaped
         .map(|it| format!("?Replaces={it}"))
@@ -112,7 +112,7 @@ fn refer(phone: &mut Phone, name: &str, replaces: Option<&str>) {
 
 /// Waits for the NOTIFY that ends a transfer, and gives its status.
 #[track_caller]
-fn transfer_outcome(phone: &mut Phone) -> u16 {
+pub fn transfer_outcome(phone: &mut Phone) -> u16 {
     loop {
         let notify = phone.receives("NOTIFY");
         if notify
@@ -125,13 +125,13 @@ fn transfer_outcome(phone: &mut Phone) -> u16 {
 }
 
 /// How a Replaces header names the dialog that a response of the server's belongs to.
-fn dialog_of(response: &Message) -> String {
+pub fn dialog_of(response: &Message) -> String {
     let tag = response.header("To").split("tag=").nth(1).unwrap();
     format!("{};to-tag={tag};from-tag=phone", response.header("Call-ID"))
 }
 
 #[track_caller]
-fn provisional(phone: &mut Phone, status: u16) -> Message {
+pub fn provisional(phone: &mut Phone, status: u16) -> Message {
     until("a provisional response", || {
         phone.take(|it| it.status() == status)
     })
@@ -139,7 +139,7 @@ fn provisional(phone: &mut Phone, status: u16) -> Message {
 
 /// Waits until a phone is told whom it now talks to, and gives that.
 #[track_caller]
-fn shown(phone: &mut Phone) -> String {
+pub fn shown(phone: &mut Phone) -> String {
     let update = phone.receives("INVITE");
     phone.reply(
         &update,

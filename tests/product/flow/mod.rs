@@ -16,7 +16,7 @@ use crate::rig::{Phone, Server, Site, dialtree, until};
 const YES_OR_NO: &str = "\n[menu.yes]\nsay = 'Yes indeed.'\n[menu.no]\nsay = 'Not so.'\n";
 
 /// Whether a command has succeeded, and all that it has printed.
-fn run(arguments: &[&str]) -> (bool, String) {
+pub fn run(arguments: &[&str]) -> (bool, String) {
     let output = dialtree(arguments);
     let text = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
     (output.status.success(), text)
@@ -24,7 +24,7 @@ fn run(arguments: &[&str]) -> (bool, String) {
 
 /// Each test is the keys of a `[[test]]`, which calls 700 unless it says otherwise.
 #[track_caller]
-fn passes(site: &Site, tests: &[&str]) {
+pub fn passes(site: &Site, tests: &[&str]) {
     let table = |keys: &&str| {
         let to = if keys.starts_with("to =") {
             ""

@@ -25,13 +25,13 @@ pub struct State {
     pub peer: Option<u16>,
     pub heard: Vec<Vec<i16>>,
     pub keys: String,
+    pub payload_type: u8,
     last_key_stamp: Option<[u8; 4]>,
     queue: VecDeque<Outgoing>,
 }
 
 pub struct Handset {
     pub port: u16,
-    pub payload_type: u8,
     state: Arc<Mutex<State>>,
 }
 
@@ -39,12 +39,14 @@ impl Handset {
     pub fn new(payload_type: u8) -> Self {
         let socket = Socket::bind("127.0.0.1");
         let port = socket.address().port();
-        let state = Arc::default();
+        let state = Arc::new(Mutex::new(State {
+            payload_type,
+            ..State::default()
+        }));
 
         let ticker = Ticker {
             socket,
             state: Arc::downgrade(&state),
-            payload_type,
         };
         match Lab::current() {
             Some(lab) => lab
@@ -53,11 +55,7 @@ impl Handset {
             None => drop(std::thread::spawn(move || ticker.run_in_real_time())),
         }
 
-        Self {
-            port,
-            payload_type,
-            state,
-        }
+        Self { port, state }
     }
 
     pub fn state(&self) -> MutexGuard<'_, State> {
@@ -65,10 +63,11 @@ impl Handset {
     }
 
     pub fn queue_audio(&self, samples: &[i16]) {
+        let payload_type = self.state().payload_type;
         let encode = |frame: &[i16]| {
             frame
                 .iter()
-                .map(|sample| sound::compress(*sample, self.payload_type))
+                .map(|sample| sound::compress(*sample, payload_type))
                 .collect()
         };
         let frames: Vec<_> = samples
@@ -95,7 +94,6 @@ impl Handset {
 struct Ticker {
     socket: Socket,
     state: Weak<Mutex<State>>,
-    payload_type: u8,
 }
 
 impl Ticker {
@@ -130,7 +128,7 @@ impl Ticker {
             state.receive(&packet);
         }
         if let Some(peer) = state.peer {
-            let packet = packet(state.queue.pop_front(), tick, self.payload_type);
+            let packet = packet(state.queue.pop_front(), tick, state.payload_type);
             self.socket.send_to(&packet, ([127, 0, 0, 1], peer).into());
         }
         true

@@ -12,6 +12,8 @@ pub struct Answer {
     pub status: u16,
     pub head: String,
     pub body: String,
+    /// The body, where that is no text.
+    pub bytes: Vec<u8>,
 }
 
 impl Answer {
@@ -37,12 +39,13 @@ impl Server {
             .read_to_end(&mut reply)
             .unwrap();
 
-        let reply = String::from_utf8_lossy(&reply);
-        let (head, body) = reply.split_once("\r\n\r\n").unwrap();
+        let text = String::from_utf8_lossy(&reply);
+        let (head, body) = text.split_once("\r\n\r\n").unwrap();
         Answer {
             status: head[9..12].parse().unwrap(),
             head: head.into(),
             body: body.into(),
+            bytes: reply[head.len() + 4..].into(),
         }
     }
 

@@ -97,9 +97,8 @@ impl Phone {
     }
 
     pub fn sdp(&self) -> String {
-        let Handset {
-            port, payload_type, ..
-        } = self.handset;
+        let port = self.handset.port;
+        let payload_type = self.handset.state().payload_type;
         format!(
             "v=0\r\no=- 1 1 IN IP4 127.0.0.1\r\ns=-\r\nc=IN IP4 127.0.0.1\r\nt=0 0\r\n\
              m=audio {port} RTP/AVP {payload_type} {EVENT_TYPE}\r\na=rtpmap:{EVENT_TYPE} telephone-event/8000\r\n"
@@ -122,6 +121,11 @@ impl Phone {
 
     pub fn add_to_target(&mut self, parameter: &str) {
         self.target += parameter;
+    }
+
+    /// Sends and offers another G.711 payload type from now on.
+    pub fn change_codec(&self, payload_type: u8) {
+        self.handset.state().payload_type = payload_type;
     }
 
     /// Stops sending RTP.
@@ -393,7 +397,11 @@ impl Phone {
     }
 
     pub fn talk(&self, seconds: f64, hertz: f64) {
-        self.start_talking(seconds, hertz);
+        self.send_audio(&sound::tone(seconds, hertz));
+    }
+
+    pub fn send_audio(&self, samples: &[i16]) {
+        self.handset.queue_audio(samples);
         until("the audio to be sent", || {
             self.handset.is_idle().then_some(())
         });
