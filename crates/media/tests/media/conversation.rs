@@ -12,7 +12,8 @@ use dialtree_media::{
     Session, TICK, Utterances, seal_conversation,
 };
 
-use crate::line::{self, EVENTS, frames_of, peer, session, tone};
+use crate::allocations;
+use crate::line::{self, EVENTS, frames_of, packets, peer, session, tone};
 
 const LEFT: f32 = 600.0;
 const RIGHT: f32 = 1750.0;
@@ -213,6 +214,29 @@ fn no_key_is_recorded_by_whichever_way_it_comes_nor_is_its_echo() {
             assert!(peak(&audio) < 30, "{codec:?}: {:?}", onsets(&audio));
         }
     }
+}
+
+#[test]
+fn a_recorded_packet_costs_no_allocation() {
+    let mut call = Call::new([Codec::Pcmu; 2]);
+    let mut allocated = 0;
+
+    for (n, packet) in packets(&tone(20_000, &[LEFT])).iter().enumerate() {
+        call.ticks.fetch_add(1, Relaxed);
+        let count = allocations::during(|| {
+            call.legs[0].receive(peer(), packet);
+            call.legs[0].tick(|_, _| {});
+        });
+
+        // The buffers of the bridge grow during its first packets.
+        allocated += if n > 100 { count } else { 0 };
+        if n % 50 == 0 {
+            call.conversation.take(&mut call.taken);
+        }
+    }
+
+    assert_eq!(allocated, 0);
+    assert_eq!(frames_of(&call.finish()[0], LEFT), 1000);
 }
 
 #[test]

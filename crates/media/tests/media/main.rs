@@ -1,5 +1,6 @@
 //! Keys, audio and files, in virtual time.
 
+mod allocations;
 mod audio;
 mod bridge;
 mod conversation;
