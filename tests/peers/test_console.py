@@ -1,5 +1,6 @@
 """The web console in Chromium, and its API under schemathesis. SCREENSHOTS names a folder for pictures of each page."""
 
+import contextlib
 import json
 import os
 import re
@@ -12,6 +13,7 @@ import unittest
 from pathlib import Path
 
 from playwright.sync_api import expect, sync_playwright
+from rig.baresip import Baresip
 from rig.base import ROOT, until
 from rig.certificates import issue
 from rig.dialtree import Dialtree
@@ -64,6 +66,51 @@ class Console(unittest.TestCase):
         page.get_by_role("link", name=name, exact=True).click()
         expect(page.locator("nav [aria-current]")).to_have_text(name)
         expect(page.locator("main .card").first).to_be_visible()
+
+    def test_a_recording_is_paused_played_and_read_by_those_who_may(self):
+        callee = Baresip(self, "<sip:ann@127.0.0.1>;regint=0;answermode=auto", voice=750)
+        self.serve(
+            f"transcribe_recordings = false\n[recording]\nnotice = false\n[dial]\nallow = ['sip:*@127.0.0.1:*']\n"
+            f"[[number]]\nmatch = 'desk'\nto = 'sip:ann@127.0.0.1:{callee.port}'\nrecord = true\n"
+            "[[token]]\nname = 'graphs'\nsecret = 'a token for reading'\n"
+        )
+        caller = Baresip(self)
+        caller.call(self.server.uri("desk"))
+        until("two seconds on the disk", lambda: self.server.seconds_recorded() > 2)
+
+        page = self.browse()
+        page.goto(self.link)
+        self.visit(page, "Calls")
+        page.locator("main a[href^='#calls/']").click()
+        card = page.locator(".recording")
+        card.get_by_role("button", name="Pause").click()
+        expect(card.locator(".badge")).to_have_text("paused")
+        self.look(page, "recording-live")
+        card.get_by_role("button", name="Resume").click()
+        expect(card.locator(".badge")).to_have_text("recording")
+
+        caller.hang_up()
+        expect(card.locator("audio")).to_be_visible()
+        with contextlib.closing(sqlite3.connect(self.server.folder / "data/dialtree.db")) as database, database:
+            listenings = "SELECT DISTINCT door FROM audit WHERE what LIKE 'GET %'"
+            self.assertEqual(database.execute(listenings).fetchall(), [])
+            turns = [{"seconds": 1, "speaker": "caller", "text": HTML}]
+            database.execute("UPDATE recordings SET transcript = ?", [json.dumps(turns)])
+            database.commit()
+
+            card.get_by_role("button", name="Transcript").click()
+            expect(card.locator("tbody")).to_contain_text(HTML)
+            card.get_by_role("button", name="0:01").click()
+            until("it to play", lambda: card.locator("audio").evaluate("it => it.currentTime > 1.2"))
+            self.assertEqual(database.execute(listenings).fetchall(), [("console",)])
+        self.look(page, "recording")
+
+        call = page.url
+        page.request.post(f"{self.url}/login", data={"password": "a token for reading"})
+        page.goto(call)
+        page.reload()
+        expect(card).to_contain_text("this login may not listen")
+        expect(card.locator("audio")).to_have_count(0)
 
     def test_a_call_is_heard_keyed_recorded_played_and_lit(self):
         self.serve()

@@ -99,6 +99,40 @@ class FullDisk(unittest.TestCase):
         self.server.run("voicemail", "delete", *self.messages())
         self.assertEqual(self.messages(), [])
 
+    def test_a_recording_ends_with_a_mark_and_its_call_goes_on(self):
+        callee = Baresip(self, "<sip:ann@127.0.0.1>;regint=0;answermode=auto", voice=750)
+        desk = f"[[number]]\nmatch = 'desk'\nto = 'sip:ann@127.0.0.1:{callee.port}'\nrecord = true\n"
+        self.server.serve(f"{SITE}{desk}{load.DIAL_LOOPBACK}[recording]\nnotice = false\n")
+        caller = Baresip(self)
+
+        def talk():
+            caller.forget_heard()
+            caller.hears(750)
+
+        caller.call(self.server.uri("desk"))
+        until("two seconds on the disk", lambda: self.server.seconds_recorded() > 2)
+        self.fill()
+        self.server.process.logs("ALARM recording")
+        talk()
+
+        (recording,) = until("the recording", lambda: self.server.ask("recordings", "list"))
+        self.assertEqual(recording["cut_short"], "disk")
+        self.assertGreater(self.server.export_recording(recording["id"])[1].seconds_of_tone(750), 0.5)
+        caller.hang_up()
+
+        # A call that cannot be recorded at all is put through too.
+        self.fill()
+        caller.call(self.server.uri("desk"))
+        self.server.process.logs("the recording cannot be written", times=2)
+        talk()
+        caller.hang_up()
+
+        (self.data / "filler").unlink()
+        caller.call(self.server.uri("desk"))
+        talk()
+        caller.hang_up()
+        self.server.process.logs("the recording alarm is over")
+
     def test_a_first_start_with_no_room_answers_and_catches_up(self):
         self.fill()
         self.server.serve(SITE)

@@ -62,6 +62,15 @@ class Dialtree:
         (message,) = until("a stored message", lambda: self.ask("voicemail", "list"))
         return self.export(message["id"])
 
+    def export_recording(self, recording: str) -> list[Sound]:
+        """The caller's channel, and the callee's."""
+        self.run("recordings", "export", recording, str(self.folder / ".export.wav"))
+        return [Sound.parse((self.folder / ".export.wav").read_bytes(), channel) for channel in (0, 1)]
+
+    def seconds_recorded(self) -> float:
+        """What is on its disk, where that has nothing but recordings of calls."""
+        return sum(file.stat().st_size for file in (self.folder / "data/audio").iterdir()) / 8111
+
     def export(self, message: str) -> Sound:
         self.run("voicemail", "export", message, str(self.folder / ".export.wav"))
         return Sound.parse((self.folder / ".export.wav").read_bytes())

@@ -42,9 +42,11 @@ def serve(server: Dialtree, settings: str = "", inside: Sequence[str] = (), far:
 
 
 def serve_bridge(server: Dialtree, callee_port: int) -> None:
-    """A site whose number `bridge` leads back to the load generator."""
-    server.script("bridge", f"<location url='sip:callee@127.0.0.1:{callee_port}'/>")
-    server.serve(LOCAL_TRUNK + DIAL_LOOPBACK)
+    """A site whose numbers `bridge` and `recorded` lead back to the load generator."""
+    callee = f"sip:callee@127.0.0.1:{callee_port}"
+    server.script("bridge", f"<location url='{callee}'/>")
+    server.sections.append(f"[[number]]\nmatch = 'recorded'\nto = '{callee}'\nrecord = true")
+    server.serve(f"{LOCAL_TRUNK}{DIAL_LOOPBACK}[recording]\nnotice = false\n[speech]\ntranscribe_recordings = false\n")
 
 
 def cpu_seconds(pid: int) -> float:
@@ -88,9 +90,11 @@ def menu_calls(
     return {**result, **cost, "calls": seconds / 10, "kept_pace": last["kept_pace"]}
 
 
-def bridged_calls(pid: int, port: int, calls: int, callee_port: int, callee_codec: str) -> dict[str, Any]:
+def bridged_calls(
+    pid: int, port: int, calls: int, callee_port: int, callee_codec: str, number: str = "bridge"
+) -> dict[str, Any]:
     """The generator prints a line at each end of its window, and then its findings."""
-    command = [str(LOAD), "bridges", f"127.0.0.1:{port}", "bridge", str(calls), str(callee_port), callee_codec]
+    command = [str(LOAD), "bridges", f"127.0.0.1:{port}", number, str(calls), str(callee_port), callee_codec]
     began, stolen_before = time.monotonic(), stolen()
 
     with subprocess.Popen(command, stdout=subprocess.PIPE) as load:

@@ -24,13 +24,13 @@ class Sound:
     rate: int
 
     @classmethod
-    def parse(cls, data: bytes) -> "Sound":
-        """The first channel of a 16-bit WAV, which may still be growing and so lack its sizes."""
+    def parse(cls, data: bytes, channel: int = 0) -> "Sound":
+        """One channel of a 16-bit WAV, which may still be growing and so lack its sizes."""
         if b"data" not in data:
             return cls(array("h"), 8000)
         channels, rate = struct.unpack_from("<HI", data, data.index(b"fmt ") + 10)
         body = data[data.index(b"data") + 8 :]
-        return cls(array("h", body[: len(body) // 2 * 2])[::channels], rate)
+        return cls(array("h", body[: len(body) // 2 * 2])[channel::channels], rate)
 
     def last(self, seconds: int) -> "Sound":
         return Sound(self.samples[-seconds * self.rate :], self.rate)
