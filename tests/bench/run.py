@@ -57,7 +57,7 @@ def has_asterisk(root: Path) -> bool:
 
 
 def start_asterisk(case: unittest.TestCase, root: Path, callee_port: int) -> tuple[int, int]:
-    """Gives its process id and SIP port. It has the numbers `menu` and `bridge`."""
+    """Gives its process id and SIP port. Its numbers are in asterisk/extensions.conf."""
     folder, port = scratch(case, root / "tmp"), free_port()
     inside = Path("/", folder.relative_to(root))
     load.write_prompts(folder)
@@ -158,6 +158,29 @@ def bridges(case: unittest.TestCase, options: argparse.Namespace) -> None:
         print("| Asterisk is not installed | | | | | | | |")
 
 
+def recorded(case: unittest.TestCase, options: argparse.Namespace) -> None:
+    print(
+        "\n| Recorded bridge | Codecs | Calls | Added delay, median | 99% | CPU a call-second | Packets lost | Failed |"
+    )
+    print("|---" * 8 + "|")
+    callee_port, count = free_port(), options.bridged_calls
+
+    def measure(name: str, pid: int, port: int, audio: Path) -> None:
+        bridge_row(name, "PCMU to PCMU", load.bridged_calls(pid, port, count, callee_port, "PCMU", "recorded"))
+        assert sum(file.stat().st_size > 50_000 for file in audio.rglob("*.wav")) >= count, "not all was recorded"
+        case.doCleanups()
+
+    server = Dialtree(case)
+    load.serve_bridge(server, callee_port)
+    measure("dialtree", server.process.child.pid, server.port, server.folder / "data/audio")
+
+    if has_asterisk(options.asterisk):
+        pid, port = start_asterisk(case, options.asterisk, callee_port)
+        measure("Asterisk's MixMonitor", pid, port, options.asterisk / "tmp")
+    else:
+        print("| Asterisk is not installed | | | | | | | |")
+
+
 def routing(case, options):
     print("\n| A CPL redirect | CPU a call |\n|---|---|")
     server = Dialtree(case)
@@ -195,11 +218,13 @@ def voices(case, options):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (calls, variants, bridges, routing, tests, voices)}
+    parts = {part.__name__: part for part in (calls, variants, bridges, recorded, routing, tests, voices)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=parts, help=f"any of: {', '.join(parts)}")
     parser.add_argument("--asterisk", type=Path, default=Path("/"), help="the root of a system that has Asterisk")
-    parser.add_argument("--bridged-calls", type=int, default=300, metavar="N", help="in the busy rows of `bridges`")
+    parser.add_argument(
+        "--bridged-calls", type=int, default=300, metavar="N", help="in `recorded`, and the busy rows of `bridges`"
+    )
     parser.add_argument("--cpl-dtd", type=Path, help="cpl-06.dtd, from the source of Kamailio's cplc module")
     parser.add_argument("--wyoming", metavar="HOST:PORT", help="a speech server, such as Piper")
     arguments = parser.parse_args()
