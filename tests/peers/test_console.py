@@ -189,7 +189,8 @@ class Console(unittest.TestCase):
         until("their records", lambda: len(self.server.ask("calls", "list")) == 3)
         with sqlite3.connect(self.server.folder / "data/dialtree.db") as database:
             copy = """INSERT INTO calls SELECT 'copy' || ?1, started - 90000 * ?1, '+1202555' || (?1 % 100 + 10100 - 10000),
-                NULL, number, source, ?1 % 97, outcome, ended_by, detail, legs, trace FROM calls WHERE rowid = ?1 % 3 + 1"""
+                NULL, number, source, ?1 % 97, outcome, ended_by, detail, legs, trace, missed, answered_by, waited_seconds
+                FROM calls WHERE rowid = ?1 % 3 + 1"""
             database.executemany(copy, [(n,) for n in range(1, 9998)])
         self.visit(page, "Flow")
         expect(page.locator("main")).to_contain_text("the last 1000 calls")
