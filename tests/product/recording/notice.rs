@@ -56,6 +56,29 @@ fn the_whole_notice_comes_before_any_phone_rings_and_takes_none_of_their_time() 
 }
 
 #[test]
+fn a_user_whom_only_a_script_leads_to_is_rung_after_the_whole_notice_too() {
+    let lab = Lab::open();
+    let group = "[group.g]\nring = ['bob', 'sip:500@dialtree.invalid']";
+    let office = office(|site| {
+        with_tone_for_notice(site)
+            .flow("group:g", group)
+            .script("500", "<location url='user:ann'><proxy/></location>")
+    });
+    let [mut ann, mut bob] = ["ann", "bob"].map(|user| office.desk(user));
+
+    let mut caller = office.outsider("700", &[]);
+    caller.outcome();
+    bob.rings();
+    ann.picks_up();
+    lab.wait(Duration::from_millis(40));
+    assert!(sound::seconds_of_tone(&caller.heard(), 900.0) > 0.95);
+
+    converse(&caller, &ann);
+    caller.hang_up();
+    has_turns(&recorded(&office.server), 1);
+}
+
+#[test]
 fn a_number_has_whoever_answers_recorded_even_after_a_menu() {
     let _lab = Lab::open();
     let menu = "[menu.m]\nplay = '450.wav'\nkeys = { 1 = 'user:ann' }";
@@ -158,6 +181,26 @@ fn an_emergency_call_waits_for_no_notice() {
 
     assert!(lab.elapsed() - dialled < Duration::from_millis(50));
     assert!(!ann.has_outcome());
+}
+
+#[test]
+fn nor_does_a_recorded_number_that_leads_to_one() {
+    let lab = Lab::open();
+    let help = "[[number]]\nmatch = 'help'\nto = 'tel:911'\nrecord = true";
+    let mut carrier = Phone::new();
+    let server = Site::new()
+        .top("country = 'US'\ndial.allow = ['911']")
+        .trunk(&format!("host = '{}'", carrier.address()))
+        .section(help)
+        .serve();
+
+    let mut caller = Phone::new();
+    caller.start_call(&server, "help", &[]);
+    let dialled = lab.elapsed();
+    carrier.receives("INVITE");
+
+    assert!(lab.elapsed() - dialled < Duration::from_millis(50));
+    assert!(!caller.has_outcome());
 }
 
 #[test]
