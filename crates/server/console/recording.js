@@ -8,6 +8,8 @@ import { api, badge, card, h, length, onNews, path, table } from "./dom.js";
 
 const CUT_SHORT = { crash: "The server stopped in the middle of it.", disk: "The disk could not take all of it." };
 const POLL_MS = 3000;
+/** A call that is over, and has no recording after so many looks, will have none. */
+const MAX_LOOKS = 20;
 
 /** @type {(me: Me, call: string, isPaused: boolean) => HTMLElement} */
 function live(me, call, isPaused) {
@@ -59,6 +61,7 @@ export async function recordingOf(me, call, signal) {
   const place = h("div", { class: "recording" });
   let shown = "";
   let isSettled = false;
+  let looksInVain = 0;
 
   /** @type {(state: string, content: () => HTMLElement) => void} */
   const show = (state, content) => {
@@ -77,6 +80,7 @@ export async function recordingOf(me, call, signal) {
       return;
     }
     const state = await api(path`calls/${call}/recording`).catch(() => undefined);
+    isSettled = !state && ++looksInVain >= MAX_LOOKS;
     show(state?.recording ? `paused: ${state.paused}` : "", () => live(me, call, state.paused));
   }
 
