@@ -1,5 +1,6 @@
 """The web console in Chromium, and its API under schemathesis. SCREENSHOTS names a folder for pictures of each page."""
 
+import contextlib
 import json
 import os
 import re
@@ -12,6 +13,7 @@ import unittest
 from pathlib import Path
 
 from playwright.sync_api import expect, sync_playwright
+from rig.baresip import Baresip
 from rig.base import ROOT, until
 from rig.certificates import issue
 from rig.dialtree import Dialtree
@@ -64,6 +66,51 @@ class Console(unittest.TestCase):
         page.get_by_role("link", name=name, exact=True).click()
         expect(page.locator("nav [aria-current]")).to_have_text(name)
         expect(page.locator("main .card").first).to_be_visible()
+
+    def test_a_recording_is_paused_played_and_read_by_those_who_may(self):
+        callee = Baresip(self, "<sip:ann@127.0.0.1>;regint=0;answermode=auto", voice=750)
+        self.serve(
+            f"transcribe_recordings = false\n[recording]\nnotice = false\n[dial]\nallow = ['sip:*@127.0.0.1:*']\n"
+            f"[[number]]\nmatch = 'desk'\nto = 'sip:ann@127.0.0.1:{callee.port}'\nrecord = true\n"
+            "[[token]]\nname = 'graphs'\nsecret = 'a token for reading'\n"
+        )
+        caller = Baresip(self)
+        caller.call(self.server.uri("desk"))
+        until("two seconds on the disk", lambda: self.server.seconds_recorded() > 2)
+
+        page = self.browse()
+        page.goto(self.link)
+        self.visit(page, "Calls")
+        page.locator("main a[href^='#calls/']").click()
+        card = page.locator(".recording")
+        card.get_by_role("button", name="Pause").click()
+        expect(card.locator(".badge")).to_have_text("paused")
+        self.look(page, "recording-live")
+        card.get_by_role("button", name="Resume").click()
+        expect(card.locator(".badge")).to_have_text("recording")
+
+        caller.hang_up()
+        expect(card.locator("audio")).to_be_visible()
+        with contextlib.closing(sqlite3.connect(self.server.folder / "data/dialtree.db")) as database, database:
+            listenings = "SELECT DISTINCT door FROM audit WHERE what LIKE 'GET %'"
+            self.assertEqual(database.execute(listenings).fetchall(), [])
+            turns = [{"seconds": 1, "speaker": "caller", "text": HTML}]
+            database.execute("UPDATE recordings SET transcript = ?", [json.dumps(turns)])
+            database.commit()
+
+            card.get_by_role("button", name="Transcript").click()
+            expect(card.locator("tbody")).to_contain_text(HTML)
+            card.get_by_role("button", name="0:01").click()
+            until("it to play", lambda: card.locator("audio").evaluate("it => it.currentTime > 1.2"))
+            self.assertEqual(database.execute(listenings).fetchall(), [("console",)])
+        self.look(page, "recording")
+
+        call = page.url
+        page.request.post(f"{self.url}/login", data={"password": "a token for reading"})
+        page.goto(call)
+        page.reload()
+        expect(card).to_contain_text("this login may not listen")
+        expect(card.locator("audio")).to_have_count(0)
 
     def test_a_call_is_heard_keyed_recorded_played_and_lit(self):
         self.serve()
@@ -142,7 +189,8 @@ class Console(unittest.TestCase):
         until("their records", lambda: len(self.server.ask("calls", "list")) == 3)
         with sqlite3.connect(self.server.folder / "data/dialtree.db") as database:
             copy = """INSERT INTO calls SELECT 'copy' || ?1, started - 90000 * ?1, '+1202555' || (?1 % 100 + 10100 - 10000),
-                NULL, number, source, ?1 % 97, outcome, ended_by, detail, legs, trace FROM calls WHERE rowid = ?1 % 3 + 1"""
+                NULL, number, source, ?1 % 97, outcome, ended_by, detail, legs, trace, missed, answered_by, waited_seconds
+                FROM calls WHERE rowid = ?1 % 3 + 1"""
             database.executemany(copy, [(n,) for n in range(1, 9998)])
         self.visit(page, "Flow")
         expect(page.locator("main")).to_contain_text("the last 1000 calls")
@@ -199,6 +247,28 @@ class Console(unittest.TestCase):
         for step in ("list:blocked", "hours:office", "menu:closed"):
             expect(page.locator("main svg")).to_contain_text(step)
         self.look(page, "steps")
+
+    def test_a_queue_shows_who_waits_and_an_agent_is_paused_by_a_button(self):
+        self.serve(example="practice")
+        account = f"<{self.server.uri('102')}>;auth_pass=example-102;regint=600"
+        agent = Baresip(self, account, host="127.0.0.2")
+        self.server.process.logs("user 102 has 1 phone(s) registered")
+        self.server.run("hours", "practice", "--set", "open")
+
+        page = self.browse()
+        page.goto(self.link)
+        self.visit(page, "Status")
+        page.get_by_role("button", name="Pause 102").click()
+        expect(page.get_by_role("button", name="Resume 102")).to_be_visible()
+
+        caller = Baresip(self)
+        caller.call(self.server.uri("+12025550100"))
+        caller.press("3")
+        expect(page.locator("main")).to_contain_text("On the line", timeout=30_000)
+        self.look(page, "queue")
+
+        page.get_by_role("button", name="Resume 102").click()
+        agent.awaits("CALL_INCOMING")
 
     def test_the_link_in_a_mail_leads_through_the_login_to_its_mailbox(self):
         self.serve()

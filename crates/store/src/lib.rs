@@ -1,4 +1,5 @@
-//! What a site keeps: messages, mailboxes, call records, registrations and the outbox.
+//! What a site keeps: messages, mailboxes, call records and recordings, registrations and the
+//! outbox.
 //!
 //! Audio is in files, and the rest in SQLite; or all is in PostgreSQL. Every method blocks.
 //! `docs/store.md` describes the format.
@@ -18,6 +19,7 @@ mod migrate;
 mod outbox;
 mod postgres;
 mod queues;
+mod recordings;
 mod sql;
 mod sqlite;
 mod subscriptions;
@@ -47,6 +49,7 @@ pub use messages::{Counts, Message};
 pub use outbox::Entry;
 pub use postgres::UrlError;
 pub use queues::Callback;
+pub use recordings::{CutShort, Recording, RecordingFilter, RecordingNotice, Speaker, Turn};
 pub use subscriptions::{Subscriber, Subscription};
 pub use trace::{CallEvent, FaultKind, InputMode, SipDirection, TraceEntry, TraceEvent};
 

@@ -9,7 +9,7 @@ const MIGRATIONS: [&str; 5] = [
     include_str!("../migrations/2.sql"),
     include_str!("../migrations/3.sql"),
     include_str!("../migrations/4.sql"),
-    include_str!("../migrations/6.sql"),
+    include_str!("../migrations/5.sql"),
 ];
 
 pub(crate) fn run(database: &mut Connection) -> Result {

@@ -219,11 +219,11 @@ pub enum Part<A> {
 }
 
 impl<A> Prompt<A> {
-    /// One part, which input may cut short.
-    pub fn of(part: Part<A>) -> Self {
+    /// One that no input stops.
+    pub fn of(parts: Vec<Part<A>>) -> Self {
         Self {
-            parts: vec![part],
-            bargein: true,
+            parts,
+            bargein: false,
         }
     }
 
@@ -255,6 +255,8 @@ pub struct Listening {
     pub language: Option<Arc<str>>,
     /// From 0 to 1.
     pub sensitivity: f64,
+    /// Whether what is heard is a secret.
+    pub is_secret: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]

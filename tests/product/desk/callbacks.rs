@@ -142,6 +142,29 @@ fn agents_who_miss_a_call_back_use_up_none_of_its_tries() {
 }
 
 #[test]
+fn a_call_back_of_a_recorded_queue_tells_the_caller_and_is_recorded() {
+    let _lab = Lab::open();
+    let mut office = Office::queueing(&format!("{KEYS}record = true"));
+    let mut ann = office.desk("ann");
+    let mut line = office.busy("ann");
+    office.ask_for_callback(11, "51");
+    line.hang_up();
+
+    ann.picks_up();
+    let invite = office.carrier.picks_up();
+    office.carrier.hears_out();
+    hear_each_other(&office.carrier, &ann);
+    office.carrier.aim_within(&office.server, &invite);
+    office.carrier.hang_up();
+
+    let recording = until("the recording", || {
+        office.server.ask(&["recordings", "list"]).get(0).cloned()
+    });
+    assert_eq!(recording["caller"], "+12025550111");
+    assert_eq!(recording["answered_by"], "ann");
+}
+
+#[test]
 fn a_call_back_and_a_pause_outlive_a_crash() {
     let mut office = Office::queueing(KEYS);
     let mut ann = office.desk("ann");

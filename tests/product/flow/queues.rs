@@ -43,6 +43,17 @@ fn a_caller_who_cannot_wait_and_has_nowhere_to_go_is_told_so() {
 }
 
 #[test]
+fn the_notice_of_a_recording_comes_before_the_line() {
+    let test = "registered = ['bob']\nfree_after = { bob = 9 }
+        steps = ['hear This call is recorded', 'position 1', 'connect bob', 'record']";
+
+    passes(&bookings("record = true"), &[test]);
+
+    let site = Site::new().user("bob").section("record = true");
+    passes(&site.flow("queue:q", "[queue.q]\nagents = 'bob'"), &[test]);
+}
+
+#[test]
 fn a_wrong_position_or_agent_fails_a_test() {
     let site = bookings("max_wait_seconds = 60");
 

@@ -28,6 +28,7 @@ pub enum Expectation {
     Mail,
     Ring,
     Connect,
+    Record,
     Enter,
     Transfer,
     Redirect,
@@ -39,7 +40,7 @@ pub enum Expectation {
 }
 
 impl Expectation {
-    const VERBS: [(Self, &str); 15] = [
+    const VERBS: [(Self, &str); 16] = [
         (Self::Hear, "hear"),
         (Self::Audio, "audio"),
         (Self::Log, "log"),
@@ -47,6 +48,7 @@ impl Expectation {
         (Self::Mail, "mail"),
         (Self::Ring, "ring"),
         (Self::Connect, "connect"),
+        (Self::Record, "record"),
         (Self::Enter, "enter"),
         (Self::Transfer, "transfer"),
         (Self::Redirect, "redirect"),

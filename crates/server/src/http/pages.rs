@@ -46,6 +46,7 @@ const ASSETS: &[Asset] = &[
     asset!("hours.js", JAVASCRIPT),
     asset!("queues.js", JAVASCRIPT),
     asset!("outbox.js", JAVASCRIPT),
+    asset!("recording.js", JAVASCRIPT),
     asset!("status.js", JAVASCRIPT),
     asset!("story.js", JAVASCRIPT),
     asset!("voicemail.js", JAVASCRIPT),

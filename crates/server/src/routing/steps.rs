@@ -7,6 +7,7 @@ use futures_util::future::BoxFuture;
 
 use super::dialer::Callee;
 use super::group::Audience;
+use super::recording::RecordScope;
 use super::search::{Place, Search};
 use super::{Routed, Winner, into_routed, loop_detected, status_line};
 use crate::site::flow::{
@@ -107,6 +108,7 @@ impl Search {
         let mut members = self.clone();
         members.audience = Audience::Group;
         members.label = group.label.clone().or(members.label);
+        members.record_if(group.record, RecordScope::Answer);
 
         let locations = group.members.iter().map(|it| own_location(&it.uri));
         let mut fork = Fork::new(locations.collect());

@@ -13,7 +13,7 @@ use crate::http::{Api, Logins};
 use crate::inbound::{Admission, AdmissionParts, BrowserCalls};
 use crate::services::{
     CdrQueue, CdrWriter, ClusterNode, ControlStore, Followers, Mailboxes, Mwi, Outbox, Queues,
-    Registrar, Reloader, Trunks,
+    Recordings, RecordingsParts, Registrar, Reloader, Trunks,
 };
 use crate::site::Site;
 use crate::support::{AsyncStore, Current, Health, Lifecycle, Workers, clock};
@@ -34,6 +34,7 @@ pub(super) struct Wiring {
     pub mailboxes: Arc<Mailboxes>,
     pub queues: Arc<Queues>,
     pub node: Arc<ClusterNode>,
+    pub recordings: Arc<Recordings>,
     lifecycle: Arc<Lifecycle>,
     responder: Arc<Responder>,
     legs: Arc<SipLegs>,
@@ -94,6 +95,14 @@ impl Wiring {
             lifecycle.clone(),
             outbox.clone(),
         );
+        let recordings = Recordings::new(RecordingsParts {
+            site: site.clone(),
+            store: store.clone(),
+            health: health.clone(),
+            lifecycle: lifecycle.clone(),
+            outbox: outbox.clone(),
+            asr: asr.clone(),
+        });
         let (cdr_writer, records) = CdrWriter::start(store.clone(), health.clone());
 
         let controls = Arc::new(ControlStore::new(
@@ -129,6 +138,7 @@ impl Wiring {
             registrar,
             mwi,
             outbox,
+            recordings,
             lifecycle,
             responder,
             asr,
@@ -146,6 +156,7 @@ impl Wiring {
             registrar: self.registrar.clone(),
             trunks: self.trunks.clone(),
             outbox: self.outbox.clone(),
+            recordings: self.recordings.clone(),
             tts: self.tts.clone(),
             asr: self.asr.clone(),
         };

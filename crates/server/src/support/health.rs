@@ -33,15 +33,18 @@ pub(crate) enum AlarmId {
     PublicAddress,
     Queues,
     Recognition,
+    Recording,
+    RecordingReplication,
     Records,
     Reload,
     Replication,
     Store,
+    Transcripts,
     UnreachableTrunk(String),
     UnregisteredTrunk(String),
     UnresolvedTrunk(String),
     Voice,
-    /// With the mailbox, or the address of the group or user whose calls are missed.
+    /// With the mailbox, the address of the group or user whose calls are missed, or `recordings`.
     Webhook(String),
 }
 
@@ -73,10 +76,13 @@ impl AlarmId {
             Self::PublicAddress => "public address",
             Self::Queues => "queues",
             Self::Recognition => "recognition",
+            Self::Recording => "recording",
+            Self::RecordingReplication => "recording shipping",
             Self::Records => "records",
             Self::Reload => "reload",
             Self::Replication => "shipping",
             Self::Store => "store",
+            Self::Transcripts => "transcripts",
             Self::UnreachableTrunk(_) => "unreachable trunk",
             Self::UnregisteredTrunk(_) => "unregistered trunk",
             Self::UnresolvedTrunk(_) => "unresolved trunk",

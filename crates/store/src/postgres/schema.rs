@@ -10,7 +10,7 @@ use crate::{Error, Result};
 const MIGRATIONS: [&str; 3] = [
     include_str!("../../migrations/postgres-1.sql"),
     include_str!("../../migrations/postgres-2.sql"),
-    include_str!("../../migrations/postgres-4.sql"),
+    include_str!("../../migrations/postgres-3.sql"),
 ];
 
 /// A database that is up to date is only read, so a node needs no right to create anything. After a

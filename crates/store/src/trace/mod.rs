@@ -144,6 +144,14 @@ pub enum CallEvent {
     WaitsAt { node: String },
     /// The caller has come from the call that has this id, on another node.
     CameFrom { call: String },
+    /// The caller has been told that the call is recorded.
+    RecordingAnnounced,
+    /// The two parties are recorded from here on, in the recording that has this id.
+    RecordingBegan { recording: String },
+    /// A party of the call, or an administrator, has paused its recording.
+    RecordingPaused { who: String },
+    /// One of those has resumed it.
+    RecordingResumed { who: String },
     /// A step that was stored with its sentence alone.
     Other,
 }
@@ -168,6 +176,8 @@ pub enum FaultKind {
     Login,
     /// An application has crashed, or does not stop.
     Application,
+    /// A call is not recorded, or not to its end.
+    Recording,
     /// A fault that was stored with its sentence alone.
     Other,
 }

@@ -33,6 +33,8 @@ pub(super) struct AgentRinger<'a> {
 pub(super) struct Answer {
     agent: AgentId,
     leg: Leg,
+    /// Whether the queue or the agent has the call recorded.
+    pub is_recorded: bool,
 }
 
 /// No agent is left to wait for.
@@ -73,7 +75,7 @@ impl<'a> AgentRinger<'a> {
                 Some((agent, outcome)) = self.ringing.next() => {
                     self.searches.remove(&agent);
                     match outcome {
-                        Ok(leg) => return Ok(self.end_with(Answer { agent, leg })),
+                        Ok(leg) => return Ok(self.end_with(agent, leg)),
                         Err(miss) => self.note_miss(place, agent, miss),
                     }
                 }
@@ -101,6 +103,7 @@ impl<'a> AgentRinger<'a> {
             ..RingOptions::default()
         };
         let search = self.call.afresh(site.clone()).search(self.leg, options);
+        let search = search.unrecorded();
         self.searches.insert(agent.clone(), search.clone());
 
         let label = self.label.clone().or(queue.label.clone());
@@ -116,12 +119,17 @@ impl<'a> AgentRinger<'a> {
     }
 
     /// The other phones are told that the call has been answered, and so list no missed one.
-    fn end_with(&mut self, answer: Answer) -> Answer {
+    fn end_with(&mut self, agent: AgentId, leg: Leg) -> Answer {
         for (_, search) in self.searches.drain() {
             search.note_answer_elsewhere();
         }
         self.ringing.clear();
-        answer
+
+        Answer {
+            is_recorded: self.queue.records(&self.call.site, &agent),
+            agent,
+            leg,
+        }
     }
 
     fn note_miss(&self, place: &Place, agent: AgentId, miss: Miss) {

@@ -10,7 +10,7 @@ use dialtree_queue::{AgentId, Arrival, Place, Summons};
 use dialtree_store::{CallEvent, CallOutcome, Callback};
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
-use super::agents::AgentRinger;
+use super::agents::{AgentRinger, Answer};
 use super::conversation::tell;
 use crate::call::{Admitted, Call, RingOptions, Switch};
 use crate::routing::{CallSetup, Winner, into_routed, status_line};
@@ -100,7 +100,7 @@ impl Attempt {
                 .find_agent(&call, &nobody, queue, place, agent, expires)
                 .await
             {
-                Some(agent) => self.call_caller(&call, queue, agent).await,
+                Some((answer, place)) => self.call_caller(&call, queue, answer, place).await,
                 None => {
                     let detail = "no agent has taken the call back, which keeps its place";
                     call.trace
@@ -149,7 +149,7 @@ impl Attempt {
         place: Place,
         first: AgentId,
         expires: Instant,
-    ) -> Option<Leg> {
+    ) -> Option<(Answer, Place)> {
         let mut agents = AgentRinger::new(&self.queues, call, nobody, queue);
         agents.label = Some(match &queue.label {
             Some(label) => format!("{label} call back"),
@@ -175,10 +175,12 @@ impl Attempt {
             _ = nobody.ended() => None,
         };
         drop(agents);
-        Some(answer?.take(place))
+        Some((answer?, place))
     }
 
-    async fn call_caller(mut self, call: &Arc<Call>, queue: &Queue, agent: Leg) {
+    async fn call_caller(mut self, call: &Arc<Call>, queue: &Queue, answer: Answer, place: Place) {
+        let is_recorded = answer.is_recorded;
+        let agent = answer.take(place);
         tell(call, &agent, Speaker::default(), "callback_calling").await;
 
         let routed = tokio::select! {
@@ -189,6 +191,9 @@ impl Attempt {
         let refusal = match routed {
             Ok(caller) => {
                 self.turn.finish();
+                if is_recorded {
+                    call.record(&caller).await;
+                }
                 return call.clone().serve(caller, Winner::Leg(agent), 0).await;
             }
             Err(refusal) => refusal,

@@ -66,7 +66,7 @@ impl Conversation {
 
         let mut part = Part::Audio(sound, None);
         give_speaker(&mut part, &self.speaker);
-        self.line.play(Prompt::of(part));
+        self.line.play(Prompt::of(vec![part]));
         self.unplayed += 1;
     }
 

@@ -72,6 +72,13 @@ impl<'a> Stay<'a> {
                 self.call.trace.hands_on();
                 return Next::End;
             }
+
+            // Nothing may stand between a free agent and the caller, so the notice comes first.
+            let records_here = !is_elsewhere && self.queue.records_any_agent(&self.call.site);
+            if records_here || self.call.router.is_recorded() {
+                self.call.announce_recording(self.leg).await;
+            }
+
             if is_elsewhere && Box::pin(self.wait_elsewhere()).await.is_break() {
                 return Next::End;
             }
@@ -130,6 +137,9 @@ impl<'a> Stay<'a> {
                 _ = self.leg.ended() => Wish::HangUp,
                 answer = agents.until_answer(&place) => match answer {
                     Ok(answer) => {
+                        if answer.is_recorded {
+                            self.call.router.set_recorded();
+                        }
                         claim.into_iter().for_each(CallbackClaim::settle);
                         let agent = Winner::Leg(answer.take(place));
                         return Some(Ending::Next(Next::Answered(agent)));

@@ -77,6 +77,7 @@ pub(super) struct GroupTable {
     pub label: Option<Text>,
     pub missed: Option<Secrets>,
     pub missed_secret: Option<Secret>,
+    pub record: bool,
     pub otherwise: Option<Text>,
 }
 
@@ -101,6 +102,7 @@ pub(super) struct QueueTable {
     pub label: Option<Text>,
     pub missed: Option<Secrets>,
     pub missed_secret: Option<Secret>,
+    pub record: bool,
     pub otherwise: Option<Text>,
 }
 

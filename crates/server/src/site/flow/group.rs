@@ -27,6 +27,8 @@ pub(crate) struct Group {
     pub ring_time: Duration,
     /// Goes before the caller's name on the phones.
     pub label: Option<String>,
+    /// Whether a call that a member answers is recorded.
+    pub record: bool,
 }
 
 pub(crate) struct Member {
@@ -46,9 +48,11 @@ impl Group {
     /// How it rings, in a few words.
     pub fn summary(&self) -> String {
         let seconds = self.ring_time.as_secs();
+        let recorded = if self.record { ", recorded" } else { "" };
+
         match self.order {
-            RingOrder::Together => format!("together, for {seconds} s"),
-            RingOrder::InTurn => format!("in turn, for {seconds} s each"),
+            RingOrder::Together => format!("together, for {seconds} s{recorded}"),
+            RingOrder::InTurn => format!("in turn, for {seconds} s each{recorded}"),
         }
     }
 }
@@ -75,6 +79,7 @@ impl StepLoader<'_, '_> {
             order: table.order,
             ring_time: self.ring_time(&table.seconds, USUAL_SECONDS),
             label: label_of(&table.label),
+            record: table.record,
         }
     }
 

@@ -39,6 +39,8 @@ pub(crate) struct Queue {
     pub announcement_interval: Option<Duration>,
     pub max_wait: Duration,
     pub callbacks: CallbackRules,
+    /// Whether a call that an agent answers is recorded.
+    pub record: bool,
 }
 
 pub(crate) struct CallbackRules {
@@ -57,7 +59,21 @@ impl Queue {
             Strategy::Together => "all who are free",
             Strategy::InOrder => "the first who is free",
         };
-        format!("waits for {order}, for up to {} s", self.max_wait.as_secs())
+        let recorded = if self.record { ", recorded" } else { "" };
+        format!(
+            "waits for {order}, for up to {} s{recorded}",
+            self.max_wait.as_secs()
+        )
+    }
+
+    /// Whether a call is recorded that this agent answers.
+    pub fn records(&self, site: &Site, agent: &str) -> bool {
+        self.record || site.user(agent).is_some_and(|user| user.record)
+    }
+
+    pub fn records_any_agent(&self, site: &Site) -> bool {
+        let mut members = self.rules.members.iter();
+        members.any(|it| self.records(site, &it.agent))
     }
 
     /// The address at which an agent is rung.
@@ -148,6 +164,7 @@ impl StepLoader<'_, '_> {
             announcement_interval: (announce_seconds > 0).then(|| seconds(announce_seconds)),
             max_wait: self.time(&table.max_wait_seconds, 1800),
             callbacks,
+            record: table.record,
         }
     }
 

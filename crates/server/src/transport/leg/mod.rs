@@ -120,6 +120,11 @@ impl WeakLeg {
     pub fn is_alive(&self) -> bool {
         self.0.strong_count() > 0
     }
+
+    /// Whether it is a handle on `leg`.
+    pub fn is(&self, leg: &Leg) -> bool {
+        self.0.as_ptr() == Arc::as_ptr(&leg.0)
+    }
 }
 
 impl Leg {
@@ -233,6 +238,12 @@ impl Leg {
         self.seat().connection.core.stream.with(work)
     }
 
+    /// Plays `clip` once, after whatever else is playing.
+    pub fn play(&self, clip: Arc<Clip>) {
+        self.media(|session| session.play(clip, 0, false));
+        self.connection().core.stream.prepare_clips();
+    }
+
     /// Plays `clip` over and over, in place of whatever else is playing.
     pub fn repeat(&self, clip: Arc<Clip>) {
         let is_new = self.media(|session| {
@@ -297,6 +308,11 @@ impl Leg {
             stream.link(Some(partner));
             stream.prepare_clips();
         }
+    }
+
+    /// The leg that it is bridged to.
+    pub fn partner(&self) -> Option<Self> {
+        self.seat().partner.upgrade()
     }
 
     /// Takes the leg out of its bridge.
