@@ -35,6 +35,13 @@ fn the_metrics_keep_their_names_types_and_labels() {
             "dialtree_trunk_up gauge",
             "dialtree_trunk_registered gauge",
             "dialtree_phones gauge",
+            "dialtree_queue_waiting gauge",
+            "dialtree_queue_longest_wait_seconds gauge",
+            "dialtree_queue_within_service_level_total counter",
+            "dialtree_queue_answered_wait_seconds_total counter",
+            "dialtree_queue_calls_total counter",
+            "dialtree_queue_agents gauge",
+            "dialtree_agent_state gauge",
             "dialtree_draining gauge",
             "dialtree_tasks gauge",
         ]

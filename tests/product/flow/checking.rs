@@ -125,6 +125,10 @@ fn each_fault_of_a_step_has_its_line_and_its_mend() {
             ],
         ),
         (
+            menu("play = ['450.wav', '900.wav']"),
+            ["flow.toml:3:8: error", "takes one value"],
+        ),
+        (
             menu("tries = '2 times'"),
             ["flow.toml:3:9: error", "must be a whole number"],
         ),

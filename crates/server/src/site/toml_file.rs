@@ -231,7 +231,7 @@ impl<'a> TomlFile<'a> {
                 message,
                 "write a list as `[\"one\", \"two\"]`, and a repeated section as `[[name]]`",
             );
-        } else if message.starts_with("invalid type: sequence") {
+        } else if message == "invalid type: sequence, expected a string" {
             let help = "this takes one value, with no brackets, and its heading is `[name]`";
             self.error(span, "this is a list, or a repeated section", help);
         } else if message.starts_with("invalid type") && expects_number(message) {
