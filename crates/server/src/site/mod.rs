@@ -14,6 +14,7 @@ mod graph;
 mod headers;
 mod hold_music;
 mod languages;
+mod load;
 mod message_account;
 mod missed;
 mod numbers;
@@ -49,7 +50,6 @@ pub(crate) use self::accounts::{Account, Origin};
 pub use self::check::{CheckOptions, check};
 pub(crate) use self::controls::{Block, Controls, NamedScript, UploadedScript, uploaded_name};
 pub use self::coverage::{CoverageBranch, coverage_branches};
-use self::crawl::{Crawl, Crawled};
 use self::dial_plan::OWN_HOST;
 pub(crate) use self::dial_plan::{
     Objection, Target, is_open_to_others, resolve_app, resolve_target,
@@ -58,9 +58,8 @@ use self::emergency::emergency_numbers;
 pub use self::files::VOICEMAIL_DIALOGS;
 use self::files::display_name;
 pub(crate) use self::files::{BUILT_IN_DIALOGS, WatchedFile, file_key, load_file, locate_file};
-use self::flow::{FLOW_FILE, Flow, lint_flow, load_flow, public_source};
+use self::flow::Flow;
 pub(crate) use self::graph::{Graph, Node, RINGS};
-use self::hold_music::load_hold_music;
 pub(crate) use self::languages::serves;
 pub(crate) use self::missed::MissedNotices;
 use self::numbers::Numbers;
@@ -75,10 +74,9 @@ pub(crate) use self::secret::Secret;
 use self::settings::{Mailbox, Settings, Text, User};
 pub(crate) use self::stages::Stages;
 use self::toml_file::TomlFile;
-use self::url_logins::{UrlLogins, without_logins};
-use self::validate::validate_site;
+use self::url_logins::UrlLogins;
 pub(crate) use self::web_servers::WebClient;
-use self::web_servers::{WebServers, load_web_servers};
+use self::web_servers::WebServers;
 use crate::support::{clock, public_name};
 
 /// The name of the file that makes a folder a site.
@@ -184,105 +182,6 @@ impl Site {
             web: WebServers::default(),
             logins: UrlLogins::default(),
             settings,
-        }
-    }
-
-    /// Loads the site in a folder, and gives every fault in it. With an error among them there is
-    /// no site.
-    pub fn load(
-        path: &Path,
-        options: &CheckOptions,
-        schemes: Schemes,
-    ) -> (Option<Self>, Vec<Diagnostic>) {
-        let (site, faults) = Self::load_despite_faults(path, options, schemes);
-        let has_errors = faults.iter().any(Diagnostic::is_error);
-        (site.filter(|_| !has_errors), faults)
-    }
-
-    /// As [`Site::load`], but gives the site whenever its settings can be read.
-    pub(crate) fn load_despite_faults(
-        path: &Path,
-        options: &CheckOptions,
-        schemes: Schemes,
-    ) -> (Option<Self>, Vec<Diagnostic>) {
-        let file = if path.is_file() && path.ends_with(FLOW_FILE) {
-            path.with_file_name(SETTINGS_FILE)
-        } else if path.is_file() {
-            path.into()
-        } else {
-            path.join(SETTINGS_FILE)
-        };
-        let watched = WatchedFile::new(&file);
-
-        let source = match Source::read(&file, &Default::default()) {
-            Ok(source) => source,
-            Err(fault) if !file.exists() => {
-                let help = "name a site's folder, or make one with `dialtree init`";
-                return (None, vec![fault.with_help(help)]);
-            }
-            Err(fault) => return (None, vec![fault]),
-        };
-
-        let absolute = std::path::absolute(&file).unwrap_or_default();
-        let folder = resolved(absolute.parent().unwrap_or(path));
-        let mut toml = TomlFile::new(&source);
-        let unreadable_secret = if options.needs_secrets {
-            Severity::Error
-        } else {
-            Severity::Warning
-        };
-        let Some(mut settings) = toml.read(&folder, unreadable_secret) else {
-            return (None, toml.faults);
-        };
-
-        let logins = UrlLogins::take_from(&mut settings, &mut toml);
-        let mut site = Self::new(folder, settings, schemes);
-        site.logins = logins;
-        site.has_settings = true;
-        site.watched.push(watched);
-
-        let (flow_source, unreadable_flow) = site.read_flow();
-        let mut flow = TomlFile::new(&flow_source);
-        flow.faults.extend(unreadable_flow);
-        load_flow(&mut site, &mut flow, unreadable_secret);
-
-        validate_site(&mut site, &mut toml);
-        load_hold_music(&mut site, &mut toml);
-        load_web_servers(&mut site, &mut toml);
-
-        let mut crawl = Crawl::new(&mut site, options);
-        crawl.site(&mut toml);
-        crawl.flow(&flow);
-        let Crawled { faults, entrances } = crawl.finish();
-
-        // A step that has an error would bring warnings that go away with it.
-        if !flow.faults.iter().chain(&faults).any(Diagnostic::is_error) {
-            lint_flow(&site, &entrances, &mut flow);
-        }
-
-        for file in [&mut toml, &mut flow] {
-            site.watched.append(&mut file.secret_files);
-        }
-
-        let all = [toml.into_faults(), flow.into_faults(), faults];
-        let faults: Vec<_> = all.into_iter().flatten().map(without_logins).collect();
-        site.faults.clone_from(&faults);
-        (Some(site), faults)
-    }
-
-    /// Gives an empty text if there is no flow, or with the fault if it cannot be read.
-    fn read_flow(&mut self) -> (Source, Option<Diagnostic>) {
-        let path = self.folder.join(FLOW_FILE);
-        let name = display_name(&path);
-        self.watched.push(WatchedFile::new(&path));
-
-        match Source::read(Path::new(&name), &Default::default()) {
-            Ok(source) => {
-                let shown = public_source(&source).into();
-                self.sources.insert(FLOW_FILE.into(), shown);
-                (source, None)
-            }
-            Err(fault) => (Source::new(name, ""), path.exists().then_some(fault)),
         }
     }
 
