@@ -28,13 +28,15 @@ expect.set_options(timeout=30_000)
 
 
 class Console(unittest.TestCase):
-    def serve(self, settings="", example="office"):
+    def serve(self, settings="", example="office", flow=""):
         self.server = Dialtree(self)
         site = self.server.folder / "office"
         shutil.copytree(ROOT / "examples" / example, site, ignore=shutil.ignore_patterns("data"))
         issue(site)
         with (site / "dialtree.toml").open("a") as file:
             file.write(f"password = 'hush'\n[speech]\ntranscribe_messages = false\n{settings}")
+        if flow:
+            (site / "flow.toml").write_text(flow)
         self.server.start(site)
         self.link = until("the link", lambda: re.search(r"Console at (\S+)", self.server.process.log()))[1]
         self.url = self.link.split("/login")[0]
@@ -232,10 +234,10 @@ class Console(unittest.TestCase):
         page = self.browse()
         page.goto(self.link)
         self.visit(page, "Status")
-        page.get_by_label("Until the start of").press_sequentially("0104")
+        page.get_by_label("Until day").press_sequentially("0104")
         page.get_by_role("button", name="Close now").click()
-        self.assertEqual(self.server.ask("hours", "office")["set"], "auto")
-        page.get_by_label("Until the start of").fill("2099-01-04")
+        self.assertEqual(page.request.get(f"{self.url}/api/v1/hours/office").json()["set"], "auto")
+        page.get_by_label("Until day").fill("2099-01-04")
         page.get_by_role("button", name="Close now").click()
         expect(page.locator("main")).to_contain_text("closed by an override")
         expect(page.locator("main")).to_contain_text("2099")
@@ -249,11 +251,11 @@ class Console(unittest.TestCase):
         self.look(page, "steps")
 
     def test_a_queue_shows_who_waits_and_an_agent_is_paused_by_a_button(self):
-        self.serve(example="practice")
-        account = f"<{self.server.uri('102')}>;auth_pass=example-102;regint=600"
+        settings = "[[user]]\nname = '102'\npassword = 'hush'\n[[number]]\nmatch = 'line'\nto = 'queue:bookings'\n"
+        self.serve(settings, flow="[queue.bookings]\nagents = ['102']")
+        account = f"<{self.server.uri('102')}>;auth_pass=hush;regint=600"
         agent = Baresip(self, account, host="127.0.0.2")
         self.server.process.logs("user 102 has 1 phone(s) registered")
-        self.server.run("hours", "practice", "--set", "open")
 
         page = self.browse()
         page.goto(self.link)
@@ -262,9 +264,8 @@ class Console(unittest.TestCase):
         expect(page.get_by_role("button", name="Resume 102")).to_be_visible()
 
         caller = Baresip(self)
-        caller.call(self.server.uri("+12025550100"))
-        caller.press("3")
-        expect(page.locator("main")).to_contain_text("On the line", timeout=30_000)
+        caller.call(self.server.uri("line"))
+        expect(page.locator("main")).to_contain_text("On the line")
         self.look(page, "queue")
 
         page.get_by_role("button", name="Resume 102").click()

@@ -73,9 +73,13 @@ export function hoursCard(me, changed) {
             h(
               "div",
               { class: "actions" },
-              field("Until the start of", day),
-              field("Or until this time of it", time),
-              h("p", { class: "faint" }, "With neither, it lasts until the schedule next changes."),
+              field("Until day", day),
+              field("Until time", time),
+              h(
+                "p",
+                { class: "faint" },
+                "A day alone means its start. With neither, the schedule's next change ends it.",
+              ),
             ),
         )
       : "";

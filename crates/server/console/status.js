@@ -13,16 +13,24 @@ const figure = (label, value) => h("div", { class: "card" }, h("p", { class: "fa
 export async function show({ me, signal }) {
   const page = h("div");
   const drawHours = hoursCard(me, update);
+  const queues = h("div");
   let shown = "";
+  let shownLines = "";
 
   /** @type {(label: string, target: string) => HTMLElement | false} */
   const action = (label, target) =>
     me.role === "admin" && h("button", { onclick: () => api(target, "POST").finally(update) }, label);
 
   async function update() {
-    const replies = await Promise.all(
-      ["status", "alarms", "trunks", "phones", "hours", "queues"].map((name) => api(name)),
-    );
+    const names = ["queues", "status", "alarms", "trunks", "phones", "hours"];
+    const [lines, ...replies] = await Promise.all(names.map((name) => api(name)));
+
+    // Waits grow all the time, and drawing the whole page anew would take the focus from its fields.
+    if (shownLines !== (shownLines = JSON.stringify(lines))) {
+      queues.replaceChildren(
+        ...lines.map((/** @type {import("./queues.js").Queue} */ it) => queueCard(me, it, update)),
+      );
+    }
     if (shown === (shown = JSON.stringify(replies))) return;
     const [[status], [alarms, trunks, phones]] = [replies, /** @type {Rows[]} */ (replies.slice(1))];
     const alarmRows = alarms.map((it) => [
@@ -65,7 +73,7 @@ export async function show({ me, signal }) {
         figure("Running since", when(me, status.started)),
       ),
       drawHours(replies[4]),
-      .../** @type {import("./queues.js").Queue[]} */ (replies[5]).map((queue) => queueCard(me, queue, update)),
+      queues,
       card("Alarms", table(["Alarm", "Why", "Since", ""], alarmRows, empty("No alarms", "Nothing needs you."))),
       card(
         "Trunks",
