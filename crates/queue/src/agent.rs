@@ -10,7 +10,9 @@ use tokio::time::Instant;
 /// How long an agent who has not answered is left alone.
 const RETRY: Duration = Duration::from_secs(5);
 /// A phone may say that it is busy while it still clears its last call.
-const FIRST_RETRY_IF_BUSY: Duration = Duration::from_secs(1);
+const RETRY_WHILE_CLEARING: Duration = Duration::from_secs(1);
+/// How long after its last call a phone may still be clearing it.
+const CLEARING: Duration = Duration::from_secs(2);
 /// The rest of an outside agent doubles with each miss, up to this.
 const LONGEST_RETRY: Duration = Duration::from_secs(60);
 
@@ -184,8 +186,9 @@ impl Agent {
 
     /// One who is away would otherwise be the longest idle for every caller.
     pub fn miss(&mut self, miss: Miss, is_outside: bool, now: Instant) {
+        let has_just_hung_up = self.idle_since.is_some_and(|since| now < since + CLEARING);
         let rest = match (miss, self.misses) {
-            (Miss::Busy, 0) => FIRST_RETRY_IF_BUSY,
+            (Miss::Busy, 0) if has_just_hung_up => RETRY_WHILE_CLEARING,
             (_, earlier) if is_outside => LONGEST_RETRY.min(RETRY * (1 << earlier.min(4))),
             _ => RETRY,
         };

@@ -277,3 +277,18 @@ async fn each_caller_is_counted_once() {
     );
     assert_eq!(counts.answered_wait_seconds, 21.0);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_busy_phone_is_tried_again_soon_only_if_it_has_just_hung_up() {
+    for (since_last_call, rest) in [(0, 1), (30, 5)] {
+        let office = Office::new(&[("q", rules(["ann"]))]);
+        talk(&office, 10).await;
+        sleep(seconds(since_last_call)).await;
+
+        let place = office.call("q");
+        place.missed(&offer(&place).await, Miss::Busy);
+        let refused = Instant::now();
+        offer(&place).await;
+        assert_eq!(refused.elapsed(), seconds(rest));
+    }
+}
