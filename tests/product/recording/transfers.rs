@@ -6,7 +6,7 @@ use super::{PRIVATE, channels, converse, export, has_turns, office, recorded, re
 use crate::desk::{
     Office, dialog_of, offer, provisional, put_through, refer, shown, transfer_outcome,
 };
-use crate::rig::{Lab, sound};
+use crate::rig::{Lab, sound, until};
 
 const MOMENT: Duration = Duration::from_millis(100);
 
@@ -130,4 +130,14 @@ fn a_caller_who_is_transferred_into_a_recorded_call_is_told_so() {
     let recording = &recordings(&office.server, 1)[0];
     assert_eq!(recording["caller"], "bob");
     has_turns(&channels(&export(&office.server, recording)), 2);
+
+    let callers_own = until("the caller's record", || {
+        let calls = office.server.ask(&["calls", "list"]);
+        let call = calls.as_array()?.iter().find(|it| it["number"] == "bob")?;
+        Some(call["id"].as_str()?.to_owned())
+    });
+    let found = office
+        .server
+        .ask(&["recordings", "list", "--call", &callers_own]);
+    assert_eq!(found[0]["id"], recording["id"]);
 }

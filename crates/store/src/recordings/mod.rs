@@ -10,7 +10,7 @@ use serde::Serialize;
 
 pub use self::transcripts::{Speaker, Turn};
 use crate::sql::{Database, Row, Statement, params};
-use crate::{AudioFile, AudioId, Result, Store};
+use crate::{AudioFile, AudioId, CallEvent, Result, Store, TraceEvent};
 
 const SELECT: &str = "SELECT id, call, started, caller, caller_name, number, answered_by, language,
     seconds, bytes, cut_short, CASE WHEN transcript IS NULL THEN 0 ELSE 1 END AS transcribed
@@ -181,8 +181,30 @@ impl Store {
         }
     }
 
-    /// The newest first.
+    /// The newest first. A call that has none of its own has those of the call that its party was
+    /// transferred into.
     pub fn recordings(&self, filter: &RecordingFilter) -> Result<Vec<Recording>> {
+        let own = self.own_recordings(filter)?;
+        let Some(id) = filter.call.as_ref().filter(|_| own.is_empty()) else {
+            return Ok(own);
+        };
+
+        let trace = self.call(id)?.map(|call| call.trace).unwrap_or_default();
+        let later_call = trace.into_iter().find_map(|entry| match entry.event {
+            TraceEvent::Call(CallEvent::HandedOver { call }) => Some(call),
+            _ => None,
+        });
+
+        match later_call {
+            None => Ok(own),
+            call => self.own_recordings(&RecordingFilter {
+                call,
+                ..filter.clone()
+            }),
+        }
+    }
+
+    fn own_recordings(&self, filter: &RecordingFilter) -> Result<Vec<Recording>> {
         let since = filter.since.map_or(i64::MIN, Timestamp::as_millisecond);
         let until = filter.until.map_or(i64::MAX, Timestamp::as_millisecond);
 
