@@ -115,7 +115,7 @@ impl Board {
         line.expect("a place keeps its line")
     }
 
-    fn waiter(&mut self, spot: &Spot) -> &mut Waiter {
+    pub fn waiter(&mut self, spot: &Spot) -> &mut Waiter {
         let waiter = self.line(spot).waiters.get_mut(&spot.ticket);
         waiter.expect("a place keeps its waiter")
     }

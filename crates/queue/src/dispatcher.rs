@@ -174,6 +174,11 @@ impl Place {
         self.dispatcher.board().is_served(&self.spot)
     }
 
+    /// Somebody else has been transferred into the place.
+    pub fn change_caller(&self, caller: String) {
+        self.dispatcher.board().waiter(&self.spot).arrival.caller = caller;
+    }
+
     pub fn waited(&self) -> Duration {
         self.spot.ticket.since.elapsed()
     }

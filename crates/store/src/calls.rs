@@ -172,6 +172,15 @@ fn read(row: &Row) -> Result<CallRecord> {
     })
 }
 
+/// With the legs and the trace.
+pub(crate) fn read_whole(row: &Row) -> Result<CallRecord> {
+    Ok(CallRecord {
+        legs: serde_json::from_str(&row.get::<String>("legs")?).unwrap_or_default(),
+        trace: crate::trace::read(&row.get::<String>("trace")?),
+        ..read(row)?
+    })
+}
+
 /// `verb` names a table with the columns of `calls`.
 pub(crate) fn insertion(verb: &str, call: &CallRecord) -> Statement {
     let row = params![
@@ -257,17 +266,9 @@ impl Store {
     }
 
     pub fn call(&self, id: &str) -> Result<Option<CallRecord>> {
-        let whole = |row: &Row| {
-            let legs = serde_json::from_str(&row.get::<String>("legs")?).unwrap_or_default();
-            Ok(CallRecord {
-                legs,
-                trace: crate::trace::read(&row.get::<String>("trace")?),
-                ..read(row)?
-            })
-        };
         Ok(self
             .main()
-            .query("SELECT * FROM calls WHERE id = ?1", params![id], whole)?
+            .query("SELECT * FROM calls WHERE id = ?1", params![id], read_whole)?
             .pop())
     }
 

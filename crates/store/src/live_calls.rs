@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use crate::calls::insertion;
+use crate::calls::{insertion, read_whole};
 use crate::sql::{Statement, params};
 use crate::{CallRecord, Result, Store};
 
@@ -25,13 +25,14 @@ impl Store {
         self.local.run_unless_full(statements).map(drop)
     }
 
-    /// Gives the calls that the last server left unfinished their records, and says how many there
-    /// were. Only a server that has noted no call of its own may do this.
-    pub fn recover_calls(&self) -> Result<usize> {
-        let sql = "SELECT 1 FROM live_calls";
-        let count = self.local.query(sql, &[], |_| Ok(()))?.len();
-        if count == 0 {
-            return Ok(0);
+    /// Gives the calls that the last server left unfinished their records, and returns those as they
+    /// were last noted. Only a server that has noted no call of its own may do this.
+    pub fn recover_calls(&self) -> Result<Vec<CallRecord>> {
+        let calls = self
+            .local
+            .query("SELECT * FROM live_calls", &[], read_whole)?;
+        if calls.is_empty() {
+            return Ok(calls);
         }
 
         let steps = [
@@ -42,6 +43,6 @@ impl Store {
         ];
         self.local
             .run(steps.map(|sql| Statement::new(sql, &[])).into())?;
-        Ok(count)
+        Ok(calls)
     }
 }

@@ -129,7 +129,7 @@ fn opens_whole(kept: &str) -> (usize, usize, usize, usize, usize) {
         store.controls().unwrap().len(),
         store.changes(9).unwrap().len(),
         store.resume_subscriptions(at(0), 1).unwrap().len(),
-        store.recover_calls().unwrap(),
+        store.recover_calls().unwrap().len(),
         store
             .recording_transcript("r1")
             .unwrap()
@@ -465,7 +465,10 @@ fn only_a_call_that_never_ended_is_recovered_and_only_once() {
         .unwrap();
     store.write_calls(&[], &[], at(9)).unwrap();
 
-    assert_eq!([1, 0], [(); 2].map(|()| store.recover_calls().unwrap()));
+    assert_eq!(
+        [1, 0],
+        [(); 2].map(|()| store.recover_calls().unwrap().len())
+    );
     store.replicate().unwrap();
 
     let cut_off = store.call("a").unwrap().unwrap();

@@ -1,5 +1,7 @@
 //! Callers who keep their place in a queue, and are called back.
 
+use std::fs;
+
 use serde_json::Value;
 
 use super::queues::{MUSIC, seconds, takes, with_queue};
@@ -200,4 +202,46 @@ fn a_call_back_that_no_agent_takes_in_time_is_mailed_as_missed() {
         "{mail}"
     );
     assert!(mail.contains("call back"), "{mail}");
+}
+
+#[test]
+fn the_call_backs_of_a_queue_that_is_renamed_are_mailed_as_missed() {
+    let smtp = Smtp::with_rules(&[]);
+    let keys = format!("{KEYS}missed = 'desk@example.com'");
+    let office = Office::with(|site| with_queue(site, &keys).section(&smtp.settings));
+    let _ann = office.desk("ann");
+    office.server.api("POST", "agents/ann/pause", "");
+    office.ask_for_callback(11, "51");
+
+    for (file, old, new) in [
+        ("flow.toml", "[queue.q]", "[queue.r]"),
+        ("dialtree.toml", "queue:q", "queue:r"),
+    ] {
+        let file = office.server.site.file(file);
+        fs::write(&file, fs::read_to_string(&file).unwrap().replace(old, new)).unwrap();
+    }
+
+    let mail = smtp.mail(0).text;
+    assert!(mail.contains("Missed call from +12025550111"), "{mail}");
+    office.server.logs("as the site no longer has its queue");
+}
+
+#[test]
+fn a_caller_who_calls_again_is_not_counted_behind_their_own_call_back() {
+    let lab = Lab::open();
+    let office = Office::queueing(KEYS);
+    let _ann = office.desk("ann");
+    let _line = office.busy("ann");
+    office.ask_for_callback(11, "51");
+
+    let mut again = office.waiter(11);
+    again.hears(MUSIC);
+    again.press("52911#");
+    lab.wait(seconds(2));
+    again.hang_up();
+    lab.wait(seconds(2));
+
+    let story = office.server.story();
+    assert!(story.contains("is number 1 in queue:q"), "{story}");
+    assert!(story.contains("`[dial] allow` lacks"), "{story}");
 }

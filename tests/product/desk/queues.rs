@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use serde_json::json;
 
-use super::{Office, hear_each_other, refer, transfer_outcome};
+use super::{Office, dialog_of, hear_each_other, refer, transfer_outcome};
+use crate::notices::smtp::Smtp;
 use crate::rig::{Lab, Phone, Site, until};
 
 pub(super) const MUSIC: f64 = 450.0;
@@ -275,4 +276,50 @@ fn a_caller_who_gives_up_is_missed_and_the_ringing_stops() {
         json!([call["missed"], call["detail"], waited]),
         json!([true, "hung up in queue:q", 7.0])
     );
+}
+
+#[test]
+fn a_caller_who_is_put_in_a_colleagues_place_waits_and_is_missed_as_themselves() {
+    let office = Office::queueing("agents = 'bob'\nannounce_seconds = 0");
+    let _bob = office.desk("bob");
+    let _bobs_call = office.busy("bob");
+    let (mut caller, mut ann) = office.talking("ann");
+
+    let mut line = office.dials("ann", "700");
+    refer(&mut ann, "dialtree", Some(&dialog_of(&line.outcome())));
+    assert_eq!(transfer_outcome(&mut ann), 200);
+    caller.hears(MUSIC);
+
+    let waiting = office.server.api("GET", "waiting", "").json();
+    assert_eq!(waiting[0]["caller"], "+12025550123");
+
+    caller.talk(2.0, 600.0);
+    caller.hang_up();
+    let call = until("the record", || {
+        let missed = office.server.ask(&["calls", "list", "--missed"]);
+        missed.get(0).cloned()
+    });
+    assert_eq!(
+        json!([call["caller"], call["caller_name"], call["source"]]),
+        json!(["+12025550123", "Pat Doe", "user ann"])
+    );
+    assert!(call["seconds"].as_f64().unwrap() >= 2.0, "{call}");
+}
+
+#[test]
+fn a_caller_whom_a_crash_cuts_off_in_line_is_mailed_as_missed() {
+    let smtp = Smtp::with_rules(&[]);
+    let keys = "agents = 'ann'\nannounce_seconds = 0\nmissed = 'desk@example.com'";
+    let mut office = Office::with(|site| with_queue(site, keys).section(&smtp.settings));
+    let mut ann = office.desk("ann");
+    let caller = office.waiter(11);
+    ann.rings();
+
+    // The store hears of a call within a second and a quarter.
+    caller.talk(3.0, 600.0);
+    office.server.crash_and_restart();
+
+    let mail = smtp.mail(0).text;
+    assert!(mail.contains("Missed call from +12025550111"), "{mail}");
+    assert!(mail.contains("queue:q"), "{mail}");
 }

@@ -229,8 +229,14 @@ impl Call {
 
     /// Puts the party on `newcomer` in the place of the leg that is named, if that is still there.
     fn lend(&self, newcomer: &Leg, named: &Named) -> Option<Loan> {
+        let takes_callers_place = named.leg.is_incoming();
         let loan = named.leg.replace_with(newcomer)?;
+
         let other = &named.call.trace;
+        if takes_callers_place {
+            let party = newcomer.party();
+            other.change_caller(self.site.name_of(&party), party.name);
+        }
         self.lend_recordings(newcomer, &named.call, &named.leg);
 
         other.event(CallEvent::Replaced);

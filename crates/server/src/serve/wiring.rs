@@ -103,7 +103,8 @@ impl Wiring {
             outbox: outbox.clone(),
             asr: asr.clone(),
         });
-        let (cdr_writer, records) = CdrWriter::start(store.clone(), health.clone());
+        let (cdr_writer, records) =
+            CdrWriter::start(site.clone(), store.clone(), health.clone(), outbox.clone());
 
         let controls = Arc::new(ControlStore::new(
             site.clone(),

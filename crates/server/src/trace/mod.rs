@@ -218,6 +218,18 @@ impl CallTrace {
         lock(&self.seeking).meet(Some(who));
     }
 
+    /// Notes that a transfer has put somebody in the caller's place. A call that nobody has taken
+    /// yet becomes theirs, as it is they who wait, and who may be missed.
+    pub fn change_caller(&self, caller: String, name: Option<String>) {
+        if lock(&self.seeking).answered_by().is_some() {
+            return;
+        }
+
+        let mut record = lock(&self.record);
+        record.caller = caller;
+        record.caller_name = name;
+    }
+
     /// Notes that a later call, or one on another node, looks after the caller. This one is then
     /// not missed.
     pub fn hands_on(&self) {
@@ -411,7 +423,7 @@ impl CallTrace {
     pub fn finish(&self) -> CallRecord {
         let record = std::mem::take(&mut *lock(&self.record));
         let mut record = self.with_seeking(record);
-        if record.legs.iter().all(|leg| leg.direction != Direction::In) {
+        if !ends_with_its_caller(&record) {
             record.seconds = self.seconds();
         }
 
@@ -423,6 +435,19 @@ impl CallTrace {
 
         record
     }
+}
+
+/// A call that the server has placed has no caller's leg, and a transfer may outlast that leg.
+fn ends_with_its_caller(record: &CallRecord) -> bool {
+    let is_transfer = |entry: &TraceEntry| {
+        matches!(
+            entry.event,
+            TraceEvent::Call(CallEvent::Replaced | CallEvent::Referred { .. })
+        )
+    };
+
+    record.legs.iter().any(|leg| leg.direction == Direction::In)
+        && !record.trace.iter().any(is_transfer)
 }
 
 fn in_tenths(time: Duration) -> f64 {

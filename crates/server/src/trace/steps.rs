@@ -52,6 +52,9 @@ pub fn sentence(event: &CallEvent) -> String {
             format!("{agent} has not taken the call{consequence}")
         }
         CallEvent::CallbackAsked { number } => format!("the caller asks to be called at {number}"),
+        CallEvent::CallbackRefused => {
+            "the caller has typed a number that is too short, or that `[dial] allow` lacks".into()
+        }
         CallEvent::CallbackFor { call } => format!("this is the call back for call {call}"),
         CallEvent::CallbackFailed { why, again } => {
             let outlook = if *again {
@@ -69,6 +72,12 @@ pub fn sentence(event: &CallEvent) -> String {
         CallEvent::RecordingBegan { recording } => format!("recording {recording} begins"),
         CallEvent::RecordingPaused { who } => format!("{who} has paused the recording"),
         CallEvent::RecordingResumed { who } => format!("{who} has resumed the recording"),
+        CallEvent::CutOff { sought } => {
+            format!(
+                "a crash has cut off the caller's wait for {}",
+                sought.join(" and ")
+            )
+        }
         CallEvent::Other => String::new(),
     }
 }
@@ -179,7 +188,9 @@ pub(super) fn each_text(event: &mut TraceEvent, mut visit: impl FnMut(&mut Strin
             | CallEvent::DisconnectTone
             | CallEvent::Overridden { .. }
             | CallEvent::InLine { .. }
+            | CallEvent::CallbackRefused
             | CallEvent::CallbackFor { .. }
+            | CallEvent::CutOff { .. }
             | CallEvent::WaitsAt { .. }
             | CallEvent::CameFrom { .. }
             | CallEvent::RecordingAnnounced

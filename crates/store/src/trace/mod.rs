@@ -136,6 +136,8 @@ pub enum CallEvent {
     AgentMissed { agent: String, paused: bool },
     /// The caller keeps their place, and will be called at this number.
     CallbackAsked { number: String },
+    /// The caller has typed a number for a call back that may not be dialled.
+    CallbackRefused,
     /// The call is made for the caller of the call that has this id.
     CallbackFor { call: String },
     /// The caller could not be called back. They have no more tries unless `again` is set.
@@ -152,6 +154,8 @@ pub enum CallEvent {
     RecordingPaused { who: String },
     /// One of those has resumed it.
     RecordingResumed { who: String },
+    /// A crash has ended the call while it was for these groups, queues and users.
+    CutOff { sought: Vec<String> },
     /// A step that was stored with its sentence alone.
     Other,
 }

@@ -152,12 +152,13 @@ impl<'a> Attendant<'a> {
     }
 
     async fn offer_callback(&mut self, exit: &Exit) -> Result<Option<Number>, HungUp> {
-        let Call { site, trace, .. } = self.call;
-        trace.flow_exit(self.step.taking(exit, String::new()));
+        self.call
+            .trace
+            .flow_exit(self.step.taking(exit, String::new()));
         self.conversation.hold(None);
         self.conversation.stop_speaking();
 
-        let number = ask_for_number(&mut self.conversation, site, &self.leg.party()).await?;
+        let number = ask_for_number(&mut self.conversation, self.call, &self.leg.party()).await?;
         if number.is_none() {
             self.conversation.say("callback_cancelled", &[]);
             self.plan_announcement();

@@ -1,6 +1,7 @@
 //! Calls back those who have asked for it. An agent is rung first and the caller only then, so that
 //! nobody is called in order to wait again, or when nobody is at work.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -15,6 +16,7 @@ use super::conversation::tell;
 use crate::call::{Admitted, Call, RingOptions, Switch};
 use crate::routing::{CallSetup, Winner, into_routed, status_line};
 use crate::services::{CallbackTurn, Queues};
+use crate::site::Site;
 use crate::site::flow::{Queue, Speaker, StepId, StepKind};
 use crate::support::{clock, lock};
 use crate::transport::{FarEnd, Leg};
@@ -30,17 +32,31 @@ const LINGER: Duration = Duration::from_secs(70);
 
 /// Gives each call back that is due its place in line. It never ends.
 pub(crate) async fn keep_calling_back(switch: Arc<Switch>, queues: Arc<Queues>) {
+    // For each queue, the last site that had it. That says who is told of the queue's missed calls.
+    let mut last_sites: HashMap<String, Arc<Site>> = HashMap::new();
+
     loop {
+        let site = queues.site();
+        last_sites.retain(|queue, _| queues.callbacks.has_any_for(queue));
+        last_sites.extend(site.flow.queues().map(|it| (it.name.clone(), site.clone())));
+
         if queues.are_held_here() && !switch.lifecycle().refuses_calls() {
+            queues
+                .callbacks
+                .recall(|queue| site.flow.queue(queue).is_none());
+
             for turn in queues.callbacks.take_due() {
                 let attempt = Attempt {
                     switch: switch.clone(),
                     queues: queues.clone(),
                     turn,
                 };
-                attempt.begin();
+                let last_site = last_sites.get(&attempt.turn.callback.queue);
+                attempt.begin(&site, last_site.unwrap_or(&site));
             }
         }
+
+        drop(site);
         let _ = timeout(ROUND, queues.callbacks.changed.notified()).await;
     }
 }
@@ -54,16 +70,15 @@ struct Attempt {
 
 impl Attempt {
     /// It takes its place at once, so that the oldest of several has the agent who is free.
-    fn begin(self) {
-        let site = self.queues.site();
+    fn begin(self, site: &Arc<Site>, last_with_queue: &Arc<Site>) {
         let Some(queue) = site.flow.queue(&self.turn.callback.queue) else {
-            tokio::spawn(self.give_up("the site no longer has its queue"));
+            tokio::spawn(self.give_up(last_with_queue.clone(), "the site no longer has its queue"));
             return;
         };
 
         let waited = self.turn.waited();
         let Some(time_left) = queue.callbacks.max_age.checked_sub(waited) else {
-            tokio::spawn(self.give_up("no agent has been free in time"));
+            tokio::spawn(self.give_up(site.clone(), "no agent has been free in time"));
             return;
         };
 
@@ -87,7 +102,7 @@ impl Attempt {
             return;
         };
 
-        let Some((call, nobody)) = self.admit() else {
+        let Some((call, nobody)) = self.admit(self.queues.site()) else {
             drop(place);
             return sleep(NO_ROOM).await;
         };
@@ -113,12 +128,11 @@ impl Attempt {
 
     /// A call from the caller's number, with a leg that stands for them and holds its place under
     /// the limits.
-    fn admit(&self) -> Option<(Arc<Call>, Leg)> {
+    fn admit(&self, site: Arc<Site>) -> Option<(Arc<Call>, Leg)> {
         if self.switch.lifecycle().refuses_calls() {
             return None;
         }
 
-        let site = self.queues.site();
         let callback = &self.turn.callback;
         let caller = Address::new(
             callback.caller_name.clone(),
@@ -222,8 +236,8 @@ impl Attempt {
     }
 
     /// Makes a missed call of it.
-    async fn give_up(self, why: &'static str) {
-        let Some((call, nobody)) = self.admit() else {
+    async fn give_up(self, site: Arc<Site>, why: &'static str) {
+        let Some((call, nobody)) = self.admit(site) else {
             return sleep(NO_ROOM).await;
         };
 
@@ -238,6 +252,11 @@ fn address_of_queue(callback: &Callback) -> String {
 }
 
 fn note_failure(call: &Call, why: String, again: bool) {
+    if !again {
+        let id = &call.trace.id;
+        tracing::warn!("call {id}: a call back is given up, and is a missed call, as {why}");
+    }
+
     let detail = format!("a call back has failed: {why}");
     call.trace.set_outcome(CallOutcome::Unanswered, detail);
     call.trace.event(CallEvent::CallbackFailed { why, again });

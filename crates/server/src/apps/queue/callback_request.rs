@@ -3,8 +3,10 @@
 use std::time::Duration;
 
 use dialtree_address::{Address, Number, NumberFormat};
+use dialtree_store::CallEvent;
 
 use super::conversation::{Conversation, HungUp};
+use crate::call::Call;
 use crate::site::Site;
 
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -29,9 +31,10 @@ pub(super) fn is_worth_offering(site: &Site, caller: &Address) -> bool {
 /// Gives nothing if the caller would rather wait, or gets nowhere.
 pub(super) async fn ask_for_number(
     caller: &mut Conversation,
-    site: &Site,
+    call: &Call,
     address: &Address,
 ) -> Result<Option<Number>, HungUp> {
+    let Call { site, trace, .. } = call;
     let mut proposed = site.callback_number(&site.name_of(address));
     let mut is_own = proposed.is_some();
     let mut tries = 0;
@@ -46,6 +49,7 @@ pub(super) async fn ask_for_number(
             if proposed.is_none() {
                 tries += 1;
                 if !digits.is_empty() {
+                    trace.event(CallEvent::CallbackRefused);
                     caller.say("callback_not_allowed", &[]);
                 }
             }

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use dialtree_address::Number;
 use dialtree_queue::{Arrival, Departure, Place, TurnedAway};
+use dialtree_sip::Cause;
 use dialtree_store::{CallEvent, CallOutcome, Callback};
 use tokio::sync::watch;
 use tokio::time::Instant;
@@ -115,6 +116,10 @@ impl<'a> Stay<'a> {
             Err(TurnedAway::Unstaffed) => return Some(Ending::Overflow("no agent is there")),
         };
 
+        if let Some(claim) = &claim {
+            claim.vacated().await;
+        }
+
         let patience = self.queue.max_wait.saturating_sub(waited);
         let mut attendant = Attendant::new(self.call, self.leg, self.step, self.queue, patience);
         attendant.greet(&place, claim.is_some());
@@ -147,6 +152,11 @@ impl<'a> Stay<'a> {
                     Err(Unstaffed) => break overflow("the last agent has gone"),
                 },
                 wish = attendant.attend(&place) => wish,
+                () = self.leg.replaced() => {
+                    place.change_caller(self.call.site.name_of(&self.leg.party()));
+                    attendant.greet(&place, false);
+                    continue;
+                }
                 _ = self.holder.changed() => match *self.holder.borrow() {
                     Holder::Here => continue,
                     Holder::Elsewhere(_) => break (Departure::Moved, None),
@@ -174,7 +184,10 @@ impl<'a> Stay<'a> {
 
     /// A caller who still has a call back coming has not been missed.
     fn note_hang_up(&self, claim: &Option<CallbackClaim>) -> Next {
-        let detail = format!("hung up in {}", self.step.id);
+        let detail = match self.leg.end() {
+            None | Some(Cause::Bye) => format!("hung up in {}", self.step.id),
+            Some(cause) => format!("cut off in {}: {cause}", self.step.id),
+        };
         self.call.trace.set_outcome(CallOutcome::Unanswered, detail);
 
         if claim.is_some() {

@@ -3,10 +3,10 @@
 use std::sync::Weak;
 use std::time::Duration;
 
-use dialtree_store::{CallOutcome, CallRecord, EndedBy};
+use dialtree_store::{CallEvent, CallOutcome, CallRecord, EndedBy, TraceEntry, TraceEvent};
 use tokio::time::Instant;
 
-use crate::trace::CallTrace;
+use crate::trace::{CallTrace, sentence};
 
 /// The store is told that the calls go on whenever the youngest has grown by one part in this many.
 const HEARTBEAT_SHARE: u32 = 10;
@@ -19,7 +19,8 @@ struct LiveCall {
     /// What had become of it when it was last noted. A change in that is worth a write, and a mere
     /// step is not.
     noted_detail: Option<String>,
-    noted_as_missed: bool,
+    /// Whom it was then for, if it would have been a missed call.
+    noted_as_missed_by: Option<Vec<String>>,
 }
 
 #[derive(Default)]
@@ -35,7 +36,7 @@ impl LiveCalls {
             trace,
             began: Instant::now(),
             noted_detail: None,
-            noted_as_missed: false,
+            noted_as_missed_by: None,
         });
     }
 
@@ -49,8 +50,8 @@ impl LiveCalls {
                 return false;
             };
             let noted = call.noted_detail.as_ref();
-            let missed = trace.would_be_missed();
-            if missed == call.noted_as_missed
+            let missed_by = trace.would_be_missed().then(|| trace.sought());
+            if missed_by == call.noted_as_missed_by
                 && noted.is_some_and(|detail| *detail == trace.summary().detail)
             {
                 return true;
@@ -63,8 +64,8 @@ impl LiveCalls {
             }
 
             call.noted_detail = Some(record.detail.clone());
-            call.noted_as_missed = missed;
-            news.push(as_cut_off(CallRecord { missed, ..record }));
+            call.noted_as_missed_by.clone_from(&missed_by);
+            news.push(as_cut_off(record, missed_by));
             true
         });
         news
@@ -84,7 +85,28 @@ impl LiveCalls {
     }
 }
 
-fn as_cut_off(record: CallRecord) -> CallRecord {
+/// The groups, queues and users that a call was for when a crash cut it off.
+pub(super) fn sought_at_crash(record: &CallRecord) -> Option<&[String]> {
+    match &record.trace.last()?.event {
+        TraceEvent::Call(CallEvent::CutOff { sought }) => Some(sought),
+        _ => None,
+    }
+}
+
+fn as_cut_off(mut record: CallRecord, missed_by: Option<Vec<String>>) -> CallRecord {
+    record.missed = missed_by.is_some();
+
+    if let Some(sought) = missed_by.filter(|it| !it.is_empty()) {
+        let event = CallEvent::CutOff { sought };
+        record.trace.push(TraceEntry {
+            ms: (record.seconds * 1000.0) as u64,
+            text: sentence(&event),
+            event: TraceEvent::Call(event),
+            file: None,
+            line: None,
+        });
+    }
+
     let detail = match record.detail.as_str() {
         "" => CUT_OFF.into(),
         so_far => format!("{CUT_OFF}, after: {so_far}"),

@@ -10,8 +10,10 @@ use tokio::sync::{Notify, mpsc};
 use tokio::task::JoinHandle;
 use tokio::time::{Instant, sleep};
 
-use self::live::LiveCalls;
-use crate::support::{AlarmId, AsyncStore, Health, clock, or_never};
+use self::live::{LiveCalls, sought_at_crash};
+use super::outbox::{MissedCall, Outbox};
+use crate::site::Site;
+use crate::support::{AlarmId, AsyncStore, Current, Health, clock, or_never};
 use crate::trace::CallTrace;
 
 const MAX_WAITING: usize = 20_000;
@@ -54,7 +56,12 @@ impl CdrQueue {
 
 impl CdrWriter {
     /// Starts the task, and gives the queue that feeds it.
-    pub fn start(store: AsyncStore, health: Arc<Health>) -> (Self, CdrQueue) {
+    pub fn start(
+        site: Current<Site>,
+        store: AsyncStore,
+        health: Arc<Health>,
+        outbox: Arc<Outbox>,
+    ) -> (Self, CdrQueue) {
         let (begun, begun_queue) = mpsc::channel(MAX_WAITING);
         let (ended, ended_queue) = mpsc::channel(MAX_WAITING);
         let stop = Arc::<Notify>::default();
@@ -62,8 +69,10 @@ impl CdrWriter {
         let batches = Batches {
             begun: begun_queue,
             ended: ended_queue,
+            site,
             store,
             health: health.clone(),
+            outbox,
             live: LiveCalls::default(),
             unwritten: Vec::new(),
             has_recovered: false,
@@ -90,8 +99,10 @@ impl CdrWriter {
 struct Batches {
     begun: mpsc::Receiver<Weak<CallTrace>>,
     ended: mpsc::Receiver<CallRecord>,
+    site: Current<Site>,
     store: AsyncStore,
     health: Arc<Health>,
+    outbox: Arc<Outbox>,
     live: LiveCalls,
     /// The next batch. It stays until the store has taken it.
     unwritten: Vec<CallRecord>,
@@ -174,11 +185,20 @@ impl Batches {
     }
 
     async fn recover(&mut self) -> Result {
-        let count = self.store.run(|store| store.recover_calls()).await?;
+        let calls = self.store.run(|store| store.recover_calls()).await?;
+        let count = calls.len();
         if count > 0 {
             tracing::warn!(
                 "a crash has cut off {count} call(s), or a full disk has lost their end; their records say so"
             );
+        }
+
+        let site = self.site.get();
+        for call in &calls {
+            if let Some(sought) = sought_at_crash(call) {
+                let missed = MissedCall::new(&site, call, sought);
+                self.outbox.queue_missed_call(&site, missed);
+            }
         }
 
         self.has_recovered = true;

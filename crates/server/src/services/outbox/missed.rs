@@ -1,7 +1,7 @@
 //! The notices of a missed call.
 
 use dialtree_cpl::Mail;
-use dialtree_store::{CallEvent, CallRecord, TraceEvent};
+use dialtree_store::{CallEvent, CallOutcome, CallRecord, TraceEvent};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
@@ -78,6 +78,15 @@ fn failed_callback(call: &CallRecord) -> Option<&str> {
     })
 }
 
+/// A record's wait is the one for the first answer, which says nothing of a later one.
+fn fate(call: &CallRecord) -> String {
+    match &call.answered_by {
+        _ if call.outcome == CallOutcome::Failed => format!("and has failed ({})", call.detail),
+        Some(first) => format!("after {first} had answered and transferred it"),
+        None => format!("and waited {:.0} seconds", call.waited_seconds),
+    }
+}
+
 fn mail(site: &Site, call: &CallRecord, sought: &[String], to: Vec<String>) -> Mail {
     let caller = match &call.caller_name {
         Some(name) if !name.eq_ignore_ascii_case(&call.caller) => {
@@ -99,8 +108,8 @@ fn mail(site: &Site, call: &CallRecord, sought: &[String], to: Vec<String>) -> M
         ),
         None => format!(
             "{caller} called {number} on {time}, and left no message.\n\n\
-             The call was for {sought}, and waited {:.0} seconds.",
-            call.waited_seconds,
+             The call was for {sought}, {}.",
+            fate(call),
         ),
     };
     let body = format!(

@@ -8,8 +8,13 @@ use std::time::Duration;
 use dialtree_store::{Callback, Result};
 use jiff::Timestamp;
 use tokio::sync::Notify;
+use tokio::time::{sleep, timeout};
 
 use crate::support::{AsyncStore, Health, clock, lock};
+
+const RECALL_ROUND: Duration = Duration::from_millis(2);
+/// A call back whose number is being dialled does not end when it is called off.
+const LONGEST_RECALL: Duration = Duration::from_millis(100);
 
 /// A queue and a number, which together hold one place.
 type Key = (String, String);
@@ -137,6 +142,23 @@ impl Callbacks {
         })
     }
 
+    /// Takes those of a queue that is gone out of the line, and makes them due at once.
+    pub fn recall(&self, is_gone: impl Fn(&str) -> bool) {
+        let mut entries = lock(&self.entries);
+
+        for entry in entries
+            .values_mut()
+            .filter(|it| is_gone(&it.callback.queue))
+        {
+            entry.callback.not_before = Timestamp::MIN;
+            entry.call_off();
+        }
+    }
+
+    pub fn has_any_for(&self, queue: &str) -> bool {
+        lock(&self.entries).keys().any(|(name, _)| name == queue)
+    }
+
     /// A turn for each that is due, and has none.
     pub fn take_due(self: &Arc<Self>) -> Vec<CallbackTurn> {
         let now = clock::now();
@@ -185,6 +207,22 @@ impl Callbacks {
 impl CallbackClaim {
     pub fn waited(&self) -> Duration {
         age_of(&self.callback)
+    }
+
+    /// Waits until the call back has left the line, where the caller would be counted behind it.
+    pub async fn vacated(&self) {
+        let has_turn = || {
+            let entries = lock(&self.callbacks.entries);
+            let entry = entries.get(&key_of(&self.callback));
+            entry.is_some_and(|entry| entry.recall.is_some())
+        };
+
+        let _ = timeout(LONGEST_RECALL, async {
+            while has_turn() {
+                sleep(RECALL_ROUND).await;
+            }
+        })
+        .await;
     }
 
     /// The caller has been answered, and so needs no call back.
