@@ -167,53 +167,61 @@ def recorded(case: unittest.TestCase, options: argparse.Namespace) -> None:
         "\n| Recorded bridge | Codecs | Calls | Added delay, median | 99% | CPU a call-second | Packets lost | Failed |"
     )
     print("|---" * 8 + "|")
-    callee_port, count = free_port(), options.bridged_calls
+    callee_port = free_port()
 
-    def measure(name: str, pid: int, port: int, audio: Path) -> None:
+    def measure(name: str, pid: int, port: int, count: int, audio: Path) -> None:
         bridge_row(name, "PCMU to PCMU", load.bridged_calls(pid, port, count, callee_port, "PCMU", "recorded"))
         assert sum(file.stat().st_size > 50_000 for file in audio.rglob("*.wav")) >= count, "not all was recorded"
         case.doCleanups()
 
-    server = Dialtree(case)
-    load.serve_bridge(server, callee_port)
-    measure("dialtree", server.process.child.pid, server.port, server.folder / "data/audio")
+    for count in (options.bridged_calls // 2, options.bridged_calls):
+        server = Dialtree(case)
+        load.serve_bridge(server, callee_port)
+        measure("dialtree", server.process.child.pid, server.port, count, server.folder / "data/audio")
 
-    if has_asterisk(options.asterisk):
-        pid, port = start_asterisk(case, options.asterisk, callee_port)
-        measure("Asterisk's MixMonitor", pid, port, options.asterisk / "tmp")
-    else:
+        if has_asterisk(options.asterisk):
+            pid, port = start_asterisk(case, options.asterisk, callee_port)
+            measure("Asterisk's MixMonitor", pid, port, count, options.asterisk / "tmp")
+
+    if not has_asterisk(options.asterisk):
         print("| Asterisk is not installed | | | | | | | |")
 
 
-def queue_row(name: str, pid: int, port: int, count: int, agent: Agent) -> None:
-    result = load.menu_calls(pid, port, count, "queue", mode="wait")
-    steady_since = time.monotonic() - load.WINDOW_SECONDS
-    delays = sorted(1000 * delay for freed, delay in agent.delays if freed > steady_since)
-
+def queue_row(name: str, result: dict[str, Any], delays: list[float]) -> None:
     cells = [name + caveats(result), f"{result['calls']:.0f}", f"{result['cpu_ms']:.2f} ms", f"{result['kib']:.0f} KiB"]
     cells += [f"{delays[len(delays) // 2]:.1f} ms", f"{delays[-1]:.1f} ms"] if delays else ["", ""]
     cells += [str(sum(count for end, count in result["ends"].items() if end != "well"))]
     print(f"| {' | '.join(cells)} |")
 
 
+def wait_in_queue(name: str, pid: int, port: int, count: int, agent: Agent) -> None:
+    result = load.menu_calls(pid, port, count, "queue", mode="wait")
+    steady_since = time.monotonic() - load.WINDOW_SECONDS
+    queue_row(name, result, sorted(1000 * delay for freed, delay in agent.delays if freed > steady_since))
+
+
 def queues(case: unittest.TestCase, options: argparse.Namespace) -> None:
     print("\n| Queue | Calls | CPU a call-second | Memory a call | A freed agent rings, median | Slowest | Failed |")
     print("|---" * 7 + "|")
-    dialtree(case, "dialtree's menu", 300)
+
+    server = Dialtree(case)
+    load.serve(server)
+    queue_row("dialtree's menu", load.menu_calls(server.process.child.pid, server.port, 300), [])
+    case.doCleanups()
 
     for count, hangs_up in [(300, False), (1000, True)]:
         port, server = free_port(), Dialtree(case)
         load.serve_queue(server, port)
-        queue_row("dialtree", server.process.child.pid, server.port, count, Agent(case, port, hangs_up))
+        wait_in_queue("dialtree", server.process.child.pid, server.port, count, Agent(case, port, hangs_up))
         case.doCleanups()
 
-        if has_asterisk(options.asterisk):
-            port = free_port()
-            agent = Agent(case, port, hangs_up)
-            queue_row("Asterisk's Queue", *start_asterisk(case, options.asterisk, port), count, agent)
-            case.doCleanups()
-
-    if not has_asterisk(options.asterisk):
+    # 1,000 callers would take four cores.
+    if has_asterisk(options.asterisk):
+        port = free_port()
+        agent = Agent(case, port, hangs_up=False)
+        wait_in_queue("Asterisk's Queue", *start_asterisk(case, options.asterisk, port), 300, agent)
+        case.doCleanups()
+    else:
         print("| Asterisk is not installed | | | | | | |")
 
 
