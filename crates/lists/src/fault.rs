@@ -1,5 +1,7 @@
 //! What can be wrong with an entry, and its mend.
 
+use dialtree_markup::abridged;
+
 use crate::MAX_ENTRIES;
 
 /// Why some text is not on the list. A variant holds the start of that text.
@@ -79,12 +81,5 @@ impl Doubt {
 pub(crate) fn shown(text: &str) -> String {
     const WIDTH: usize = 40;
 
-    let printable = |c: char| if c.is_control() { ' ' } else { c };
-    let mut chars = text.trim().chars().map(printable);
-    let mut start: String = chars.by_ref().take(WIDTH).collect();
-    if chars.next().is_some() {
-        start.push('…');
-    }
-
-    start
+    abridged(text.trim(), WIDTH)
 }

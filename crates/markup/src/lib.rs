@@ -11,7 +11,7 @@ mod source;
 mod spoken;
 mod tree;
 
-pub use diagnostic::{Diagnostic, Position, Severity, nearest};
+pub use diagnostic::{Diagnostic, Position, Severity, abridged, nearest};
 pub use escape::xml_text;
 pub use lookalike::{Lookalike, check_toml_typing, is_curly_quote, toml_lookalikes};
 pub use parser::{Limits, parse};

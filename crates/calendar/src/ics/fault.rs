@@ -1,6 +1,6 @@
 //! Why a part of a file cannot be used.
 
-use dialtree_markup::{Position, Report};
+use dialtree_markup::{Position, Report, abridged};
 
 /// Why a part of a file cannot be used. Its finder does not know what that costs: an event, or the
 /// whole file.
@@ -36,9 +36,5 @@ impl Fault {
 pub(super) fn quoted(text: &str) -> String {
     const LONGEST: usize = 60;
 
-    let mut characters = text.chars().map(|c| if c.is_control() { ' ' } else { c });
-    let head: String = characters.by_ref().take(LONGEST).collect();
-    let rest = characters.next().map_or("", |_| "…");
-
-    format!("\"{head}{rest}\"")
+    format!("\"{}\"", abridged(text, LONGEST))
 }

@@ -41,7 +41,7 @@ impl Length {
     }
 
     /// The real time at which it ends, from a start on the wall clock and in real time.
-    pub(crate) fn end(self, zone: &TimeZone, start: Local, real_start: i64) -> i64 {
+    pub fn end(self, zone: &TimeZone, start: Local, real_start: i64) -> i64 {
         let after_days = match self.days {
             0 => real_start,
             days => instant(zone, start + days * DAY),

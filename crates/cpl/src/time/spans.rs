@@ -82,13 +82,9 @@ fn next_start(rule: &Rule, after: Local, budget: &mut u64) -> Result<Option<Loca
 
 fn span(periods: &Periods, local_start: Local) -> Option<Span> {
     let start = instant(&periods.zone, local_start);
-    let after_days = match periods.length.days {
-        0 => start,
-        days => instant(&periods.zone, local_start + days * DAY),
-    };
 
     (start <= periods.until).then_some(Span {
         start,
-        end: after_days + periods.length.seconds,
+        end: periods.length.end(&periods.zone, local_start, start),
     })
 }

@@ -11,7 +11,7 @@ use super::Application;
 use super::vxml::{Start, VoiceXml};
 use crate::call::{App, Call, Next, Visit};
 use crate::services::{ControlStore, HoursSetting};
-use crate::site::flow::{SWITCH, StepKind};
+use crate::site::flow::{SWITCH, StepKind, option_of};
 use crate::site::{Access, AppAddress, NoSuchAddress, Outline, Scheme, Site};
 
 const SCHEME: &str = StepKind::Hours.scheme();
@@ -37,7 +37,7 @@ struct HoursSwitch {
 fn resolve(site: &Site, uri: &Uri) -> Result<AppAddress, NoSuchAddress> {
     let id = &site.flow.find(uri)?.id;
 
-    match uri.rest().find('?').map(|at| &uri.rest()[at..]) {
+    match option_of(uri) {
         Some(SWITCH) => Ok(AppAddress {
             scheme: SCHEME,
             location: format!("{id}{SWITCH}"),

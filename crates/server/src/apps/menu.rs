@@ -9,7 +9,7 @@ use futures_util::future::BoxFuture;
 use super::Application;
 use super::vxml::{Start, VoiceXml};
 use crate::call::{App, Next, Visit};
-use crate::site::flow::{StepId, StepKind};
+use crate::site::flow::{StepId, StepKind, option_of};
 use crate::site::{Access, AppAddress, NoSuchAddress, Outline, Scheme, Site};
 use crate::support::lock;
 
@@ -33,7 +33,7 @@ struct Menus {
 
 fn resolve(site: &Site, uri: &Uri) -> Result<AppAddress, NoSuchAddress> {
     let id = &site.flow.find(uri)?.id;
-    if uri.rest().contains('?') {
+    if option_of(uri).is_some() {
         return Err(NoSuchAddress("takes no option after its name"));
     }
 

@@ -35,13 +35,16 @@ impl Call {
             attempt = search.fork(&fork) => into_routed(attempt),
         };
 
-        match routed {
-            Ok(Winner::Leg(callee)) => {
+        let callee = routed.and_then(|winner| match winner {
+            Winner::App(entry) if entry.was_busy => Err(Refusal::new(486, "")),
+            winner => winner.into_leg(),
+        });
+
+        match callee {
+            Ok(callee) => {
                 self.trace.meets(self.site.name_of(&callee.party()));
                 self.clone().serve(callee, self.router.enter(app), 0).await;
             }
-            Ok(Winner::App(entry)) if entry.was_busy => self.refuse(&nobody, Refusal::new(486, "")),
-            Ok(Winner::App(_)) => self.refuse(&nobody, Refusal::new(480, "No Phone Has Answered")),
             Err(refusal) => self.refuse(&nobody, refusal),
         }
     }

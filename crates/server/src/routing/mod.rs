@@ -46,6 +46,16 @@ pub(crate) enum Winner {
     App(AppEntry),
 }
 
+impl Winner {
+    /// For a search in which only a person may take the call.
+    pub fn into_leg(self) -> Result<Leg, Refusal> {
+        match self {
+            Self::Leg(leg) => Ok(leg),
+            Self::App(_) => Err(Refusal::new(480, "No Phone Has Answered")),
+        }
+    }
+}
+
 /// How a call comes into an application.
 pub(crate) struct AppEntry {
     pub address: AppAddress,

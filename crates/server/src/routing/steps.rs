@@ -9,7 +9,7 @@ use super::dialer::Callee;
 use super::group::Audience;
 use super::recording::RecordScope;
 use super::search::{Place, Search};
-use super::{Routed, Winner, into_routed, loop_detected, status_line};
+use super::{Routed, into_routed, loop_detected, status_line};
 use crate::site::flow::{
     Caller, ExitLabel, Group, HANGUP, Hours, Logic, RingOrder, Step, StepTarget, is_hangup,
 };
@@ -139,10 +139,7 @@ impl Search {
         self.audience = Audience::Group;
         self.label = label;
 
-        match self.reach(own_location(agent), true).await? {
-            Winner::Leg(leg) => Ok(leg),
-            Winner::App(_) => Err(Refusal::new(480, "No Phone Has Answered")),
-        }
+        self.reach(own_location(agent), true).await?.into_leg()
     }
 
     /// Somebody has answered in another search for the same party, and this one is about to end.

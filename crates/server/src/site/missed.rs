@@ -1,11 +1,9 @@
 //! Who is told of missed calls: the `missed` of a group or a user.
 
-use url::Url;
-
 use super::secret::Secret;
 use super::settings::{Secrets, Settings};
 use super::toml_file::TomlFile;
-use super::validate::check_recipients;
+use super::validate::{check_recipients, is_web_address};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct MissedNotices {
@@ -38,9 +36,8 @@ impl MissedNotices {
             check_recipients(&settings.mail, &mail, at.clone(), toml);
         }
 
-        let is_web = |url: Url| matches!(url.scheme(), "http" | "https");
         match webhooks[..] {
-            [url] if !url.expose().parse().is_ok_and(is_web) => {
+            [url] if !is_web_address(url.expose()) => {
                 let help = "write it as \"https://example.com/hook\"";
                 toml.error(at, "this webhook is no http or https URL", help);
             }

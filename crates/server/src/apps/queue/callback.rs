@@ -280,8 +280,5 @@ async fn ring_caller(call: &Arc<Call>, agent: &Leg, callback: &Callback) -> Resu
         ..RingOptions::default()
     };
 
-    match into_routed(call.search(agent, options).fork(&fork).await)? {
-        Winner::Leg(leg) => Ok(leg),
-        Winner::App(_) => Err(Refusal::new(480, "No Phone Has Answered")),
-    }
+    into_routed(call.search(agent, options).fork(&fork).await)?.into_leg()
 }

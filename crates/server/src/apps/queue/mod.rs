@@ -20,7 +20,7 @@ use self::stay::Stay;
 use super::Application;
 use crate::call::{App, Next, Visit};
 use crate::services::{ControlStore, Pass, Queues};
-use crate::site::flow::{PAUSE, StepId, StepKind};
+use crate::site::flow::{PAUSE, StepId, StepKind, option_of};
 use crate::site::{Access, AppAddress, NoSuchAddress, Outline, Scheme, Site};
 
 const SCHEME: &str = StepKind::Queue.scheme();
@@ -55,7 +55,7 @@ enum Purpose {
 fn resolve(site: &Site, uri: &Uri) -> Result<AppAddress, NoSuchAddress> {
     let id = &site.flow.find(uri)?.id;
 
-    match uri.rest().find('?').map(|at| &uri.rest()[at..]) {
+    match option_of(uri) {
         None => Ok(address_for_waiting(id, None)),
         Some(PAUSE) => Ok(AppAddress {
             scheme: SCHEME,

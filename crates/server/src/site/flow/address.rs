@@ -40,6 +40,12 @@ pub(crate) fn is_callback(uri: &Uri) -> bool {
     uri.as_str().eq_ignore_ascii_case("callback:")
 }
 
+/// What follows the name of a step, from its `?` on.
+pub(crate) fn option_of(uri: &Uri) -> Option<&str> {
+    let rest = uri.rest();
+    rest.find('?').map(|at| &rest[at..])
+}
+
 impl StepId {
     /// The step that an address has the form of, whether or not the site has it.
     pub fn in_address(uri: &Uri) -> Option<Self> {
@@ -54,7 +60,7 @@ impl StepId {
 impl Flow {
     /// The step that a call to this address comes to.
     pub fn step_at(&self, uri: &Uri) -> Option<&Step> {
-        let has_option = uri.rest().contains('?');
+        let has_option = option_of(uri).is_some();
         self.step(&StepId::in_address(uri).filter(|_| !has_option)?)
     }
 
@@ -97,7 +103,7 @@ pub(in crate::site) fn resolve_step(
         });
     }
 
-    let has_option = uri.rest().contains('?');
+    let has_option = option_of(uri).is_some();
     match StepId::in_address(uri)?.kind {
         StepKind::Menu | StepKind::Queue => None,
         StepKind::Hours if has_option => None,

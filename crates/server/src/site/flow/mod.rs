@@ -24,7 +24,7 @@ use dialtree_address::Uri;
 use url::Url;
 
 use self::address::is_callback;
-pub(crate) use self::address::{DIRECTORY, HANGUP, StepTarget, is_hangup};
+pub(crate) use self::address::{DIRECTORY, HANGUP, StepTarget, is_hangup, option_of};
 pub(super) use self::address::{NoDestination, parse_destination, resolve_step};
 pub(crate) use self::dialogs::{FlowDialog, SWITCH};
 pub(crate) use self::feed::{Feed, FeedCopy};

@@ -37,7 +37,7 @@ pub(super) fn validate_site(site: &mut Site, toml: &mut TomlFile<'_>) {
         check_token(token, toml);
     }
     if let Some(url) = &settings.http.public_url
-        && !is_web_address(url)
+        && !is_web_address(url.get_ref())
     {
         let help = "write it as \"https://ivr.example.com\"";
         toml.error(url.span(), "this is no http or https URL", help);
@@ -305,8 +305,8 @@ fn load_identity<T>(
         .ok()
 }
 
-fn is_web_address(text: &Text) -> bool {
-    url::Url::parse(text.get_ref()).is_ok_and(|url| matches!(url.scheme(), "http" | "https"))
+pub(super) fn is_web_address(text: &str) -> bool {
+    url::Url::parse(text).is_ok_and(|url| matches!(url.scheme(), "http" | "https"))
 }
 
 fn check_unique<'a>(section: &str, names: impl Iterator<Item = &'a Text>, toml: &mut TomlFile<'_>) {

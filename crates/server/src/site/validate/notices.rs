@@ -102,7 +102,7 @@ pub(super) fn check_webhook(
         return;
     };
 
-    if !is_web_address(url) {
+    if !is_web_address(url.get_ref()) {
         let help = "write it as \"https://example.com/hook\", with / ? # in a login as %2F %3F %23";
         let message = format!("{whose}'s `webhook` is no http or https URL");
         return toml.error(at, message, help);
